@@ -1,0 +1,35 @@
+package sampler
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/repel-dpp/repel/internal/field"
+)
+
+// FieldError reports bad input: its Field holds a path such as
+// "settings.kernel.lengthscales", and its Reason what is wrong there.
+type FieldError = field.Error
+
+// ExhaustedError reports that a finite space, box or list of candidates has fewer
+// points left than were asked for.
+type ExhaustedError struct {
+	Remaining int
+}
+
+func (e *ExhaustedError) Error() string {
+	if e.Remaining == 1 {
+		return "too few points are left to draw: 1 remains"
+	}
+	return fmt.Sprintf("too few points are left to draw: %d remain", e.Remaining)
+}
+
+// These errors come wrapped in a message that gives the details.
+var (
+	// ErrWorkLimit means that a point would take too many proposals.
+	ErrWorkLimit = errors.New("a point would take too much work")
+	// ErrUnsupported means that the kernel, the space or the points held do not allow the call.
+	ErrUnsupported = errors.New("not supported")
+	// ErrPointNotFound means that no point held has the id.
+	ErrPointNotFound = errors.New("no such point")
+)

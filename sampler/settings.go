@@ -1,0 +1,81 @@
+package sampler
+
+import (
+	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/kernels"
+)
+
+// Settings say how a Sampler draws. The zero value is a good default.
+type Settings struct {
+	// Kernel is the covariance function. Without a family it is SE, or Matern52
+	// under MinError. Without a lengthscale, one is chosen that shrinks as points
+	// are added.
+	Kernel kernels.Kernel
+	// Noise is the variance of the observation noise, in the units of
+	// Kernel.Variance. At least 1e-12 of Kernel.Variance is used.
+	Noise     float64
+	Selection Selection
+	// BestOf is the number of draws among which MaxVariance and MinError choose
+	// each point. 0 means 64.
+	BestOf int
+	// Sweeps is how many times Joint redraws each point of a batch. 0 means the default.
+	Sweeps int
+	Engine Engine
+	// Mixture, if not empty, multiplies the density by a prior belief about good regions.
+	Mixture []Gaussian
+	// WSABI multiplies the density by the squared posterior mean of the square root
+	// of the reported values (WSABI-L), once one of them is positive.
+	WSABI bool
+}
+
+// Gaussian is one component of a mixture, with independent coordinates. Entries for
+// categorical and constant parameters are ignored.
+type Gaussian struct {
+	Weight float64   // its share of the mixture, relative to the others
+	Mean   []float64 // in the parameters' own units
+	Widths []float64 // standard deviations as fractions of a range: one, or one per parameter
+}
+
+// Selection says what a draw is.
+type Selection int
+
+// The selections. Their text forms are "sample", "joint", "max-variance" and "min-error".
+const (
+	// Sample draws one point after another, with density proportional to V.
+	Sample Selection = iota
+	// Joint draws a batch with density proportional to the determinant of its
+	// posterior covariance. It uses Gibbs sweeps, so it is exact only in the limit.
+	Joint
+	// MaxVariance takes, of BestOf draws, the one of highest density.
+	MaxVariance
+	// MinError takes, of BestOf draws, the one that lowers the mean of V most.
+	MinError
+)
+
+var selectionNames = enum.Names[Selection]{"sample", "joint", "max-variance", "min-error"}
+
+func (s Selection) String() string { return selectionNames.Name(s) }
+
+// UnmarshalText is the inverse of String.
+func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
+
+// Engine is a way to draw a point. All engines follow the same law.
+type Engine int
+
+// The engines. Their text forms are "auto", "thinning" and "inverse-cdf".
+const (
+	// Auto picks the cheaper engine for each point, by a rule that reads no clock.
+	Auto Engine = iota
+	// Thinning accepts or rejects proposals. It serves every space.
+	Thinning
+	// InverseCDF inverts one coordinate's distribution after another. It needs a
+	// kernel that factorises, continuous parameters, no constraints and no quality.
+	InverseCDF
+)
+
+var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf"}
+
+func (e Engine) String() string { return engineNames.Name(e) }
+
+// UnmarshalText is the inverse of String.
+func (e *Engine) UnmarshalText(text []byte) error { return engineNames.Parse(e, text) }
