@@ -1,0 +1,184 @@
+# `make help` lists the targets. Tools install themselves under .cache, at the
+# versions pinned here.
+
+BUF           := github.com/bufbuild/buf/cmd/buf@v1.75.0
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GRPCURL       := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
+PROTOC_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+PYTHON_TOOLS  := ruff==0.17.8 mypy==2.5.0 build==1.6.1
+
+PYTHON      ?= python3
+GOTESTFLAGS ?=
+VERSION     ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+PLATFORMS   ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+
+TOOLS     := .cache/tools
+VENV      := .cache/venv
+POSTGRES  := .cache/postgres
+API_IMAGE := proto/released.binpb
+NUMERIC   := ./internal/... ./kernels/... ./sampler/...
+AVO       := $(patsubst %/go.mod,%,$(wildcard internal/*/_asm/go.mod))
+GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
+
+# The tests and benchmarks that start a server run this binary.
+export REPEL_BIN := $(CURDIR)/bin/repel
+export PATH      := $(CURDIR)/$(TOOLS):$(PATH)
+
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+.PHONY: help build demo test dist clean test-go test-python test-race test-purego \
+	test-grpcurl test-deploy test-image test-robustness postgres-start postgres-stop \
+	lint lint-go lint-python lint-proto check-cross check-tidy check-generated \
+	generate api-image bench bench-go bench-python bench-memory figures
+
+help:
+	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
+		/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' Makefile
+
+##@ Use
+
+build: ## Build bin/repel
+	$(GO_BUILD) -o bin/repel ./cmd/repel
+
+demo: build ## Start a server, stream points from it, show the latency metric
+	go run ./examples/demo
+
+test: test-go test-python ## Run the Go and Python tests
+
+dist: $(VENV)/tools ## Build static binaries, the wheel and their checksums in dist/
+	rm -rf dist
+	@set -e; for p in $(PLATFORMS); do \
+		export GOOS=$${p%/*} GOARCH=$${p#*/}; \
+		out=dist/repel-$$GOOS-$$GOARCH$$(go env GOEXE); echo $$out; \
+		$(GO_BUILD) -trimpath -o $$out ./cmd/repel; \
+	done
+	$(VENV)/bin/python -m build --wheel --outdir dist client/python
+	cd dist && $$(command -v sha256sum || echo shasum -a 256) repel* > SHA256SUMS
+
+clean: postgres-stop ## Remove binaries and installed tools
+	rm -rf bin dist .cache
+
+##@ Test
+
+test-go: build ## The Go tests, with a temporary PostgreSQL if one is installed
+	tests/postgres.sh with go test -count=1 $(GOTESTFLAGS) ./...
+
+test-python: build $(VENV)/test ## The Python client's tests, against bin/repel
+	cd client/python && ../../$(VENV)/bin/python -m pytest -q -rs
+
+test-race: build ## The Go tests under the race detector
+	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) ./...
+
+test-purego: ## The numeric packages without assembly
+	go test -count=1 -tags purego $(GOTESTFLAGS) $(NUMERIC)
+
+test-grpcurl: build $(TOOLS)/grpcurl ## Open a session and draw with grpcurl, without a proto file
+	go test -count=1 -tags grpcurl $(GOTESTFLAGS) ./tests/grpcurl
+
+test-deploy: build ## Validate deploy/ and test the alert rules (needs promtool)
+	go test -C deploy/check -count=1 $(GOTESTFLAGS) .
+
+test-image: ## Build and run the image, and scrape it (needs root, buildah, prometheus)
+	go test -C deploy/check -count=1 -timeout 20m -tags image -run TestImage -v .
+
+test-robustness: build ## The long run of tests/robustness: 200 kills, 30 replica faults
+	go test -count=1 -timeout 30m -v ./tests/robustness -kills 200 -faults 30
+
+postgres-start: ## Start PostgreSQL on a spare loopback port and print its URL
+	@mkdir -p .cache && test -d $(POSTGRES) || ln -sfn "$$(mktemp -d)" $(POSTGRES)
+	@tests/postgres.sh start "$$(readlink $(POSTGRES))"
+
+postgres-stop: ## Stop it and delete its data
+	@test ! -d $(POSTGRES) || tests/postgres.sh remove "$$(readlink $(POSTGRES))"
+	@rm -f $(POSTGRES)
+
+##@ Check
+
+lint: lint-go lint-python lint-proto ## Run all linters
+
+lint-go: $(TOOLS)/golangci-lint ## go vet and golangci-lint, formatting included
+	go vet -tags grpcurl ./...
+	go vet -C deploy/check -tags image ./...
+	$(TOOLS)/golangci-lint run ./...
+	cd deploy/check && ../../$(TOOLS)/golangci-lint run ./...
+
+lint-python: $(VENV)/tools ## ruff on all Python, mypy on the client's source
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check client/python bench
+	cd client/python && ../../$(VENV)/bin/mypy src
+
+lint-proto: $(TOOLS)/buf ## buf lint, and buf breaking against the released API
+	$(TOOLS)/buf lint
+	$(TOOLS)/buf format --diff --exit-code
+	$(TOOLS)/buf breaking --against $(API_IMAGE)
+
+check-cross: ## Build and vet for arm64
+	GOARCH=arm64 go build ./...
+	GOARCH=arm64 go vet ./...
+
+check-tidy: ## Fail if a go.mod or go.sum is untidy
+	set -e; for m in . deploy/check $(AVO); do go mod tidy -C $$m -diff; done
+
+check-generated: ## Fail if generating changes any file
+	@before=$$($(TREE_HASH)) && $(MAKE) --no-print-directory generate && \
+		git --no-pager diff --exit-code --stat $$before $$($(TREE_HASH)) || \
+		{ echo 'Generated code is stale: run make generate and commit.' >&2; exit 1; }
+
+# Hashes the files as they are now, through an index of its own.
+TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python internal && \
+	git write-tree; rm -f $$GIT_INDEX_FILE
+
+##@ Generate
+
+generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc $(VENV)/tools ## Regenerate the Go and Python stubs and the assembly
+	$(TOOLS)/buf generate
+	$(VENV)/bin/python client/python/generate.py
+	set -e; for m in $(AVO); do go generate -C $$m ./...; done
+
+api-image: $(TOOLS)/buf ## Record today's API as the one that must not break
+	$(TOOLS)/buf build --exclude-source-info -o $(API_IMAGE)
+
+figures: ## Redraw docs/figures
+	go run ./docs/figures
+
+##@ Measure
+
+bench: bench-python bench-go bench-memory ## Run all benchmarks
+
+bench-python: build $(VENV)/bench ## Repel beside OpenBLAS, NumPy and DPPy
+	$(VENV)/bin/python bench/speed.py
+
+bench-go: ## The Go benchmarks of the sampler and the server
+	tests/postgres.sh with go test -p 1 -run '^$$' -bench . -timeout 60m $(NUMERIC) ./server/...
+
+bench-memory: build ## The server's peak resident memory (Linux)
+	go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./tests/robustness
+
+# Tools. With a warm build cache, installing one only links it.
+
+$(TOOLS)/buf:                PACKAGE := $(BUF)
+$(TOOLS)/golangci-lint:      PACKAGE := $(GOLANGCI_LINT)
+$(TOOLS)/grpcurl:            PACKAGE := $(GRPCURL)
+$(TOOLS)/protoc-gen-go:      PACKAGE := $(PROTOC_GO)
+$(TOOLS)/protoc-gen-go-grpc: PACKAGE := $(PROTOC_GRPC)
+$(TOOLS)/%: Makefile
+	GOBIN=$(CURDIR)/$(TOOLS) go install $(PACKAGE)
+	@touch $@
+
+PIP_INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/test: client/python/pyproject.toml | $(VENV)/pyvenv.cfg
+	$(PIP_INSTALL) --editable 'client/python[test]'
+	@touch $@
+
+$(VENV)/tools: $(VENV)/test Makefile
+	$(PIP_INSTALL) $(PYTHON_TOOLS) --editable 'client/python[dev]'
+	@touch $@
+
+$(VENV)/bench: $(VENV)/test bench/requirements.txt
+	$(PIP_INSTALL) --requirement bench/requirements.txt
+	@touch $@
