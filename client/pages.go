@@ -1,0 +1,45 @@
+package client
+
+import (
+	"context"
+	"iter"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// Sessions yields the caller's sessions in order of id. An error is the last thing yielded.
+func (c *Client) Sessions(ctx context.Context) iter.Seq2[*repelv1.Session, error] {
+	return pages(func(token string) ([]*repelv1.Session, string, error) {
+		page, err := c.ListSessions(ctx, &repelv1.ListSessionsRequest{PageToken: token})
+		return page.GetSessions(), page.GetNextPageToken(), err
+	})
+}
+
+// Points yields the points that a session holds, in order of id. An error is the last
+// thing yielded.
+func (c *Client) Points(ctx context.Context, sessionID string) iter.Seq2[*repelv1.Point, error] {
+	return pages(func(token string) ([]*repelv1.Point, string, error) {
+		page, err := c.ListPoints(ctx, &repelv1.ListPointsRequest{SessionId: sessionID, PageToken: token})
+		return page.GetPoints(), page.GetNextPageToken(), err
+	})
+}
+
+func pages[T any](fetch func(token string) (items []*T, next string, err error)) iter.Seq2[*T, error] {
+	return func(yield func(*T, error) bool) {
+		for token := ""; ; {
+			items, next, err := fetch(token)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for _, item := range items {
+				if !yield(item, nil) {
+					return
+				}
+			}
+			if token = next; token == "" {
+				return
+			}
+		}
+	}
+}

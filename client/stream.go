@@ -1,0 +1,132 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"io"
+	"iter"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// Draws yields the points of one request as they are ready, on a stream of its own.
+// It takes counts that are too large for Draw. See [Stream.Draws].
+func (c *Client) Draws(ctx context.Context, req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error] {
+	return func(yield func(*repelv1.Point, error) bool) {
+		s := c.NewStream(ctx)
+		defer s.Close()
+		s.Draws(req)(yield)
+	}
+}
+
+// Stream sends one request after another over a single StreamDraws call, which it
+// opens when needed and again after a failure. It is not safe for concurrent use.
+type Stream struct {
+	client    *Client
+	ctx       context.Context
+	call      repelv1.SamplerService_StreamDrawsClient // nil while closed
+	cancel    context.CancelFunc
+	busy      bool
+	saturated bool
+}
+
+// NewStream returns a stream that lasts until ctx ends or it is closed. It goes to
+// the replica of the session in its first request.
+func (c *Client) NewStream(ctx context.Context) *Stream {
+	return &Stream{client: c, ctx: ctx}
+}
+
+// Next draws one point of a session.
+func (s *Stream) Next(sessionID string) (*repelv1.Point, error) {
+	var point *repelv1.Point
+	for p, err := range s.Draws(&repelv1.DrawRequest{SessionId: sessionID, Count: 1}) {
+		if err != nil {
+			return nil, err
+		}
+		point = p
+	}
+	return point, nil
+}
+
+// Draws sends a request and yields its points in order, each once, even if the call
+// breaks and is resumed on another replica. An error is the last thing yielded. The
+// stream stays usable after it, but not from inside the loop.
+//
+// After an error or a break, the session may hold points that were not yielded. The
+// same request under the same request id yields them all, from the first.
+func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error] {
+	return func(yield func(*repelv1.Point, error) bool) {
+		if s.busy {
+			yield(nil, newError(status.Error(codes.FailedPrecondition, "the stream is still answering another request"), ""))
+			return
+		}
+		s.busy = true
+		answered := false
+		defer func() {
+			s.busy = false
+			if !answered {
+				s.Close() // or the next request would read the rest of this answer
+			}
+		}()
+		draw, id := identified(req)
+		retry := retrier{limit: s.client.retryFor, requestID: id}
+		var offset int32
+		for sent := false; !answered; {
+			chunk, err := s.receive(draw, offset, sent)
+			if sent = err == nil; !sent {
+				s.Close()
+				if err := retry.wait(s.ctx, err); err != nil {
+					yield(nil, err)
+					return
+				}
+				continue
+			}
+			retry.progress()
+			answered, s.saturated = chunk.GetDone(), chunk.GetSaturated()
+			for _, p := range chunk.GetPoints() {
+				offset++
+				if !yield(p, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// receive returns the next chunk of the answer to draw, which it first sends if need be.
+func (s *Stream) receive(draw *repelv1.DrawRequest, offset int32, sent bool) (*repelv1.StreamDrawsResponse, error) {
+	if s.call == nil {
+		ctx, cancel := context.WithCancel(route(s.ctx, draw.GetSessionId()))
+		call, err := s.client.StreamDraws(ctx)
+		if err != nil {
+			cancel()
+			return nil, err
+		}
+		s.call, s.cancel, sent = call, cancel, false
+	}
+	if !sent {
+		// io.EOF means that the call has ended, and Recv tells why.
+		if err := s.call.Send(&repelv1.StreamDrawsRequest{Draw: draw, Offset: offset}); err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+	}
+	chunk, err := s.call.Recv()
+	if errors.Is(err, io.EOF) {
+		return nil, status.Error(codes.Unavailable, "the stream ended before the answer did")
+	}
+	return chunk, err
+}
+
+// Saturated reports whether the session was saturated at the last chunk received.
+func (s *Stream) Saturated() bool { return s.saturated }
+
+// Close ends the call. A later request would open another.
+func (s *Stream) Close() {
+	if s.call != nil {
+		s.cancel()
+		s.call = nil
+	}
+}
