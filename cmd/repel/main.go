@@ -1,0 +1,113 @@
+// Repel tells an optimizer where to evaluate next. The command serves the gRPC API,
+// and draws designs from a shell. See docs/cli.md.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+const (
+	exitFailure     = 1
+	exitBadInput    = 2
+	exitInterrupted = 130
+)
+
+type commands struct {
+	Serve   serveCommand   `cmd:"" help:"Run the gRPC server."`
+	Health  healthCommand  `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+// console is where a command reads and writes. Only results go to stdout.
+type console struct {
+	stdin          io.Reader
+	stdout, stderr io.Writer
+}
+
+func (c console) notef(format string, args ...any) {
+	_, _ = fmt.Fprintf(c.stderr, "repel: "+format+"\n", args...)
+}
+
+// A flagError is bad input, blamed on the flag that brought it.
+type flagError struct {
+	flag string
+	err  error
+}
+
+func (e *flagError) Error() string { return e.flag + ": " + e.err.Error() }
+func (e *flagError) Unwrap() error { return e.err }
+
+func badFlag(flag, format string, args ...any) error {
+	return &flagError{flag, fmt.Errorf(format, args...)}
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
+	os.Exit(run(ctx, os.Args[1:], console{os.Stdin, os.Stdout, os.Stderr}))
+}
+
+func run(ctx context.Context, args []string, con console) int {
+	helped := false
+	parser := kong.Must(&commands{},
+		kong.Name("repel"),
+		kong.Description("Repel tells an optimizer where to evaluate next: at points that repel one another."),
+		kong.Writers(con.stdout, con.stderr),
+		kong.Exit(func(int) { helped = true }),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 120}),
+		kong.WithHyphenPrefixedParameters(true), // --constraint '-a <= 1'
+		kong.BindFor(ctx),
+		kong.Bind(con),
+		serveDefaults(),
+	)
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if helped {
+		return 0
+	}
+	if err != nil {
+		con.notef("%v (see --help)", err)
+		return exitBadInput
+	}
+	if err = command.Run(); err == nil {
+		return 0
+	}
+	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
+		con.notef("interrupted")
+		return exitInterrupted
+	}
+	con.notef("%v", err)
+	if _, ok := errors.AsType[*flagError](err); ok {
+		return exitBadInput
+	}
+	return exitFailure
+}
+
+// version may be set with -ldflags '-X main.version=...'. Otherwise Go's own record is used.
+var version string
+
+func buildVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
+	}
+	return version
+}
+
+type versionCommand struct{}
+
+func (versionCommand) Run(con console) error {
+	_, err := fmt.Fprintf(con.stdout, "repel %s %s %s/%s\n", buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return err
+}
