@@ -1,0 +1,144 @@
+package dd
+
+import (
+	"math"
+	"sync"
+)
+
+// Three parts of a constant keep argument reduction accurate for large multiples.
+var (
+	ln2    = [3]float64{math.Ln2, 2.3190468138462996e-17, 5.707708438416212e-34}
+	halfPi = [3]float64{math.Pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33}
+)
+
+// reduce returns x - n·c.
+func reduce(x Float, n float64, c *[3]float64) Float {
+	p, q := Product(n, c[0]), Product(n, c[1])
+	return Diff(x.Hi-p.Hi, p.Lo).Add(Diff(x.Lo, q.Hi)).Add(From(-q.Lo - n*c[2]))
+}
+
+// powersOfTwo returns 2^(i·step) for i below 64.
+func powersOfTwo(step float64) (table [64]Float) {
+	for i := range table {
+		x := Float{ln2[0], ln2[1]}.Scale(float64(i) * step)
+		table[i] = One
+		for n := 30.0; n > 0; n-- {
+			table[i] = table[i].Mul(x).Div(From(n)).Add(One)
+		}
+	}
+	return table
+}
+
+var (
+	coarsePowers = powersOfTwo(1.0 / 64)
+	finePowers   = powersOfTwo(1.0 / 4096)
+	sixth        = One.Div(From(6))
+)
+
+// Exp returns e^x. It is 0 below x = -708 and +Inf above 709.
+func Exp(x Float) Float {
+	switch {
+	case x.Hi < -708:
+		return Float{}
+	case x.Hi > 709:
+		return From(math.Inf(1))
+	}
+	n := math.RoundToEven(x.Hi * (4096 / math.Ln2))
+	r := reduce(x, n/4096, &ln2)
+	// With |r| < 1e-4, float64 is enough from the fourth power on.
+	tail := r.Hi * (1.0/24 + r.Hi*(1.0/120+r.Hi*(1.0/720+r.Hi*(1.0/5040))))
+	expm1 := r.Mul(r).MulAdd(r.MulAdd(sixth.Add(From(tail)), From(0.5)), r)
+	i := int64(n)
+	power := coarsePowers[i>>6&63].Mul(finePowers[i&63])
+	y := power.MulAdd(expm1, power)
+	scale := math.Float64frombits(uint64(i>>12+1023) << 52) //nolint:gosec // The exponent is positive in this range.
+	return Float{y.Hi * scale, y.Lo * scale}
+}
+
+const (
+	erfNodes = 32   // per unit of x
+	erfEnd   = 8.75 // 1 - erf is below 1e-34 from here on
+	erfTerms = 17
+	erfWide  = 9 // terms that need both parts
+)
+
+// erfTable holds the Taylor coefficients of erf at each node.
+var erfTable = sync.OnceValue(func() [][erfTerms]Float {
+	table := make([][erfTerms]Float, erfEnd*erfNodes+1)
+	for i := range table {
+		x, c := float64(i)/erfNodes, &table[i]
+		c[1] = Exp(From(-x * x)).Scale(2).Div(SqrtPi)
+		c[0] = erfFromSlope(x, c[1])
+		for n := 2; n < erfTerms; n++ { // from y'' = -2xy'
+			m := float64(n)
+			c[n] = c[n-1].Scale(x * (m - 1)).Add(c[n-2].Scale(m - 2)).Div(From(-m * (m - 1) / 2))
+		}
+	}
+	return table
+})
+
+// erfFromSlope slowly computes erf at a node from its derivative there: by a positive
+// series near 0, and by the continued fraction of 1 - erf beyond.
+func erfFromSlope(x float64, slope Float) Float {
+	if x < 1.5 {
+		sum := One
+		for n := 45.0; n > 0; n-- {
+			sum = sum.Scale(2 * x * x).Div(From(2*n + 1)).Add(One)
+		}
+		return slope.Mul(sum.Scale(x))
+	}
+	fraction := From(x)
+	for n := math.Ceil(20 + 900/(x*x)); n > 0; n-- {
+		fraction = From(n / 2).Div(fraction).Add(From(x))
+	}
+	return One.Sub(slope.Div(fraction.Scale(2)))
+}
+
+// Erf returns the error function of x.
+func Erf(x Float) Float {
+	switch {
+	case x.Hi < 0:
+		return Erf(x.Neg()).Neg()
+	case x.Hi >= erfEnd:
+		return One
+	case math.IsNaN(x.Hi):
+		return x
+	}
+	node := math.RoundToEven(x.Hi * erfNodes)
+	c := &erfTable()[int(node)]
+	d := Sum(x.Hi-node/erfNodes, x.Lo)
+	var tail float64
+	for n := erfTerms - 1; n >= erfWide; n-- {
+		tail = tail*d.Hi + c[n].Hi
+	}
+	y := From(tail)
+	for n := erfWide - 1; n >= 0; n-- {
+		y = y.MulAdd(d, c[n])
+	}
+	return y
+}
+
+var inverseFactorials = func() (table [30]Float) {
+	factorial := One
+	for n := range table {
+		table[n] = One.Div(factorial)
+		factorial = factorial.Scale(float64(n + 1))
+	}
+	return table
+}()
+
+// Sincos returns the sine and cosine of x, to a small absolute error for |x| < 1e12.
+func Sincos(x Float) (sin, cos Float) {
+	quadrant := math.RoundToEven(x.Hi * (2 / math.Pi))
+	r := reduce(x, quadrant, &halfPi)
+	square := r.Mul(r).Neg()
+	for n := len(inverseFactorials) - 2; n >= 0; n -= 2 {
+		sin = sin.MulAdd(square, inverseFactorials[n+1])
+		cos = cos.MulAdd(square, inverseFactorials[n])
+	}
+	sin = sin.Mul(r)
+	for range int64(quadrant) & 3 {
+		sin, cos = cos, sin.Neg()
+	}
+	return sin, cos
+}

@@ -1,0 +1,51 @@
+package dd
+
+// Each routine below lets a vector kernel take a leading part of the work, and does
+// the rest in Go. The elementwise ones give the same bits either way.
+
+// Mul sets dst[i] = x[i]·y[i]. dst may be x or y.
+func Mul(dst, x, y []Float) {
+	x, y = x[:len(dst)], y[:len(dst)]
+	for i := mulVector(dst, x, y); i < len(dst); i++ {
+		dst[i] = x[i].Mul(y[i])
+	}
+}
+
+// AddScaled adds a·x[i] to each dst[i].
+func AddScaled(dst []Float, a Float, x []Float) {
+	x = x[:len(dst)]
+	for i := addScaledVector(dst, a, x); i < len(dst); i++ {
+		dst[i] = a.MulAdd(x[i], dst[i])
+	}
+}
+
+// Dot returns the sum of x[i]·y[i] over the length of x.
+func Dot(x, y []Float) Float {
+	y = y[:len(x)]
+	sum, done := dotVector(x, y)
+	for i := done; i < len(x); i++ {
+		sum = x[i].MulAdd(y[i], sum)
+	}
+	return sum
+}
+
+// Lanes is the vector width. Combine is fastest when it divides len(dst).
+const Lanes = 4
+
+// Combine sets dst to the sum of weights[i] times row i of a matrix whose rows, each as
+// long as dst, follow one another in rows.
+func Combine(dst, weights, rows []Float) {
+	width := len(dst)
+	rows = rows[:len(weights)*width]
+	done := combineVector(dst, weights, rows)
+	if done == width {
+		return
+	}
+	rest := dst[done:]
+	clear(rest)
+	for i, w := range weights {
+		for j, x := range rows[i*width+done : (i+1)*width] {
+			rest[j] = w.MulAdd(x, rest[j])
+		}
+	}
+}

@@ -1,0 +1,73 @@
+//go:build !purego
+
+package dd
+
+import "golang.org/x/sys/cpu"
+
+var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
+
+// whole returns how many of n elements the kernels can take.
+func whole(n int) int {
+	if !useAVX2 {
+		return 0
+	}
+	return n &^ (Lanes - 1)
+}
+
+func mulVector(dst, x, y []Float) int {
+	n := whole(len(dst))
+	if n > 0 {
+		mulAVX2(&dst[0], &x[0], &y[0], n)
+	}
+	return n
+}
+
+func addScaledVector(dst []Float, a Float, x []Float) int {
+	n := whole(len(dst))
+	if n > 0 {
+		addScaledAVX2(&dst[0], &a, &x[0], n)
+	}
+	return n
+}
+
+func dotVector(x, y []Float) (Float, int) {
+	n := whole(len(x))
+	if n == 0 {
+		return Float{}, 0
+	}
+	var sums [Lanes]Float
+	dotAVX2(&sums[0], &x[0], &y[0], n)
+	return sums[0].Add(sums[1]).Add(sums[2].Add(sums[3])), n
+}
+
+func combineVector(dst, weights, rows []Float) int {
+	if len(weights) == 0 {
+		return 0
+	}
+	n := whole(len(dst))
+	for j := 0; j < n; {
+		if n-j >= 2*Lanes {
+			combine8AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+			j += 2 * Lanes
+		} else {
+			combine4AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+			j += Lanes
+		}
+	}
+	return n
+}
+
+//go:noescape
+func mulAVX2(dst, x, y *Float, n int)
+
+//go:noescape
+func addScaledAVX2(dst, a, x *Float, n int)
+
+//go:noescape
+func dotAVX2(dst, x, y *Float, n int)
+
+//go:noescape
+func combine4AVX2(dst, weights, rows *Float, n, stride int)
+
+//go:noescape
+func combine8AVX2(dst, weights, rows *Float, n, stride int)
