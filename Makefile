@@ -6,7 +6,6 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GRPCURL       := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 PROTOC_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
-PYTHON_TOOLS  := ruff==0.17.8 mypy==2.5.0 build==1.6.1
 
 PYTHON      ?= python3
 GOTESTFLAGS ?=
@@ -15,6 +14,7 @@ PLATFORMS   ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 w
 
 TOOLS     := .cache/tools
 VENV      := .cache/venv
+BENCH_ENV := .cache/bench-venv
 POSTGRES  := .cache/postgres
 API_IMAGE := proto/released.binpb
 NUMERIC   := ./internal/... ./kernels/... ./sampler/...
@@ -22,15 +22,15 @@ AVO       := $(patsubst %/go.mod,%,$(wildcard internal/*/_asm/go.mod))
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 
 # The tests and benchmarks that start a server run this binary.
-export REPEL_BIN := $(CURDIR)/bin/repel
-export PATH      := $(CURDIR)/$(TOOLS):$(PATH)
+export REPEL_BINARY := $(CURDIR)/bin/repel
+export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
 	test-grpcurl test-deploy test-image test-robustness postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-cross check-tidy check-generated \
-	generate api-image bench bench-go bench-python bench-memory figures
+	generate api-image bench bench-go bench-python bench-designs bench-memory figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -42,18 +42,18 @@ build: ## Build bin/repel
 	$(GO_BUILD) -o bin/repel ./cmd/repel
 
 demo: build ## Start a server, stream points from it, show the latency metric
-	go run ./examples/demo
+	go run ./internal/demo
 
 test: test-go test-python ## Run the Go and Python tests
 
-dist: $(VENV)/tools ## Build static binaries, the wheel and their checksums in dist/
+dist: $(VENV)/installed ## Build static binaries, the wheel and their checksums in dist/
 	rm -rf dist
 	@set -e; for p in $(PLATFORMS); do \
 		export GOOS=$${p%/*} GOARCH=$${p#*/}; \
 		out=dist/repel-$$GOOS-$$GOARCH$$(go env GOEXE); echo $$out; \
 		$(GO_BUILD) -trimpath -o $$out ./cmd/repel; \
 	done
-	$(VENV)/bin/python -m build --wheel --outdir dist client/python
+	$(VENV)/bin/pip wheel $(PIP_FLAGS) --no-deps --wheel-dir dist ./client/python
 	cd dist && $$(command -v sha256sum || echo shasum -a 256) repel* > SHA256SUMS
 
 clean: postgres-stop ## Remove binaries and installed tools
@@ -64,8 +64,8 @@ clean: postgres-stop ## Remove binaries and installed tools
 test-go: build ## The Go tests, with a temporary PostgreSQL if one is installed
 	tests/postgres.sh with go test -count=1 $(GOTESTFLAGS) ./...
 
-test-python: build $(VENV)/test ## The Python client's tests, against bin/repel
-	cd client/python && ../../$(VENV)/bin/python -m pytest -q -rs
+test-python: build $(VENV)/installed ## The Python client's tests, against bin/repel
+	$(VENV)/bin/pytest -q -rfEs client/python
 
 test-race: build ## The Go tests under the race detector
 	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) ./...
@@ -103,10 +103,10 @@ lint-go: $(TOOLS)/golangci-lint ## go vet and golangci-lint, formatting included
 	$(TOOLS)/golangci-lint run ./...
 	cd deploy/check && ../../$(TOOLS)/golangci-lint run ./...
 
-lint-python: $(VENV)/tools ## ruff on all Python, mypy on the client's source
+lint-python: $(VENV)/installed ## ruff on all Python, mypy on the client's source
 	$(VENV)/bin/ruff check .
-	$(VENV)/bin/ruff format --check client/python bench
-	cd client/python && ../../$(VENV)/bin/mypy src
+	$(VENV)/bin/ruff format --check .
+	cd client/python && ../../$(VENV)/bin/mypy
 
 lint-proto: $(TOOLS)/buf ## buf lint, and buf breaking against the released API
 	$(TOOLS)/buf lint
@@ -131,9 +131,9 @@ TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python 
 
 ##@ Generate
 
-generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc $(VENV)/tools ## Regenerate the Go and Python stubs and the assembly
+generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc ## Regenerate the Go and Python stubs and the assembly
 	$(TOOLS)/buf generate
-	$(VENV)/bin/python client/python/generate.py
+	PYTHON=$(PYTHON) client/python/generate.sh
 	set -e; for m in $(AVO); do go generate -C $$m ./...; done
 
 api-image: $(TOOLS)/buf ## Record today's API as the one that must not break
@@ -144,10 +144,13 @@ figures: ## Redraw docs/figures
 
 ##@ Measure
 
-bench: bench-python bench-go bench-memory ## Run all benchmarks
+bench: bench-python bench-go bench-memory ## Run the benchmarks of speed and memory
 
-bench-python: build $(VENV)/bench ## Repel beside OpenBLAS, NumPy and DPPy
-	$(VENV)/bin/python bench/speed.py
+bench-python: $(BENCH_ENV)/installed ## Speed beside OpenBLAS, NumPy and DPPy
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BENCH_ENV)/bin/python bench/speed.py
+
+bench-designs: build $(BENCH_ENV)/installed ## Design quality beside Sobol, Latin hypercube and uniform points
+	$(BENCH_ENV)/bin/python bench/designs.py
 
 bench-go: ## The Go benchmarks of the sampler and the server
 	tests/postgres.sh with go test -p 1 -run '^$$' -bench . -timeout 60m $(NUMERIC) ./server/...
@@ -166,19 +169,11 @@ $(TOOLS)/%: Makefile
 	GOBIN=$(CURDIR)/$(TOOLS) go install $(PACKAGE)
 	@touch $@
 
-PIP_INSTALL := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+PIP_FLAGS := --quiet --disable-pip-version-check
 
-$(VENV)/pyvenv.cfg:
-	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/test: client/python/pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP_INSTALL) --editable 'client/python[test]'
-	@touch $@
-
-$(VENV)/tools: $(VENV)/test Makefile
-	$(PIP_INSTALL) $(PYTHON_TOOLS) --editable 'client/python[dev]'
-	@touch $@
-
-$(VENV)/bench: $(VENV)/test bench/requirements.txt
-	$(PIP_INSTALL) --requirement bench/requirements.txt
+$(VENV)/installed:      client/python/requirements/test.txt
+$(BENCH_ENV)/installed: bench/requirements.txt
+$(VENV)/installed $(BENCH_ENV)/installed:
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install $(PIP_FLAGS) --requirement $^
 	@touch $@
