@@ -1,0 +1,171 @@
+package lowrank
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// Model is a finite-rank Gaussian process given the points appended. Its results
+// depend only on their sequence. Methods other than Append may run concurrently.
+type Model struct {
+	features *Features
+	noise    float64
+	n        int
+	// root is A, where AAᵀ = (I + ΦΦᵀ/s)⁻¹ is the covariance of the features' weights.
+	root [][]float64
+	// cube is A in the bases that are orthonormal over the cube. Updating it
+	// alongside is cheaper than changing basis for every draw.
+	cube [][]float64
+}
+
+// New returns the prior. The noise is at least 1e-12.
+func New(f *Features, noise float64) *Model {
+	m := &Model{features: f, noise: noise, root: identity(f.rank), cube: identity(f.rank)}
+	for d := range f.coords {
+		f.coords[d].changeBasis(m.cube, f.coords[d].cube)
+	}
+	return m
+}
+
+func identity(n int) [][]float64 {
+	m := newMatrix(n, n)
+	for i := range m {
+		m[i][i] = 1
+	}
+	return m
+}
+
+// Clone returns an independent copy.
+func (m *Model) Clone() *Model {
+	c := *m
+	c.root, c.cube = cloneMatrix(m.root), cloneMatrix(m.cube)
+	return &c
+}
+
+// Len returns the number of points appended.
+func (m *Model) Len() int { return m.n }
+
+// Bytes returns the memory held, that of the features included. Append does not change it.
+func (m *Model) Bytes() int64 {
+	rank := int64(m.features.rank)
+	return 16*rank*rank + m.features.bytes()
+}
+
+// BytesFor estimates Bytes, taking the features to be tabulated as in one dimension.
+func BytesFor(rank, dim int) int64 {
+	f, functions := int64(rank), int64(min(rank, maxFunctions))
+	return 16*f*f + 4*f*int64(dim) + 16*order*functions*functions
+}
+
+// observation is the effect of a point on the weights.
+type observation struct {
+	phi, b          []float64 // φ and Aᵀφ
+	noise, variance float64
+}
+
+func (m *Model) observe(root [][]float64, x []float64) observation {
+	o := observation{phi: m.features.at(x)}
+	o.b = combine(root, o.phi)
+	// Polynomials far outside the cube are so large that the rounding error in b
+	// would pass for information, unless the noise grows to cover it.
+	o.noise = max(m.noise, 0x1p-80*floats.Dot(o.phi, o.phi))
+	o.variance = o.noise + floats.Dot(o.b, o.b)
+	return o
+}
+
+// update is Potter's: it multiplies root by a square root of I - bbᵀ/V. If gain is
+// not nil it is set to Ab/V, the weights' response to a surprise in the value.
+func (o *observation) update(root [][]float64, gain []float64) {
+	shrink := 1 + math.Sqrt(o.noise/o.variance)
+	for i, row := range root {
+		g := floats.Dot(row, o.b) / o.variance
+		floats.AddScaled(row, -g/shrink, o.b)
+		if gain != nil {
+			gain[i] = g
+		}
+	}
+}
+
+// combine returns Σ weights[i]·rows[i].
+func combine(rows [][]float64, weights []float64) []float64 {
+	sum := make([]float64, len(rows[0]))
+	for i, row := range rows {
+		floats.AddScaled(sum, weights[i], row)
+	}
+	return sum
+}
+
+// Append conditions on the finite point x, in O(F²). It may repeat an earlier
+// point or lie outside the cube.
+func (m *Model) Append(x []float64) {
+	o := m.observe(m.root, x)
+	o.update(m.root, nil)
+	o.update(m.cube, nil)
+	m.n++
+}
+
+// Variance returns V(x), the noise included.
+func (m *Model) Variance(x []float64) float64 { return m.observe(m.root, x).variance }
+
+// Reduction returns how much appending x would lower the mean of V over the cube.
+func (m *Model) Reduction(x []float64) float64 {
+	o := m.observe(m.root, x)
+	var sum float64
+	for _, row := range m.cube {
+		c := floats.Dot(row, o.b)
+		sum += c * c
+	}
+	return sum / o.variance
+}
+
+// Mean returns the posterior mean, given the values at the points appended.
+//
+// It takes the points in again, in O(NF²), because the closed form AAᵀΦy/s divides
+// rounding errors by s.
+func (m *Model) Mean(points [][]float64, values []float64) func(x []float64) float64 {
+	f := m.features
+	root, weights, gain := identity(f.rank), make([]float64, f.rank), make([]float64, f.rank)
+	for i, x := range points {
+		o := m.observe(root, x)
+		o.update(root, gain)
+		floats.AddScaled(weights, values[i]-floats.Dot(o.phi, weights), gain)
+	}
+	return func(x []float64) float64 { return floats.Dot(f.at(x), weights) }
+}
+
+// Quadrature returns the weights of the points appended in the posterior mean of
+// the integral over the cube, and that integral's variance. It costs O(NF²).
+func (m *Model) Quadrature(points [][]float64) (weights []float64, variance float64) {
+	f := m.features
+	z := f.products(func(dst []float64, d int) { copy(dst, f.coords[d].cube.means) })
+	b := combine(m.root, z)
+
+	// The weights are the gradient of Mean's recurrence, which runs backwards.
+	// Its steps are recomputed chunk by chunk, to keep memory at O(F√(NF)).
+	chunk := max(f.rank, int(math.Sqrt(float64(len(points))*float64(f.rank))))
+	starts := [][][]float64{identity(f.rank)}
+	for end := chunk; end < len(points); end += chunk {
+		root := cloneMatrix(starts[len(starts)-1])
+		for _, x := range points[end-chunk : end] {
+			o := m.observe(root, x)
+			o.update(root, nil)
+		}
+		starts = append(starts, root)
+	}
+	weights = make([]float64, len(points))
+	gains, phis := newMatrix(min(chunk, len(points)), f.rank), make([][]float64, chunk)
+	for k := len(starts) - 1; k >= 0; k-- {
+		part := points[k*chunk : min((k+1)*chunk, len(points))]
+		for i, x := range part {
+			o := m.observe(starts[k], x)
+			o.update(starts[k], gains[i])
+			phis[i] = o.phi
+		}
+		for i := len(part) - 1; i >= 0; i-- {
+			weights[k*chunk+i] = floats.Dot(gains[i], z)
+			floats.AddScaled(z, -weights[k*chunk+i], phis[i])
+		}
+	}
+	return weights, floats.Dot(b, b)
+}
