@@ -1,0 +1,37 @@
+"""Client for Repel, a service that tells an optimizer where to evaluate next.
+
+    import repel
+
+    session = repel.Client().create_session({"x": (-5, 10), "depth": repel.Integer(1, 10)})
+    for point in session.draw(8):
+        print(point.params)
+
+The Optuna sampler is in repel.optuna.
+"""
+
+from repel._client import Client
+from repel._errors import RepelError
+from repel._results import Integral, Point, Points, Prediction, SessionInfo
+from repel._session import Session
+from repel._settings import Gaussian, Kernel, Settings
+from repel._space import Categorical, Constraint, Integer, Real
+from repel._transport import TLS
+
+__all__ = [
+    "TLS",
+    "Categorical",
+    "Client",
+    "Constraint",
+    "Gaussian",
+    "Integer",
+    "Integral",
+    "Kernel",
+    "Point",
+    "Points",
+    "Prediction",
+    "Real",
+    "RepelError",
+    "Session",
+    "SessionInfo",
+    "Settings",
+]

@@ -1,0 +1,160 @@
+"""What calls return."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timezone
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from repel._settings import ENGINES, Kernel, Settings, decode_kernel, decode_settings
+from repel._space import Constraint, Domain, Floats, Space, decode_space, to_params
+from repel.v1 import session_pb2 as pb
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point of a session.
+
+    Attributes:
+        id: Its number in the session, from 1.
+        params: Its values by name: a float, an int or a category's name.
+        x: Its coordinates in the order of the space; for a category, the index.
+        value: The result reported for it, if any.
+        variance: The posterior variance here just before it was drawn. 0 if it was added.
+        engine: "thinning" or "inverse-cdf". None if it was added.
+        candidate_index: Its row among the candidates, if it was chosen from some.
+    """
+
+    id: int
+    params: dict[str, Any]
+    x: Floats = field(repr=False, compare=False)
+    value: float | None
+    variance: float
+    engine: str | None
+    candidate_index: int | None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.x, dtype=dtype)
+
+
+class Points(Sequence[Point]):
+    """A sequence of points that is also an array of shape (n, parameters).
+
+    Attributes:
+        x: The coordinates, one row per point.
+        ids: The points' ids.
+        values: The reported results, NaN where there is none.
+        saturated: After a draw, whether the kernel has little left to tell points apart.
+    """
+
+    def __init__(self, space: Space, messages: Iterable[pb.Point], saturated: bool = False) -> None:
+        self._space = space
+        self._messages = points = list(messages)
+        self.x: Floats = np.empty((len(points), len(space)))
+        for row, point in zip(self.x, points, strict=True):
+            row[:] = point.coordinates[:]
+        self.ids: NDArray[np.int64] = np.array([p.id for p in points], dtype=np.int64)
+        self.values: Floats = np.array([p.value if p.HasField("value") else np.nan for p in points])
+        self.saturated = saturated
+
+    def __len__(self) -> int:
+        return len(self._messages)
+
+    @overload
+    def __getitem__(self, index: int) -> Point: ...
+    @overload
+    def __getitem__(self, index: slice) -> Points: ...
+    def __getitem__(self, index: int | slice) -> Point | Points:
+        if isinstance(index, slice):
+            return Points(self._space, self._messages[index], self.saturated)
+        return decode_point(self._space, self._messages[index])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.x, dtype=dtype) if copy else np.asarray(self.x, dtype=dtype)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} points in ({', '.join(self._space)})\n{self.x}>"
+
+
+def decode_point(space: Space, message: pb.Point) -> Point:
+    x = np.array(message.coordinates[:], dtype=np.float64)
+    return Point(
+        id=message.id,
+        params=to_params(space, x),
+        x=x,
+        value=message.value if message.HasField("value") else None,
+        variance=message.variance,
+        engine=ENGINES.name(message.engine) if message.engine else None,
+        candidate_index=message.candidate_index if message.HasField("candidate_index") else None,
+    )
+
+
+class Prediction(NamedTuple):
+    """The posterior at some places. The variance includes the noise."""
+
+    mean: Floats
+    variance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Integral:
+    """An estimate of the integral of the reported function over the space.
+
+    Attributes:
+        estimate: None if no point has a value.
+        variance: The posterior variance of the integral, if the estimator has one.
+        ids: The points that the estimate rests on.
+        weights: One per id, if the estimator has weights.
+    """
+
+    estimate: float | None
+    variance: float | None
+    ids: NDArray[np.int64]
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class SessionInfo:
+    """A session at one moment.
+
+    Attributes:
+        settings: The settings as they were given.
+        kernel: The kernel of the next draw, defaults filled in. None in a list of sessions.
+        saturated: Whether the kernel has little left to tell points apart, so that draws tend
+            to uniform. None in a list of sessions.
+        approximation_error: For "nystrom" and "fourier": the largest difference found from
+            the kernel they stand for, as a fraction of the signal variance.
+    """
+
+    id: str
+    space: dict[str, Domain]
+    constraints: tuple[Constraint, ...]
+    seed: int
+    settings: Settings
+    kernel: Kernel | None
+    point_count: int
+    saturated: bool | None
+    approximation_error: float | None
+    create_time: datetime
+
+
+def decode_session(message: pb.Session) -> SessionInfo:
+    space, constraints = decode_space(message.space)
+    resolved = message.HasField("resolved_kernel")
+    approximate = message.HasField("approximation_error")
+    return SessionInfo(
+        id=message.id,
+        space=space,
+        constraints=constraints,
+        seed=message.seed,
+        settings=decode_settings(message.settings),
+        kernel=decode_kernel(message.resolved_kernel) if resolved else None,
+        point_count=message.point_count,
+        saturated=message.saturated if resolved else None,
+        approximation_error=message.approximation_error if approximate else None,
+        create_time=message.create_time.ToDatetime(timezone.utc),
+    )

@@ -1,0 +1,317 @@
+from __future__ import annotations
+
+import hashlib
+import math
+import re
+import uuid
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Literal
+
+import grpc
+import numpy as np
+from google.protobuf.field_mask_pb2 import FieldMask
+from numpy.typing import ArrayLike, NDArray
+
+from repel._errors import RepelError, invalid
+from repel._results import (
+    Integral,
+    Point,
+    Points,
+    Prediction,
+    SessionInfo,
+    decode_point,
+    decode_session,
+)
+from repel._settings import ESTIMATORS, Settings, encode_settings
+from repel._space import BoxLike, PointsLike, decode_space, encode_box, to_rows, to_vector
+from repel._transport import Attempts, Transport
+from repel.v1 import service_pb2 as api
+from repel.v1 import session_pb2 as pb
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+# Well inside the server's limits of 4 MiB a reply and, by default, 64 MiB a request.
+_REPLY_BYTES = 3 << 20
+_REQUEST_BYTES = 32 << 20
+_REQUEST_ROWS = 100_000
+_POINT_OVERHEAD = 48  # bytes of a point besides its coordinates
+
+
+class Session:
+    """One design, held by the service. Client.create_session and get_session return one.
+
+    Wherever a method takes points, they may be an array of shape (n, parameters), dicts by
+    parameter name, or a data frame with those columns.
+
+    Every change takes a request_id. The client makes one up for its own retries; give your own
+    to make a call safe to repeat after your program has crashed.
+
+    Attributes:
+        id: The session's name.
+        space: The parameters by name, in the order of the coordinates.
+        constraints: The inequalities that every drawn point satisfies.
+    """
+
+    def __init__(self, transport: Transport, message: pb.Session) -> None:
+        self._transport = transport
+        self.id = message.id
+        self.space, self.constraints = decode_space(message.space)
+        self._point_bytes = 8 * len(self.space) + _POINT_OVERHEAD
+
+    def __repr__(self) -> str:
+        return f"<repel.Session {self.id}>"
+
+    def info(self) -> SessionInfo:
+        """Describes the session as it is now."""
+        request = api.GetSessionRequest(session_id=self.id)
+        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
+        return decode_session(reply.session)
+
+    def update(self, *, request_id: str | None = None, **settings: Unpack[Settings]) -> SessionInfo:
+        """Replaces the settings that are named. The others, the points and the values stay."""
+        if not settings:
+            return self.info()
+        request = api.UpdateSessionRequest(
+            session_id=self.id,
+            settings=encode_settings(settings, self.space, "settings"),
+            update_mask=FieldMask(paths=sorted(settings)),
+            request_id=or_new_id(request_id),
+        )
+        reply = self._transport.call(lambda s: s.UpdateSession, request, self.id)
+        return decode_session(reply.session)
+
+    def draw(
+        self,
+        count: int = 1,
+        *,
+        box: BoxLike | None = None,
+        candidates: PointsLike | None = None,
+        weights: ArrayLike | None = None,
+        request_id: str | None = None,
+    ) -> Points:
+        """Draws the next points.
+
+        Up to 3 MiB of points are drawn all or none. More are streamed: if that fails part-way
+        the session keeps what was drawn, and a repeat with the error's request_id completes it.
+
+        Args:
+            count: How many.
+            box: (lower, upper), to draw in a part of the space. Dicts may leave parameters out.
+            candidates: Points to choose among, in proportion to weight times density.
+            weights: One per candidate, such as acquisition scores. Equal by default.
+            request_id: Makes the call safe to repeat.
+        """
+        request = self._draw_request(count, box, candidates, weights, request_id)
+        if count * self._point_bytes <= _REPLY_BYTES:
+            reply = self._transport.call(lambda s: s.Draw, request, self.id)
+            return Points(self.space, reply.points, reply.saturated)
+        chunks = list(self._chunks(request))
+        return Points(self.space, (p for c in chunks for p in c.points), chunks[-1].saturated)
+
+    def stream(
+        self,
+        count: int,
+        *,
+        box: BoxLike | None = None,
+        candidates: PointsLike | None = None,
+        weights: ArrayLike | None = None,
+        request_id: str | None = None,
+    ) -> Generator[Point, None, None]:
+        """Yields the points that draw would return, as soon as they are ready.
+
+        A broken connection is resumed without losing or repeating a point. The server draws
+        ahead of the loop, so after leaving early the session may hold points you did not see.
+        """
+        request = self._draw_request(count, box, candidates, weights, request_id)
+
+        def points() -> Generator[Point, None, None]:
+            with closing(self._chunks(request)) as chunks:
+                for chunk in chunks:
+                    yield from (decode_point(self.space, p) for p in chunk.points)
+
+        return points()
+
+    def add(
+        self, points: PointsLike, values: ArrayLike | None = None, *, request_id: str | None = None
+    ) -> NDArray[np.int64]:
+        """Adds points that were chosen elsewhere, so that draws avoid them. Returns their ids.
+
+        They may lie outside the bounds. A value of NaN or None means that there is none yet.
+
+        Up to 100,000 points and 32 MiB are added all or none. More go in parts: if one fails
+        the earlier ones stay, and a repeat with the error's request_id adds only the rest.
+        """
+        rows = to_rows(self.space, points, "points")
+        known = [math.nan] * len(rows) if values is None else to_vector(values, "values")
+        if len(known) != len(rows):
+            raise invalid("values", f"need one per point ({len(rows)}), got {len(known)}")
+        request_id = or_new_id(request_id)
+        ids: list[int] = []
+        for part in self._parts(len(rows)):
+            request = api.AddPointsRequest(
+                session_id=self.id, request_id=_part_id(request_id, part)
+            )
+            for row, value in zip(rows[part].tolist(), known[part], strict=True):
+                request.points.add(coordinates=row, value=None if math.isnan(value) else value)
+            with _as_part_of_whole(part, request_id):
+                ids.extend(self._transport.call(lambda s: s.AddPoints, request, self.id).point_ids)
+        return np.array(ids, dtype=np.int64)
+
+    def remove(self, ids: ArrayLike, *, request_id: str | None = None) -> None:
+        """Forgets one point or several, such as failed trials, all or none."""
+        request = api.RemovePointsRequest(
+            session_id=self.id, point_ids=_to_ids(ids), request_id=or_new_id(request_id)
+        )
+        self._transport.call(lambda s: s.RemovePoints, request, self.id)
+
+    def report(self, ids: ArrayLike, values: ArrayLike, *, request_id: str | None = None) -> None:
+        """Records the result of one point or several, all or none."""
+        request = api.ReportValuesRequest(
+            session_id=self.id,
+            point_ids=_to_ids(ids),
+            values=to_vector(values, "values"),
+            request_id=or_new_id(request_id),
+        )
+        self._transport.call(lambda s: s.ReportValues, request, self.id)
+
+    def points(self) -> Points:
+        """Returns all the points held, in order of id."""
+        request = api.ListPointsRequest(session_id=self.id, page_size=_REQUEST_ROWS)
+        messages: list[pb.Point] = []
+        while True:
+            page = self._transport.call(lambda s: s.ListPoints, request, self.id)
+            messages.extend(page.points)
+            if not page.next_page_token:
+                return Points(self.space, messages)
+            request.page_token = page.next_page_token
+
+    def predict(self, points: PointsLike) -> Prediction:
+        """Returns the posterior mean, from a prior mean of 0, and the variance, noise included.
+
+        The mean rests on the points that have values, the variance on all the points held.
+        """
+        rows = to_rows(self.space, points, "locations")
+        mean, variance = np.empty(len(rows)), np.empty(len(rows))
+        for part in self._parts(len(rows)):
+            request = api.PredictRequest(session_id=self.id)
+            for row in rows[part].tolist():
+                request.locations.add(coordinates=row)
+            with _as_part_of_whole(part):
+                reply = self._transport.call(lambda s: s.Predict, request, self.id)
+            mean[part], variance[part] = reply.means[:], reply.variances[:]
+        return Prediction(mean, variance)
+
+    def integrate(
+        self,
+        estimator: Literal["bayesian", "wsabi", "unbiased"] | None = None,
+        *,
+        omit_weights: bool = False,
+    ) -> Integral:
+        """Estimates the integral of the reported function over the space.
+
+        Args:
+            estimator: The default is "wsabi" under that quality, otherwise "bayesian".
+            omit_weights: Leave ids and weights empty, as a very large session needs.
+        """
+        request = api.IntegrateRequest(
+            session_id=self.id,
+            estimator=ESTIMATORS.number(estimator, "estimator"),
+            omit_weights=omit_weights,
+        )
+        reply = self._transport.call(lambda s: s.Integrate, request, self.id)
+        return Integral(
+            estimate=reply.estimate if reply.HasField("estimate") else None,
+            variance=reply.variance if reply.HasField("variance") else None,
+            ids=np.array(reply.point_ids[:], dtype=np.int64),
+            weights=np.array(reply.weights[:], dtype=np.float64),
+        )
+
+    def _draw_request(
+        self,
+        count: int,
+        box: BoxLike | None,
+        candidates: PointsLike | None,
+        weights: ArrayLike | None,
+        request_id: str | None,
+    ) -> api.DrawRequest:
+        if not 0 <= count < 2**31:
+            raise invalid("count", f"must be from 0 to 2**31 - 1, got {count}")
+        if box is not None and candidates is not None:
+            raise invalid("box", "give a box or candidates, not both")
+        if weights is not None and candidates is None:
+            raise invalid("candidates.weights", "weights need candidates")
+        request = api.DrawRequest(session_id=self.id, count=count, request_id=or_new_id(request_id))
+        if box is not None:
+            request.box.CopyFrom(encode_box(self.space, box))
+        if candidates is not None:
+            request.candidates.SetInParent()  # an empty list must not mean the whole space
+            for row in to_rows(self.space, candidates, "candidates.locations").tolist():
+                request.candidates.locations.add(coordinates=row)
+            if weights is not None:
+                request.candidates.weights.extend(to_vector(weights, "candidates.weights"))
+        return request
+
+    def _chunks(self, draw: api.DrawRequest) -> Generator[api.StreamDrawsResponse, None, None]:
+        attempts = Attempts(self._transport, self.id, draw.request_id)
+        received = 0
+        while True:
+            call = attempts.stub().StreamDraws(
+                iter([api.StreamDrawsRequest(draw=draw, offset=received)]),
+                timeout=attempts.time_left(),
+                metadata=self._transport.metadata(),
+            )
+            try:
+                for chunk in call:
+                    received += len(chunk.points)
+                    attempts.progressed()
+                    yield chunk
+                    if chunk.done:
+                        next(call, None)  # lets the stream end cleanly, not as cancelled
+                        return
+            except grpc.RpcError as error:
+                attempts.failed(error)
+            else:
+                message = f"the stream ended after {received} of {draw.count} points"
+                raise RepelError(message, grpc.StatusCode.INTERNAL, request_id=draw.request_id)
+            finally:
+                call.cancel()
+
+    def _parts(self, rows: int) -> list[slice]:
+        size = max(1, min(_REQUEST_ROWS, _REQUEST_BYTES // self._point_bytes))
+        return [slice(start, start + size) for start in range(0, rows, size)]
+
+
+def or_new_id(request_id: str | None) -> str:
+    return request_id or uuid.uuid4().hex
+
+
+def _part_id(request_id: str, part: slice) -> str:
+    if part.start == 0:
+        return request_id
+    # A suffix could pass the length limit, or collide with the caller's other ids.
+    return hashlib.sha256(f"{part.start}:{request_id}".encode()).hexdigest()
+
+
+@contextmanager
+def _as_part_of_whole(part: slice, request_id: str = "") -> Iterator[None]:
+    """Restates an error about one part in the caller's row numbers and request id."""
+    try:
+        yield
+    except RepelError as error:
+        error.request_id = request_id
+        if error.field:
+            field = re.sub(
+                r"(?<=\[)\d+", lambda m: str(int(m[0]) + part.start), error.field, count=1
+            )
+            error.args = (error.args[0].replace(error.field, field),)
+            error.field = error.metadata["field"] = field
+        raise
+
+
+def _to_ids(ids: ArrayLike) -> list[int]:
+    array = np.asarray(ids)
+    if array.size and array.dtype.kind not in "iu":
+        raise invalid("point_ids", "need whole numbers, such as point.id or points.ids")
+    return [int(i) for i in array.ravel()]

@@ -1,0 +1,214 @@
+"""How a session draws, and the conversion of that to and from messages."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from repel._errors import invalid
+from repel._space import PointLike, Space, to_floats, to_rows, to_vector
+from repel.v1 import service_pb2
+from repel.v1 import session_pb2 as pb
+
+Family: TypeAlias = Literal[
+    "se",
+    "matern12",
+    "matern32",
+    "matern52",
+    "product-matern12",
+    "product-matern32",
+    "product-matern52",
+    "nystrom",
+    "fourier",
+    "polynomial",
+]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A covariance function. Lengths are fractions of a parameter's range.
+
+    Attributes:
+        family: Its form. The default is "se", or "matern52" under "min-error".
+        lengthscales: One for all parameters, or one each. Without them, or a matrix, the
+            lengthscale shrinks as points are added.
+        variance: The signal variance, in the squared units of the values.
+        matrix: For "se", in place of lengthscales: M in exp(-(a-b)' inv(M) (a-b) / 2).
+        rank: For "nystrom" and "fourier": the number of features.
+        base: For "nystrom" and "fourier": the family to approximate. The default is "se".
+        degree: For "polynomial": the highest total degree.
+    """
+
+    family: Family | None = None
+    lengthscales: ArrayLike | None = None
+    _: KW_ONLY
+    variance: float = 1.0
+    matrix: ArrayLike | None = None
+    rank: int | None = None
+    base: Family | None = None
+    degree: int | None = None
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """One component of a prior belief about good regions.
+
+    Attributes:
+        mean: The centre, in the parameters' own units.
+        widths: Standard deviations as fractions of a range: one, or one per parameter.
+        weight: Its share of the mixture, relative to the others.
+    """
+
+    mean: PointLike
+    widths: ArrayLike
+    weight: float = 1.0
+
+
+class Settings(TypedDict, total=False):
+    """The keywords that say how a session draws. None stands for the default.
+
+    Attributes:
+        kernel: The covariance function, or just its family.
+        noise: The variance of the observation noise, in the units of kernel.variance.
+        selection: What a draw is. The default is "sample".
+        best_of: For "max-variance" and "min-error": the draws that compete for each point.
+        sweeps: For "joint": how many times each point of a batch is redrawn.
+        engine: How points are drawn. The law is the same for all.
+        quality: A factor on the density: a mixture of Gaussians, or "wsabi".
+    """
+
+    kernel: Kernel | Family | None
+    noise: float | None
+    selection: Literal["sample", "joint", "max-variance", "min-error"] | None
+    best_of: int | None
+    sweeps: int | None
+    engine: Literal["auto", "thinning", "inverse-cdf"] | None
+    quality: Sequence[Gaussian] | Literal["wsabi"] | None
+
+
+class _Names:
+    """Spells a protobuf enum as the command line does: SELECTION_MIN_ERROR is "min-error"."""
+
+    def __init__(self, enum: Any, prefix: str, default: str | None = None) -> None:
+        self._names = {
+            number: name.removeprefix(prefix).lower().replace("_", "-") if number else default
+            for name, number in enum.items()
+        }
+
+    def name(self, number: int) -> Any:
+        return self._names.get(number, str(number))  # a newer server may know more
+
+    def number(self, name: str | None, field: str) -> Any:
+        if name is None:
+            return 0
+        for number, known in self._names.items():
+            if name == known:
+                return number
+        choices = ", ".join(filter(None, self._names.values()))
+        raise invalid(field, f"{name!r} is not one of {choices}")
+
+
+_FAMILIES = _Names(pb.KernelFamily, "KERNEL_FAMILY_")
+_SELECTIONS = _Names(pb.Selection, "SELECTION_")
+ENGINES = _Names(pb.Engine, "ENGINE_", "auto")
+ESTIMATORS = _Names(service_pb2.Estimator, "ESTIMATOR_")
+
+
+def check_keywords(settings: Settings) -> None:
+    if unknown := sorted(settings.keys() - Settings.__annotations__.keys()):
+        known = ", ".join(Settings.__annotations__)
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}; the settings are {known}")
+
+
+def encode_settings(settings: Settings, space: Space, field: str) -> pb.Settings:
+    check_keywords(settings)
+    return pb.Settings(
+        kernel=_encode_kernel(settings.get("kernel"), f"{field}.kernel"),
+        noise=_scalar(settings.get("noise") or 0, f"{field}.noise"),
+        selection=_SELECTIONS.number(settings.get("selection"), f"{field}.selection"),
+        best_of=settings.get("best_of") or 0,
+        sweeps=settings.get("sweeps") or 0,
+        engine=ENGINES.number(settings.get("engine"), f"{field}.engine"),
+        quality=_encode_quality(settings.get("quality"), space, f"{field}.quality"),
+    )
+
+
+def _scalar(value: ArrayLike, field: str) -> float:
+    if len(vector := to_vector(value, field)) != 1:
+        raise invalid(field, f"need one number, got {len(vector)}")
+    return vector[0]
+
+
+def _encode_kernel(kernel: Kernel | Family | None, field: str) -> pb.Kernel | None:
+    if kernel is None:
+        return None
+    if isinstance(kernel, str):
+        kernel = Kernel(kernel)
+    if not isinstance(kernel, Kernel):
+        raise invalid(field, f"need a repel.Kernel or a family's name, got {type(kernel).__name__}")
+    message = pb.Kernel(
+        family=_FAMILIES.number(kernel.family, f"{field}.family"),
+        variance=_scalar(kernel.variance, f"{field}.variance"),
+        rank=kernel.rank or 0,
+        base=_FAMILIES.number(kernel.base, f"{field}.base"),
+        degree=kernel.degree or 0,
+    )
+    if message.variance == 0:  # the server would read it as 1
+        raise invalid(f"{field}.variance", "must be positive")
+    if kernel.lengthscales is not None:
+        message.lengthscales.extend(to_vector(kernel.lengthscales, f"{field}.lengthscales"))
+    if kernel.matrix is not None:
+        message.matrix.extend(to_floats(kernel.matrix, f"{field}.matrix").ravel().tolist())
+    return message
+
+
+def _encode_quality(
+    quality: Sequence[Gaussian] | str | None, space: Space, field: str
+) -> pb.Quality | None:
+    if quality is None:
+        return None
+    if quality == "wsabi":
+        return pb.Quality(wsabi=pb.Wsabi())
+    if not isinstance(quality, Sequence) or isinstance(quality, str):
+        raise invalid(field, f"need a list of Gaussians or 'wsabi', got {quality!r}")
+    mixture = pb.Mixture()
+    for i, gaussian in enumerate(quality):
+        at = f"{field}.mixture.components[{i}]"
+        mixture.components.add(
+            weight=gaussian.weight,
+            mean=to_rows(space, gaussian.mean, f"{at}.mean").ravel().tolist(),
+            widths=to_vector(gaussian.widths, f"{at}.widths"),
+        )
+    return pb.Quality(mixture=mixture)
+
+
+def decode_settings(message: pb.Settings) -> Settings:
+    settings = Settings(
+        kernel=decode_kernel(message.kernel) if message.kernel.ByteSize() else None,
+        noise=message.noise,
+        selection=_SELECTIONS.name(message.selection) or "sample",
+        best_of=message.best_of or None,
+        sweeps=message.sweeps or None,
+        engine=ENGINES.name(message.engine),
+        quality="wsabi" if message.quality.HasField("wsabi") else None,
+    )
+    if components := message.quality.mixture.components:
+        settings["quality"] = [Gaussian(list(g.mean), list(g.widths), g.weight) for g in components]
+    return settings
+
+
+def decode_kernel(message: pb.Kernel) -> Kernel:
+    dim = math.isqrt(len(message.matrix))
+    return Kernel(
+        _FAMILIES.name(message.family),
+        list(message.lengthscales) or None,
+        variance=message.variance or 1.0,
+        matrix=[message.matrix[i * dim : (i + 1) * dim] for i in range(dim)] or None,
+        rank=message.rank or None,
+        base=_FAMILIES.name(message.base),
+        degree=message.degree or None,
+    )

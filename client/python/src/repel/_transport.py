@@ -1,0 +1,194 @@
+"""Channels, credentials, and the retries that every call goes through."""
+
+from __future__ import annotations
+
+import ipaddress
+import logging
+import os
+import random
+import re
+import threading
+import time
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import grpc
+
+from repel._errors import RepelError, from_rpc
+from repel.v1.service_pb2_grpc import SamplerServiceStub
+
+_Request = TypeVar("_Request")
+_Reply = TypeVar("_Reply")
+
+_log = logging.getLogger("repel")
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # seconds
+_CHANNEL_OPTIONS = (
+    # Pings find a server that vanished in the middle of a long draw.
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    # gRPC's own back-off grows to two minutes, long after a server has restarted.
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    ("grpc.min_reconnect_backoff_ms", 5_000),  # in fact the time allowed for connecting
+    ("grpc.use_local_subchannel_pool", 1),
+)
+
+
+@dataclass(frozen=True)
+class TLS:
+    """How to secure the connection. TLS() trusts gRPC's bundled authorities.
+
+    Attributes:
+        ca: A PEM file of the authorities to trust in their place.
+        cert: A PEM file of the client's certificate, for mutual TLS.
+        key: A PEM file of that certificate's key.
+        server_name: The name to expect on the server's certificate, if not the address's.
+    """
+
+    ca: str | os.PathLike[str] | None = None
+    cert: str | os.PathLike[str] | None = None
+    key: str | os.PathLike[str] | None = None
+    server_name: str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.cert is None) != (self.key is None):
+            raise ValueError("mutual TLS needs both cert and key")
+
+
+def _is_loopback(address: str) -> bool:
+    if address.startswith(("unix:/", "unix:./")):
+        return True
+    host = re.sub(r":\d+$", "", address).strip("[]")
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Transport:
+    """One channel per address, each opened when it is first needed."""
+
+    def __init__(
+        self,
+        addresses: Sequence[str],
+        token: str | None,
+        tls: TLS | None,
+        timeout: float | None,
+        retry_for: float,
+    ) -> None:
+        if not addresses:
+            raise ValueError("need at least one address")
+        if token is not None:
+            if not re.fullmatch(r"[!-~]+", token):
+                raise ValueError("a token must be printable ASCII without spaces or line ends")
+            for address in addresses:
+                if tls is None and not _is_loopback(address):
+                    raise ValueError(f"a token would go to {address} in clear: pass tls=TLS()")
+        self.addresses = tuple(addresses)
+        self.timeout = timeout
+        self.retry_for = retry_for
+        self._token = token
+        self._tls = tls
+        self._lock = threading.Lock()
+        self._open: dict[tuple[int, str], tuple[grpc.Channel, SamplerServiceStub]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Transport, (self.addresses, self._token, self._tls, self.timeout, self.retry_for)
+
+    def close(self) -> None:
+        with self._lock:
+            for key in [key for key in self._open if key[0] == os.getpid()]:
+                self._open.pop(key)[0].close()
+
+    def stub(self, address: str) -> SamplerServiceStub:
+        key = (os.getpid(), address)  # a forked child must not use its parent's channel
+        with self._lock:
+            if key not in self._open:
+                channel = self._connect(address)
+                self._open[key] = channel, SamplerServiceStub(channel)
+            return self._open[key][1]
+
+    def _connect(self, address: str) -> grpc.Channel:
+        options: list[tuple[str, int | str]] = list(_CHANNEL_OPTIONS)
+        if _is_loopback(address):
+            # A proxy from the environment would take the token off this machine.
+            options.append(("grpc.enable_http_proxy", 0))
+        if (tls := self._tls) is None:
+            return grpc.insecure_channel(address, options)
+        if tls.server_name:
+            options.append(("grpc.ssl_target_name_override", tls.server_name))
+        pems = (Path(file).read_bytes() if file else None for file in (tls.ca, tls.key, tls.cert))
+        return grpc.secure_channel(address, grpc.ssl_channel_credentials(*pems), options)
+
+    def metadata(self) -> tuple[tuple[str, str], ...]:
+        return (("authorization", f"Bearer {self._token}"),) if self._token else ()
+
+    def call(
+        self,
+        method: Callable[[SamplerServiceStub], grpc.UnaryUnaryMultiCallable[_Request, _Reply]],
+        request: _Request,
+        session_id: str = "",
+    ) -> _Reply:
+        """Makes one call, repeating it while the failure is a passing one."""
+        attempts = Attempts(self, session_id, getattr(request, "request_id", ""))
+        while True:
+            try:
+                rpc = method(attempts.stub())
+                return rpc(request, timeout=attempts.time_left(), metadata=self.metadata())
+            except grpc.RpcError as error:
+                attempts.failed(error)
+
+
+class Attempts:
+    """Decides where one call goes next, when, and when to give up."""
+
+    def __init__(self, transport: Transport, session_id: str, request_id: str) -> None:
+        self._transport = transport
+        self._request_id = request_id
+        # Clients that start at the same replica for a session spare the others rebuilding it.
+        self._turn = zlib.crc32(session_id.encode())
+        self._deadline = None if transport.timeout is None else time.monotonic() + transport.timeout
+        self.progressed()
+
+    def progressed(self) -> None:
+        """Notes that the server answered, so the next outage gets the full patience."""
+        self._failures = 0
+        self._pause = _FIRST_PAUSE
+        self._give_up = 0.0
+
+    def stub(self) -> SamplerServiceStub:
+        addresses = self._transport.addresses
+        return self._transport.stub(addresses[self._turn % len(addresses)])
+
+    def time_left(self) -> float | None:
+        return None if self._deadline is None else max(0.0, self._deadline - time.monotonic())
+
+    def failed(self, cause: grpc.RpcError) -> None:
+        """Returns when it is time for another attempt, or raises RepelError."""
+        error = from_rpc(cause, self._request_id)
+        if not _is_passing(error):
+            raise error from None
+        now = time.monotonic()
+        if self._failures == 0:
+            self._give_up = min(now + self._transport.retry_for, self._deadline or float("inf"))
+        self._failures += 1
+        self._turn += 1
+        rounds, untried = divmod(self._failures, len(self._transport.addresses))
+        if untried:
+            return
+        pause = self._pause * random.SystemRandom().uniform(0.5, 1)  # spares a seeded generator
+        if now + pause >= self._give_up:
+            raise error from None
+        if rounds == 1:
+            _log.warning("retrying for up to %.0f s: %s", self._give_up - now, error)
+        time.sleep(pause)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+
+
+def _is_passing(error: RepelError) -> bool:
+    return error.code == grpc.StatusCode.UNAVAILABLE or error.reason == "OVERLOADED"
