@@ -22,17 +22,17 @@ func scalePowers(c []dd.Float, z dd.Float) {
 	}
 }
 
-// moments sets dst[n] to the integral of yⁿ·exp(-c·y^q) from 0 to z, for q = 1 or 2,
-// and returns exp(-c·z^q). The exponent must be between -30 and 2.
+// moments sets dst[n] to the integral of yⁿ·exp(-c·y^q) from 0 to z, for q = 1 or 2.
+// The exponent must stay between -30 and 3.
 //
 // Integration by parts gives a recurrence that is stable downwards, so it starts at a
 // degree high enough for the starting value not to matter.
-func moments(dst []dd.Float, z, c dd.Float, q int) dd.Float {
+func moments(dst []dd.Float, z, c dd.Float, q int) {
 	a := c.Mul(z)
 	if q == 2 {
 		a = a.Mul(z)
 	}
-	decay := dd.Exp(a.Neg())
+	power := dd.Exp(a.Neg())
 	a = a.Scale(float64(q))
 	top := len(dst)
 	for influence := 1.0; influence > 1e-33; top += q {
@@ -49,12 +49,10 @@ func moments(dst []dd.Float, z, c dd.Float, q int) dd.Float {
 			dst[n] = next
 		}
 	}
-	power := decay
 	for n := range dst {
 		power = power.Mul(z)
 		dst[n] = dst[n].Mul(power)
 	}
-	return decay
 }
 
 // decayMoments returns the integrals of yⁿ·exp(-c·y) from 0 to any z >= 0, for c = 1 or 2.

@@ -1,0 +1,120 @@
+// Package gram keeps the inverse of K + sI for a kernel that factorises, in
+// double-double arithmetic, while points come and go.
+package gram
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/repel-dpp/repel/internal/dd"
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/axis"
+)
+
+// ErrPrecision means that rounding errors could have spoilt a result.
+var ErrPrecision = errors.New("the points are too dense for the working precision: raise the noise or shorten the lengthscales")
+
+// Inverse holds points and (K + sI)⁻¹. Its exported fields are for reading.
+//
+// Both updates use the stored inverse alone. It therefore remains the exact inverse of
+// a slightly perturbed matrix, and each update adds to the perturbation without
+// magnifying it. Mixing in solutions from a separate factor would lose that.
+type Inverse struct {
+	Axes   []axis.Kernel
+	Noise  float64
+	Coords [][]float64 // by axis, then by point
+	Matrix Triangle
+
+	wear   []float64 // for each point, the sum of its diagonal element's squares over all updates
+	broken bool
+}
+
+// New returns an Inverse of no points, with one axis for each lengthscale.
+func New(family kernels.Family, lengthscales []float64, noise float64) *Inverse {
+	g := &Inverse{Noise: noise, Coords: make([][]float64, len(lengthscales))}
+	for _, l := range lengthscales {
+		g.Axes = append(g.Axes, axis.New(family, l))
+	}
+	return g
+}
+
+// Len returns the number of points.
+func (g *Inverse) Len() int { return len(g.wear) }
+
+// Prior returns 1 + s, the variance far from every point.
+func (g *Inverse) Prior() dd.Float { return dd.Sum(1, g.Noise) }
+
+// Ones returns a vector with a 1 for each point.
+func (g *Inverse) Ones() []dd.Float { return slices.Repeat([]dd.Float{dd.One}, g.Len()) }
+
+// MulAxis multiplies each dst[a] by the kernel of axis d between t and point a.
+func (g *Inverse) MulAxis(dst []dd.Float, d int, t float64) {
+	for a := range dst {
+		dst[a] = dst[a].Mul(g.Axes[d].At(t, g.Coords[d][a]))
+	}
+}
+
+// Solve returns (K + sI)⁻¹ y.
+func (g *Inverse) Solve(y []dd.Float) []dd.Float {
+	x := make([]dd.Float, g.Len())
+	g.Matrix.MulVec(x, y)
+	return x
+}
+
+// Append adds a point in O(N² + ND).
+func (g *Inverse) Append(x []float64) {
+	n, k := g.Len(), g.Ones()
+	for d := range g.Axes {
+		g.MulAxis(k, d, x[d])
+		g.Coords[d] = append(g.Coords[d], x[d])
+	}
+	v := g.Solve(k)
+	variance := g.Prior().Sub(dd.Dot(k, v))
+	if !(variance.Hi > g.Noise/2) {
+		g.broken = true
+	}
+	g.Matrix = g.Matrix.Resize(n + 1)
+	clear(g.Matrix.Row(n))
+	g.Matrix.addOuter(append(v, dd.One.Neg()), variance)
+	g.wear = append(g.wear, 0)
+	g.addWear()
+}
+
+// Remove deletes point i in O(N² + ND), keeping the order of the others.
+func (g *Inverse) Remove(i int) {
+	g.addWear()
+	column := make([]dd.Float, g.Len())
+	for j := range column {
+		column[j] = g.Matrix.At(i, j)
+	}
+	pivot := column[i]
+	g.Matrix = g.Matrix.Delete(i)
+	g.Matrix.addOuter(slices.Delete(column, i, i+1), pivot.Neg())
+	g.wear = slices.Delete(g.wear, i, i+1)
+	for d, coords := range g.Coords {
+		g.Coords[d] = slices.Delete(coords, i, i+1)
+	}
+}
+
+func (g *Inverse) addWear() {
+	for i := range g.wear {
+		diagonal := g.Matrix.At(i, i).Hi
+		g.wear[i] += diagonal * diagonal
+	}
+}
+
+// Rounding estimates the absolute error of a quadratic form in Matrix and a vector of
+// elements up to 1, treating the roundings of all updates as independent. It is +Inf
+// once an update has gone visibly wrong.
+func (g *Inverse) Rounding() float64 {
+	if g.broken {
+		return math.Inf(1)
+	}
+	var sum float64
+	for i, wear := range g.wear {
+		diagonal := g.Matrix.At(i, i).Hi
+		sum += wear + diagonal*diagonal*float64(len(g.Axes))
+	}
+	return dd.Epsilon * math.Sqrt(sum)
+}

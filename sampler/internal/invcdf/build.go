@@ -1,0 +1,177 @@
+package invcdf
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/repel-dpp/repel/internal/dd"
+	"github.com/repel-dpp/repel/sampler/internal/axis"
+	"github.com/repel-dpp/repel/sampler/internal/gram"
+)
+
+// line is the density prior - g(t)ᵀ·weights·g(t) from lower to upper, where element a of
+// g(t) is scales[a]·kernel(t, coords[a]).
+type line struct {
+	kernel       axis.Kernel
+	lower, upper float64
+	coords       []float64
+	scales       []dd.Float
+	weights      gram.Triangle
+	prior        dd.Float
+}
+
+// builder turns a line into a profile. On each panel it writes g in the panel's basis,
+// which takes the quadratic form from N² terms to a few, in O(N²·rank).
+type builder struct {
+	line
+	panel axis.Panel
+
+	// The points that matter on the panel.
+	near       []int
+	nearCoords []float64
+	nearScales []dd.Float
+
+	byTerm, byPoint []dd.Float // the coefficients of g, and their transpose
+	sums, row       []dd.Float
+	form            []dd.Float // the quadratic form, as coefficients of the panel's products
+	kinks           []int
+}
+
+func resize(s []dd.Float, n int) []dd.Float { return slices.Grow(s[:0], n)[:n] }
+
+func (b *builder) build(ctx context.Context, p *profile, l line) error {
+	b.line = l
+	defer func() { b.line = line{} }() // so that outgrown matrices can be freed
+	p.begin(l.lower, l.upper, l.prior)
+	width := l.upper - l.lower
+	step := width / max(1, math.Ceil(width/l.kernel.PanelWidth()))
+	for from := l.lower; from < l.upper; {
+		to := from + step
+		if to >= l.upper-step/1024 { // Rounding must not leave a sliver.
+			to = l.upper
+		}
+		if next := b.findNear(from, to); len(b.near) == 0 {
+			to = min(max(to, next), l.upper)
+			p.addFlat(to)
+		} else if err := b.addPanel(ctx, p, from, to); err != nil {
+			return err
+		}
+		from = to
+	}
+	return nil
+}
+
+// findNear selects the points that matter between from and to. It returns the place at
+// which the next one starts to.
+func (b *builder) findNear(from, to float64) (next float64) {
+	b.near, b.nearCoords, b.nearScales = b.near[:0], b.nearCoords[:0], b.nearScales[:0]
+	reach, next := b.kernel.Reach(), math.Inf(1)
+	for a, x := range b.coords {
+		switch {
+		case x+reach < from || b.scales[a].Hi < axis.Negligible:
+		case x-reach > to:
+			next = min(next, x-reach)
+		default:
+			b.near = append(b.near, a)
+			b.nearCoords = append(b.nearCoords, x)
+			b.nearScales = append(b.nearScales, b.scales[a])
+		}
+	}
+	return next
+}
+
+// addPanel adds one piece for each stretch between the panel's kinks.
+func (b *builder) addPanel(ctx context.Context, p *profile, from, to float64) error {
+	b.panel = b.kernel.Panel(from, to, b.nearCoords)
+	b.expand()
+	if err := b.project(ctx); err != nil {
+		return err
+	}
+	b.kinks = b.kinks[:0]
+	for a, x := range b.nearCoords {
+		if b.panel.HasKink(x) {
+			b.kinks = append(b.kinks, a)
+		}
+	}
+	slices.SortFunc(b.kinks, func(i, j int) int { return cmp.Or(cmp.Compare(b.nearCoords[i], b.nearCoords[j]), i-j) })
+	p.beginPanel(b.panel)
+	for _, a := range b.kinks {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		p.add(b.nearCoords[a], b.form)
+		b.passKink(a)
+	}
+	p.add(to, b.form)
+	return nil
+}
+
+func (b *builder) expand() {
+	n, rank := len(b.near), b.panel.Rank()
+	b.byTerm, b.byPoint = resize(b.byTerm, n*rank), resize(b.byPoint, n*rank)
+	b.panel.Expand(b.byTerm, b.nearCoords)
+	for j := range rank {
+		term := b.byTerm[j*n : (j+1)*n]
+		dd.Mul(term, term, b.nearScales)
+		for a, c := range term {
+			b.byPoint[a*rank+j] = c
+		}
+	}
+}
+
+// weightRow returns the weights between near point a and the first n near points.
+func (b *builder) weightRow(a, n int) []dd.Float {
+	if n <= a && len(b.near) == len(b.coords) {
+		return b.weights.Row(a)[:n]
+	}
+	b.row = resize(b.row, n)
+	for i, other := range b.near[:n] {
+		b.row[i] = b.weights.At(b.near[a], other)
+	}
+	return b.row
+}
+
+// project sets form from scratch. By symmetry, it needs only the lower triangle of the
+// weights, with half of the diagonal.
+func (b *builder) project(ctx context.Context) error {
+	n, rank := len(b.near), b.panel.Rank()
+	b.sums = resize(b.sums, n*rank)
+	for a, point := range b.near {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		sum := b.sums[a*rank : (a+1)*rank]
+		dd.Combine(sum, b.weightRow(a, a), b.byPoint)
+		dd.AddScaled(sum, b.weights.At(point, point).Scale(0.5), b.byPoint[a*rank:])
+	}
+	b.form, b.row = resize(b.form, 2*rank), resize(b.row, rank)
+	clear(b.form)
+	for j := range rank {
+		dd.Combine(b.row, b.byTerm[j*n:(j+1)*n], b.sums)
+		dd.AddScaled(b.form[j:j+rank], dd.From(2), b.row)
+	}
+	return nil
+}
+
+// passKink updates form, in O(N·rank), for the change in the coefficients of near point a.
+func (b *builder) passKink(a int) {
+	rank := b.panel.Rank()
+	b.sums = resize(b.sums, 3*rank)
+	current, past, change, sum := b.byPoint[a*rank:(a+1)*rank], b.sums[:rank], b.sums[rank:2*rank], b.sums[2*rank:]
+	b.panel.PastKink(past, b.nearCoords[a])
+	for j := range past {
+		past[j] = past[j].Mul(b.nearScales[a])
+		change[j] = past[j].Sub(current[j])
+	}
+	row := b.weightRow(a, len(b.near))
+	dd.Combine(sum, row, b.byPoint)
+	dd.AddScaled(sum, row[a].Scale(0.5), change)
+	for j, c := range change {
+		if c.Hi != 0 {
+			dd.AddScaled(b.form[j:j+rank], c.Scale(2), sum)
+		}
+	}
+	copy(current, past)
+}

@@ -1,0 +1,69 @@
+package invcdf
+
+import (
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/axis"
+	"github.com/repel-dpp/repel/sampler/internal/gram"
+)
+
+// Cost returns roughly how many nanoseconds one Append and one Quantile take with n
+// points, for lengthscales of the order of the box. It is a fixed formula, fitted to
+// BenchmarkDesign, so that choices based on it are reproducible.
+func Cost(family kernels.Family, n, dim int) float64 {
+	perPair, perPoint, pairIntegral := 12.0, 900.0, 300.0
+	if family != kernels.SE {
+		perPair, perPoint, pairIntegral = 16, 2500, 400
+	}
+	if strideFor(dim) > 1 {
+		perPair += pairIntegral
+	}
+	points := float64(n)
+	return float64(dim) * (20e3 + points*perPoint + points*points/2*perPair)
+}
+
+// Sizes in bytes.
+const (
+	floatBytes = 16
+	siteBytes  = 104
+	pieceBytes = 56
+	panelBytes = 72
+	axisBytes  = 384 // what a model and its views hold for each coordinate
+
+	// A point is near at most four panels of the greatest rank. Those of Matérn are
+	// more, but smaller.
+	profileBytesPerPoint = 4 * (2*axis.MaxRank*floatBytes + pieceBytes + panelBytes)
+	// The builder holds three matrices with a row for each point.
+	builderBytesPerPoint = 3*axis.MaxRank*floatBytes + 256
+)
+
+// BytesFor returns the most memory that a model of n points needs, scratch space
+// included, whatever its kernel and boxes.
+func BytesFor(n, dim int) int64 {
+	const views = 2
+	return bytesFor(n, dim, views, int64(n)*((views+1)*profileBytesPerPoint+builderBytesPerPoint))
+}
+
+// Bytes returns the most memory that the model needs at its present size, scratch space
+// included, for queries like those that it has had.
+func (m *Model) Bytes() int64 {
+	b := &m.builder
+	scratch := m.later.bytes() + floatBytes*int64(cap(b.byTerm)+cap(b.byPoint)+cap(b.sums)+8*cap(b.near))
+	for _, v := range m.views() {
+		scratch += v.first.bytes()
+	}
+	return bytesFor(m.most, len(m.inverse.Axes), max(1, len(m.views())), scratch)
+}
+
+func (p *profile) bytes() int64 {
+	return int64(cap(p.pieces)*pieceBytes + cap(p.panels)*panelBytes + (cap(p.forms)+cap(p.integrals))*floatBytes)
+}
+
+func bytesFor(n, dim, views int, scratch int64) int64 {
+	// A sub-box that fixes some coordinates may keep more tables than the cube.
+	stride := strideFor(dim)
+	tables := max((dim-1)/stride, min(dim-1, maxTables))
+	// The inverse, its product with a table, a block, and a copy while one of them grows.
+	triangles := int64(views*tables + 2 + stride)
+	total := triangles*int64(gram.Size(n))*floatBytes + int64(n)*int64(dim)*int64(8+views*siteBytes) + scratch
+	return total + total/3 + int64(dim)*axisBytes + 16<<10 // Slices grow ahead of need.
+}
