@@ -1,0 +1,168 @@
+package journal
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+var postgresDialect = dialect{
+	types:      strings.NewReplacer("{key}", "BIGINT", "{name}", `TEXT COLLATE "C"`, "{bytes}", "BYTEA"),
+	listTables: `SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND starts_with(tablename, 'repel_')`,
+	lockSchema: `SELECT pg_advisory_xact_lock(491328398700)`, // "repel" in ASCII
+	shareRow:   `FOR KEY SHARE SKIP LOCKED`,
+}
+
+var postgresAppend = postgresDialect.appendSQL()
+
+// The statements rely on seeing what committed while they waited. The keepalives free
+// the locks of a replica whose host has vanished.
+const postgresSetup = `SET default_transaction_isolation = 'read committed';
+	SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3`
+
+const postgresTimeout = 30 * time.Second
+
+// postgres has three pools, so that appends never queue behind reads, nor reads behind locks.
+type postgres struct {
+	database
+	appender, lockers *sql.DB
+	description       string
+}
+
+func openPostgres(ctx context.Context, location string, committed CommitHook) (Store, error) {
+	config, err := parsePostgres(location)
+	if err != nil {
+		return nil, err
+	}
+	pool := func(connections int) *sql.DB {
+		db := stdlib.OpenDB(*config, stdlib.OptionAfterConnect(func(ctx context.Context, c *pgx.Conn) error {
+			_, err := c.Exec(ctx, postgresSetup)
+			return err
+		}))
+		db.SetMaxOpenConns(connections)
+		db.SetMaxIdleConns(connections)
+		db.SetConnMaxIdleTime(5 * time.Minute)
+		return db
+	}
+	general := pool(8)
+	p := &postgres{
+		database:    database{reader: reader{general, postgresTimeout}, writer: general, committed: committed},
+		appender:    pool(1),
+		lockers:     pool(8),
+		description: "postgres://" + net.JoinHostPort(config.Host, strconv.Itoa(int(config.Port))) + "/" + config.Database,
+	}
+	p.appends.commit = p.observed(p.commit)
+	if err := postgresDialect.migrate(ctx, general); err != nil {
+		return nil, errors.Join(fmt.Errorf("store %s: %w", p, err), p.Close())
+	}
+	return p, nil
+}
+
+// parsePostgres never quotes location: the parsers' errors can show its password, and so
+// can a host or a database name that was cut from the wrong place.
+func parsePostgres(location string) (*pgx.ConnConfig, error) {
+	malformed := errors.New("the store's postgres:// URL is not valid: check its options and files, and percent-encode special characters in its password")
+	u, err := url.Parse(location)
+	if err != nil || strings.Contains(u.Path, "@") || u.Fragment != "" || (u.User == nil && strings.Contains(u.RawQuery, "@") && u.Path == "") {
+		return nil, malformed
+	}
+	config, err := pgx.ParseConfig(u.String())
+	if err != nil {
+		return nil, malformed
+	}
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
+	return config, nil
+}
+
+// commit sends the batch as one pipeline: one round trip, and one implicit transaction.
+func (p *postgres) commit(batch []*write) error {
+	ctx, cancel := p.bound(context.Background())
+	defer cancel()
+	// Replicas that insert in the same order cannot deadlock.
+	slices.SortFunc(batch, func(a, b *write) int { return cmp.Compare(a.key, b.key) })
+	var pipeline pgx.Batch
+	for _, w := range batch {
+		pipeline.Queue(postgresAppend, w.args()...).Exec(func(tag pgconn.CommandTag) error {
+			w.stored = tag.RowsAffected() == 1
+			return nil
+		})
+	}
+	conn, err := p.appender.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close() //nolint:errcheck // only returns it to the pool
+	return conn.Raw(func(c any) error { return c.(*stdlib.Conn).Conn().SendBatch(ctx, &pipeline).Close() })
+}
+
+func (p *postgres) Lock(ctx context.Context, name Name) (Log, func(), error) {
+	conn, err := p.lockers.Conn(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	// The transaction must outlive ctx: work that was finished is still stored.
+	lifetime, end := context.WithCancel(context.WithoutCancel(ctx))
+	detach := context.AfterFunc(ctx, end)
+	tx, err := conn.BeginTx(lifetime, nil)
+	unlock := func() {
+		defer time.AfterFunc(postgresTimeout, end).Stop()
+		if tx != nil {
+			_ = tx.Rollback() // on failure the connection is closed, which unlocks too
+		}
+		end()
+		_ = conn.Close()
+	}
+	if err == nil {
+		_, err = tx.ExecContext(ctx, `SELECT 1 FROM repel_sessions WHERE tenant = $1 AND id = $2 FOR UPDATE`, name.Tenant, name.ID)
+	}
+	if !detach() {
+		err = ctx.Err()
+	}
+	if err != nil {
+		unlock()
+		return nil, nil, err
+	}
+	return &lockedLog{reader{tx, postgresTimeout}, tx, end, p.committed}, unlock, nil
+}
+
+// lockedLog works inside the transaction that holds a session's lock.
+type lockedLog struct {
+	reader
+	tx        *sql.Tx
+	abort     context.CancelFunc
+	committed CommitHook
+}
+
+func (l *lockedLog) Append(key Key, r Record) error {
+	ctx, cancel := l.bound(context.Background())
+	defer cancel()
+	defer context.AfterFunc(ctx, l.abort)()
+	start := time.Now()
+	w := write{key: key, Record: r}
+	if err := affected(l.tx.ExecContext(ctx, postgresAppend, w.args()...)); err != nil {
+		return err
+	}
+	if err := l.tx.Commit(); err != nil {
+		return err
+	}
+	l.committed(1, time.Since(start))
+	return nil
+}
+
+func (p *postgres) String() string { return p.description }
+
+func (p *postgres) Close() error {
+	return errors.Join(p.appender.Close(), p.lockers.Close(), p.writer.Close())
+}

@@ -1,0 +1,140 @@
+package session
+
+import (
+	"context"
+	"errors"
+
+	"github.com/repel-dpp/repel/server/internal/journal"
+)
+
+// A sampler cannot take a change back, so a conflict costs a rebuild. These say when it
+// is cheaper to look at the journal before computing.
+const (
+	// wariness is how many changes take the session's lock after another replica was
+	// seen to write. Without the lock, a replica that must rebuild would lose every
+	// race against one that need not.
+	wariness = 32
+	// costlyPoints is the size from which a rebuild costs thousands of round trips.
+	costlyPoints = 2048
+)
+
+// read runs f on the session as it is now.
+func (m *Manager) read(ctx context.Context, name Name, f func(*entry) error) error {
+	return m.cache.with(ctx, name, func(e *entry) error {
+		if _, err := m.catchUp(ctx, e, m.cfg.Store); err != nil {
+			return err
+		}
+		return f(e)
+	})
+}
+
+// mutation changes e.state and returns the record of that, or changes nothing and returns
+// no record: the call was refused, or a repeat. If it fails halfway, it must clear e.state.
+// It may run on a state that turns out to be stale, and is then run again.
+type mutation func(e *entry, log journal.Log) (*record, error)
+
+// change runs f as the session's next change, and stores its record.
+func (m *Manager) change(ctx context.Context, name Name, f mutation) error {
+	return m.cache.with(ctx, name, func(e *entry) error {
+		for {
+			again, err := m.attempt(ctx, e, f)
+			if !again {
+				return err
+			}
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+		}
+	})
+}
+
+func (m *Manager) attempt(ctx context.Context, e *entry, f mutation) (again bool, err error) {
+	var log journal.Log = m.cfg.Store
+	current := e.state == nil || e.wary > 0 || e.state.sampler.Len() >= costlyPoints
+	if e.wary > 0 {
+		var unlock func()
+		if log, unlock, err = m.cfg.Store.Lock(ctx, e.name); err != nil {
+			return false, m.storeError(ctx, err)
+		}
+		defer unlock()
+		e.wary--
+	}
+	if current {
+		if _, err := m.catchUp(ctx, e, log); err != nil {
+			return false, err
+		}
+	}
+
+	r, err := f(e, log)
+	if r != nil {
+		return m.store(ctx, e, log, r)
+	}
+	if e.state == nil || current && !errors.Is(err, errMissing) {
+		return false, err
+	}
+	// No write vouches for this answer, so check that the state behind it was the latest.
+	stale, checkErr := m.catchUp(ctx, e, log)
+	if checkErr != nil {
+		return false, checkErr
+	}
+	return stale, err
+}
+
+func (m *Manager) store(ctx context.Context, e *entry, log journal.Log, r *record) (again bool, err error) {
+	s := e.state
+	e.state = nil // until the journal is known to agree
+	seq := s.head.Seq + 1
+	data := r.encode(s.head.Key, seq)
+	err = log.Append(s.head.Key, journal.Record{Seq: seq, Data: data, Points: s.sampler.Len(), Updates: r.kind == kindUpdate})
+	switch {
+	case errors.Is(err, journal.ErrConflict):
+		m.conflicts.Add(1)
+		e.wary = wariness
+		return true, nil
+	case err != nil:
+		return false, m.storeError(context.WithoutCancel(ctx), err)
+	}
+	s.advance(r, len(data))
+	e.state = s
+	return false, nil
+}
+
+// once runs f as a change, unless req was answered before. It returns the record of the
+// first answer, with the session's definition filled in.
+func (m *Manager) once(ctx context.Context, name Name, req request, f func(*entry) (*record, error)) (*record, error) {
+	var result *record
+	var definition Definition
+	err := m.change(ctx, name, func(e *entry, log journal.Log) (*record, error) {
+		definition = e.state.definition
+		a, err := e.state.recall(req)
+		if err != nil {
+			return nil, err
+		}
+		if len(a.parts) > 0 {
+			result, err = m.fetch(ctx, log, e.state.head.Key, a.parts[0].seq)
+			return nil, err
+		}
+		if result, err = f(e); err != nil {
+			return nil, err
+		}
+		result.request = req
+		return result, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	result.definition = definition
+	return result, nil
+}
+
+// admit reserves memory for a change: working bytes for the session, and a record of
+// about size bytes.
+func (m *Manager) admit(e *entry, working, size int64) error {
+	if err := m.cache.fits(working + size*recordExpansion); err != nil {
+		return err
+	}
+	if err := m.cache.canStore(size); err != nil {
+		return err
+	}
+	return m.cache.reserve(e, working+size*recordExpansion)
+}
