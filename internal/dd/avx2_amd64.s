@@ -168,15 +168,24 @@ loop:
 	DECQ         DX
 	JNZ          loop
 	MOVQ         dst+0(FP), AX
-	VADDPD       Y1, Y0, Y2
-	VSUBPD       Y0, Y2, Y3
-	VSUBPD       Y3, Y2, Y4
-	VSUBPD       Y4, Y0, Y0
-	VSUBPD       Y3, Y1, Y1
+	VMOVUPD      (AX), Y2
+	VMOVUPD      32(AX), Y3
+	VUNPCKLPD    Y3, Y2, Y4
+	VUNPCKHPD    Y3, Y2, Y2
+	VADDPD       Y0, Y4, Y3
+	VSUBPD       Y4, Y3, Y5
+	VSUBPD       Y5, Y3, Y6
+	VSUBPD       Y6, Y4, Y4
+	VSUBPD       Y5, Y0, Y0
+	VADDPD       Y0, Y4, Y0
+	VADDPD       Y1, Y2, Y1
 	VADDPD       Y1, Y0, Y0
-	VUNPCKLPD    Y0, Y2, Y1
-	VUNPCKHPD    Y0, Y2, Y0
-	VMOVUPD      Y1, (AX)
+	VADDPD       Y0, Y3, Y1
+	VSUBPD       Y3, Y1, Y2
+	VSUBPD       Y2, Y0, Y0
+	VUNPCKLPD    Y0, Y1, Y2
+	VUNPCKHPD    Y0, Y1, Y0
+	VMOVUPD      Y2, (AX)
 	VMOVUPD      Y0, 32(AX)
 	VZEROUPPER
 	RET
@@ -232,25 +241,166 @@ loop:
 	DECQ         DX
 	JNZ          loop
 	MOVQ         dst+0(FP), AX
-	VADDPD       Y1, Y0, Y4
-	VSUBPD       Y0, Y4, Y5
-	VSUBPD       Y5, Y4, Y6
-	VSUBPD       Y6, Y0, Y0
-	VSUBPD       Y5, Y1, Y1
+	VMOVUPD      (AX), Y4
+	VMOVUPD      32(AX), Y5
+	VUNPCKLPD    Y5, Y4, Y6
+	VUNPCKHPD    Y5, Y4, Y4
+	VADDPD       Y0, Y6, Y5
+	VSUBPD       Y6, Y5, Y7
+	VSUBPD       Y7, Y5, Y8
+	VSUBPD       Y8, Y6, Y6
+	VSUBPD       Y7, Y0, Y0
+	VADDPD       Y0, Y6, Y0
+	VADDPD       Y1, Y4, Y1
 	VADDPD       Y1, Y0, Y0
-	VUNPCKLPD    Y0, Y4, Y1
-	VUNPCKHPD    Y0, Y4, Y0
-	VMOVUPD      Y1, (AX)
+	VADDPD       Y0, Y5, Y1
+	VSUBPD       Y5, Y1, Y4
+	VSUBPD       Y4, Y0, Y0
+	VUNPCKLPD    Y0, Y1, Y4
+	VUNPCKHPD    Y0, Y1, Y0
+	VMOVUPD      Y4, (AX)
 	VMOVUPD      Y0, 32(AX)
-	VADDPD       Y3, Y2, Y0
-	VSUBPD       Y2, Y0, Y1
-	VSUBPD       Y1, Y0, Y4
-	VSUBPD       Y4, Y2, Y2
-	VSUBPD       Y1, Y3, Y1
-	VADDPD       Y1, Y2, Y1
+	VMOVUPD      64(AX), Y0
+	VMOVUPD      96(AX), Y1
+	VUNPCKLPD    Y1, Y0, Y4
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPD       Y2, Y4, Y1
+	VSUBPD       Y4, Y1, Y5
+	VSUBPD       Y5, Y1, Y6
+	VSUBPD       Y6, Y4, Y4
+	VSUBPD       Y5, Y2, Y2
+	VADDPD       Y2, Y4, Y2
+	VADDPD       Y3, Y0, Y0
+	VADDPD       Y0, Y2, Y0
+	VADDPD       Y0, Y1, Y2
+	VSUBPD       Y1, Y2, Y1
+	VSUBPD       Y1, Y0, Y0
+	VUNPCKLPD    Y0, Y2, Y1
+	VUNPCKHPD    Y0, Y2, Y0
+	VMOVUPD      Y1, 64(AX)
+	VMOVUPD      Y0, 96(AX)
+	VZEROUPPER
+	RET
+
+// func rough4AVX2(dst *float64, weights *float64, rows *float64, n int, stride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·rough4AVX2(SB), NOSPLIT, $0-40
+	MOVQ   weights+8(FP), AX
+	MOVQ   rows+16(FP), CX
+	MOVQ   n+24(FP), DX
+	MOVQ   stride+32(FP), BX
+	IMUL3Q $0x08, BX, BX
+	VXORPD Y0, Y0, Y0
+
+loop:
+	VBROADCASTSD (AX), Y1
+	VFMADD231PD  (CX), Y1, Y0
+	ADDQ         $0x10, AX
+	ADDQ         BX, CX
+	DECQ         DX
+	JNZ          loop
+	MOVQ         dst+0(FP), AX
+	VXORPD       Y1, Y1, Y1
+	VPERMPD      $0xd8, Y0, Y0
 	VUNPCKLPD    Y1, Y0, Y2
 	VUNPCKHPD    Y1, Y0, Y0
-	VMOVUPD      Y2, 64(AX)
-	VMOVUPD      Y0, 96(AX)
+	VMOVUPD      Y2, (AX)
+	VMOVUPD      Y0, 32(AX)
+	VZEROUPPER
+	RET
+
+// func rough8AVX2(dst *float64, weights *float64, rows *float64, n int, stride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·rough8AVX2(SB), NOSPLIT, $0-40
+	MOVQ   weights+8(FP), AX
+	MOVQ   rows+16(FP), CX
+	MOVQ   n+24(FP), DX
+	MOVQ   stride+32(FP), BX
+	IMUL3Q $0x08, BX, BX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+
+loop:
+	VBROADCASTSD (AX), Y2
+	VFMADD231PD  (CX), Y2, Y0
+	VFMADD231PD  32(CX), Y2, Y1
+	ADDQ         $0x10, AX
+	ADDQ         BX, CX
+	DECQ         DX
+	JNZ          loop
+	MOVQ         dst+0(FP), AX
+	VXORPD       Y2, Y2, Y2
+	VPERMPD      $0xd8, Y0, Y0
+	VUNPCKLPD    Y2, Y0, Y3
+	VUNPCKHPD    Y2, Y0, Y0
+	VMOVUPD      Y3, (AX)
+	VMOVUPD      Y0, 32(AX)
+	VPERMPD      $0xd8, Y1, Y1
+	VUNPCKLPD    Y2, Y1, Y0
+	VUNPCKHPD    Y2, Y1, Y1
+	VMOVUPD      Y0, 64(AX)
+	VMOVUPD      Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func rough24AVX2(dst *float64, weights *float64, rows *float64, n int, stride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·rough24AVX2(SB), NOSPLIT, $0-40
+	MOVQ   weights+8(FP), AX
+	MOVQ   rows+16(FP), CX
+	MOVQ   n+24(FP), DX
+	MOVQ   stride+32(FP), BX
+	IMUL3Q $0x08, BX, BX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+
+loop:
+	VBROADCASTSD (AX), Y6
+	VFMADD231PD  (CX), Y6, Y0
+	VFMADD231PD  32(CX), Y6, Y1
+	VFMADD231PD  64(CX), Y6, Y2
+	VFMADD231PD  96(CX), Y6, Y3
+	VFMADD231PD  128(CX), Y6, Y4
+	VFMADD231PD  160(CX), Y6, Y5
+	ADDQ         $0x10, AX
+	ADDQ         BX, CX
+	DECQ         DX
+	JNZ          loop
+	MOVQ         dst+0(FP), AX
+	VXORPD       Y6, Y6, Y6
+	VPERMPD      $0xd8, Y0, Y0
+	VUNPCKLPD    Y6, Y0, Y7
+	VUNPCKHPD    Y6, Y0, Y0
+	VMOVUPD      Y7, (AX)
+	VMOVUPD      Y0, 32(AX)
+	VPERMPD      $0xd8, Y1, Y1
+	VUNPCKLPD    Y6, Y1, Y0
+	VUNPCKHPD    Y6, Y1, Y1
+	VMOVUPD      Y0, 64(AX)
+	VMOVUPD      Y1, 96(AX)
+	VPERMPD      $0xd8, Y2, Y2
+	VUNPCKLPD    Y6, Y2, Y0
+	VUNPCKHPD    Y6, Y2, Y1
+	VMOVUPD      Y0, 128(AX)
+	VMOVUPD      Y1, 160(AX)
+	VPERMPD      $0xd8, Y3, Y3
+	VUNPCKLPD    Y6, Y3, Y0
+	VUNPCKHPD    Y6, Y3, Y1
+	VMOVUPD      Y0, 192(AX)
+	VMOVUPD      Y1, 224(AX)
+	VPERMPD      $0xd8, Y4, Y4
+	VUNPCKLPD    Y6, Y4, Y0
+	VUNPCKHPD    Y6, Y4, Y1
+	VMOVUPD      Y0, 256(AX)
+	VMOVUPD      Y1, 288(AX)
+	VPERMPD      $0xd8, Y5, Y5
+	VUNPCKLPD    Y6, Y5, Y0
+	VUNPCKHPD    Y6, Y5, Y1
+	VMOVUPD      Y0, 320(AX)
+	VMOVUPD      Y1, 352(AX)
 	VZEROUPPER
 	RET

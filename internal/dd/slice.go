@@ -1,5 +1,7 @@
 package dd
 
+import "slices"
+
 // Each routine below lets a vector kernel take a leading part of the work, and does
 // the rest in Go. The elementwise ones give the same bits either way.
 
@@ -35,9 +37,34 @@ const Lanes = 4
 // Combine sets dst to the sum of weights[i] times row i of a matrix whose rows, each as
 // long as dst, follow one another in rows.
 func Combine(dst, weights, rows []Float) {
+	// Summing by blocks makes fewer roundings at the size of the total.
+	const block = 64
 	width := len(dst)
+	clear(dst)
+	for part := range slices.Chunk(weights, block) {
+		size := len(part) * width
+		for j := combineVector(dst, part, rows[:size]); j < width; j++ {
+			var sum Float
+			for i, w := range part {
+				x := rows[i*width+j]
+				p := Product(w.Hi, x.Hi)
+				s := Sum(sum.Hi, p.Hi)
+				// Left unnormalised, the steps can overlap in the processor.
+				sum = Float{s.Hi, sum.Lo + (s.Lo + p.Lo + (w.Hi*x.Lo + w.Lo*x.Hi))}
+			}
+			dst[j] = dst[j].Add(sum)
+		}
+		rows = rows[size:]
+	}
+}
+
+// CombineRough is Combine with only the precision of float64, several times faster.
+func CombineRough(dst, weights []Float, rows []float64) {
+	width, done := len(dst), 0
 	rows = rows[:len(weights)*width]
-	done := combineVector(dst, weights, rows)
+	if len(weights) > 0 {
+		done = roughVector(dst, weights, rows)
+	}
 	if done == width {
 		return
 	}
@@ -45,7 +72,7 @@ func Combine(dst, weights, rows []Float) {
 	clear(rest)
 	for i, w := range weights {
 		for j, x := range rows[i*width+done : (i+1)*width] {
-			rest[j] = w.MulAdd(x, rest[j])
+			rest[j].Hi += w.Hi * x
 		}
 	}
 }

@@ -40,19 +40,29 @@ func dotVector(x, y []Float) (Float, int) {
 	return sums[0].Add(sums[1]).Add(sums[2].Add(sums[3])), n
 }
 
+// combineVector adds to dst, and needs at least one weight.
 func combineVector(dst, weights, rows []Float) int {
-	if len(weights) == 0 {
-		return 0
+	j, n := 0, whole(len(dst))
+	for ; j+8 <= n; j += 8 {
+		combine8AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
 	}
-	n := whole(len(dst))
-	for j := 0; j < n; {
-		if n-j >= 2*Lanes {
-			combine8AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
-			j += 2 * Lanes
-		} else {
-			combine4AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
-			j += Lanes
-		}
+	if j < n {
+		combine4AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+	}
+	return n
+}
+
+// roughVector overwrites dst, and needs at least one weight.
+func roughVector(dst, weights []Float, rows []float64) int {
+	j, n := 0, whole(len(dst))
+	for ; j+24 <= n; j += 24 {
+		rough24AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+	}
+	for ; j+8 <= n; j += 8 {
+		rough8AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+	}
+	if j < n {
+		rough4AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
 	}
 	return n
 }
@@ -71,3 +81,12 @@ func combine4AVX2(dst, weights, rows *Float, n, stride int)
 
 //go:noescape
 func combine8AVX2(dst, weights, rows *Float, n, stride int)
+
+//go:noescape
+func rough4AVX2(dst, weights *Float, rows *float64, n, stride int)
+
+//go:noescape
+func rough8AVX2(dst, weights *Float, rows *float64, n, stride int)
+
+//go:noescape
+func rough24AVX2(dst, weights *Float, rows *float64, n, stride int)

@@ -23,6 +23,9 @@ func main() {
 	dotKernel()
 	combineKernel(1)
 	combineKernel(2)
+	roughKernel(1)
+	roughKernel(2)
+	roughKernel(6)
 	Generate()
 }
 
@@ -36,17 +39,13 @@ func mulKernel() {
 func addScaledKernel() {
 	TEXT("addScaledAVX2", NOSPLIT, "func(dst, a, x *float64, n int)")
 	dst, a, x := pointer("dst"), broadcast(pointer("a")), pointer("x")
-	eachVector(func() {
-		p, z := product(a, load(x)), load(dst)
-		s := exactSum(z.hi, p.hi)
-		store(dst, normal(vector{s.hi, add(s.lo, add(z.lo, p.lo))}))
-	}, dst, x)
+	eachVector(func() { addTo(dst, product(a, load(x))) }, dst, x)
 	done()
 }
 
 func dotKernel() {
 	TEXT("dotAVX2", NOSPLIT, "func(dst, x, y *float64, n int)")
-	x, y, sum := pointer("x"), pointer("y"), zero()
+	x, y, sum := pointer("x"), pointer("y"), vector{zero(), zero()}
 	eachVector(func() { accumulate(sum, load(x), load(y)) }, x, y)
 	store(pointer("dst"), exactSum(sum.hi, sum.lo))
 	done()
@@ -59,7 +58,7 @@ func combineKernel(vectors int) {
 	IMUL3Q(U8(size), stride, stride)
 	sums := make([]vector, vectors)
 	for i := range sums {
-		sums[i] = zero()
+		sums[i] = vector{zero(), zero()}
 	}
 	Label("loop")
 	w := broadcast(weights)
@@ -72,7 +71,34 @@ func combineKernel(vectors int) {
 	JNZ(LabelRef("loop"))
 	dst := pointer("dst")
 	for i, sum := range sums {
-		store(dst.Offset(i*lanes*size), exactSum(sum.hi, sum.lo))
+		addTo(dst.Offset(i*lanes*size), sum)
+	}
+	done()
+}
+
+func roughKernel(vectors int) {
+	TEXT(fmt.Sprintf("rough%dAVX2", vectors*lanes), NOSPLIT, "func(dst, weights, rows *float64, n, stride int)")
+	weights, rows := pointer("weights"), pointer("rows")
+	n, stride := Load(Param("n"), GP64()), Load(Param("stride"), GP64())
+	IMUL3Q(U8(size/2), stride, stride)
+	sums := make([]VecVirtual, vectors)
+	for i := range sums {
+		sums[i] = zero()
+	}
+	Label("loop")
+	w := YMM()
+	VBROADCASTSD(weights, w)
+	for i, sum := range sums {
+		VFMADD231PD(rows.Offset(i*lanes*size/2), w, sum)
+	}
+	ADDQ(U8(size), weights.Base)
+	ADDQ(stride, rows.Base)
+	DECQ(n)
+	JNZ(LabelRef("loop"))
+	dst, lo := pointer("dst"), zero()
+	for i, sum := range sums {
+		VPERMPD(U8(0b11_01_10_00), sum, sum) // into the order that store expects
+		store(dst.Offset(i*lanes*size), vector{sum, lo})
 	}
 	done()
 }
@@ -123,13 +149,13 @@ func broadcast(m Mem) vector {
 	return v
 }
 
-func zero() vector {
-	v := vector{YMM(), YMM()}
-	VXORPD(v.hi, v.hi, v.hi)
-	VXORPD(v.lo, v.lo, v.lo)
-	return v
+func addTo(m Mem, x vector) {
+	z := load(m)
+	s := exactSum(z.hi, x.hi)
+	store(m, normal(vector{s.hi, add(s.lo, add(z.lo, x.lo))}))
 }
 
+func zero() VecVirtual               { r := YMM(); VXORPD(r, r, r); return r }
 func add(a, b VecVirtual) VecVirtual { r := YMM(); VADDPD(b, a, r); return r }
 func sub(a, b VecVirtual) VecVirtual { r := YMM(); VSUBPD(b, a, r); return r }
 func mul(a, b VecVirtual) VecVirtual { r := YMM(); VMULPD(b, a, r); return r }

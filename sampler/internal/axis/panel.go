@@ -30,6 +30,15 @@ func (k Kernel) PanelWidth() float64 {
 	return 2.3 / k.rate.Hi
 }
 
+// Magnification estimates how much the panels that cover a range of the given width
+// enlarge the rounding errors in their coefficients.
+func (k Kernel) Magnification(width float64) float64 {
+	if k.order == 0 {
+		return 1
+	}
+	return math.Exp(1.5 * min(width, k.PanelWidth()) * k.rate.Hi)
+}
+
 // Panel is a short range of t in which k(t, x) is, for every x, a combination of the
 // same few basis functions. With y running from -1 to 1 across the panel, and h its
 // scaled half-width, these are

@@ -62,8 +62,8 @@ func (g *Inverse) Solve(y []dd.Float) []dd.Float {
 	return x
 }
 
-// Append adds a point in O(N² + ND).
-func (g *Inverse) Append(x []float64) {
+// Append adds a point in O(N² + ND). It returns the kernel between it and the others.
+func (g *Inverse) Append(x []float64) []dd.Float {
 	n, k := g.Len(), g.Ones()
 	for d := range g.Axes {
 		g.MulAxis(k, d, x[d])
@@ -79,6 +79,7 @@ func (g *Inverse) Append(x []float64) {
 	g.Matrix.addOuter(append(v, dd.One.Neg()), variance)
 	g.wear = append(g.wear, 0)
 	g.addWear()
+	return k
 }
 
 // Remove deletes point i in O(N² + ND), keeping the order of the others.
@@ -102,6 +103,14 @@ func (g *Inverse) addWear() {
 		diagonal := g.Matrix.At(i, i).Hi
 		g.wear[i] += diagonal * diagonal
 	}
+}
+
+// Trace returns the sum of the diagonal of Matrix.
+func (g *Inverse) Trace() (sum float64) {
+	for i := range g.Len() {
+		sum += g.Matrix.At(i, i).Hi
+	}
+	return sum
 }
 
 // Rounding estimates the absolute error of a quadratic form in Matrix and a vector of

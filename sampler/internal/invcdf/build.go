@@ -20,6 +20,7 @@ type line struct {
 	scales       []dd.Float
 	weights      gram.Triangle
 	prior        dd.Float
+	rough        bool // float64 will do for the sums over pairs of points
 }
 
 // builder turns a line into a profile. On each panel it writes g in the panel's basis,
@@ -35,11 +36,15 @@ type builder struct {
 
 	byTerm, byPoint []dd.Float // the coefficients of g, and their transpose
 	sums, row       []dd.Float
-	form            []dd.Float // the quadratic form, as coefficients of the panel's products
+	high            []float64
 	kinks           []int
+
+	// The quadratic form, as coefficients of the panel's products, is settled + recent.
+	// Its terms are large, so adding each kink's share to them would pile up roundings.
+	form, settled, recent []dd.Float
 }
 
-func resize(s []dd.Float, n int) []dd.Float { return slices.Grow(s[:0], n)[:n] }
+func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
 func (b *builder) build(ctx context.Context, p *profile, l line) error {
 	b.line = l
@@ -97,9 +102,13 @@ func (b *builder) addPanel(ctx context.Context, p *profile, from, to float64) er
 	}
 	slices.SortFunc(b.kinks, func(i, j int) int { return cmp.Or(cmp.Compare(b.nearCoords[i], b.nearCoords[j]), i-j) })
 	p.beginPanel(b.panel)
-	for _, a := range b.kinks {
+	for i, a := range b.kinks {
 		if err := ctx.Err(); err != nil {
 			return err
+		}
+		if i%32 == 0 {
+			b.settled, b.recent = append(b.settled[:0], b.form...), resize(b.recent, len(b.form))
+			clear(b.recent)
 		}
 		p.add(b.nearCoords[a], b.form)
 		b.passKink(a)
@@ -123,14 +132,33 @@ func (b *builder) expand() {
 
 // weightRow returns the weights between near point a and the first n near points.
 func (b *builder) weightRow(a, n int) []dd.Float {
-	if n <= a && len(b.near) == len(b.coords) {
-		return b.weights.Row(a)[:n]
+	point := b.near[a]
+	stored := b.weights.Row(point)
+	if n <= a && point == a { // No point before it is left out.
+		return stored[:n]
 	}
 	b.row = resize(b.row, n)
-	for i, other := range b.near[:n] {
-		b.row[i] = b.weights.At(b.near[a], other)
+	row, weights, split := b.row, b.weights, min(a, n)
+	for i, other := range b.near[:split] {
+		row[i] = stored[other]
 	}
-	return b.row
+	for i, other := range b.near[split:n] {
+		row[split+i] = weights[gram.Size(other)+point]
+	}
+	return row
+}
+
+// combiner returns dd.Combine for the given rows, in the precision that the line needs.
+// It lasts until the next call.
+func (b *builder) combiner(rows []dd.Float) func(dst, weights []dd.Float) {
+	if !b.rough {
+		return func(dst, weights []dd.Float) { dd.Combine(dst, weights, rows) }
+	}
+	b.high = resize(b.high, len(rows))
+	for i, x := range rows {
+		b.high[i] = x.Hi
+	}
+	return func(dst, weights []dd.Float) { dd.CombineRough(dst, weights, b.high) }
 }
 
 // project sets form from scratch. By symmetry, it needs only the lower triangle of the
@@ -138,18 +166,20 @@ func (b *builder) weightRow(a, n int) []dd.Float {
 func (b *builder) project(ctx context.Context) error {
 	n, rank := len(b.near), b.panel.Rank()
 	b.sums = resize(b.sums, n*rank)
+	combine := b.combiner(b.byPoint)
 	for a, point := range b.near {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		sum := b.sums[a*rank : (a+1)*rank]
-		dd.Combine(sum, b.weightRow(a, a), b.byPoint)
+		combine(sum, b.weightRow(a, a))
 		dd.AddScaled(sum, b.weights.At(point, point).Scale(0.5), b.byPoint[a*rank:])
 	}
 	b.form, b.row = resize(b.form, 2*rank), resize(b.row, rank)
 	clear(b.form)
+	combine = b.combiner(b.sums)
 	for j := range rank {
-		dd.Combine(b.row, b.byTerm[j*n:(j+1)*n], b.sums)
+		combine(b.row, b.byTerm[j*n:(j+1)*n])
 		dd.AddScaled(b.form[j:j+rank], dd.From(2), b.row)
 	}
 	return nil
@@ -170,8 +200,10 @@ func (b *builder) passKink(a int) {
 	dd.AddScaled(sum, row[a].Scale(0.5), change)
 	for j, c := range change {
 		if c.Hi != 0 {
-			dd.AddScaled(b.form[j:j+rank], c.Scale(2), sum)
+			dd.AddScaled(b.recent[j:j+rank], c.Scale(2), sum)
 		}
 	}
+	copy(b.form, b.settled)
+	dd.AddScaled(b.form, dd.One, b.recent)
 	copy(current, past)
 }

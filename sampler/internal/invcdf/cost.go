@@ -32,8 +32,8 @@ const (
 	// A point is near at most four panels of the greatest rank. Those of Matérn are
 	// more, but smaller.
 	profileBytesPerPoint = 4 * (2*axis.MaxRank*floatBytes + pieceBytes + panelBytes)
-	// The builder holds three matrices with a row for each point.
-	builderBytesPerPoint = 3*axis.MaxRank*floatBytes + 256
+	// The builder holds three and a half matrices with a row for each point.
+	builderBytesPerPoint = 7*axis.MaxRank*floatBytes/2 + 256
 )
 
 // BytesFor returns the most memory that a model of n points needs, scratch space
@@ -47,7 +47,7 @@ func BytesFor(n, dim int) int64 {
 // included, for queries like those that it has had.
 func (m *Model) Bytes() int64 {
 	b := &m.builder
-	scratch := m.later.bytes() + floatBytes*int64(cap(b.byTerm)+cap(b.byPoint)+cap(b.sums)+8*cap(b.near))
+	scratch := m.later.bytes() + floatBytes*int64(cap(b.byTerm)+cap(b.byPoint)+cap(b.sums)+cap(b.high)/2+8*cap(b.near))
 	for _, v := range m.views() {
 		scratch += v.first.bytes()
 	}

@@ -26,8 +26,11 @@ import (
 // ErrPrecision is returned, wrapped, in place of a result that may be inaccurate.
 var ErrPrecision = gram.ErrPrecision
 
-// tolerance is the largest estimated relative error that a result may have.
-const tolerance = 1e-3
+// Limits on the estimated error of a mass, relative to the whole.
+const (
+	roughTolerance = 1e-7 // beyond this, float64 gives way to double-double
+	tolerance      = 1e-3 // beyond this, a query fails
+)
 
 // Model is a set of points under a kernel. Its results depend, to the bit, only on the
 // sequence of Append and Remove calls. Queries update caches, so no two methods may
@@ -129,22 +132,18 @@ func (m *Model) Quantile(ctx context.Context, box Box, u []float64) (x []float64
 		return nil, 0, err
 	}
 	x = slices.Clone(v.Lower)
-	if len(v.free) == 0 {
-		variance, err = m.varianceAt(g)
-		return x, variance, err
-	}
 	for i, d := range v.free {
 		p, err := m.profile(ctx, v, i, g)
 		if err != nil {
 			return nil, 0, err
 		}
-		// Along the last coordinate nothing is left to average over, so the height is V.
-		x[d], variance = p.quantile(u[d])
-		if i < len(v.free)-1 {
-			m.inverse.MulAxis(g, d, x[d])
-		}
+		x[d] = p.quantile(u[d])
+		m.inverse.MulAxis(g, d, x[d])
 	}
-	return x, m.clamp(variance), nil
+	if variance, err = m.varianceAt(g); err != nil {
+		return nil, 0, err
+	}
+	return x, variance, nil
 }
 
 // begin returns the view of box, and the product of the fixed coordinates' kernels.
@@ -179,7 +178,7 @@ func (m *Model) profile(ctx context.Context, v *view, i int, g []dd.Float) (*pro
 		return nil, err
 	}
 	d := v.free[i]
-	err = m.builder.build(ctx, p, line{
+	err = m.build(ctx, p, line{
 		kernel: m.inverse.Axes[d], lower: v.Lower[d], upper: v.Upper[d],
 		coords: m.inverse.Coords[d], scales: g, weights: w, prior: m.inverse.Prior(),
 	})
@@ -191,6 +190,21 @@ func (m *Model) profile(ctx context.Context, v *view, i int, g []dd.Float) (*pro
 		return nil, err
 	}
 	return p, nil
+}
+
+// build tries float64 where it is likely to do, and starts again if it does not.
+func (m *Model) build(ctx context.Context, p *profile, l line) error {
+	trace := m.inverse.Trace()
+	// This is the least mean that float64 resolves.
+	least := 0x1p-53 * trace * l.kernel.Magnification(l.upper-l.lower) / roughTolerance
+	// The reciprocal of a diagonal element is V at that point, given the others.
+	if l.rough = float64(m.Len()) > least*trace; l.rough {
+		if err := m.builder.build(ctx, p, l); err != nil || p.mean >= least {
+			return err
+		}
+		l.rough = false
+	}
+	return m.builder.build(ctx, p, l)
 }
 
 // varianceAt returns V at the point whose kernel values are k.

@@ -122,20 +122,19 @@ func (p *profile) cdf(t float64) float64 {
 	return (c.before + min(p.massTo(i, t), c.mass)) / p.mean
 }
 
-// quantile returns the t at which cdf is u, and the density there.
-func (p *profile) quantile(u float64) (t, height float64) {
+// quantile returns the t at which cdf is u.
+func (p *profile) quantile(u float64) float64 {
 	target := u * p.mean
 	i := sort.Search(len(p.pieces)-1, func(i int) bool { return p.pieces[i+1].before > target })
 	c := &p.pieces[i]
 	switch target -= c.before; {
 	case u == 0:
-		i, t = 0, p.lower
+		return p.lower
 	case u == 1 || target >= c.mass:
-		t = c.to
+		return c.to
 	default:
-		t = p.solve(i, target)
+		return p.solve(i, target)
 	}
-	return t, p.height(i, t)
 }
 
 // solve returns the t at which massTo is target. It takes Newton steps, but bisects when
