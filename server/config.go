@@ -50,7 +50,7 @@ type Limits struct {
 	Candidates       int // "candidates": of a draw; also the locations of a prediction
 	Sessions         int // "sessions": of a tenant
 	Streams          int // "streams": that a tenant has open on this server
-	RequestBytes     int // "request_bytes": of one request message
+	RequestBytes     int // of one request message, and at most a quarter of the memory budget
 }
 
 // DefaultLimits returns the limits that apply where none is given.
@@ -106,6 +106,8 @@ func (c Config) resolve() (Config, error) {
 	if c.MemoryBudget == 0 {
 		c.MemoryBudget = DefaultMemoryBudget()
 	}
+	// gRPC holds a whole message before the budget can refuse it.
+	c.Limits.RequestBytes = int(min(int64(c.Limits.RequestBytes), c.MemoryBudget/4))
 	c.Store = cmp.Or(c.Store, "memory")
 	c.Threads = cmp.Or(c.Threads, runtime.GOMAXPROCS(0))
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))

@@ -1,31 +1,197 @@
 // Package server serves repel.v1.SamplerService over gRPC.
+//
+// A request passes through intercept.go (token, memory, metrics, errors), service.go
+// (checks and conversion), the session package (order, request ids) and the sampler.
 package server
 
 import (
 	"context"
 	"errors"
+	"fmt"
+	"log/slog"
 	"net"
 	"net/http"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/health"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server/internal/journal"
+	"github.com/repel-dpp/repel/server/internal/session"
 )
 
 // ErrExposed is returned by Serve for a listener beyond loopback on a server that has
 // neither authentication nor Config.AllowUnauthenticated.
 var ErrExposed = errors.New("refusing to listen beyond loopback without authentication")
 
-// Server is one replica of the service.
-type Server struct{ metrics *metrics }
+const (
+	// readiness is the health service that also reflects the store.
+	readiness     = "readiness"
+	storeInterval = 2 * time.Second
+)
 
-// New reads the files that cfg names, opens the store and migrates it.
-func New(_ context.Context, cfg Config) (*Server, error) {
-	_, err := cfg.resolve()
-	return &Server{metrics: newMetrics()}, err
+// Server is one replica of the service.
+//
+// It also serves reflection and the standard health checks. The health services "" and
+// "repel.v1.SamplerService" are serving until shutdown begins; "readiness" needs the
+// store to answer as well.
+type Server struct {
+	cfg      Config
+	log      *slog.Logger
+	tenants  *tenants
+	metrics  *metrics
+	store    journal.Store
+	sessions *session.Manager
+	health   *health.Server
+	grpc     *grpc.Server
+
+	stopping context.Context // ends when shutdown begins
+	stop     context.CancelFunc
+	watcher  sync.WaitGroup
 }
 
-// Serve answers calls on l until ctx ends, then shuts down and returns nil. It closes l.
-func (s *Server) Serve(context.Context, net.Listener) error { return errors.ErrUnsupported }
+// New reads the files that cfg names, opens the store and migrates it.
+func New(ctx context.Context, cfg Config) (*Server, error) {
+	return newServer(ctx, cfg, journal.Open)
+}
+
+type storeOpener func(context.Context, string, journal.CommitHook) (journal.Store, error)
+
+func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, error) {
+	cfg, err := cfg.resolve()
+	if err != nil {
+		return nil, err
+	}
+	s := &Server{cfg: cfg, log: cfg.Logger, metrics: newMetrics(), health: health.NewServer()}
+	if s.tenants, err = loadTenants(cfg.TokensFile); err != nil {
+		return nil, err
+	}
+	creds, err := transportCredentials(cfg)
+	if err != nil {
+		return nil, err
+	}
+	if s.store, err = open(ctx, cfg.Store, s.metrics.committed); err != nil {
+		return nil, err
+	}
+	s.sessions = session.NewManager(session.Config{
+		Store: s.store, Budget: cfg.MemoryBudget, Threads: cfg.Threads,
+		MaxPoints: cfg.Limits.Points, MaxFiniteRankPoints: cfg.Limits.FiniteRankPoints,
+		MaxRank: cfg.Limits.Rank, MaxSessions: cfg.Limits.Sessions, MaxReplyBytes: maxReplyBytes,
+		Stepped: s.metrics.stepped, Drawn: s.metrics.drawn,
+	})
+	s.metrics.watch(s.sessions)
+	s.metrics.budgetedBytes.Set(float64(cfg.MemoryBudget))
+	s.stopping, s.stop = context.WithCancel(context.Background())
+
+	s.grpc = grpc.NewServer(append(transportOptions(cfg.Limits), grpc.Creds(creds), grpc.StreamInterceptor(s.interceptStream))...)
+	s.grpc.RegisterService(s.interceptedService(), &service{sessions: s.sessions, limits: cfg.Limits, metrics: s.metrics, stopping: s.stopping})
+	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
+	reflection.Register(s.grpc)
+
+	s.health.SetServingStatus(repelv1.SamplerService_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
+	s.setReady(true)
+	s.watcher.Go(s.watchStore)
+	s.log.Info("store opened", "store", s.store.String(), "memory_budget", cfg.MemoryBudget)
+	return s, nil
+}
+
+func transportOptions(limits Limits) []grpc.ServerOption {
+	return []grpc.ServerOption{
+		grpc.MaxRecvMsgSize(limits.RequestBytes),
+		grpc.MaxHeaderListSize(64 << 10),
+		// Windows that adapt cost a ping for every message of a quiet stream.
+		grpc.StaticStreamWindowSize(128 << 10),
+		grpc.StaticConnWindowSize(16 << 20),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		// Pings find clients that have vanished, whose streams count against their tenant.
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: time.Minute}),
+		grpc.ConnectionTimeout(10 * time.Second),
+		grpc.WaitForHandlers(true),
+	}
+}
+
+// Serve answers calls on l until ctx ends, then shuts down and returns nil. It closes l,
+// and a Server serves only once.
+//
+// At shutdown, streams end with SHUTTING_DOWN after the chunk that they are working on.
+// Calls that outlast Config.ShutdownGrace are cancelled.
+func (s *Server) Serve(ctx context.Context, l net.Listener) error {
+	if addr, ok := l.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() {
+		switch {
+		case s.cfg.TokensFile == "" && s.cfg.TLSClientCA == "" && !s.cfg.AllowUnauthenticated:
+			return errors.Join(fmt.Errorf("%w (%v)", ErrExposed, addr), l.Close())
+		case s.cfg.TokensFile != "" && s.cfg.TLSCert == "":
+			s.log.Warn("tokens cross the network in plain text, unless a proxy adds TLS")
+		}
+	}
+	served := make(chan error, 1)
+	go func() { served <- s.grpc.Serve(l) }()
+	select {
+	case err := <-served:
+		s.shutDown()
+		return err
+	case <-ctx.Done():
+		s.shutDown()
+		<-served
+		return nil
+	}
+}
+
+func (s *Server) shutDown() {
+	s.log.Info("shutting down")
+	s.health.Shutdown()
+	s.stop()
+	// GracefulStop alone would wait for ever for a client that has stopped reading.
+	defer time.AfterFunc(s.cfg.ShutdownGrace, s.grpc.Stop).Stop()
+	s.grpc.GracefulStop()
+}
+
+// watchStore keeps readiness up to date.
+func (s *Server) watchStore() {
+	tick := time.NewTicker(storeInterval)
+	defer tick.Stop()
+	for ready := true; ; {
+		select {
+		case <-s.stopping.Done():
+			return
+		case <-tick.C:
+		}
+		ctx, cancel := context.WithTimeout(s.stopping, 2*storeInterval)
+		err := s.store.Ping(ctx)
+		cancel()
+		if (err == nil) == ready || s.stopping.Err() != nil {
+			continue
+		}
+		if ready = err == nil; ready {
+			s.log.Info("the store answers again")
+		} else {
+			s.log.Error("the store does not answer", "error", err)
+		}
+		s.setReady(ready)
+	}
+}
+
+func (s *Server) setReady(ready bool) {
+	status, up := grpc_health_v1.HealthCheckResponse_NOT_SERVING, 0.0
+	if ready {
+		status, up = grpc_health_v1.HealthCheckResponse_SERVING, 1
+	}
+	s.metrics.storeUp.Set(up)
+	s.health.SetServingStatus(readiness, status)
+}
 
 // Metrics returns the handler for Prometheus to scrape.
 func (s *Server) Metrics() http.Handler { return s.metrics.handler() }
 
 // Close releases the store. Call it after Serve has returned.
-func (s *Server) Close() error { return nil }
+func (s *Server) Close() error {
+	s.stop()
+	s.grpc.Stop()
+	s.watcher.Wait()
+	return s.store.Close()
+}

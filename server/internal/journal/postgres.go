@@ -103,7 +103,7 @@ func (p *postgres) commit(batch []*write) error {
 	if err != nil {
 		return err
 	}
-	defer conn.Close() //nolint:errcheck // only returns it to the pool
+	defer conn.Close()
 	return conn.Raw(func(c any) error { return c.(*stdlib.Conn).Conn().SendBatch(ctx, &pipeline).Close() })
 }
 

@@ -201,7 +201,7 @@ func each(ctx context.Context, q querier, query string, args []any, f func(*sql.
 	if err != nil {
 		return err
 	}
-	defer rows.Close() //nolint:errcheck // rows.Err reports the same
+	defer rows.Close()
 	for rows.Next() {
 		if err := f(rows); err != nil {
 			return err

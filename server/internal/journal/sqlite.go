@@ -97,7 +97,7 @@ func (s *sqlite) inspect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer db.Close() //nolint:errcheck // nothing was written
+	defer db.Close()
 
 	verdict := "ok"
 	if _, err = sqliteDialect.version(ctx, db); err == nil {

@@ -7,7 +7,7 @@ import (
 
 // Get describes a session.
 func (m *Manager) Get(ctx context.Context, name Name) (info Info, err error) {
-	err = m.analyse(ctx, name, func(s *state) error {
+	err = m.analyse(ctx, name, 1, func(s *state) error {
 		status, err := s.status(ctx)
 		info = Info{ID: name.ID, Definition: s.definition, Settings: s.settings, Points: s.sampler.Len(), Status: &status}
 		return err

@@ -1,0 +1,185 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"iter"
+	"log/slog"
+	"path"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// healthLinger lets watchers of health hear of a shutdown before their streams end.
+const healthLinger = 100 * time.Millisecond
+
+func serviceMethods() iter.Seq[protoreflect.MethodDescriptor] {
+	methods := repelv1.File_repel_v1_service_proto.Services().Get(0).Methods()
+	return func(yield func(protoreflect.MethodDescriptor) bool) {
+		for i := 0; i < methods.Len() && yield(methods.Get(i)); i++ {
+		}
+	}
+}
+
+// interceptedService wraps each unary handler. A unary interceptor would run only after
+// the request had been read and decoded, too late to refuse it for its token or its size.
+func (s *Server) interceptedService() *grpc.ServiceDesc {
+	desc := repelv1.SamplerService_ServiceDesc
+	desc.Methods = slices.Clone(desc.Methods)
+	for i, m := range desc.Methods {
+		desc.Methods[i].Handler = func(srv any, ctx context.Context, recv func(any) error, _ grpc.UnaryServerInterceptor) (reply any, err error) {
+			err = s.intercept(ctx, m.MethodName, func(ctx context.Context) error {
+				in := receiver{sessions: s.sessions, recv: recv}
+				defer in.release()
+				reply, err = m.Handler(srv, ctx, in.receive, nil)
+				return err
+			})
+			return reply, err
+		}
+	}
+	return &desc
+}
+
+// interceptStream serves StreamDraws, reflection and watches of health.
+func (s *Server) interceptStream(srv any, ss grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+	if info.FullMethod == grpc_health_v1.Health_Watch_FullMethodName {
+		ctx, cancel := context.WithCancel(ss.Context())
+		defer cancel()
+		defer context.AfterFunc(s.stopping, func() { time.AfterFunc(healthLinger, cancel) })()
+		return handler(srv, withContext{ss, ctx})
+	}
+	return s.intercept(ss.Context(), path.Base(info.FullMethod), func(ctx context.Context) error {
+		stream := &stoppableStream{withContext: withContext{ss, ctx}, stopping: s.stopping}
+		stream.in = receiver{sessions: s.sessions, recv: stream.await}
+		return stream.run(func() error { return handler(srv, stream) })
+	})
+}
+
+// intercept does what every call needs: it authenticates, survives a panic, converts the
+// error, measures and logs.
+func (s *Server) intercept(ctx context.Context, method string, call func(context.Context) error) error {
+	start := time.Now()
+	t, err := s.tenants.authenticate(ctx)
+	if err == nil {
+		err = recovered(func() error { return call(context.WithValue(ctx, tenantKey{}, t)) })
+	}
+	var st *status.Status
+	var reason string
+	if err != nil {
+		st, reason = toStatus(err)
+		s.metrics.errors.WithLabelValues(reason).Inc()
+	}
+	elapsed := time.Since(start)
+	if !strings.HasPrefix(method, "ServerReflection") {
+		s.metrics.rpcs.WithLabelValues(method, st.Code().String()).Observe(elapsed.Seconds())
+	}
+	if level := logLevel(st.Code(), reason); s.log.Enabled(ctx, level) {
+		attrs := []slog.Attr{slog.String("method", method), slog.String("code", st.Code().String()), slog.Duration("elapsed", elapsed)}
+		if t != nil {
+			attrs = append(attrs, slog.String("tenant", t.name))
+		}
+		if err != nil {
+			attrs = append(attrs, slog.String("reason", reason), slog.String("error", clip(err.Error())))
+		}
+		if p, ok := err.(*panicError); ok { //nolint:errorlint // never wrapped
+			attrs = append(attrs, slog.String("stack", p.stack))
+		}
+		s.log.LogAttrs(ctx, level, "call", attrs...)
+	}
+	return st.Err()
+}
+
+// logLevel keeps the callers' own mistakes out of the operator's way.
+func logLevel(code codes.Code, reason string) slog.Level {
+	switch {
+	case code == codes.OK:
+		return slog.LevelDebug
+	case code == codes.Internal && reason == "INTERNAL", code == codes.DataLoss, reason == "STORE_UNAVAILABLE":
+		return slog.LevelError
+	case code == codes.Unauthenticated, reason == "OVERLOADED":
+		return slog.LevelWarn
+	default:
+		return slog.LevelDebug
+	}
+}
+
+type panicError struct {
+	value any
+	stack string
+}
+
+func (e *panicError) Error() string { return fmt.Sprint("panic: ", e.value) }
+
+func recovered(f func() error) (err error) {
+	defer func() {
+		if value := recover(); value != nil {
+			err = &panicError{value, string(debug.Stack())}
+		}
+	}()
+	return f()
+}
+
+type withContext struct {
+	grpc.ServerStream
+	ctx context.Context
+}
+
+func (w withContext) Context() context.Context { return w.ctx }
+
+// stoppableStream can be ended by shutdown while its handler waits for a request.
+// Only returning from the interceptor interrupts RecvMsg, so the handler gets a goroutine
+// of its own, for the whole stream: no request is handed from one goroutine to another.
+type stoppableStream struct {
+	withContext
+	stopping context.Context
+	in       receiver
+	busy     sync.Mutex // held by the handler, but while it waits
+}
+
+func (s *stoppableStream) run(handler func() error) error {
+	done := make(chan error, 1)
+	s.busy.Lock()
+	go func() {
+		defer s.busy.Unlock()
+		err := recovered(handler)
+		s.in.release()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-s.stopping.Done():
+	}
+	s.busy.Lock()
+	defer s.busy.Unlock()
+	select {
+	case err := <-done:
+		return err
+	default:
+		return errShuttingDown
+	}
+}
+
+func (s *stoppableStream) RecvMsg(m any) error { return s.in.receive(m) }
+
+func (s *stoppableStream) await(m any) error {
+	s.busy.Unlock()
+	err := s.ServerStream.RecvMsg(m)
+	s.busy.Lock()
+	if s.stopping.Err() != nil && err != io.EOF { //nolint:errorlint // gRPC returns it bare
+		return errShuttingDown
+	}
+	return err
+}

@@ -1,0 +1,74 @@
+package server
+
+import (
+	"cmp"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/repel-dpp/repel/internal/field"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server/internal/session"
+)
+
+// maxReplyBytes leaves room for a reply's small fields within what clients accept by default.
+const maxReplyBytes = 4<<20 - 1024
+
+// Limits that no real use comes near, and so are not configurable.
+const (
+	maxIDBytes     = 128
+	maxNameBytes   = 1024 // of a parameter or a category
+	maxCategories  = 100_000
+	maxConstraints = 1_000
+	maxComponents  = 1_000
+	maxBestOf      = 10_000
+	maxSweeps      = 1_000
+)
+
+const idRule = "must be 1 to 128 letters, digits, '.', '_' or '-'"
+
+func validID(id string) bool {
+	return id != "" && len(id) <= maxIDBytes && !strings.ContainsFunc(id, func(r rune) bool {
+		return (r < 'a' || r > 'z') && (r < 'A' || r > 'Z') && (r < '0' || r > '9') && r != '.' && r != '_' && r != '-'
+	})
+}
+
+func checkRequestID(id string) error {
+	if len(id) > maxIDBytes {
+		return field.Errorf("request_id", "must be at most %d bytes, got %d", maxIDBytes, len(id))
+	}
+	return nil
+}
+
+func (l Limits) checkSpace(sp *repelv1.Space) error {
+	longest, most := 0, 0
+	for _, p := range sp.GetParameters() {
+		names := p.GetCategorical().GetNames()
+		longest, most = max(longest, len(p.GetName())), max(most, len(names))
+		for _, name := range names {
+			longest = max(longest, len(name))
+		}
+	}
+	return cmp.Or(
+		session.CheckLimit("parameters", len(sp.GetParameters()), l.Parameters, ""),
+		session.CheckLimit("constraints", len(sp.GetConstraints()), maxConstraints, ""),
+		session.CheckLimit("categories", most, maxCategories, ""),
+		session.CheckLimit("name_bytes", longest, maxNameBytes, ""),
+	)
+}
+
+// checkSettings also makes sure that every later description of the session fits in a reply.
+func (l Limits) checkSettings(sp *repelv1.Space, s *repelv1.Settings) error {
+	resolvedKernel := proto.Size(s.GetKernel()) + 8*len(sp.GetParameters())
+	return cmp.Or(
+		session.CheckLimit("rank", int(s.GetKernel().GetRank()), l.Rank, ""),
+		session.CheckLimit("best_of", s.GetBestOf(), maxBestOf, ""),
+		session.CheckLimit("sweeps", s.GetSweeps(), maxSweeps, ""),
+		session.CheckLimit("components", len(s.GetQuality().GetMixture().GetComponents()), maxComponents, ""),
+		checkReply(proto.Size(sp)+proto.Size(s)+resolvedKernel, "the space, the settings and the resolved kernel must fit in one reply"),
+	)
+}
+
+func checkReply(bytes int, advice string) error {
+	return session.CheckLimit("reply_bytes", bytes, maxReplyBytes, advice)
+}
