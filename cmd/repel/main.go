@@ -23,9 +23,11 @@ const (
 )
 
 type commands struct {
-	Serve   serveCommand   `cmd:"" help:"Run the gRPC server."`
-	Health  healthCommand  `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Sample    sampleCommand    `cmd:"" help:"Draw points and print them."`
+	Integrate integrateCommand `cmd:"" help:"Estimate an integral from points and their values."`
+	Serve     serveCommand     `cmd:"" help:"Run the gRPC server."`
+	Health    healthCommand    `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
+	Version   versionCommand   `cmd:"" help:"Print the version."`
 }
 
 // console is where a command reads and writes. Only results go to stdout.
@@ -68,6 +70,7 @@ func run(ctx context.Context, args []string, con console) int {
 		kong.WithHyphenPrefixedParameters(true), // --constraint '-a <= 1'
 		kong.BindFor(ctx),
 		kong.Bind(con),
+		kong.Vars{"kernels": kernelNames},
 		serveDefaults(),
 	)
 	if len(args) == 0 {

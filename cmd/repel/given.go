@@ -1,0 +1,175 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+type givenFlags struct {
+	Given   string `placeholder:"FILE" help:"Earlier points, as CSV or JSON with columns named after the parameters; - for standard input."`
+	Value   string `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed."`
+	Decimal string `enum:"auto, point, comma" default:"auto" help:"The files' decimal mark: ${enum}."`
+}
+
+// pointFile holds the points of a file, and where each stood in it.
+type pointFile struct {
+	name   string
+	points []*repelv1.Point
+	rows   []int
+}
+
+func columnsOf(params []*repelv1.Parameter) []table.Column {
+	columns := make([]table.Column, len(params))
+	for i, p := range params {
+		columns[i] = table.Column{Name: p.GetName(), Categories: p.GetCategorical().GetNames(), Whole: p.GetInteger() != nil}
+	}
+	return columns
+}
+
+// readPoints reads the file that a flag names, with values from the column extra if that has a name.
+func (j *job) readPoints(flag, name, decimal string, extra table.Column) (pointFile, error) {
+	file, params := pointFile{name: name}, j.parameters()
+	columns := columnsOf(params)
+	if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == extra.Name }) {
+		return file, badFlag(flag, "the column %q cannot be both a parameter and a result", extra.Name)
+	}
+	if extra.Name != "" {
+		columns = append(columns, extra)
+	}
+	data, err := j.con.readFile(name)
+	if err != nil {
+		return file, &flagError{flag, err}
+	}
+	rows, err := table.Read(data, columns, map[string]rune{"point": '.', "comma": ','}[decimal])
+	if err != nil {
+		return file, &flagError{flag + " " + name, err}
+	}
+	for _, row := range rows {
+		point := &repelv1.Point{Coordinates: row.Cells[:len(params)]}
+		for i, p := range params {
+			if v := row.Cells[i]; v <= 0 && (p.GetReal().GetLog() || p.GetInteger().GetLog()) {
+				return file, badFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale", row.Number, p.GetName(), v)
+			}
+		}
+		if extra.Name != "" && !math.IsNaN(row.Cells[len(params)]) {
+			point.Value = &row.Cells[len(params)]
+		}
+		file.points, file.rows = append(file.points, point), append(file.rows, row.Number)
+	}
+	return file, nil
+}
+
+// readGiven reads --given. If --value is absent, results come from the column fallback, if any.
+func (j *job) readGiven(f givenFlags, fallback string) (err error) {
+	if f.Given == "" {
+		if f.Value != "" {
+			return badFlag("--value", "names a column of --given, which is missing")
+		}
+		return nil
+	}
+	if f.Value == "" {
+		f.Value = fallback
+	}
+	if j.given, err = j.readPoints("--given", f.Given, f.Decimal, table.Column{Name: f.Value, Optional: true}); err != nil {
+		return err
+	}
+	if len(j.given.points) == 0 {
+		j.con.notef("warning: --given %s holds no points", f.Given)
+	}
+	for i, p := range j.given.points {
+		if j.wsabi() && p.GetValue() < 0 {
+			return badFlag("--given "+f.Given, "row %d, column %q: WSABI takes no negative value, got %v", j.given.rows[i], f.Value, p.GetValue())
+		}
+	}
+	return nil
+}
+
+func (j *job) wsabi() bool {
+	return j.law.WSABI || j.existing.GetSettings().GetQuality().GetWsabi() != nil
+}
+
+// readFile reads a file, or standard input for "-".
+func (c console) readFile(name string) ([]byte, error) {
+	if name == "-" {
+		return io.ReadAll(c.stdin)
+	}
+	return os.ReadFile(name)
+}
+
+// give makes a session hold the given points and their values. Points that it holds
+// already, because it drew them or was given them before, are not added again.
+func (j *job) give(ctx context.Context, id string) error {
+	if len(j.given.points) == 0 {
+		return nil
+	}
+	if j.want.GetId() == "" { // a temporary session starts empty
+		_, err := j.client.AddPoints(ctx, &repelv1.AddPointsRequest{SessionId: id, Points: j.given.points})
+		return err
+	}
+	for round, added := 0, int64(0); ; round++ {
+		var held []*repelv1.Point
+		for p, err := range j.client.Points(ctx, id) {
+			if err != nil {
+				return err
+			}
+			held = append(held, p)
+		}
+		missing, report := j.given.against(held)
+		if len(missing.points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
+			if report.SessionId = id; len(report.Values) == 0 {
+				return nil
+			}
+			_, err := j.client.ReportValues(ctx, report)
+			return err
+		}
+		// Workers that start together find the same points missing, so they derive the same
+		// request id, and the server adds once. If that id was spent on points that have
+		// been removed since, the next round sees it and tries another.
+		add := &repelv1.AddPointsRequest{SessionId: id, Points: missing.points}
+		wire, err := proto.MarshalOptions{Deterministic: true}.Marshal(add)
+		if err != nil {
+			return err
+		}
+		add.RequestId = fmt.Sprintf("given-%x-%d", sha256.Sum256(wire), round)
+		reply, err := j.client.AddPoints(ctx, add)
+		if err != nil {
+			j.given = missing // the indices in the error refer to these
+			return err
+		}
+		added = reply.GetPointIds()[0]
+	}
+}
+
+// against pairs the file's points with equal ones that are held, one to one. It returns
+// those left over, and the values that are news.
+func (f pointFile) against(held []*repelv1.Point) (missing pointFile, report *repelv1.ReportValuesRequest) {
+	unpaired := map[string][]*repelv1.Point{}
+	for _, p := range held {
+		key := fmt.Sprint(p.GetCoordinates())
+		unpaired[key] = append(unpaired[key], p)
+	}
+	missing, report = pointFile{name: f.name}, &repelv1.ReportValuesRequest{}
+	for i, p := range f.points {
+		key := fmt.Sprint(p.GetCoordinates())
+		if len(unpaired[key]) == 0 {
+			missing.points, missing.rows = append(missing.points, p), append(missing.rows, f.rows[i])
+			continue
+		}
+		twin := unpaired[key][0]
+		unpaired[key] = unpaired[key][1:]
+		if p.Value != nil && (twin.Value == nil || twin.GetValue() != p.GetValue()) {
+			report.PointIds, report.Values = append(report.PointIds, twin.GetId()), append(report.Values, p.GetValue())
+		}
+	}
+	return missing, report
+}

@@ -1,0 +1,175 @@
+package spec
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"google.golang.org/protobuf/encoding/prototext"
+	"google.golang.org/protobuf/proto"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+var goodParameters = map[string]string{
+	"x=-5:10":                 `name: "x" real {lower: -5 upper: 10}`,
+	" x y = 3 : 3 ":           `name: "x y" real {lower: 3 upper: 3}`,
+	"lr=log:1e-5:1e-1":        `name: "lr" real {lower: 1e-5 upper: 0.1 log: true}`,
+	"p=step:0.8:1:0.1":        `name: "p" real {lower: 0.8 upper: 1 step: 0.1}`,
+	"depth=int:1:10":          `name: "depth" integer {lower: 1 upper: 10}`,
+	"n=INT:-1e3:1e3:50":       `name: "n" integer {lower: -1000 upper: 1000 step: 50}`,
+	"w=logint:16:1024":        `name: "w" integer {lower: 16 upper: 1024 log: true}`,
+	"act=choice:relu, tanh":   `name: "act" categorical {names: ["relu", "tanh"]}`,
+	`f=choice:=1+1,"a,b",c:d`: `name: "f" categorical {names: ["=1+1", "a,b", "c:d"]}`,
+}
+
+func TestParameter(t *testing.T) {
+	for text, message := range goodParameters {
+		want := &repelv1.Parameter{}
+		if err := prototext.Unmarshal([]byte(message), want); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := Parameter(text); err != nil || !proto.Equal(got, want) {
+			t.Errorf("Parameter(%q) = %v, %v; want %v", text, got, err, want)
+		}
+	}
+	for text, cause := range map[string]string{
+		"x": "want NAME=", "=0:1": "want NAME=", "x=1": "want LOW:HIGH", "x=0:1:0.1": "want LOW:HIGH",
+		"x=step:0:1": "want LOW:HIGH", "x=step:0:1:0": "positive", "x=float:0:1": `"float" is neither`,
+		"x=nan:1": "finite", "x=0:inf": "finite", "x=0:1e999": "finite", "x=int:0:1.5": "whole",
+		"x=int:0:1e18": "whole", "x=choice:": "choice:A,B", "x=choice:a,,b": "choice 2 is empty", "\xff=0:1": "UTF-8",
+	} {
+		_, err := Parameter(text)
+		wantError(t, text, err, cause)
+	}
+}
+
+func wantError(t *testing.T, input string, err error, cause string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), cause) {
+		t.Errorf("%q: got error %v, want one with %q", input, err, cause)
+	}
+}
+
+func parameters(t testing.TB, texts ...string) (params []*repelv1.Parameter) {
+	t.Helper()
+	for _, text := range texts {
+		p, err := Parameter(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		params = append(params, p)
+	}
+	return params
+}
+
+type terms = map[string]float64
+
+var (
+	constrained     = []string{"a=0:1", "b=0:1", "ab=0:1", "e=0:1", "drop-rate=0:1", "größe x=0:1", "2nd=0:1"}
+	goodConstraints = map[string][]*repelv1.Constraint{
+		"a + 2*b <= 1":            {{Coefficients: terms{"a": 1, "b": 2}, Upper: 1}},
+		"a>=b":                    {{Coefficients: terms{"a": -1, "b": 1}}},
+		"-a + 1 ≥ b*3 - 2e-1":     {{Coefficients: terms{"a": 1, "b": 3}, Upper: 1.2}},
+		"2a + 2 e <= ab + a":      {{Coefficients: terms{"a": 1, "e": 2, "ab": -1}}},
+		"a - (b - 4)/2 <= --1":    {{Coefficients: terms{"a": 1, "b": -0.5}, Upper: -1}},
+		"drop-rate-größe x <= .5": {{Coefficients: terms{"drop-rate": 1, "größe x": -1}, Upper: 0.5}},
+		"2nd + a - a <= 2":        {{Coefficients: terms{"2nd": 1}, Upper: 2}},
+		"1 <= a + b <= 2":         {{Coefficients: terms{"a": -1, "b": -1}, Upper: -1}, {Coefficients: terms{"a": 1, "b": 1}, Upper: 2}},
+	}
+)
+
+func TestConstraint(t *testing.T) {
+	params := parameters(t, constrained...)
+	for text, want := range goodConstraints {
+		got, err := Constraint(text, params)
+		if err != nil || !slices.EqualFunc(got, want, func(a, b *repelv1.Constraint) bool { return proto.Equal(a, b) }) {
+			t.Errorf("Constraint(%q) = %v, %v; want %v", text, got, err, want)
+		}
+	}
+	for text, cause := range map[string]string{
+		"": "a number or a name", "a + b": "<= or >=", "a < 1": "write <=", "a + b = 1": "equality", "a <=": "at the end",
+		"a*b <= 1": "not linear", "1/a <= 1": "divide", "a/0 <= 1": "divide", "abc <= 1": `named "abc"`, "(a <= 1": "want )",
+		"a <= nan": `named "nan"`, "a <= 1e999": "finite", "a <= a": "no parameter", "a b <= 1": `at "b <= 1"`, "a <= 1,5": `at ",5"`,
+	} {
+		_, err := Constraint(text, params)
+		wantError(t, text, err, cause)
+	}
+}
+
+func TestBox(t *testing.T) {
+	params := parameters(t, "x=-5:10", "n=int:1:9", "act=choice:relu,tanh")
+	got, err := Box([]string{"x=-9:2", "act=tanh"}, params)
+	if want := (&repelv1.Box{Lower: []float64{-5, 1, 1}, Upper: []float64{2, 9, 1}}); err != nil || !proto.Equal(got, want) {
+		t.Errorf("got %v, %v; want %v", got, err, want)
+	}
+	for text, cause := range map[string]string{"y=0:1": "no parameter", "x=2:1": "LOW:HIGH", "x=11:12": "leaves nothing", "act=elu": "one of", "n": "finite"} {
+		_, err := Box([]string{text}, params)
+		wantError(t, text, err, cause)
+	}
+}
+
+func TestGaussianAndMatrix(t *testing.T) {
+	for text, weight := range map[string]float64{"-1,2:0.1": 1, "-1,2:0.1:3": 3} {
+		want := &repelv1.Gaussian{Mean: []float64{-1, 2}, Widths: []float64{0.1}, Weight: weight}
+		if got, err := Gaussian(text); err != nil || !proto.Equal(got, want) {
+			t.Errorf("Gaussian(%q) = %v, %v", text, got, err)
+		}
+	}
+	_, err := Gaussian("1,2")
+	wantError(t, "1,2", err, "WIDTH")
+	for _, text := range []string{"2,1,1,3", "2, 1; 1, 3"} {
+		if got, err := Matrix(text); err != nil || !slices.Equal(got, []float64{2, 1, 1, 3}) {
+			t.Errorf("Matrix(%q) = %v, %v", text, got, err)
+		}
+	}
+	_, err = Matrix("2,1,1;3")
+	wantError(t, "2,1,1;3", err, "square")
+}
+
+// Whatever parses must survive a trip through Format.
+func FuzzParameter(f *testing.F) {
+	for text := range goodParameters {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		_, _ = Gaussian(text)
+		_, _ = Matrix(text)
+		p, err := Parameter(text)
+		if err != nil {
+			return
+		}
+		_, _ = Box([]string{text}, []*repelv1.Parameter{p})
+		again, err := Parameter(Format(p))
+		if err != nil || Format(again) != Format(p) && !strings.Contains(text, "\r") {
+			t.Errorf("%q became %q, and then %v, %v", text, Format(p), again, err)
+		}
+	})
+}
+
+// Whatever parses must be finite, and mean the opposite with its sign turned round.
+func FuzzConstraint(f *testing.F) {
+	for text := range goodConstraints {
+		f.Add(text)
+	}
+	params := parameters(f, constrained...)
+	turn := strings.NewReplacer("<=", ">=", ">=", "<=", "≤", "≥", "≥", "≤")
+	f.Fuzz(func(t *testing.T, text string) {
+		constraints, err := Constraint(text, params)
+		if err != nil {
+			return
+		}
+		turned, err := Constraint(turn.Replace(text), params)
+		if err != nil || len(turned) != len(constraints) {
+			t.Fatalf("turned round: %v, %v", turned, err)
+		}
+		opposite := func(a, b float64) bool { return a == -b && !math.IsInf(a, 0) }
+		for i, c := range constraints {
+			if !opposite(c.GetUpper(), turned[i].GetUpper()) || !maps.EqualFunc(c.GetCoefficients(), turned[i].GetCoefficients(), opposite) {
+				t.Errorf("%v is not the opposite of %v", c, turned[i])
+			}
+		}
+	})
+}

@@ -1,0 +1,64 @@
+package table
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// decode returns the text of a file, with \n for every line end.
+func decode(data []byte) (string, error) {
+	starts := func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) }
+	var enc encoding.Encoding
+	switch {
+	case starts("PK\x03\x04"), starts("\xd0\xcf\x11\xe0"):
+		return "", errors.New("is a workbook or an archive: save the sheet as CSV")
+	case starts("\x1f\x8b"):
+		return "", errors.New("is compressed: unpack it first")
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		enc = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case starts("\xff\xfe"), starts("\xfe\xff"):
+		enc = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case mostlyZero(data, 1):
+		enc = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case mostlyZero(data, 0):
+		enc = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case starts("\xef\xbb\xbf"), utf8.Valid(data):
+		enc = unicode.UTF8
+	default:
+		// If this is the wrong code page, a name fails to match. No number changes.
+		enc = charmap.Windows1252
+	}
+	data, err := enc.NewDecoder().Bytes(data)
+	if err != nil {
+		return "", err
+	}
+	text := strings.TrimRight(string(data), "\x1a") // the end-of-file mark of DOS
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(text)
+	if i := strings.IndexByte(text, 0); i >= 0 {
+		return "", fmt.Errorf("row %d: holds a zero byte, so this is not text, or it mixes encodings", lineAt(text, i))
+	}
+	return text, nil
+}
+
+// mostlyZero looks at every other byte. In UTF-16, one side of each digit is zero.
+func mostlyZero(data []byte, side int) bool {
+	zeros := 0
+	for i := side; i < len(data); i += 2 {
+		if data[i] == 0 {
+			zeros++
+		}
+	}
+	return zeros > len(data)/4
+}
+
+func lineAt(text string, offset int) int {
+	return 1 + strings.Count(text[:min(offset, len(text))], "\n")
+}

@@ -1,0 +1,107 @@
+package table
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// jsonStart tells JSON from a title such as "[draft] trials".
+var jsonStart = regexp.MustCompile(`^\s*(\[\s*[\[\]{]|\{\s*["}])`)
+
+// readJSON reads objects, in arrays or one after another.
+func readJSON(text string, columns []Column) ([]record, error) {
+	d := json.NewDecoder(strings.NewReader(text))
+	var records []record
+	var keys []string
+	var places []int
+	line, counted, depth := 1, 0, 0
+	for {
+		token, err := d.Token()
+		line += strings.Count(text[counted:d.InputOffset()], "\n")
+		counted = int(d.InputOffset())
+		switch {
+		case errors.Is(err, io.EOF) && depth == 0:
+			return records, nil
+		case err != nil:
+			return nil, badJSON(line, err)
+		case token == json.Delim('['):
+			depth++
+			continue
+		case token == json.Delim(']'):
+			depth--
+			continue
+		case token != json.Delim('{'):
+			return nil, fmt.Errorf("row %d: want an object with a member for each parameter", line)
+		}
+		names, cells, err := readObject(d)
+		if err != nil {
+			return nil, badJSON(lineAt(text, int(d.InputOffset())), err)
+		}
+		if places == nil || !slices.Equal(names, keys) {
+			keys = names
+			if places, err = locateMembers(names, columns, len(records) > 0); err != nil {
+				return nil, fmt.Errorf("row %d: %w", line, err)
+			}
+		}
+		r := record{line, make([]cell, len(columns))}
+		for i, place := range places {
+			if place < len(cells) {
+				r.cells[i] = cells[place]
+			}
+		}
+		records = append(records, r)
+	}
+}
+
+// locateMembers lets objects after the first leave out optional members, which it
+// places past the end.
+func locateMembers(names []string, columns []Column, later bool) ([]int, error) {
+	written := make([]string, len(names))
+	for i, name := range names {
+		written[i] = defuse(name) // locate expects names as CSV has them
+	}
+	for _, c := range columns {
+		if !c.Optional || !later {
+			continue
+		}
+		if _, found, _ := locate(written, []Column{c}); found == 0 {
+			written = append(written, defuse(c.Name))
+		}
+	}
+	places, _, err := locate(written, columns)
+	return places, err
+}
+
+// readObject keeps repeated members, which decoding into a map would hide.
+func readObject(d *json.Decoder) (names []string, cells []cell, err error) {
+	for d.More() {
+		key, err := d.Token()
+		if err != nil {
+			return nil, nil, err
+		}
+		var raw json.RawMessage
+		if err := d.Decode(&raw); err != nil {
+			return nil, nil, err
+		}
+		c := cell{text: string(raw), exact: plainNumber.Match(raw)}
+		var text string
+		if json.Unmarshal(raw, &text) == nil { // null too
+			c.text = defuse(text)
+		}
+		names, cells = append(names, fmt.Sprint(key)), append(cells, c)
+	}
+	_, err = d.Token()
+	return names, cells, err
+}
+
+func badJSON(line int, err error) error {
+	if errors.Is(err, io.EOF) {
+		err = io.ErrUnexpectedEOF
+	}
+	return fmt.Errorf("row %d: bad JSON: %w", line, err)
+}

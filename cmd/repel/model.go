@@ -1,0 +1,233 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// modelFlags describe a session. A nil field was not given, so it contradicts nothing.
+type modelFlags struct {
+	Dim   *int     `group:"Space" xor:"space" placeholder:"D" help:"The unit cube, with parameters x1 to xD."`
+	Param []string `group:"Space" xor:"space" sep:"none" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1 or act=choice:relu,tanh. Repeatable."`
+
+	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
+	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
+	Matrix      string    `group:"Kernel" placeholder:"A,B;B,C" help:"For se, in place of lengthscales: a covariance matrix, row by row."`
+	Variance    *float64  `group:"Kernel" placeholder:"V" help:"The signal variance. Default: 1."`
+	Noise       *float64  `group:"Kernel" placeholder:"S" help:"The noise variance, in the units of --variance."`
+	Rank        *int32    `group:"Kernel" placeholder:"F" help:"The number of features of nystrom and fourier."`
+	Base        *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"The kernel that they approximate. Default: se."`
+	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
+}
+
+// lawFlags are the parts of a session that matter only for drawing.
+type lawFlags struct {
+	Constraint []string `group:"Space" sep:"none" placeholder:"INEQUALITY" help:"A linear limit, such as 'a + 2*b <= 1' or 'a >= b'. Repeatable."`
+
+	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
+	Select  *string  `group:"Drawing" enum:"sample, joint, max-variance, min-error" placeholder:"NAME" help:"What a draw is: ${enum}."`
+	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: 64."`
+	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point."`
+	Engine  *string  `group:"Drawing" enum:"auto, thinning, inverse-cdf" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
+	Mixture []string `group:"Drawing" xor:"quality" sep:"none" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
+	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
+}
+
+const kernelNames = "se, matern12, matern32, matern52, product-matern12, product-matern32, product-matern52, nystrom, fourier, polynomial"
+
+// describe returns the session that the flags ask for. If they name no parameters, those
+// of the existing session, which may be nil, stand in.
+func describe(m modelFlags, l lawFlags, existing *repelv1.Session) (*repelv1.Session, error) {
+	params, err := m.parameters(existing)
+	if err != nil {
+		return nil, err
+	}
+	space := &repelv1.Space{Parameters: params}
+	for _, text := range l.Constraint {
+		constraints, err := spec.Constraint(text, params)
+		if err != nil {
+			return nil, &flagError{quote("--constraint", text), err}
+		}
+		space.Constraints = append(space.Constraints, constraints...)
+	}
+	settings := &repelv1.Settings{
+		Kernel: &repelv1.Kernel{
+			Family:       enum[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Kernel),
+			Lengthscales: m.Lengthscale,
+			Variance:     value(m.Variance),
+			Rank:         value(m.Rank),
+			Base:         enum[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Base),
+			Degree:       value(m.Degree),
+		},
+		Noise:     value(m.Noise),
+		Selection: enum[repelv1.Selection](repelv1.Selection_value, "SELECTION_", l.Select),
+		BestOf:    value(l.BestOf),
+		Sweeps:    value(l.Sweeps),
+		Engine:    enum[repelv1.Engine](repelv1.Engine_value, "ENGINE_", l.Engine),
+	}
+	// The API reads 0 as "the default", which is not what someone who types it means.
+	if m.Variance != nil && *m.Variance == 0 {
+		return nil, badFlag("--variance", "must be positive")
+	}
+	if l.BestOf != nil && *l.BestOf == 0 {
+		return nil, badFlag("--best-of", "must be at least 1")
+	}
+	if l.Sweeps != nil && *l.Sweeps == 0 {
+		return nil, badFlag("--sweeps", "must be at least 1")
+	}
+	if m.Matrix != "" {
+		if settings.Kernel.Matrix, err = spec.Matrix(m.Matrix); err != nil {
+			return nil, &flagError{"--matrix", err}
+		}
+	}
+	settings.Quality, err = l.quality()
+	return &repelv1.Session{Space: space, Seed: l.Seed, Settings: settings}, err
+}
+
+func (m modelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter, error) {
+	const mostDim = 1 << 20 // far beyond any server's limit, but harmless to build
+	var params []*repelv1.Parameter
+	switch {
+	case m.Dim != nil && (*m.Dim < 1 || *m.Dim > mostDim):
+		return nil, badFlag("--dim", "must be between 1 and the server's limit on parameters, got %d", *m.Dim)
+	case m.Dim != nil:
+		for i := range *m.Dim {
+			params = append(params, &repelv1.Parameter{Name: fmt.Sprint("x", i+1), Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Upper: 1}}})
+		}
+	case m.Param != nil:
+		for _, text := range m.Param {
+			p, err := spec.Parameter(text)
+			if err != nil {
+				return nil, &flagError{quote("--param", text), err}
+			}
+			if slices.ContainsFunc(params, func(q *repelv1.Parameter) bool { return q.GetName() == p.GetName() }) {
+				return nil, badFlag(quote("--param", text), "the name %q is repeated", p.GetName())
+			}
+			params = append(params, p)
+		}
+	case existing != nil:
+		params = existing.GetSpace().GetParameters()
+	default:
+		return nil, badFlag("--dim or --param", "needed to start a session")
+	}
+	return params, nil
+}
+
+func (l lawFlags) quality() (*repelv1.Quality, error) {
+	if l.WSABI {
+		return &repelv1.Quality{Kind: &repelv1.Quality_Wsabi{Wsabi: &repelv1.Wsabi{}}}, nil
+	}
+	if l.Mixture == nil {
+		return nil, nil
+	}
+	mixture := &repelv1.Mixture{}
+	for _, text := range l.Mixture {
+		g, err := spec.Gaussian(text)
+		if err != nil {
+			return nil, &flagError{quote("--mixture", text), err}
+		}
+		mixture.Components = append(mixture.Components, g)
+	}
+	return &repelv1.Quality{Kind: &repelv1.Quality_Mixture{Mixture: mixture}}, nil
+}
+
+// contradiction reports the first flag that asks for something other than what a session has.
+func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error {
+	w, h := want.GetSettings(), have.GetSettings()
+	wk, hk := w.GetKernel(), h.GetKernel()
+	family := cmp.Or(hk.GetFamily(), have.GetResolvedKernel().GetFamily())
+	base := cmp.Or(hk.GetBase(), have.GetResolvedKernel().GetBase())
+	selection := cmp.Or(h.GetSelection(), repelv1.Selection_SELECTION_SAMPLE)
+	variance, bestOf := cmp.Or(hk.GetVariance(), 1), cmp.Or(h.GetBestOf(), 64)
+	params, constraints := formatParameters(have), formatConstraints(have)
+	lengths := func(k *repelv1.Kernel) []float64 { // 0.2 and 0.2,0.2 say the same
+		if all := k.GetLengthscales(); len(all) == len(params) && len(slices.Compact(slices.Clone(all))) == 1 {
+			return all[:1]
+		}
+		return k.GetLengthscales()
+	}
+	sameSpace, sameQuality := slices.Equal(formatParameters(want), params), proto.Equal(w.GetQuality(), h.GetQuality())
+	for _, c := range []struct {
+		flag        string
+		given, same bool
+		have        any
+	}{
+		{"--dim", m.Dim != nil, sameSpace, params},
+		{"--param", m.Param != nil, sameSpace, params},
+		{"--constraint", l.Constraint != nil, slices.Equal(formatConstraints(want), constraints), constraints},
+		{"--seed", l.Seed != nil, want.GetSeed() == have.GetSeed(), have.GetSeed()},
+		{"--kernel", m.Kernel != nil, wk.GetFamily() == family, flagText(family, "KERNEL_FAMILY_")},
+		{"--lengthscale", m.Lengthscale != nil, slices.Equal(lengths(wk), lengths(hk)), hk.GetLengthscales()},
+		{"--matrix", m.Matrix != "", slices.Equal(wk.GetMatrix(), hk.GetMatrix()), hk.GetMatrix()},
+		{"--variance", m.Variance != nil, wk.GetVariance() == variance, variance},
+		{"--noise", m.Noise != nil, w.GetNoise() == h.GetNoise(), h.GetNoise()},
+		{"--rank", m.Rank != nil, wk.GetRank() == hk.GetRank(), hk.GetRank()},
+		{"--base", m.Base != nil, wk.GetBase() == base, flagText(base, "KERNEL_FAMILY_")},
+		{"--degree", m.Degree != nil, wk.GetDegree() == hk.GetDegree(), hk.GetDegree()},
+		{"--select", l.Select != nil, w.GetSelection() == selection, flagText(selection, "SELECTION_")},
+		{"--best-of", l.BestOf != nil, w.GetBestOf() == bestOf, bestOf},
+		{"--sweeps", l.Sweeps != nil, w.GetSweeps() == h.GetSweeps(), h.GetSweeps()},
+		{"--engine", l.Engine != nil, w.GetEngine() == h.GetEngine(), flagText(h.GetEngine(), "ENGINE_")},
+		{"--mixture", l.Mixture != nil, sameQuality, h.GetQuality()},
+		{"--wsabi", l.WSABI, sameQuality, h.GetQuality()},
+	} {
+		if c.given && !c.same {
+			has := fmt.Sprint(c.have)
+			if slices.Contains([]string{"[]", "0", "<nil>", "unspecified"}, has) && c.flag != "--seed" {
+				has = "none set"
+			}
+			return badFlag(c.flag, "contradicts session %q, which has %.400s", have.GetId(), has)
+		}
+	}
+	return nil
+}
+
+func formatParameters(s *repelv1.Session) (texts []string) {
+	for _, p := range s.GetSpace().GetParameters() {
+		texts = append(texts, quote("", spec.Format(p)))
+	}
+	return texts
+}
+
+// formatConstraints gives the same result whatever the order of constraints and terms.
+func formatConstraints(s *repelv1.Session) (texts []string) {
+	for _, c := range s.GetSpace().GetConstraints() {
+		var terms []string
+		for _, name := range slices.Sorted(maps.Keys(c.GetCoefficients())) {
+			terms = append(terms, fmt.Sprintf("%v*%s", c.GetCoefficients()[name], name))
+		}
+		upper := cmp.Or(c.GetUpper(), 0) // not -0
+		texts = append(texts, quote("", fmt.Sprintf("%s <= %v", strings.Join(terms, " + "), upper)))
+	}
+	slices.Sort(texts)
+	return texts
+}
+
+func quote(flag, argument string) string {
+	return strings.TrimSpace(fmt.Sprintf("%s %q", flag, argument))
+}
+
+// enum returns the API's value for a name such as "min-error", or 0 for nil, "auto" and the like.
+func enum[E ~int32](values map[string]int32, prefix string, name *string) E {
+	return E(values[prefix+strings.ToUpper(strings.ReplaceAll(value(name), "-", "_"))])
+}
+
+// flagText is the inverse of enum.
+func flagText(e fmt.Stringer, prefix string) string {
+	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(e.String(), prefix), "_", "-"))
+}
+
+func value[T any](p *T) (v T) {
+	if p != nil {
+		v = *p
+	}
+	return v
+}

@@ -1,0 +1,266 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"image/color"
+	"math"
+	"os"
+	"slices"
+
+	"gonum.org/v1/plot/vg"
+
+	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	"github.com/repel-dpp/repel/internal/chart"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// checkPlot fails before any point is drawn if the plot could not be saved.
+func checkPlot(file string) error {
+	if _, err := chart.Format(file); err != nil {
+		return err
+	}
+	_, err := os.Lstat(file)
+	isNew := errors.Is(err, os.ErrNotExist)
+	f, err := os.OpenFile(file, os.O_WRONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return err
+	}
+	if err := f.Close(); err != nil || !isNew {
+		return err
+	}
+	return os.Remove(file)
+}
+
+// A picture is a session on its way to a figure.
+type picture struct {
+	client  *client.Client
+	session *repelv1.Session
+	params  []*repelv1.Parameter
+	shown   []int // the parameters that vary
+	groups  [2]pointGroup
+}
+
+type pointGroup struct {
+	chart.Key
+	points [][]float64
+}
+
+func (g pointGroup) coordinate(i int) []float64 {
+	values := make([]float64, len(g.points))
+	for k, p := range g.points {
+		values[k] = p[i]
+	}
+	return values
+}
+
+// plotSession draws all points of a session, and sets apart those whose ids are in drawn.
+func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session, drawn map[int64]bool, file string) (err error) {
+	p := &picture{client: c, session: session, params: session.GetSpace().GetParameters()}
+	for i, param := range p.params {
+		if lower, upper := spec.Bounds(param); lower < upper {
+			p.shown = append(p.shown, i)
+		}
+	}
+	earlier, fresh := &p.groups[0], &p.groups[1]
+	for point, err := range c.Points(ctx, session.GetId()) {
+		if err != nil {
+			return err
+		}
+		group := earlier
+		if drawn[point.GetId()] {
+			group = fresh
+		}
+		group.points = append(group.points, point.GetCoordinates())
+	}
+	earlier.Key = chart.Key{Label: fmt.Sprint(len(earlier.points), " earlier"), Dot: chart.Dot{Fill: color.White, Edge: chart.Ink, Radius: 3}}
+	fresh.Key = chart.Key{Label: fmt.Sprint(len(fresh.points), " drawn"), Dot: chart.Dot{Fill: chart.Orange, Edge: color.White, Radius: 3}}
+
+	var figure chart.Figure
+	switch len(p.shown) {
+	case 0:
+		p.shown = []int{0}
+		fallthrough
+	case 1:
+		figure.Rows, err = p.curve(ctx)
+	case 2:
+		figure.Rows, err = p.field(ctx)
+	default:
+		const most = 10
+		if len(p.shown) > most {
+			fresh.Label += fmt.Sprintf(" (the first %d of %d parameters)", most, len(p.shown))
+			p.shown = p.shown[:most]
+		}
+		figure.Rows = p.pairs()
+	}
+	if err != nil {
+		return err
+	}
+	if figure.Keys = []chart.Key{fresh.Key}; len(earlier.points) > 0 {
+		figure.Keys = append(figure.Keys, earlier.Key)
+	}
+	if err := figure.Save(file); err != nil {
+		return fmt.Errorf("--plot: %w", err)
+	}
+	return nil
+}
+
+// curve shows the variance over one parameter, with the points along its foot.
+func (p *picture) curve(ctx context.Context) ([][]*chart.Panel, error) {
+	panel := &chart.Panel{X: axisOf(p.params[p.shown[0]]), Width: 480, Height: 220}
+	xs := panel.X.Grid(min(p.affordable(), 2000))
+	var places [][]float64
+	for _, x := range xs {
+		places = append(places, p.place(x))
+	}
+	variances, top, err := p.variances(ctx, places)
+	if err != nil {
+		return nil, err
+	}
+	for i, place := range places {
+		if !p.allowed(place) {
+			variances[i] = 0
+		}
+	}
+	panel.Y = chart.Axis{Name: "posterior variance", Upper: 1.05 * top}
+	panel.Area(xs, variances, chart.Blue)
+	for _, g := range p.groups {
+		panel.Dots(g.coordinate(p.shown[0]), make([]float64, len(g.points)), g.Dot)
+	}
+	return [][]*chart.Panel{{panel}}, nil
+}
+
+// field shows the points over the variance that they leave.
+func (p *picture) field(ctx context.Context) ([][]*chart.Panel, error) {
+	panel := &chart.Panel{X: axisOf(p.params[p.shown[0]]), Y: axisOf(p.params[p.shown[1]]), Width: 380, Height: 380}
+	n := min(int(math.Sqrt(float64(p.affordable()))), 200)
+	var places [][]float64
+	xs := panel.X.Grid(n)
+	for _, y := range panel.Y.Grid(n) {
+		for _, x := range xs {
+			places = append(places, p.place(x, y))
+		}
+	}
+	variances, top, err := p.variances(ctx, places)
+	if err != nil {
+		return nil, err
+	}
+	var inside func(x, y float64) bool
+	if len(p.session.GetSpace().GetConstraints()) > 0 {
+		inside = func(x, y float64) bool { return p.allowed(p.place(x, y)) }
+	}
+	panel.Field(variances, top, inside)
+	p.scatter(panel, p.shown[0], p.shown[1])
+	return [][]*chart.Panel{{panel, chart.Scale("posterior variance", top, panel.Height)}}, nil
+}
+
+// pairs shows every parameter against every earlier one.
+func (p *picture) pairs() (rows [][]*chart.Panel) {
+	side := vg.Length(max(480/(len(p.shown)-1), 100))
+	for r, j := range p.shown[1:] {
+		var row []*chart.Panel
+		for c, i := range p.shown[:r+1] {
+			panel := &chart.Panel{X: axisOf(p.params[i]), Y: axisOf(p.params[j]), Width: side, Height: side}
+			panel.X.Bare, panel.Y.Bare = r < len(p.shown)-2, c > 0
+			p.scatter(panel, i, j)
+			row = append(row, panel)
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+func (p *picture) scatter(panel *chart.Panel, i, j int) {
+	for _, g := range p.groups {
+		g.Dot.Radius = min(max(panel.Width/vg.Length(7*math.Sqrt(p.size())), 0.5), g.Dot.Radius)
+		panel.Dots(g.coordinate(i), g.coordinate(j), g.Dot)
+	}
+}
+
+func (p *picture) size() float64 { return float64(len(p.groups[0].points) + len(p.groups[1].points)) }
+
+// affordable returns how many variances can be had in a few seconds, at size² operations each.
+func (p *picture) affordable() int {
+	size := cmp.Or(float64(p.session.GetResolvedKernel().GetRank()), p.size(), 1)
+	return int(min(max(5e10/(size*size), 400), 1e6))
+}
+
+// variances also returns the largest of them within the constraints.
+func (p *picture) variances(ctx context.Context, places [][]float64) (variances []float64, top float64, err error) {
+	for batch := range slices.Chunk(places, 1000) {
+		request := &repelv1.PredictRequest{SessionId: p.session.GetId()}
+		for _, place := range batch {
+			request.Locations = append(request.Locations, &repelv1.Location{Coordinates: place})
+		}
+		reply, err := p.client.Predict(ctx, request)
+		if err != nil {
+			return nil, 0, err
+		}
+		variances = append(variances, reply.GetVariances()...)
+	}
+	for i, place := range places {
+		if p.allowed(place) {
+			top = max(top, variances[i])
+		}
+	}
+	return variances, cmp.Or(top, slices.Max(variances), 1), nil
+}
+
+// place returns the point of the space nearest to values of the shown parameters.
+func (p *picture) place(values ...float64) []float64 {
+	place := make([]float64, len(p.params))
+	for i, param := range p.params {
+		lower, upper := spec.Bounds(param)
+		place[i] = lower
+		if k := slices.Index(p.shown, i); k >= 0 {
+			place[i] = values[k]
+		}
+		if step := stepOf(param); step > 0 {
+			last := math.Floor((upper-lower)/step + 1e-9)
+			place[i] = lower + step*min(max(math.Round((place[i]-lower)/step), 0), last)
+		}
+	}
+	return place
+}
+
+func (p *picture) allowed(place []float64) bool {
+	for _, c := range p.session.GetSpace().GetConstraints() {
+		sum, size := 0.0, 0.0
+		for i, param := range p.params {
+			term := c.GetCoefficients()[param.GetName()] * place[i]
+			sum, size = sum+term, size+math.Abs(term)
+		}
+		if sum > c.GetUpper()+1e-12*size {
+			return false
+		}
+	}
+	return true
+}
+
+func stepOf(p *repelv1.Parameter) float64 {
+	if r := p.GetReal(); r != nil {
+		return r.GetStep()
+	}
+	return float64(max(p.GetInteger().GetStep(), 1))
+}
+
+// axisOf gives the end values of a stepped parameter a whole cell, like the others.
+func axisOf(p *repelv1.Parameter) chart.Axis {
+	lower, upper := spec.Bounds(p)
+	a := chart.Axis{
+		Name:       p.GetName(),
+		Lower:      lower - stepOf(p)/2,
+		Upper:      upper + stepOf(p)/2,
+		Log:        p.GetReal().GetLog() || p.GetInteger().GetLog(),
+		Whole:      p.GetInteger() != nil,
+		Categories: p.GetCategorical().GetNames(),
+	}
+	if a.Lower == a.Upper {
+		pad := cmp.Or(math.Abs(lower)/2, 1)
+		a.Lower, a.Upper = lower-pad, upper+pad
+	}
+	return a
+}

@@ -1,0 +1,163 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// A job is what sample and integrate share: a server, the session to have there, and the
+// points that it is to hold.
+type job struct {
+	con      console
+	client   *client.Client
+	model    modelFlags
+	law      lawFlags
+	want     *repelv1.Session // has no id if it is temporary
+	existing *repelv1.Session // nil unless the server has it already
+	given    pointFile
+	choices  pointFile // of --candidates
+}
+
+// plan fills in want and existing. It changes nothing on the server.
+func (j *job) plan(ctx context.Context, id string) (err error) {
+	if id != "" {
+		reply, err := j.client.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: id})
+		if err != nil && reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_NOT_FOUND {
+			return err
+		}
+		j.existing = reply.GetSession()
+	}
+	if j.want, err = describe(j.model, j.law, j.existing); err != nil {
+		return err
+	}
+	j.want.Id = id
+	if j.existing != nil {
+		return contradiction(j.model, j.law, j.want, j.existing)
+	}
+	return nil
+}
+
+func (j *job) parameters() []*repelv1.Parameter { return j.want.GetSpace().GetParameters() }
+
+// in calls work on the session, once that exists and holds the given points. A temporary
+// session is deleted afterwards.
+func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
+	session, err := j.open(ctx)
+	if err != nil {
+		return err
+	}
+	if j.want.GetId() == "" {
+		defer func() {
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+			defer cancel()
+			if _, err := j.client.DeleteSession(ctx, &repelv1.DeleteSessionRequest{SessionId: session.GetId()}); err != nil {
+				j.con.notef("warning: the temporary session %q is left on the server: %v", session.GetId(), err)
+			}
+		}()
+	}
+	if err := j.give(ctx, session.GetId()); err != nil {
+		return err
+	}
+	return work(session)
+}
+
+func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
+	if j.existing != nil {
+		return j.existing, nil
+	}
+	reply, err := j.client.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: proto.CloneOf(j.want)})
+	if reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_EXISTS {
+		return reply.GetSession(), err
+	}
+	// Another worker was first.
+	if err := j.plan(ctx, j.want.GetId()); err != nil {
+		return nil, err
+	}
+	return j.open(ctx)
+}
+
+func reason(err error) repelv1.ErrorReason {
+	if e, ok := errors.AsType[*client.Error](err); ok {
+		return e.Reason
+	}
+	return repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED
+}
+
+// flagOfField maps the parts of the API's field paths to flags. The first part found counts.
+var flagOfField = map[string]string{
+	"id": "--session", "session_id": "--session", "request_id": "--request-id", "count": "-n",
+	"parameters": "--param", "constraints": "--constraint",
+	"family": "--kernel", "lengthscales": "--lengthscale", "matrix": "--matrix", "variance": "--variance",
+	"rank": "--rank", "base": "--base", "degree": "--degree", "noise": "--noise",
+	"selection": "--select", "best_of": "--best-of", "sweeps": "--sweeps", "engine": "--engine",
+	"mixture": "--mixture", "wsabi": "--wsabi", "box": "--box", "candidates": "--candidates",
+	"points": "--given", "values": "--value", "estimator": "--estimator",
+}
+
+var fieldIndex = regexp.MustCompile(`\[(\d+)\]`)
+
+// explain restates a server's refusal in terms of flags.
+func (j *job) explain(err error) error {
+	e, ok := errors.AsType[*client.Error](err)
+	if !ok {
+		return err
+	}
+	message := strings.TrimPrefix(e.Message, e.Field+": ")
+	switch e.Reason {
+	case repelv1.ErrorReason_ERROR_REASON_INVALID_FIELD:
+		if flag := j.blame(e.Field); flag != "" {
+			return badFlag(flag, "%s", message)
+		}
+		return badFlag(e.Field, "%s", message)
+	case repelv1.ErrorReason_ERROR_REASON_REQUEST_ID_REUSED:
+		return badFlag("--request-id", "%s", message)
+	case repelv1.ErrorReason_ERROR_REASON_SPACE_EXHAUSTED:
+		return fmt.Errorf("-n: %s", message)
+	case repelv1.ErrorReason_ERROR_REASON_UNAUTHENTICATED:
+		return fmt.Errorf("%s (see --token-file and $REPEL_TOKEN)", message)
+	case repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED:
+		return err
+	default:
+		return errors.New(e.Message)
+	}
+}
+
+// blame returns the flag behind a field, with the argument or the row at fault if it can tell.
+func (j *job) blame(field string) (flag string) {
+	parts := strings.Split(fieldIndex.ReplaceAllString(field, ""), ".")
+	for i := 0; i < len(parts) && flag == ""; i++ {
+		flag = flagOfField[parts[i]]
+	}
+	if flag == "--param" && j.model.Dim != nil {
+		return "--dim"
+	}
+	index := fieldIndex.FindStringSubmatch(field)
+	if index == nil {
+		return flag
+	}
+	last := parts[len(parts)-1]
+	switch i, _ := strconv.Atoi(index[1]); {
+	case flag == "--param" && i < len(j.parameters()):
+		return quote(flag, spec.Format(j.parameters()[i])) + ": " + last
+	case flag == "--mixture" && i < len(j.law.Mixture):
+		return quote(flag, j.law.Mixture[i]) + ": " + last
+	case flag == "--constraint" && i < len(j.law.Constraint) && len(j.law.Constraint) == len(j.want.GetSpace().GetConstraints()):
+		return quote(flag, j.law.Constraint[i])
+	case flag == "--given" && i < len(j.given.rows):
+		return fmt.Sprintf("--given %s: row %d", j.given.name, j.given.rows[i])
+	case flag == "--candidates" && i < len(j.choices.rows):
+		return fmt.Sprintf("--candidates %s: row %d", j.choices.name, j.choices.rows[i])
+	}
+	return flag
+}

@@ -1,0 +1,90 @@
+package chart
+
+import (
+	"math"
+	"strconv"
+)
+
+// Axis maps values to a side of a panel.
+type Axis struct {
+	Name         string
+	Lower, Upper float64
+	Log          bool
+	Whole        bool     // mark whole numbers only
+	Categories   []string // labels for the values 0, 1, ...
+	Bare         bool     // no name and no labels, as where a neighbour has them
+}
+
+// Grid returns n values spread evenly from one end of the axis to the other.
+func (a Axis) Grid(n int) []float64 {
+	values := make([]float64, n)
+	for i := range values {
+		values[i] = a.value(float64(i) / float64(n-1))
+	}
+	return values
+}
+
+func (a Axis) value(fraction float64) float64 {
+	v := a.Lower + fraction*(a.Upper-a.Lower)
+	if a.Log {
+		v = math.Exp((1-fraction)*math.Log(a.Lower) + fraction*math.Log(a.Upper))
+	}
+	return min(max(v, a.Lower), a.Upper)
+}
+
+func (a Axis) fraction(v float64) float64 {
+	if a.Log {
+		return (math.Log(v) - math.Log(a.Lower)) / (math.Log(a.Upper) - math.Log(a.Lower))
+	}
+	return (v - a.Lower) / (a.Upper - a.Lower)
+}
+
+func (a Axis) holds(v float64) bool { return v >= a.Lower && v <= a.Upper }
+
+type tick struct {
+	value float64
+	label string
+}
+
+// ticks returns at most about n marks.
+func (a Axis) ticks(n int) []tick {
+	var ticks []tick
+	switch {
+	case a.Bare:
+	case a.Categories != nil:
+		for i := 0; i < len(a.Categories); i += 1 + (len(a.Categories)-1)/(3*n) {
+			ticks = append(ticks, tick{float64(i), printable(a.Categories[i], 16)})
+		}
+	case a.Log && a.Upper/a.Lower >= 30:
+		powers := Axis{Lower: math.Log10(a.Lower) - 1e-9, Upper: math.Log10(a.Upper) + 1e-9, Whole: true}
+		for _, t := range powers.ticks(n) {
+			v := math.Pow10(int(t.value))
+			ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', 5, 64)})
+		}
+	default:
+		step := roundStep((a.Upper - a.Lower) / float64(n))
+		if a.Whole {
+			step = max(step, 1)
+		}
+		// Enough digits to tell neighbours apart, and too few to show rounding.
+		digits := max(int(math.Log10(max(-a.Lower, a.Upper)/step))+2, 6)
+		first := math.Ceil(a.Lower/step - 1e-9)
+		for i := range n + 1 {
+			if v := (first + float64(i)) * step; v <= a.Upper+1e-9*step {
+				ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', min(digits, 17), 64)})
+			}
+		}
+	}
+	return ticks
+}
+
+// roundStep returns the least of 1, 2 or 5 times a power of ten that is at least step.
+func roundStep(step float64) float64 {
+	power := math.Pow(10, math.Floor(math.Log10(step)))
+	for _, m := range []float64{1, 2, 5} {
+		if m*power >= step*(1-1e-9) {
+			return m * power
+		}
+	}
+	return 10 * power
+}
