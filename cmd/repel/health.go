@@ -71,7 +71,7 @@ func (c *healthCommand) config() (client.Config, error) {
 		identity.ClientCert, identity.ClientKey = c.TLSCert, c.TLSKey
 	}
 	// The certificate is issued for the server's public name, and the probe sends no secret.
-	cfg.TLS = &tls.Config{InsecureSkipVerify: true} //nolint:gosec // see above
+	cfg.TLS = &tls.Config{InsecureSkipVerify: true}
 	cfg.TLS.Certificates, err = identity.certificates()
 	return cfg, err
 }

@@ -72,7 +72,7 @@ func (f Figure) Save(file string) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(file, out.Bytes(), 0o666) //nolint:gosec // a picture, left to the umask
+	return os.WriteFile(file, out.Bytes(), 0o666)
 }
 
 // A track is a row or a column: the room for data, and for labels on either side.
