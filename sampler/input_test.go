@@ -1,0 +1,269 @@
+package sampler_test
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/sampler/space"
+)
+
+func TestSaturatedSessionKeepsWorking(t *testing.T) {
+	for _, f := range []kernels.Family{kernels.SE, kernels.Matern52} {
+		s := must(sampler.New(space.Cube(1), 1, kernel(f, 2)))
+		must(s.Draw(t.Context(), 2, nil))
+		if must(s.Saturated(t.Context())) {
+			t.Errorf("%v: saturated after 2 points", f)
+		}
+		must(s.Draw(t.Context(), 48, nil))
+		x := slices.Concat(coordinates(s.Points(0, 50))...)
+		if slices.Sort(x); len(slices.Compact(x)) != 50 || !(x[0] > 0 && x[49] < 1) || !must(s.Saturated(t.Context())) {
+			t.Errorf("%v: want 50 distinct points and saturation, got %v", f, x)
+		}
+	}
+}
+
+func TestDefaultLengthscale(t *testing.T) {
+	s := must(sampler.New(spaceOf(space.Parameter{Upper: 1}, space.Parameter{}, space.Parameter{Upper: 9}), 1, sampler.Settings{}))
+	for _, c := range []struct {
+		n       int
+		horizon float64
+	}{{0, 16}, {15, 16}, {16, 32}, {63, 64}, {64, 128}} {
+		must(s.Draw(t.Context(), c.n-s.Len(), nil))
+		near(t, "lengthscale", s.Kernel().Lengthscales[0], 0.6/math.Sqrt(c.horizon), 1e-15)
+	}
+	check(t, s.Update(sampler.Settings{Selection: sampler.MinError}))
+	near(t, "lengthscale", s.Kernel().Lengthscales[0], 1.8/math.Sqrt(128), 1e-15)
+	if f := s.Kernel().Family; f != kernels.Matern52 {
+		t.Errorf("min-error uses %v", f)
+	}
+}
+
+func TestSignalVarianceOnlyScales(t *testing.T) {
+	design := func(variance float64) []sampler.Point {
+		settings := kernel(kernels.SE, 0.7)
+		settings.Kernel.Variance, settings.Noise = variance, 3e-9*variance
+		return must(must(sampler.New(space.Cube(2), 1, settings)).Draw(t.Context(), 60, nil))
+	}
+	for _, variance := range []float64{1e-12, 7, 1e12} {
+		want := design(1)
+		for i := range want {
+			want[i].Variance *= variance
+		}
+		samePoints(t, design(variance), want)
+	}
+}
+
+func TestTinyDesigns(t *testing.T) {
+	for dim := 1; dim <= 3; dim++ {
+		for n := range 3 {
+			for sel := range sampler.MinError + 1 {
+				points := must(must(sampler.New(space.Cube(dim), 1, sampler.Settings{Selection: sel})).Draw(t.Context(), n, nil))
+				if len(points) != n || len(slices.Concat(coordinates(points)...)) != n*dim {
+					t.Errorf("%v: %d points in %d dimensions: got %v", sel, n, dim, points)
+				}
+			}
+		}
+	}
+}
+
+func TestDrawAvoidsARepeatedPoint(t *testing.T) {
+	for _, e := range []sampler.Engine{sampler.Thinning, sampler.InverseCDF} {
+		for seed := range uint64(200) {
+			s, x := must(sampler.New(space.Cube(1), seed, by(e, kernel(kernels.SE, 0.3)))), []float64{0.5}
+			must(s.Add(pointsAt(x, x, x)...))
+			if p := must(s.Draw(t.Context(), 1, nil))[0]; math.Abs(p.Coordinates[0]-0.5) < 0.02 {
+				t.Errorf("%v drew %v", e, p.Coordinates)
+			}
+		}
+	}
+}
+
+func TestIntegersAreEquallyLikely(t *testing.T) {
+	pValue := func(first func(seed uint64) float64) float64 {
+		var counts [11]float64
+		for seed := range uint64(3000) {
+			counts[int(first(seed))]++
+		}
+		chi2 := 0.0
+		for _, c := range counts[1:] {
+			chi2 += (c - 300) * (c - 300) / 300
+		}
+		return distuv.ChiSquared{K: 9}.Survival(chi2)
+	}
+	from := func(step float64) func(uint64) float64 {
+		return func(seed uint64) float64 {
+			s := must(sampler.New(spaceOf(space.Parameter{Lower: 1, Upper: 10, Step: step}), seed, sampler.Settings{}))
+			return math.Round(must(s.Draw(t.Context(), 1, nil))[0].Coordinates[0])
+		}
+	}
+	if right, rounded := pValue(from(1)), pValue(from(0)); right < acceptAbove || rounded > rejectBelow {
+		t.Errorf("p = %g, and %g for rounding a continuous value", right, rounded)
+	}
+}
+
+func TestConstantTakesNoPart(t *testing.T) {
+	free := space.Parameter{Lower: -1, Upper: 1}
+	want := must(must(sampler.New(spaceOf(free, free), 1, sampler.Settings{})).Draw(t.Context(), 40, nil))
+	for i, p := range want {
+		want[i].Coordinates = []float64{p.Coordinates[0], 7, p.Coordinates[1], 0}
+	}
+	sp := spaceOf(free, space.Parameter{Lower: 7, Upper: 7}, free, space.Parameter{Categories: []string{"only"}})
+	samePoints(t, must(must(sampler.New(sp, 1, sampler.Settings{})).Draw(t.Context(), 40, nil)), want)
+}
+
+func TestFiniteSpaceRunsOut(t *testing.T) {
+	level := func(lower, upper, step float64) space.Parameter {
+		return space.Parameter{Lower: lower, Upper: upper, Step: step}
+	}
+	for name, c := range map[string]struct {
+		space space.Space
+		given []sampler.Point
+		opts  sampler.DrawOptions
+		size  int
+	}{
+		"grid":       {space: spaceOf(level(6, 7, 1), level(1, 2, 1)), size: 4},
+		"constant":   {space: spaceOf(level(6, 6, 0)), size: 1},
+		"decimals":   {space: spaceOf(level(0, 1, 0.1)), given: pointsAt([]float64{0.30000000000000004}, []float64{0.35}, []float64{1.1}), size: 10},
+		"mixture":    {space: limitSum(spaceOf(level(0, 1, 0.1), level(0, 1, 0.1), level(0, 1, 0.1)), 1, 1), size: 66},
+		"thin":       {space: limitSum(spaceOf(level(0, 1e9, 1), level(0, 1e9, 1), level(0, 1e9, 1)), 0, 3), size: 20},
+		"box":        {space: spaceOf(level(0, 99, 1), level(0, 1, 0)), opts: sampler.DrawOptions{Lower: []float64{2.5, 1}, Upper: []float64{6, 2}}, size: 4},
+		"candidates": {space: space.Cube(1), given: pointsAt([]float64{0}), opts: sampler.DrawOptions{Candidates: [][]float64{{0}, {0.1}, {0.1}, {0.2}, {0.3}}, Weights: []float64{1e9, 1, 1, 0, 1e-9}}, size: 2},
+	} {
+		for _, settings := range []sampler.Settings{{}, kernel(kernels.SE, 30), {Selection: sampler.Joint}, {Selection: sampler.MinError, BestOf: 4}} {
+			s := must(sampler.New(c.space, 1, settings))
+			must(s.Add(c.given...))
+			for _, left := range []int{c.size, 0} {
+				var exhausted *sampler.ExhaustedError
+				if _, err := s.Draw(t.Context(), left+1, &c.opts); !errors.As(err, &exhausted) || exhausted.Remaining != left {
+					t.Fatalf("%s: got %v, want %d remaining", name, err, left)
+				}
+				design := coordinates(must(s.Draw(t.Context(), left, &c.opts)))
+				if slices.SortFunc(design, slices.Compare); len(slices.CompactFunc(design, slices.Equal)) != left {
+					t.Fatalf("%s: repeats in %v", name, design)
+				}
+			}
+		}
+	}
+}
+
+func TestThinSums(t *testing.T) {
+	for _, sp := range []space.Space{
+		limitSum(space.Cube(10), 0, 1), limitSum(space.Cube(200), 0, 1e-3),
+		limitSum(space.Cube(30), 29.9, 30), limitSum(space.Cube(6), 1-1e-9, 1),
+	} {
+		s := must(sampler.New(sp, 1, kernel(kernels.Matern12, 1e-3)))
+		for _, x := range coordinates(must(s.Draw(t.Context(), 20, nil))) {
+			if !feasible(sp, x) {
+				t.Errorf("%v breaks the limit", x)
+			}
+		}
+		if s.Position() > 100_000 {
+			t.Errorf("%d parameters took %d proposals", len(sp.Parameters), s.Position())
+		}
+	}
+}
+
+func TestRemove(t *testing.T) {
+	ctx, settings := t.Context(), kernel(kernels.SE, 0.3)
+	s := must(sampler.New(space.Cube(2), 1, settings))
+	drawn := coordinates(must(s.Draw(ctx, 30, nil)))
+	check(t, s.Remove(30, 1, 12))
+	for id, want := range map[int64]string{12: "was removed", 31: "never existed", 0: "never existed"} {
+		if err := s.Remove(2, id); !errors.Is(err, sampler.ErrPointNotFound) || !strings.Contains(err.Error(), want) || s.Len() != 27 {
+			t.Errorf("removing %d: got %v and %d points", id, err, s.Len())
+		}
+	}
+	fresh := must(sampler.New(space.Cube(2), 1, settings))
+	must(fresh.Add(s.Points(0, 30)...))
+	_, got, _ := s.Predict(ctx, drawn)
+	_, want, _ := fresh.Predict(ctx, drawn)
+	for i := range drawn {
+		near(t, "V", got[i], want[i], 1e-13)
+	}
+}
+
+func TestWorkLimit(t *testing.T) {
+	// V is at the noise floor, and there are too many dimensions for an envelope to help.
+	settings := kernel(kernels.Matern52, 300)
+	s := must(sampler.New(space.Cube(20), 1, settings))
+	must(s.Add(must(must(sampler.New(space.Cube(20), 1, sampler.Settings{})).Draw(t.Context(), 250, nil))...))
+	if _, err := s.Draw(t.Context(), 20, nil); !errors.Is(err, sampler.ErrWorkLimit) || !strings.Contains(err.Error(), "raise the noise") || s.Len() != 250 {
+		t.Fatalf("got %v and %d points, want advice and no change", err, s.Len())
+	}
+	settings.Noise = 1e-6
+	check(t, s.Update(settings))
+	must(s.Draw(t.Context(), 1, nil))
+}
+
+func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
+	ctx, nan, inf := t.Context(), math.NaN(), math.Inf(1)
+	sp := spaceOf(space.Parameter{Upper: 1}, space.Parameter{Lower: 1, Upper: 9, Log: true})
+	s, twin := must(sampler.New(sp, 1, sampler.Settings{})), must(sampler.New(sp, 1, sampler.Settings{}))
+	samePoints(t, must(s.Draw(ctx, 3, nil)), must(twin.Draw(ctx, 3, nil)))
+
+	create := func(sp space.Space) error { _, err := sampler.New(sp, 1, sampler.Settings{}); return err }
+	update := func(k kernels.Kernel) error { return s.Update(sampler.Settings{Kernel: k}) }
+	draw := func(o sampler.DrawOptions) error { _, err := s.Draw(ctx, 1, &o); return err }
+	add := func(p sampler.Point) error {
+		_, err := s.Add(sampler.Point{Coordinates: []float64{0, 1}}, p)
+		return err
+	}
+	believe := func(g sampler.Gaussian) error { return s.Update(sampler.Settings{Mixture: []sampler.Gaussian{g}}) }
+	sliver := limitSum(spaceOf(space.Parameter{Lower: 0.1, Upper: 1, Log: true}, space.Parameter{Lower: 0.1, Upper: 1, Log: true}), 1-1e-9, 1)
+	for i, c := range []struct {
+		field string
+		err   error
+	}{
+		{"space.parameters", create(space.Space{})},
+		{"space.parameters[0].lower", create(spaceOf(space.Parameter{Lower: nan}))},
+		{"space.parameters[0].upper", create(spaceOf(space.Parameter{Upper: inf}))},
+		{"space.parameters[0].upper", create(spaceOf(space.Parameter{Lower: 1}))},
+		{"space.parameters[0].lower", create(spaceOf(space.Parameter{Upper: 1, Log: true}))},
+		{"space.parameters[0].step", create(spaceOf(space.Parameter{Upper: 1, Step: 1e-300}))},
+		{"space.parameters[0].categories", create(spaceOf(space.Parameter{Categories: []string{"a", "a"}}))},
+		{"space.parameters[1].name", create(space.Space{Parameters: []space.Parameter{{Name: "a"}, {Name: "a"}}})},
+		{"space.constraints[0].upper", create(limitSum(space.Cube(2), 0, nan))},
+		{"space.constraints", create(limitSum(space.Cube(2), 3, 4))},
+		{"space.constraints", create(limitSum(space.Cube(2), 1, 1))},
+		{"space.constraints", create(limitSum(space.Cube(2), -1, 0))},
+		{"space.constraints", create(sliver)},
+		{"settings.kernel.lengthscales", update(kernels.Kernel{Lengthscales: []float64{1, 2, 3}})},
+		{"settings.kernel.lengthscales", update(kernels.Kernel{Lengthscales: []float64{nan}})},
+		{"settings.kernel.matrix", update(kernels.Kernel{Matrix: []float64{1, 2, 2, 1}})},
+		{"settings.kernel.matrix", update(kernels.Kernel{Matrix: []float64{1, 0.5, 0, 1}})},
+		{"settings.kernel.family", update(kernels.Kernel{Family: 99})},
+		{"settings.kernel.rank", update(kernels.Kernel{Family: kernels.Fourier, Rank: 1 << 30})},
+		{"settings.kernel.variance", update(kernels.Kernel{Variance: -1})},
+		{"settings.noise", s.Update(sampler.Settings{Noise: nan})},
+		{"settings.engine", s.Update(by(sampler.InverseCDF, kernel(kernels.Matern52)))},
+		{"settings.mixture[0].weight", believe(sampler.Gaussian{Mean: []float64{0, 1}, Widths: []float64{1}})},
+		{"settings.mixture[0].mean", believe(sampler.Gaussian{Weight: 1, Mean: []float64{0, 0}, Widths: []float64{1}})},
+		{"settings.mixture[0].widths", believe(sampler.Gaussian{Weight: 1, Mean: []float64{0, 1}, Widths: []float64{0}})},
+		{"count", s.CheckDraw(-1, nil)},
+		{"box.lower", draw(sampler.DrawOptions{Lower: []float64{0}, Upper: []float64{1, 2}})},
+		{"box.upper", draw(sampler.DrawOptions{Lower: []float64{0, 3}, Upper: []float64{1, 2}})},
+		{"box", draw(sampler.DrawOptions{Lower: []float64{2, 1}, Upper: []float64{3, 2}})},
+		{"candidates.locations[1]", draw(sampler.DrawOptions{Candidates: [][]float64{{0, 1}, {2, 1}}})},
+		{"candidates.weights", draw(sampler.DrawOptions{Candidates: [][]float64{{0, 1}}, Weights: []float64{-1}})},
+		{"points[1].coordinates", add(sampler.Point{Coordinates: []float64{0, 0}})},
+		{"points[1].coordinates", add(sampler.Point{Coordinates: []float64{1e300, 1}})},
+		{"points[1].value", add(sampler.Point{Coordinates: []float64{0, 1}, Value: inf, HasValue: true})},
+		{"point_ids", s.Remove(1, 1)},
+		{"values", s.Report([]int64{1, 2}, []float64{1, nan})},
+	} {
+		var e *sampler.FieldError
+		if !errors.As(c.err, &e) || e.Field != c.field {
+			t.Errorf("case %d: got %v, want an error in %s", i, c.err, c.field)
+		}
+	}
+	must(s.Draw(ctx, 3, nil))
+	must(twin.Draw(ctx, 3, nil))
+	samePoints(t, s.Points(0, 9), twin.Points(0, 9))
+}

@@ -1,0 +1,150 @@
+package sampler
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/quadrature"
+	"github.com/repel-dpp/repel/sampler/internal/region"
+)
+
+// Estimator is a way to estimate an integral.
+type Estimator int
+
+// The estimators. Their text forms are "default", "bayesian", "wsabi" and "unbiased".
+const (
+	// DefaultEstimator is WSABI under that quality, and Bayesian otherwise.
+	DefaultEstimator Estimator = iota
+	// Bayesian integrates the posterior mean. The kernel must factorise or have finite rank.
+	Bayesian
+	// WSABI integrates the squared posterior mean of the square root of the values (WSABI-L).
+	// The kernel must factorise. It has no weights, and a variance only for SE.
+	WSABI
+	// Unbiased weights each value by 1 / k(x, x). It needs a Polynomial kernel without noise, and
+	// as many points as that has features, all drawn from the whole space by Sample or Joint.
+	// It has no variance.
+	Unbiased
+)
+
+var estimatorNames = enum.Names[Estimator]{"default", "bayesian", "wsabi", "unbiased"}
+
+func (e Estimator) String() string { return estimatorNames.Name(e) }
+
+// UnmarshalText is the inverse of String.
+func (e *Estimator) UnmarshalText(text []byte) error { return estimatorNames.Parse(e, text) }
+
+// Integral is an estimate, in the units of the values times those of the parameters that are
+// not constant. It rests on the points that have values or, if none has one, on all points held.
+type Integral struct {
+	// Estimate is NaN if no point has a value, and Variance if the estimator has none.
+	Estimate, Variance float64
+	// The estimate is the sum of Weights[i] times the value of point IDs[i], if there are weights.
+	IDs     []int64
+	Weights []float64
+}
+
+// Integrate estimates the integral of the reported function over the space. That must have
+// continuous parameters on linear scales, and no constraints. It returns ErrUnsupported, with
+// the reason, for what an estimator cannot do.
+func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral, error) {
+	if !estimatorNames.Has(estimator) {
+		return Integral{}, field.Errorf("estimator", "unknown estimator %v", estimator)
+	}
+	if estimator == DefaultEstimator {
+		if estimator = Bayesian; s.law.wsabi {
+			estimator = WSABI
+		}
+	}
+	r, volume := s.whole.region, 1.0
+	for _, span := range r.Spans {
+		volume *= span.Hi - span.Lo
+	}
+	if why := s.whyNoIntegral(estimator, volume); why != "" {
+		return Integral{}, fmt.Errorf("%w: the %v estimator %s", ErrUnsupported, estimator, why)
+	}
+	rule := s.integrateLinear
+	if estimator == WSABI {
+		rule = s.integrateSquare
+	}
+	in, err := rule(ctx, estimator)
+	if err != nil {
+		return Integral{}, inaccurate(ctx, err)
+	}
+	in.Estimate *= volume
+	in.Variance *= s.law.kernel.Variance * volume * volume
+	floats.Scale(volume, in.Weights)
+	return in, nil
+}
+
+func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
+	l := s.law
+	switch why := l.whyNoClosedForm(); {
+	case why != "":
+		return why
+	case slices.ContainsFunc(l.region.Axes, func(a region.Axis) bool { return a.Log() }):
+		return "needs linear scales: make the logarithm the parameter"
+	case volume == 0 || math.IsInf(volume, 1):
+		return "needs a space whose volume is within the range of float64"
+	case estimator == WSABI && l.features != nil:
+		return "needs se or a product Matérn kernel"
+	case estimator == WSABI && (s.values == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
+		return "needs reported values, none of them negative"
+	case estimator != Unbiased:
+		return ""
+	case l.kernel.Family != kernels.Polynomial || l.noise > saturatedBelow:
+		return "needs a polynomial kernel without noise"
+	case len(s.points) != l.rank:
+		return fmt.Sprintf("needs %d points, one per feature, and there are %d", l.rank, len(s.points))
+	case l.selection != Sample && l.selection != Joint || s.lastID != int64(l.rank) ||
+		slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == Auto || p.Candidate >= 0 }):
+		return "needs points that were drawn from the whole space by sample or joint, with none added or removed"
+	case s.values > 0 && s.values < l.rank:
+		return "needs a value for every point"
+	}
+	return ""
+}
+
+// integrateLinear applies an estimator that has weights, on the unit cube.
+func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in Integral, err error) {
+	e := s.evidence(nil)
+	if s.values == 0 {
+		for _, p := range s.points {
+			e.ids, e.units = append(e.ids, p.ID), append(e.units, s.unit(p.Coordinates))
+		}
+	}
+	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.ids}
+	switch k := s.stats.unit; {
+	case estimator == Unbiased:
+		for _, u := range e.units {
+			in.Weights = append(in.Weights, 1/s.law.features.Diagonal(u))
+		}
+	case s.law.features != nil:
+		m, err := s.valuedModel(ctx, e)
+		if err != nil {
+			return in, err
+		}
+		in.Weights, in.Variance = m.Quadrature(e.units)
+	default:
+		if in.Weights, in.Variance, err = quadrature.Bayesian(ctx, k.Family, k.Lengthscales, s.law.noise, e.units); err != nil {
+			return in, err
+		}
+	}
+	if s.values > 0 {
+		in.Estimate = floats.Dot(in.Weights, e.values) * e.scale
+	}
+	return in, nil
+}
+
+// integrateSquare applies WSABI, on the unit cube.
+func (s *Sampler) integrateSquare(ctx context.Context, _ Estimator) (Integral, error) {
+	e, k := s.evidence(math.Sqrt), s.stats.unit
+	estimate, variance, err := quadrature.WSABI(ctx, k.Family, k.Lengthscales, s.law.noise, e.units, e.values)
+	return Integral{Estimate: estimate * e.scale * e.scale, Variance: variance * e.scale * e.scale, IDs: e.ids}, err
+}

@@ -1,0 +1,179 @@
+package chol
+
+import (
+	"context"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/internal/vec"
+	"github.com/repel-dpp/repel/sampler/internal/stationary"
+)
+
+// Variances returns V at each point, given the first n points of f. n is f.Len() or a multiple of 4.
+func (f *Factor) Variances(ctx context.Context, n int, points [][]float64) ([]float64, error) {
+	b := borrow()
+	defer b.release()
+	out := make([]float64, 0, len(points))
+	for chunk := range slices.Chunk(points, f.batchLanes()) {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		b.load(f, chunk)
+		if err := f.solve(ctx, b, n); err != nil {
+			return nil, err
+		}
+		for i := range chunk {
+			out = append(out, f.variance(b.tiles[i/vec.Lanes], i%vec.Lanes))
+		}
+	}
+	return out, nil
+}
+
+// Probes is a fixed set of points whose φ is kept, so that following an append costs O(N)
+// for each. It serves one Factor.
+type Probes struct {
+	points [][]float64
+	batch  batch
+	epoch  int
+}
+
+// NewProbes returns probes at the given points.
+func NewProbes(points [][]float64) *Probes { return &Probes{points: points, epoch: -1} }
+
+// Bytes returns the memory held.
+func (p *Probes) Bytes() int64 { return p.batch.bytes() }
+
+// ProbeBytesFor bounds the memory of that many probes of a Factor of n points.
+func ProbeBytesFor(probes, n, dim int) int64 { return 8 * int64(probes) * int64(n+2*dim+segmentRows) }
+
+func (p *Probes) update(ctx context.Context, f *Factor) error {
+	if p.epoch != f.epoch {
+		p.batch.load(f, p.points)
+		p.epoch = f.epoch
+	}
+	err := f.solve(ctx, &p.batch, f.Len())
+	if err != nil {
+		p.epoch = -1 // the tiles may have stopped at different rows
+	}
+	return err
+}
+
+// MeanVariance returns the mean of V over the probes.
+func (p *Probes) MeanVariance(ctx context.Context, f *Factor) (float64, error) {
+	if err := p.update(ctx, f); err != nil {
+		return 0, err
+	}
+	sum := 0.0
+	for i := range p.points {
+		sum += f.variance(p.batch.tiles[i/vec.Lanes], i%vec.Lanes)
+	}
+	return sum / float64(len(p.points)), nil
+}
+
+// Reductions returns, for each point x, how much appending it would lower the mean of V over
+// the probes: the mean of cov(x, t)² / V(x). The probes must fill whole tiles.
+func (p *Probes) Reductions(ctx context.Context, f *Factor, points [][]float64) ([]float64, error) {
+	if err := p.update(ctx, f); err != nil {
+		return nil, err
+	}
+	b := borrow()
+	defer b.release()
+	out := make([]float64, 0, padded(len(points)))
+	x, phi := make([]vec.Column, f.kernel.Dim()), make([]vec.Column, f.Len())
+	for chunk := range slices.Chunk(points, vec.Lanes) {
+		b.load(f, chunk)
+		t := b.tiles[0]
+		if err := f.catchUp(ctx, t); err != nil {
+			return nil, err
+		}
+		// Four lanes, laid out as a panel, meet the probes as four rows of L would.
+		for lane := 0; lane < len(chunk); lane += vec.Rows {
+			for d := range x {
+				x[d] = vec.Column(t.x[d][lane:])
+			}
+			for j := range phi {
+				phi[j] = vec.Column(t.phi[j/segmentRows][j%segmentRows][lane:])
+			}
+			for r, sum := range p.squaredCovariances(f.kernel, x, phi) {
+				out = append(out, sum/float64(len(p.points))/f.variance(t, lane+r))
+			}
+		}
+	}
+	return out[:len(points)], nil
+}
+
+func (p *Probes) squaredCovariances(k *stationary.Kernel, x, phi []vec.Column) (sums vec.Column) {
+	var cov vec.Block
+	for _, t := range p.batch.tiles {
+		k.Values(cov[:], x, t.x)
+		for from := 0; from < len(phi); from += segmentRows {
+			vec.Update(&cov, phi[from:min(len(phi), from+segmentRows)], t.phi[from/segmentRows])
+		}
+		for r := range cov {
+			for _, c := range &cov[r] {
+				sums[r] += c * c
+			}
+		}
+	}
+	return sums
+}
+
+// Mean is a posterior mean, Σ αᵢ k(x, xᵢ). It is safe for concurrent use.
+type Mean struct {
+	// Norm is √(yᵀ(K + sI)⁻¹y), which bounds the RKHS norm of the mean.
+	Norm float64
+
+	kernel  *stationary.Kernel
+	points  []vec.Column
+	weights []vec.Column // -α, in the first row of a panel
+}
+
+// Mean returns the posterior mean given one value per point, in O(N²).
+func (f *Factor) Mean(values []float64) *Mean {
+	w := make([]float64, padded(f.Len()))
+	for i, y := range values {
+		for j := range i {
+			y -= *f.at(i, j) * w[j]
+		}
+		w[i] = y / f.diagonal[i]
+	}
+	norm := floats.Norm(w, 2)
+	for i := f.Len() - 1; i >= 0; i-- {
+		w[i] /= f.diagonal[i]
+		for j := range i {
+			w[j] -= *f.at(i, j) * w[i]
+		}
+	}
+	m := &Mean{Norm: norm, kernel: f.kernel, points: slices.Clone(f.points), weights: make([]vec.Column, len(w))}
+	for i, alpha := range w {
+		m.weights[i][0] = -alpha
+	}
+	return m
+}
+
+// Tile returns the mean at each lane of x, which is embedded.
+func (m *Mean) Tile(x []vec.Row) vec.Row {
+	var sum vec.Block
+	var buffer [32]vec.Row
+	for from := 0; from < len(m.weights); from += len(buffer) {
+		k := buffer[:min(len(buffer), len(m.weights)-from)]
+		m.kernel.Values(k, m.points[from/vec.Rows*len(x):], x)
+		vec.Update(&sum, m.weights[from:][:len(k)], k)
+	}
+	return sum[0]
+}
+
+// At returns the mean at each point.
+func (m *Mean) At(points [][]float64) []float64 {
+	out := make([]float64, 0, len(points))
+	x := make([]vec.Row, m.kernel.Dim())
+	for chunk := range slices.Chunk(points, vec.Lanes) {
+		for lane, p := range chunk {
+			m.kernel.Embed(x, lane, p)
+		}
+		mean := m.Tile(x)
+		out = append(out, mean[:len(chunk)]...)
+	}
+	return out
+}

@@ -1,0 +1,240 @@
+package chol
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/repel-dpp/repel/internal/vec"
+)
+
+// Source is a numbered sequence of proposals. Proposal i is accepted if V is above its threshold.
+type Source interface {
+	// Proposer returns a function, for one goroutine, that writes the embedded
+	// coordinates and thresholds of 12 proposals from number first on.
+	Proposer() func(first uint64, x []vec.Row, threshold *vec.Row)
+}
+
+const (
+	// Proposals are screened against the first few rows in chunks that fit the first-level cache.
+	screenRows  = 16
+	screenTiles = 16
+	// A thread takes at most this many proposals in one round.
+	roundProposals = 1 << 14
+)
+
+// Queue finds accepted proposals in order. V only falls as rows are added, so it solves
+// many proposals together and drops each as soon as it fails. The survivors wait in the
+// queue, so finding points one by one costs no more than finding them at once.
+type Queue struct {
+	survivors  batch // in order of number
+	head       int   // the first lane that has not been looked at
+	start, end uint64
+	source     Source
+	epoch      int
+	rate       float64 // survivors per proposal in the last round
+}
+
+// Next returns the first accepted proposal in [from, limit) and its V, or limit if there
+// is none. want is how many the caller expects to ask for; it affects only the speed.
+// A Queue serves one Factor.
+func (q *Queue) Next(ctx context.Context, f *Factor, src Source, from, limit uint64, want int) (uint64, float64, error) {
+	if q.source != src || q.epoch != f.epoch || from < q.start || from > q.end {
+		q.source, q.epoch = src, f.epoch
+		q.survivors.tiles, q.head, q.end = q.survivors.tiles[:0], 0, from
+	}
+	for {
+		for ; q.head < len(q.survivors.tiles)*vec.Lanes; q.head++ {
+			t, lane := q.survivors.tiles[q.head/vec.Lanes], q.head%vec.Lanes
+			if !t.alive(lane) || t.number[lane] < from {
+				continue
+			}
+			if q.start = min(t.number[lane], limit); q.start == limit {
+				return limit, 0, nil
+			}
+			if err := f.catchUp(ctx, t); err != nil {
+				return 0, 0, err
+			}
+			if t.alive(lane) {
+				return t.number[lane], f.variance(t, lane), nil
+			}
+		}
+		if q.start = q.end; q.end >= limit {
+			q.start = limit
+			return limit, 0, nil
+		}
+		if err := q.refill(ctx, f, limit-q.end, min(want, f.batchLanes())); err != nil {
+			q.source = nil
+			return 0, 0, err
+		}
+	}
+}
+
+// Accept appends to f the proposal that Next has just returned. Its φ is the new row.
+func (q *Queue) Accept(f *Factor) {
+	f.appendLane(q.survivors.tiles[q.head/vec.Lanes], q.head%vec.Lanes)
+}
+
+// Bytes returns the memory held.
+func (q *Queue) Bytes() int64 { return q.survivors.bytes() }
+
+// refill replaces the used-up survivors with about want new ones, from at most about most proposals.
+func (q *Queue) refill(ctx context.Context, f *Factor, most uint64, want int) error {
+	if q.rate == 0 {
+		q.rate = 1
+	}
+	n := float64(f.Len())
+	proposals := min(float64(want)/q.rate, float64(most))
+	workers := f.workers(float64(want)*n*n + 1000*min(proposals, roundProposals*float64(f.Threads)))
+	share := vec.Lanes * uint64(math.Ceil(min(proposals/float64(workers), roundProposals)/vec.Lanes))
+	rounds := make([]round, workers)
+	for w := range rounds {
+		first := q.end + uint64(w)*share
+		rounds[w] = round{batch: borrow(), f: f, first: first, end: first + share}
+		defer rounds[w].release()
+	}
+	if err := parallel(workers, func(w int) error { return rounds[w].run(ctx, q.source) }); err != nil {
+		return err
+	}
+	q.survivors.tiles, q.head = q.survivors.tiles[:0], 0
+	found := 0
+	for _, r := range rounds {
+		if r.first != q.end {
+			break // the round before was cut short
+		}
+		q.end = r.end
+		for _, s := range r.survivors() {
+			if found == 2*f.batchLanes() {
+				q.end = s.tile.number[s.lane]
+				break
+			}
+			q.push(f, found, s)
+			found++
+		}
+	}
+	q.rate = (float64(found) + 0.25) / float64(q.end-q.start)
+	return nil
+}
+
+func (q *Queue) push(f *Factor, index int, s survivor) {
+	if index%vec.Lanes == 0 {
+		t := q.survivors.extend(f)
+		t.solved = f.Len()
+		t.reserve(t.solved)
+	}
+	q.survivors.tiles[index/vec.Lanes].take(uint(index%vec.Lanes), s.tile, s.lane)
+}
+
+// A round takes the proposals from first to end through all rows of the factor.
+type round struct {
+	*batch
+	f          *Factor
+	first, end uint64
+}
+
+type survivor struct {
+	tile *tile
+	lane uint
+}
+
+// run may lower r.end, to stay within its memory.
+func (r *round) run(ctx context.Context, src Source) error {
+	propose, screen, dim := src.Proposer(), min(r.f.Len(), screenRows), r.f.kernel.Dim()
+	for next := r.first; next < r.end; {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		chunk := len(r.tiles)
+		for ; next < r.end && len(r.tiles) < chunk+screenTiles; next += vec.Lanes {
+			t := r.extend(r.f)
+			propose(next, t.x, &t.threshold)
+			for l := range t.number {
+				t.number[l] = next + uint64(l)
+			}
+		}
+		if err := r.sift(ctx, chunk, 0, screen); err != nil {
+			return err
+		}
+		if r.crowded(screen + dim) {
+			r.end = next
+		}
+	}
+	return r.sift(ctx, 0, screen, r.f.Len())
+}
+
+// sift solves the tiles from start on, in ever longer steps, and drops the lanes that die.
+func (r *round) sift(ctx context.Context, start, row, end int) error {
+	for r.compact(start); row < end && len(r.tiles) > start; r.compact(start) {
+		row = min(end, row+min(max(vec.Rows, padded(row/4)), blockRows))
+		for start == 0 && row > screenRows && r.crowded(row) {
+			r.halve()
+		}
+		if err := r.f.advance(ctx, r.tiles[start:], row); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// roundBytes is the memory that a round may fill at one time.
+func roundBytes(n int) int64 { return 1<<20 + 2*8*int64(n)*int64(batchLanes(n, 1)) }
+
+func (r *round) crowded(rows int) bool {
+	return len(r.tiles) > 2 && int64(len(r.tiles)*rows)*rowBytes > roundBytes(r.f.Len())
+}
+
+// halve leaves the later half of the live proposals to another round.
+func (r *round) halve() {
+	live := r.survivors()
+	later := live[len(live)/2:]
+	r.end = later[0].tile.number[later[0].lane]
+	for _, s := range later {
+		s.tile.threshold[s.lane] = math.Inf(1)
+	}
+	r.compact(0)
+}
+
+// compact fills the dead lanes from tile start on with the last live ones.
+func (r *round) compact(start int) {
+	tiles := r.tiles
+	hole, end := uint(start)*vec.Lanes, uint(len(tiles))*vec.Lanes
+	for {
+		for hole < end && tiles[hole/vec.Lanes].alive(int(hole%vec.Lanes)) {
+			hole++
+		}
+		for hole < end && !tiles[(end-1)/vec.Lanes].alive(int((end-1)%vec.Lanes)) {
+			end--
+		}
+		if hole == end {
+			r.tiles = tiles[:(end+vec.Lanes-1)/vec.Lanes]
+			return
+		}
+		end--
+		last := tiles[end/vec.Lanes]
+		tiles[hole/vec.Lanes].take(hole%vec.Lanes, last, end%vec.Lanes)
+		last.threshold[end%vec.Lanes] = math.Inf(1)
+	}
+}
+
+// survivors returns the live lanes in order of number.
+func (r *round) survivors() []survivor {
+	live := make([]survivor, 0, len(r.tiles)*vec.Lanes)
+	for _, t := range r.tiles {
+		for l := range vec.Lanes {
+			if t.alive(l) {
+				live = append(live, survivor{t, uint(l)})
+			}
+		}
+	}
+	slices.SortFunc(live, func(a, b survivor) int { return cmp.Compare(a.tile.number[a.lane], b.tile.number[b.lane]) })
+	return live
+}
+
+// BytesFor bounds the memory of a Factor of n points and its Queue, with the scratch of one call.
+func BytesFor(n, dim, threads int) int64 {
+	queue := 2 * 8 * int64(batchLanes(n, threads)) * int64(n+dim+segmentRows)
+	// The first tiles of a round grow long and the last stay short, so they peak at different times.
+	round := 2*roundBytes(n) + int64(screenTiles*dim)*rowBytes
+	return factorBytes(n, dim) + queue + int64(threads)*round
+}

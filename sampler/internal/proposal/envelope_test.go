@@ -1,0 +1,102 @@
+package proposal
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/region"
+	"github.com/repel-dpp/repel/sampler/internal/stationary"
+	"github.com/repel-dpp/repel/sampler/space"
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// randomTarget returns a density on a random space, and the factor of some points in it.
+func randomTarget(t *testing.T, rng *rand.Rand) (*Target, *chol.Factor) {
+	kinds := []space.Parameter{{Upper: 1}, {Upper: 1}, {Lower: 1, Upper: 50, Step: 1, Log: true}, {Upper: 6, Step: 2}, {Categories: []string{"a", "b", "c"}}}
+	sp := space.Cube([]int{1, 2, 3, 8}[rng.IntN(4)])
+	k := kernels.Kernel{Family: kernels.SE + kernels.Family(rng.IntN(7))}
+	dim, matrix := len(sp.Parameters), rng.IntN(8) == 0
+	categorical, bump := make([]bool, dim), Bump{Mean: make([]float64, dim), Sharpness: make([]float64, dim)}
+	for d, p := range sp.Parameters {
+		if !matrix {
+			sp.Parameters[d] = kinds[rng.IntN(len(kinds))]
+		}
+		sp.Parameters[d].Name, categorical[d] = p.Name, sp.Parameters[d].Categories != nil
+		k.Lengthscales = append(k.Lengthscales, math.Pow(10, 2.5*rng.Float64()-1))
+		bump.Mean[d], bump.Sharpness[d] = rng.Float64(), 10*rng.Float64()
+	}
+	if matrix {
+		k = kernels.Kernel{Family: kernels.SE, Matrix: make([]float64, dim*dim)}
+		for i := range k.Matrix {
+			k.Matrix[i] = math.Pow(0.9, math.Abs(float64(i/dim-i%dim)))
+		}
+	}
+	target := &Target{Region: must(region.New(sp)), Kernel: must(stationary.New(k, categorical)), Noise: 1e-12}
+	points, f := target.Region.Spread(1+rng.IntN(40)), chol.New(target.Kernel, target.Noise)
+	if err := f.Append(t.Context(), points); err != nil {
+		t.Fatal(err)
+	}
+	switch rng.IntN(3) {
+	case 0:
+		target.Mixture = Mixture{bump}
+	case 1:
+		values := make([]float64, len(points))
+		for i, p := range points {
+			values[i] = math.Exp(-5 * p[0])
+		}
+		target.Mean = f.Mean(values)
+	}
+	return target, f
+}
+
+func TestEnvelopeLiesAboveTheDensity(t *testing.T) {
+	rng, tight := rand.New(rand.NewPCG(1, 1)), 0
+	const trials = 200
+	for trial := range trials {
+		target, f := randomTarget(t, rng)
+		r, volume, closest := target.Region, 0.0, math.Inf(-1)
+		for _, c := range must(target.cells(t.Context(), f, f.Len(), 1<<rng.IntN(11))) {
+			volume += math.Exp(c.logShare)
+			points := make([][]float64, 12)
+			for i := range points {
+				for d, a := range r.Axes {
+					points[i] = append(points[i], a.Unit(a.Pick(&c.spans[d], rng.Float64())))
+				}
+			}
+			logQ := target.LogQuality(points)
+			for i, v := range must(f.Variances(t.Context(), f.Len(), points)) {
+				closest = max(closest, logQ[i]+math.Log(v)-c.logHeight)
+			}
+		}
+		if !(closest <= 1e-12) || math.Abs(volume-1) > 1e-9 {
+			t.Errorf("trial %d: the density reaches %v of the envelope, whose cells have volume %v", trial, math.Exp(closest), volume)
+		}
+		if closest > math.Log(0.8) {
+			tight++
+		}
+	}
+	// So an envelope a fifth lower would have failed often.
+	if tight < trials/4 {
+		t.Errorf("the envelope was tight in only %d trials", tight)
+	}
+}
+
+func TestMixtureFarOutsideTheSpace(t *testing.T) {
+	far := Mixture{{Mean: []float64{50}, Sharpness: []float64{100}}}
+	k := must(stationary.New(kernels.Kernel{Family: kernels.SE, Lengthscales: []float64{1}}, []bool{false}))
+	source := (&Target{Region: must(region.New(space.Cube(1))), Kernel: k, Mixture: far}).Plain()
+	for number := range uint64(100) {
+		if x, _ := source.Point(number); !(x[0] > 0.999 && x[0] <= 1) {
+			t.Fatalf("proposal %v is far from the edge nearest to the bump", x)
+		}
+	}
+}

@@ -1,0 +1,124 @@
+package proposal
+
+import (
+	"math"
+
+	"github.com/repel-dpp/repel/sampler/internal/random"
+	"github.com/repel-dpp/repel/sampler/internal/region"
+)
+
+// Mixture is a sum of Gaussian bumps on the unit scale. The empty mixture is 1 everywhere.
+type Mixture []Bump
+
+// Bump is exp(LogPeak - ½ Σ ((x - Mean) · Sharpness)²).
+type Bump struct {
+	LogPeak         float64
+	Mean, Sharpness []float64
+}
+
+// logFactor returns the logarithm of the largest value that axis d contributes between lo and hi.
+func (b *Bump) logFactor(d int, lo, hi float64) float64 {
+	z := max(lo-b.Mean[d], b.Mean[d]-hi, 0) * b.Sharpness[d]
+	return -z * z / 2
+}
+
+// logBound bounds the logarithm of the mixture on a box. On a single point it is the value.
+func (m Mixture) logBound(lower, upper []float64) float64 {
+	if len(m) == 0 {
+		return 0
+	}
+	peak, sum := math.Inf(-1), 0.0
+	for i := range m {
+		term := m[i].LogPeak
+		for d := range lower {
+			term += m[i].logFactor(d, lower[d], upper[d])
+		}
+		if term > peak {
+			peak, sum = term, sum*math.Exp(peak-term)+1
+		} else {
+			sum += math.Exp(term - peak)
+		}
+	}
+	return peak + math.Log(sum)
+}
+
+// A staircase lies above one bump along one axis. Unlike a truncated normal, it also suits
+// levels, log scales and far tails.
+type staircase struct {
+	steps []stair
+	table random.Table
+}
+
+type stair struct {
+	span                region.Span
+	logShare, logHeight float64
+}
+
+func newStaircase(a *region.Axis, whole region.Span, b *Bump, d, most int) staircase {
+	newStair := func(s region.Span, logShare float64) stair {
+		return stair{s, logShare, b.logFactor(d, a.Unit(s.Lo), a.Unit(s.Hi))}
+	}
+	c := staircase{steps: []stair{newStair(whole, 0)}}
+	for grown := true; ; {
+		logMasses := make([]float64, len(c.steps))
+		for i, s := range c.steps {
+			logMasses[i] = s.logShare + s.logHeight
+		}
+		if c.table = random.NewTable(logMasses); !grown {
+			return c
+		}
+		grown = false
+		for _, i := range heavy(logMasses) {
+			s := c.steps[i]
+			if left, right, share, ok := a.Split(s.span); ok && len(c.steps) < most && b.Sharpness[d] > 0 {
+				c.steps[i] = newStair(left, s.logShare+math.Log(share))
+				c.steps = append(c.steps, newStair(right, s.logShare+math.Log1p(-share)))
+				grown = true
+			}
+		}
+	}
+}
+
+// heavy returns the indices of the masses that are at least half their mean.
+func heavy(logMasses []float64) (indices []int) {
+	least := random.NewTable(logMasses).LogTotal() - math.Log(2*float64(len(logMasses)))
+	for i, m := range logMasses {
+		if m >= least {
+			indices = append(indices, i)
+		}
+	}
+	return indices
+}
+
+// fromMixture returns a source that follows the mixture, however narrow: it draws a bump, then
+// each coordinate from that bump's staircase, and the threshold makes up the difference.
+func (t *Target) fromMixture() *Source {
+	r := t.Region
+	// Each axis wastes a few proposals in every `most`, and the losses multiply.
+	most := max(32, min(32*len(r.Axes), 1<<18/(len(t.Mixture)*len(r.Axes)+1)))
+	stairs, logMasses, bytes := make([][]staircase, len(t.Mixture)), make([]float64, len(t.Mixture)), 0
+	for i := range t.Mixture {
+		logMasses[i] = t.Mixture[i].LogPeak
+		for d := range r.Axes {
+			c := newStaircase(&r.Axes[d], r.Spans[d], &t.Mixture[i], d, most)
+			stairs[i] = append(stairs[i], c)
+			logMasses[i] += c.table.LogTotal()
+			bytes += 56 * cap(c.steps)
+		}
+	}
+	bumps := random.NewTable(logMasses)
+	return &Source{Bytes: int64(bytes), target: t, place: func(p *placement) float64 {
+		i, logExcess := bumps.Draw(&p.rng), 0.0
+		for d := range r.Axes {
+			a, c := &r.Axes[d], &stairs[i][d]
+			s := &c.steps[c.table.Draw(&p.rng)]
+			p.x[a.Index] = a.Pick(&s.span, random.Uniform(&p.rng))
+			p.unit[d] = a.Unit(p.x[a.Index])
+			logExcess += s.logHeight - t.Mixture[i].logFactor(d, p.unit[d], p.unit[d])
+		}
+		if !r.Feasible(p.x) {
+			return math.Inf(1)
+		}
+		return (1 + t.Noise) * math.Exp(logExcess)
+	}}
+}

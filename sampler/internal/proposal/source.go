@@ -1,0 +1,133 @@
+// Package proposal makes the proposals that the thinning engine accepts or rejects.
+//
+// The target density is q(x)·V(x), for a quality q that is 1 by default. A source draws x
+// with density proportional to an envelope E(x) ≥ q(x)·V(x), and gives it the threshold
+// u·E(x)/q(x) for a uniform u. Keeping the proposals whose V is above their threshold
+// then follows the target, whatever the envelope.
+package proposal
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"github.com/repel-dpp/repel/internal/vec"
+	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/random"
+	"github.com/repel-dpp/repel/sampler/internal/region"
+	"github.com/repel-dpp/repel/sampler/internal/stationary"
+)
+
+// Target is what a source needs to know of the density, apart from the points held.
+type Target struct {
+	Region *region.Region
+	Kernel *stationary.Kernel
+	Noise  float64
+	Seed   uint64
+	// At most one of these gives the quality: the mixture, or the square of the mean.
+	Mixture Mixture
+	Mean    *chol.Mean
+}
+
+// LogQuality returns log q at points on the unit scale.
+func (t *Target) LogQuality(points [][]float64) []float64 {
+	if t.Mean != nil {
+		logs := t.Mean.At(points)
+		for i, mean := range logs {
+			logs[i] = 2 * math.Log(max(math.Abs(mean), 1e-150)) // it is zero only by underflow
+		}
+		return logs
+	}
+	logs := make([]float64, len(points))
+	for i, p := range points {
+		logs[i] = t.Mixture.logBound(p, p)
+	}
+	return logs
+}
+
+// Source is a chol.Source.
+type Source struct {
+	// Bytes is the memory held.
+	Bytes int64
+
+	target *Target
+	// place draws p.x, and returns E/q there, or +Inf to reject it. Where q is the squared
+	// mean it returns E, since the mean is far cheaper to compute a tile at a time.
+	place func(p *placement) float64
+	mean  *chol.Mean
+}
+
+// A placement is one proposal in the making.
+type placement struct {
+	rng     rand.PCG
+	x, unit []float64
+	index   int // in a list of candidates
+}
+
+func (s *Source) newPlacement() *placement {
+	r := s.target.Region
+	return &placement{x: r.NewPoint(), unit: make([]float64, len(r.Axes)), index: -1}
+}
+
+// Proposer implements chol.Source.
+func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
+	p, t := s.newPlacement(), s.target
+	return func(first uint64, x []vec.Row, threshold *vec.Row) {
+		for l := range threshold {
+			random.Seek(&p.rng, t.Seed, first+uint64(l))
+			threshold[l] = s.place(p) * (1 - random.Uniform(&p.rng))
+			t.Kernel.Embed(x, l, p.unit)
+		}
+		if s.mean != nil {
+			for l, mean := range s.mean.Tile(x) {
+				threshold[l] /= mean * mean
+			}
+		}
+	}
+}
+
+// Point returns a proposal in the parameters' own units, and its index among the candidates, or -1.
+func (s *Source) Point(number uint64) (x []float64, index int) {
+	p := s.newPlacement()
+	random.Seek(&p.rng, s.target.Seed, number)
+	s.place(p)
+	return p.x, p.index
+}
+
+// Plain returns a source that knows of V only that it is at most 1 + s.
+func (t *Target) Plain() *Source {
+	if len(t.Mixture) > 0 && !t.Region.Tilted() {
+		return t.fromMixture()
+	}
+	lower, upper := t.Region.Corners(t.Region.Spans)
+	logHeight := math.Log1p(t.Noise) + t.Mixture.logBound(lower, upper)
+	if t.Mean != nil {
+		logHeight += 2 * math.Log(t.Mean.Norm*(1+meanMargin))
+	}
+	return t.flat(logHeight)
+}
+
+// flat returns a source of uniform points under a constant envelope.
+func (t *Target) flat(logHeight float64) *Source {
+	height := math.Exp(logHeight)
+	return &Source{target: t, mean: t.Mean, place: func(p *placement) float64 {
+		if !t.Region.Sample(&p.rng, p.x) {
+			return math.Inf(1)
+		}
+		t.Region.Unit(p.unit, p.x)
+		if len(t.Mixture) == 0 {
+			return height
+		}
+		return math.Exp(logHeight - t.Mixture.logBound(p.unit, p.unit))
+	}}
+}
+
+// Among returns a source of the given points, whose weights must already include the quality.
+func (t *Target) Among(points [][]float64, logWeights []float64) *Source {
+	table := random.NewTable(logWeights)
+	return &Source{target: t, place: func(p *placement) float64 {
+		p.index = table.Draw(&p.rng)
+		copy(p.x, points[p.index])
+		t.Region.Unit(p.unit, p.x)
+		return 1 + t.Noise
+	}}
+}

@@ -1,0 +1,172 @@
+package region
+
+import (
+	"math"
+
+	"github.com/repel-dpp/repel/sampler/space"
+)
+
+// Axis is a parameter that is not constant: its values, their measure and their unit scale.
+type Axis struct {
+	// Index is the parameter's place in a point.
+	Index int
+	// Categorical coordinates stay indices on the unit scale.
+	Categorical bool
+
+	lower, upper, step float64 // as given, or those of the indices
+	log                bool
+	origin, length     float64 // of the unit scale, after the logarithm
+	// Level i is (first + i·stride) / denominator, in whole numbers if the user wrote
+	// short decimals. That gives 0.3 where lower + i·step gives 0.30000000000000004.
+	first, stride, denominator float64
+}
+
+// Span is a stretch of an axis. Its ends are values that the parameter takes.
+type Span struct {
+	Lo, Hi float64
+	// Measure is uniform from start, over width, in the value, its logarithm, or the level.
+	start, width float64
+}
+
+// onLevel is how near a level, in steps, a value counts as that level.
+const onLevel = 1e-9
+
+func newAxis(index int, p space.Parameter) Axis {
+	a := Axis{Index: index, lower: p.Lower, upper: p.Upper, step: p.Step, log: p.Log}
+	if n := len(p.Categories); n > 0 {
+		a.Categorical, a.upper, a.step = true, float64(n-1), 1
+	}
+	switch {
+	case a.Categorical:
+		a.length = 1
+	case a.log:
+		a.origin, a.length = math.Log(a.lower), math.Log(a.upper)-math.Log(a.lower)
+	default:
+		a.origin, a.length = a.lower, a.upper-a.lower
+	}
+	a.first, a.stride, a.denominator = a.lower, a.step, 1
+	for scale := 1.0; a.step > 0 && scale*max(-a.lower, a.upper, a.step) < 1<<52 && scale <= 1e22; scale *= 10 {
+		if first, stride := math.Round(a.lower*scale), math.Round(a.step*scale); first/scale == a.lower && stride/scale == a.step {
+			a.first, a.stride, a.denominator = first, stride, scale
+			break
+		}
+	}
+	return a
+}
+
+// Discrete reports whether the axis has levels.
+func (a *Axis) Discrete() bool { return a.step > 0 }
+
+// Log reports whether the axis has a logarithmic scale.
+func (a *Axis) Log() bool { return a.log }
+
+func (a *Axis) level(i float64) float64 {
+	return min((a.first+i*a.stride)/a.denominator, a.upper)
+}
+
+// levelOf returns the number of the level at v: a whole number if v is on one.
+func (a *Axis) levelOf(v float64) float64 {
+	i := (v - a.lower) / a.step
+	if near := math.Round(i); math.Abs(i-near) <= onLevel || a.level(near) == v {
+		return near
+	}
+	return i
+}
+
+// snap returns the level that v stands for, or v if there is none.
+func (a *Axis) snap(v float64) float64 {
+	if a.Discrete() {
+		if i := a.levelOf(v); i == math.Trunc(i) && v < a.upper+a.step/2 {
+			return a.level(i)
+		}
+	}
+	return v
+}
+
+// Unit maps a value to the scale on which the parameter's range is [0, 1].
+func (a *Axis) Unit(v float64) float64 {
+	if a.log {
+		v = math.Log(v)
+	}
+	return (v - a.origin) / a.length
+}
+
+// Value is the inverse of Unit, kept within s.
+func (a *Axis) Value(s Span, u float64) float64 {
+	v := a.origin + u*a.length
+	if a.log {
+		v = math.Exp(v)
+	}
+	return s.clamp(v)
+}
+
+func (s *Span) clamp(v float64) float64 {
+	switch {
+	case v < s.Lo:
+		return s.Lo
+	case v > s.Hi:
+		return s.Hi
+	}
+	return v
+}
+
+// span returns the values from lo to hi, and whether there are any.
+func (a *Axis) span(lo, hi float64) (Span, bool) {
+	lo, hi = max(lo, a.lower), min(hi, a.upper)
+	s := Span{Lo: lo, Hi: hi, start: lo, width: hi - lo}
+	switch {
+	case a.Discrete():
+		i, j := math.Ceil(a.levelOf(lo)), math.Floor(a.levelOf(hi))
+		if i > j {
+			return Span{}, false
+		}
+		s = Span{Lo: a.level(i), Hi: a.level(j), start: i, width: j - i + 1}
+		if a.log {
+			s.start, s.width = math.Log(s.Lo-0.5), math.Log1p(s.width/(s.Lo-0.5))
+		}
+	case a.log && lo <= hi:
+		s.start, s.width = math.Log(lo), math.Log(hi)-math.Log(lo)
+	}
+	return s, s.Lo <= s.Hi
+}
+
+// Pick returns the value below which a share p of the measure of s lies.
+func (a *Axis) Pick(s *Span, p float64) float64 {
+	v := s.start + p*s.width
+	switch {
+	case a.log && a.Discrete():
+		v = math.Round(math.Exp(v))
+	case a.log:
+		v = math.Exp(v)
+	case a.Discrete():
+		v = a.level(s.start + math.Floor(p*s.width))
+	}
+	return s.clamp(v)
+}
+
+// Split cuts s near its middle, and returns the share of its measure on the left. It fails
+// if s is a single value, or too narrow to cut accurately.
+func (a *Axis) Split(s Span) (left, right Span, share float64, ok bool) {
+	cut := a.Pick(&s, 0.5)
+	next := cut
+	if a.Discrete() {
+		i := min(a.levelOf(cut), a.levelOf(s.Hi)-1)
+		cut, next = a.level(i), a.level(i+1)
+	} else if s.width < 1e-9*math.Abs(s.start) {
+		return s, s, 0, false
+	}
+	left, _ = a.span(s.Lo, cut)
+	right, _ = a.span(next, s.Hi)
+	return left, right, left.width / (left.width + right.width), s.Lo < s.Hi && left.width > 0 && right.width > 0
+}
+
+// Count returns the number of values in s.
+func (a *Axis) Count(s Span) float64 {
+	switch {
+	case s.Lo == s.Hi:
+		return 1
+	case a.Discrete():
+		return a.levelOf(s.Hi) - a.levelOf(s.Lo) + 1
+	}
+	return math.Inf(1)
+}

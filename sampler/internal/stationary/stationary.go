@@ -1,0 +1,175 @@
+// Package stationary evaluates the squared-exponential and Matérn kernels, a tile at a time.
+//
+// Points are first embedded: scaled so that plain Euclidean distance is what the
+// kernel needs, with the categorical coordinates last.
+package stationary
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/internal/vec"
+	"github.com/repel-dpp/repel/kernels"
+)
+
+// shape is a kernel in one dimension. With r = rate × distance in lengthscales, it is
+// exp(-r²) if smooth, and (1 + c1·r + c2·r²) exp(-r) otherwise.
+type shape struct {
+	smooth       bool
+	rate, c1, c2 float64
+	// Over a step of r, linear interpolation errs by at most bend·r^order in the RKHS norm.
+	bend, order float64
+}
+
+// Where k has a fourth derivative, bend is √k⁗(0) / 8. For the rougher kernels it follows
+// from integrating min(ω²r²/8, 2)² against the tail of the spectral density.
+var (
+	se       = shape{smooth: true, rate: math.Sqrt(0.5), bend: math.Sqrt(12) / 8, order: 2}
+	matern12 = shape{rate: 1, bend: math.Sqrt(8 / (3 * math.Pi)), order: 0.5}
+	matern32 = shape{rate: math.Sqrt(3), c1: 1, bend: math.Sqrt(1 / (3 * math.Pi)), order: 1.5}
+	matern52 = shape{rate: math.Sqrt(5), c1: 1, c2: 1. / 3, bend: 1. / 8, order: 2}
+
+	shapes = map[kernels.Family]shape{
+		kernels.SE:       se,
+		kernels.Matern12: matern12, kernels.ProductMatern12: matern12,
+		kernels.Matern32: matern32, kernels.ProductMatern32: matern32,
+		kernels.Matern52: matern52, kernels.ProductMatern52: matern52,
+	}
+)
+
+// Kernel is a kernel with k(x, x) = 1. It is safe for concurrent use.
+type Kernel struct {
+	shape
+	product bool
+	scales  []float64   // r per unit length, along each axis
+	slots   []int       // each axis's place in an embedded point
+	caps    []float64   // r² between two categories, for the last slots
+	whiten  [][]float64 // the rows of a triangular embedding, in place of scales and slots
+}
+
+// New prepares k, which has one lengthscale per axis or a matrix. On a categorical
+// axis, coordinates are whole numbers and all that differ are a unit apart.
+func New(k kernels.Kernel, categorical []bool) (*Kernel, error) {
+	dim := len(categorical)
+	s := &Kernel{shape: shapes[k.Family], scales: make([]float64, dim), slots: make([]int, dim)}
+	s.product = !s.smooth && dim > 1 && k.Family.Factorises(dim)
+	if len(k.Matrix) > 0 {
+		return s, s.setMatrix(mat.NewSymDense(dim, k.Matrix))
+	}
+	slot := 0
+	for _, last := range []bool{false, true} {
+		for d, l := range k.Lengthscales {
+			if categorical[d] != last {
+				continue
+			}
+			s.scales[d], s.slots[d] = s.rate/l, slot
+			slot++
+			if last {
+				s.caps = append(s.caps, s.scales[d]*s.scales[d])
+			}
+		}
+	}
+	return s, nil
+}
+
+// setMatrix embeds by C⁻¹, where M = CCᵀ.
+func (k *Kernel) setMatrix(m *mat.SymDense) error {
+	var chol mat.Cholesky
+	var c, inverse mat.TriDense
+	if !chol.Factorize(m) {
+		return field.Errorf("matrix", "must be positive definite")
+	}
+	chol.LTo(&c)
+	if inverse.InverseTri(&c) != nil {
+		return field.Errorf("matrix", "is too close to singular")
+	}
+	inverse.ScaleTri(k.rate, &inverse)
+	for d := range k.scales {
+		k.whiten = append(k.whiten, mat.Row(nil, d, &inverse)[:d+1])
+		k.scales[d] = floats.Norm(mat.Col(nil, d, &inverse), 2)
+	}
+	return nil
+}
+
+// Dim returns the number of axes.
+func (k *Kernel) Dim() int { return len(k.scales) }
+
+// Embed writes a point on the unit scale into one lane of x.
+func (k *Kernel) Embed(x []vec.Row, lane int, unit []float64) {
+	if k.whiten == nil {
+		scales, slots := k.scales[:len(unit)], k.slots[:len(unit)]
+		for d, u := range unit {
+			x[slots[d]][lane] = u * scales[d]
+		}
+		return
+	}
+	for d, row := range k.whiten {
+		sum := 0.0
+		for j, w := range row {
+			sum += w * unit[j]
+		}
+		x[d][lane] = sum
+	}
+}
+
+// Values sets dst[i][l] to the kernel between point i and lane l of x. The points are
+// embedded and grouped in fours, each group Dim columns long. len(dst) is a multiple of four.
+func (k *Kernel) Values(dst []vec.Row, points []vec.Column, x []vec.Row) {
+	dim := k.Dim()
+	for i := 0; i < len(dst); i += vec.Rows {
+		if k.product {
+			k.multiply((*vec.Block)(dst[i:]), points[:dim], x)
+		} else {
+			vec.Distances((*vec.Block)(dst[i:]), points[:dim], x, k.caps)
+		}
+		points = points[dim:]
+	}
+	switch {
+	case k.smooth:
+		vec.Gaussian(dst)
+	case !k.product:
+		vec.Matern(dst, k.c1, k.c2)
+	}
+}
+
+func (k *Kernel) multiply(dst *vec.Block, points []vec.Column, x []vec.Row) {
+	var factor vec.Block
+	for d := range points {
+		var limit []float64
+		if i := d - (len(points) - len(k.caps)); i >= 0 {
+			limit = k.caps[i : i+1]
+		}
+		vec.Distances(&factor, points[d:d+1], x[d:], limit)
+		vec.Matern(factor[:], k.c1, k.c2)
+		if d == 0 {
+			*dst = factor
+			continue
+		}
+		for r := range dst {
+			floats.Mul(dst[r][:], factor[r][:])
+		}
+	}
+}
+
+// Drift bounds the standard deviation of f(x + h·e) - f(x) under the prior, for a step
+// of up to h along an axis. It is √(2 - 2k), by bounds that do not cancel.
+func (k *Kernel) Drift(axis int, h float64) float64 {
+	r := h * k.scales[axis]
+	switch {
+	case k.smooth:
+		return math.Sqrt2 * min(r, 1)
+	case k.c1 == 0:
+		return math.Sqrt(2 * min(r, 1))
+	default:
+		return min(r*math.Sqrt(1-2*k.c2), math.Sqrt2)
+	}
+}
+
+// Bend bounds the prior standard deviation of the error of linear interpolation between
+// two points that are h apart along an axis.
+func (k *Kernel) Bend(axis int, h float64) float64 {
+	return k.bend * math.Pow(h*k.scales[axis], k.order)
+}
