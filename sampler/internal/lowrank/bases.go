@@ -36,7 +36,8 @@ func (legendre) values(dst []float64, t float64) {
 }
 
 func (b legendre) breaks() []float64 {
-	if 2*b <= order {
+	// A density must leave the tail of its series empty, to be seen to converge.
+	if 2*b < order {
 		return evenBreaks(1)
 	}
 	// The polynomials oscillate evenly in the angle whose cosine is 1 - 2t.

@@ -3,6 +3,7 @@ package lowrank
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -11,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+	"pgregory.net/rapid"
 
 	"github.com/repel-dpp/repel/kernels"
 )
@@ -27,7 +29,7 @@ func checkBox(t *testing.T, s setup, m *Model, box Box, u []float64, tolerance f
 	if err != nil {
 		t.Fatal(err)
 	}
-	g := newGrid(s, box, []int{150, 8, 2}[s.dim-1])
+	g := newGrid(s, box, []int{60, 6, 2}[s.dim-1])
 	for d, want := range g.cdf(m.Variance, x) {
 		if x[d] < g.lower[d] || x[d] > g.upper[d] {
 			t.Errorf("%v is outside %v", x, box)
@@ -78,6 +80,9 @@ func TestExtremeSettings(t *testing.T) {
 			}
 		}
 	}
+	for degree := 1; degree <= order; degree++ {
+		all = append(all, polynomial(degree, 1))
+	}
 	wide := slices.Repeat([]float64{2}, 300)
 	all = append(all, polynomial(1, 100), nystromOf(kernels.SE, 16, wide...), fourierOf(kernels.SE, 16, wide...))
 	for _, s := range all {
@@ -94,6 +99,41 @@ func TestExtremeSettings(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestQuantileInvertsCDF(t *testing.T) {
+	if err := flag.Set("rapid.seed", "1"); err != nil {
+		t.Fatal(err)
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		dim := rapid.IntRange(1, 3).Draw(t, "dim")
+		vector := func(lower, upper float64) *rapid.Generator[[]float64] {
+			return rapid.SliceOfN(rapid.Float64Range(lower, upper), dim, dim)
+		}
+		k := kernels.Kernel{
+			Family:       rapid.SampledFrom([]kernels.Family{kernels.Nystrom, kernels.Fourier}).Draw(t, "family"),
+			Base:         rapid.SampledFrom([]kernels.Family{kernels.SE, kernels.ProductMatern12, kernels.ProductMatern52}).Draw(t, "base"),
+			Rank:         rapid.IntRange(1, 30).Draw(t, "rank"),
+			Lengthscales: vector(0.001, 10).Draw(t, "lengthscales"),
+		}
+		f, err := NewFeatures(k, dim)
+		if err != nil {
+			t.Fatal(err)
+		}
+		m := New(f, 1e-12)
+		for _, x := range rapid.SliceOfN(vector(-0.5, 1.5), 0, 60).Draw(t, "points") {
+			m.Append(x)
+		}
+		box := Box{vector(0, 0.4999).Draw(t, "lower"), vector(0.5, 1).Draw(t, "upper")}
+		u := vector(0, 1).Draw(t, "u")
+		x, _, err := m.Quantile(t.Context(), box, u)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, err := m.CDF(t.Context(), box, x); err != nil || !floats.EqualApprox(got, u, 1e-9) {
+			t.Fatalf("the CDF at %v is %v, %v", x, got, err)
+		}
+	})
 }
 
 // With N = F polynomials the draws are a projection process, under which

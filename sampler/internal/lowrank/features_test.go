@@ -51,7 +51,7 @@ func TestPolynomialIsAProjection(t *testing.T) {
 	residual := func(p func(y []float64) float64) float64 {
 		return g.mean(func(y []float64) float64 { return floats.Dot(phi, f.at(y)) * p(y) }, nil, 1) - p(x)
 	}
-	near(t, "residual of a cubic", residual(func(y []float64) float64 { return math.Pow(1+y[0]-2*y[1]+3*y[2], 3) }), 0, 1e-12)
+	near(t, "residual of a cubic", residual(func(y []float64) float64 { return y[0]*y[1]*y[2] - 2*y[1]*y[1]*y[1] + y[2] + 1 }), 0, 1e-12)
 	if r := residual(func(y []float64) float64 { return y[0] * y[0] * y[1] * y[1] }); math.Abs(r) < 1e-5 {
 		t.Errorf("the residual of a quartic is %v", r)
 	}

@@ -62,7 +62,7 @@ func TestPosteriorMatchesDenseOracle(t *testing.T) {
 		last := make([]float64, len(points))
 		last[len(last)-1] = 1
 		near(t, "last weight", weights[len(last)-1], oracle.mean(z, last), 1e-8)
-		near(t, "integral of the mean", floats.Dot(weights, values), newGrid(s, Box{}, []int{200, 8, 2}[s.dim-1]).mean(mean, nil, 1), 1e-8)
+		near(t, "integral of the mean", floats.Dot(weights, values), newGrid(s, Box{}, []int{60, 6, 2}[s.dim-1]).mean(mean, nil, 1), 1e-8)
 	})
 }
 

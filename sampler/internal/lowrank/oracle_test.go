@@ -156,7 +156,7 @@ func newGrid(s setup, box Box, cells int) grid {
 func (g grid) mean(v func([]float64) float64, prefix []float64, upper float64) (sum float64) {
 	d := len(prefix)
 	inner := func(t float64) float64 {
-		x := append(prefix[:d:d], t)
+		x := slices.Concat(prefix, []float64{t})
 		if len(x) == len(g.cuts) {
 			return v(x)
 		}
