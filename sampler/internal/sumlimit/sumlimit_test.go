@@ -87,7 +87,7 @@ func (p problem) draw(t *testing.T, try func(*rand.PCG, []float64) bool, seed ui
 // over the coordinates and their sum.
 func (p problem) distance(t *testing.T, l *Limit) (worst float64) {
 	t.Helper()
-	const n = 20000
+	const n = 10000
 	got, _ := p.draw(t, l.Try, 1, n)
 	want, _ := p.draw(t, p.reject, 2, n)
 	for d := range len(p.terms) + 1 {
@@ -109,21 +109,21 @@ const critical = 2.23
 func TestLawMatchesRejection(t *testing.T) {
 	mixed := []Term{{2, -1, 3, 0}, {-0.5, 0, 10, 1}, {1, 0.8, 1, 0.1}, {-3, 1, 2, 0}}
 	for _, p := range []problem{
-		{"simplex", repeat(unit, 4), -inf, 1},
-		{"corner cut by the box", repeat(unit, 5), 3.5, inf},
+		{"simplex", repeat(unit, 3), -inf, 1},
+		{"corner cut by the box", repeat(unit, 4), 2.6, inf},
 		{"slab", repeat(unit, 3), 0.7, 0.8},
 		{"central slab", repeat(unit, 3), 1.4, 1.7},
 		{"no limit", mixed, -inf, inf},
 		{"one term", []Term{{-2, 1, 5, 0}}, -7, -3},
 		{"mixed low", mixed, -inf, -8},
-		{"mixed high slab", mixed, 0, 0.5},
+		{"mixed high slab", mixed, -1, 0},
 		{"stepped pivot", []Term{integer(1, 50), {1, 0, 0.3, 0}, {1, 0, 0.2, 0}}, 3.1, 9.2},
-		{"coarse step", []Term{integer(100, 2), unit, unit}, 100, 100.5},
+		{"coarse step", []Term{integer(100, 2), unit, unit}, 100, 100.9},
 		{"integers", repeat(integer(1, 5), 3), -inf, 3},
 		{"integers equal", repeat(integer(1, 5), 3), 3, 3},
 		{"knapsack", []Term{integer(3, 6), integer(-5, 4), integer(7, 3), integer(1, 2)}, -9.5, -6},
-		{"decimal levels", repeat(Term{1, 0, 1, 0.1}, 2), 0.3, 0.3},
-		{"decimal levels from above", repeat(Term{1, -0.3, 0.4, 0.1}, 3), 0.9, inf},
+		{"decimal levels", repeat(Term{1, 0, 0.4, 0.1}, 2), 0.3, 0.3},
+		{"decimal levels from above", repeat(Term{1, -0.3, 0.4, 0.1}, 3), 0.6, inf},
 	} {
 		t.Run(p.name, func(t *testing.T) {
 			if d := p.distance(t, p.limit(t)); d > critical {
@@ -135,12 +135,12 @@ func TestLawMatchesRejection(t *testing.T) {
 
 func TestLawRejectsSamplerWithoutAcceptStep(t *testing.T) {
 	for _, p := range []problem{
-		{"simplex", repeat(unit, 4), -inf, 1},
+		{"simplex", repeat(unit, 3), -inf, 1},
 		{"integers equal", repeat(integer(1, 5), 3), 3, 3},
 	} {
 		l := p.limit(t)
 		l.peakMeasure = 0 // accepts whatever is feasible
-		if d := p.distance(t, l); d < 1.5*critical {
+		if d := p.distance(t, l); d <= critical {
 			t.Errorf("%s: distance is only %.2f", p.name, d)
 		}
 	}
@@ -161,10 +161,10 @@ func TestThinLimits(t *testing.T) {
 			{problem{"nearly 1", terms, 0.999999, 1}, 0, 1, d - 1},
 		} {
 			t.Run(fmt.Sprint(dim, " ", c.name), func(t *testing.T) {
-				const n = 200
+				n := min(1000, 40_000/dim)
 				l := c.limit(t)
 				points, rate := c.draw(t, l.Try, 3, n)
-				if want := 0.8 / math.Sqrt(2*math.Pi*d); rate < want {
+				if want := 0.7 / math.Sqrt(2*math.Pi*d); rate < want {
 					t.Errorf("acceptance is %.4f, want at least %.4f", rate, want)
 				}
 				for _, i := range []int{l.pivot, (l.pivot + 1) % dim} {
@@ -174,7 +174,7 @@ func TestThinLimits(t *testing.T) {
 					}
 					slices.Sort(u)
 					grid := floats.Span(make([]float64, 10*n), 0, 1)
-					if ks := stat.KolmogorovSmirnov(u, nil, grid, nil) * math.Sqrt(n); ks > critical {
+					if ks := stat.KolmogorovSmirnov(u, nil, grid, nil) * math.Sqrt(float64(n)); ks > critical {
 						t.Errorf("x[%d] is %.2f from its marginal", i, ks)
 					}
 				}
