@@ -1,0 +1,105 @@
+// Command design times whole designs in process, for bench/speed.py, and prints
+// the result as JSON.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/sampler/space"
+)
+
+type job struct {
+	settings                 sampler.Settings
+	dim, n, threads, repeats int
+	seed                     uint64
+}
+
+type result struct {
+	Seconds []float64 `json:"seconds"`
+	Bytes   int64     `json:"bytes"`              // held by the sampler at the end
+	PeakRSS int64     `json:"peak_rss,omitempty"` // of the process, where the system tells
+}
+
+func main() {
+	var j job
+	text := func(name, usage string, parse func([]byte) error) {
+		flag.Func(name, usage, func(s string) error { return parse([]byte(s)) })
+	}
+	text("kernel", "kernel family", j.settings.Kernel.Family.UnmarshalText)
+	text("selection", "what a draw is", j.settings.Selection.UnmarshalText)
+	text("engine", "auto, thinning or inverse-cdf", j.settings.Engine.UnmarshalText)
+	flag.Func("lengthscale", "one length, or one per parameter with commas between", j.setLengthscales)
+	flag.Float64Var(&j.settings.Noise, "noise", 0, "noise variance")
+	flag.IntVar(&j.dim, "dim", 10, "parameters")
+	flag.IntVar(&j.n, "n", 1000, "points")
+	flag.IntVar(&j.threads, "threads", 1, "threads, the garbage collector's included")
+	flag.IntVar(&j.repeats, "repeats", 1, "designs to draw, each with the next seed")
+	flag.Uint64Var(&j.seed, "seed", 1, "seed of the first design")
+	flag.Parse()
+
+	log.SetFlags(0)
+	r, err := j.run(context.Background())
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := json.NewEncoder(os.Stdout).Encode(r); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func (j *job) setLengthscales(list string) error {
+	for item := range strings.SplitSeq(list, ",") {
+		l, err := strconv.ParseFloat(item, 64)
+		if err != nil {
+			return err
+		}
+		j.settings.Kernel.Lengthscales = append(j.settings.Kernel.Lengthscales, l)
+	}
+	return nil
+}
+
+func (j *job) run(ctx context.Context) (result, error) {
+	runtime.GOMAXPROCS(j.threads)
+	var r result
+	for i := range j.repeats {
+		runtime.GC() // the previous design is not this one's cost
+		start := time.Now()
+		s, err := sampler.New(space.Cube(j.dim), j.seed+uint64(i), j.settings)
+		if err != nil {
+			return r, err
+		}
+		s.SetThreads(j.threads)
+		if _, err := s.Draw(ctx, j.n, nil); err != nil {
+			return r, err
+		}
+		r.Seconds = append(r.Seconds, time.Since(start).Seconds())
+		r.Bytes = max(r.Bytes, s.Bytes())
+	}
+	r.PeakRSS = peakRSS()
+	return r, nil
+}
+
+// peakRSS returns 0 if it cannot tell. Getrusage will not do: on Linux it counts the
+// parent's memory from before the exec.
+func peakRSS() int64 {
+	status, err := os.ReadFile("/proc/self/status")
+	if err != nil {
+		return 0
+	}
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kib int64
+	if _, err := fmt.Sscan(rest, &kib); err != nil {
+		return 0
+	}
+	return kib << 10
+}

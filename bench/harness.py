@@ -1,0 +1,59 @@
+"""What the benchmarks share: Go programs, a server, and Markdown."""
+
+import os
+import platform
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import repel
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def build(package: str) -> Path:
+    """Builds one of the project's Go programs, such as "cmd/repel"."""
+    binary = ROOT / ".cache" / "bench" / Path(package).name
+    subprocess.run(["go", "build", "-o", binary, f"./{package}"], cwd=ROOT, check=True)
+    return binary
+
+
+def server_binary() -> str:
+    return os.environ.get("REPEL_BINARY") or str(build("cmd/repel"))
+
+
+@contextmanager
+def serve(binary: str) -> Iterator[repel.Client]:
+    """Runs a server with one thread and a memory store, on a spare loopback port."""
+    command = [binary, "serve", "--store=memory", "--listen=127.0.0.1:0"]
+    command += ["--metrics-listen=off", "--log-format=json"]
+    env = {**os.environ, "GOMAXPROCS": "1"}
+    with tempfile.NamedTemporaryFile("r") as log, open(log.name, "a") as sink:
+        server = subprocess.Popen(command, stderr=sink, env=env)
+        try:
+            while not (found := re.search(r'"grpc":"(.+?)"', Path(log.name).read_text())):
+                if server.poll() is not None:
+                    raise RuntimeError(f"the server did not start:\n{log.read()}")
+                time.sleep(0.01)
+            with repel.Client(found[1]) as client:
+                yield client
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints each row as soon as it is ready."""
+    print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)

@@ -1,0 +1,196 @@
+"""Times whole designs beside OpenBLAS's Cholesky, the paper's Algorithm 1 in NumPy, and DPPy.
+
+Repel and its peers take turns, at equal thread counts, and each figure is a median of the turns.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from statistics import median
+
+import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import peers
+from harness import build, print_table, processor
+
+MIB = 2**20
+Row = tuple[str, str, str, str, str, str]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A design to draw, and the targets that it is held to."""
+
+    dim: int
+    n: int
+    lengthscale: str = ""
+    kernel: str = "se"
+    noise: float = 0
+    selection: str = "sample"
+    engine: str = "auto"
+    repeats: int = 1  # in one turn, so that quick designs are timed warm
+    times_cholesky: float | None = None
+    faster_than_numpy: float | None = None
+    faster_than_dppy: float | None = None
+    ms_a_point: float | None = None
+    two_threads: float | None = None
+    statistics_mib: float | None = None
+    times_packed_factor: float | None = None
+
+    def flags(self) -> list[str]:
+        names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine", "repeats")
+        return [f"-{name}={value}" for name in names if (value := getattr(self, name))]
+
+    def lengthscales(self) -> np.ndarray:
+        return np.ones(self.dim) * [float(item) for item in self.lengthscale.split(",")]
+
+    def __str__(self) -> str:
+        names = [self.kernel, self.selection, self.engine]
+        parts = [f"`{name}`" for name in names if name not in ("default", "sample", "auto")]
+        parts.append(f"D = {self.dim}, N = {self.n:,}")
+        parts += [f"lengthscale {self.lengthscale}"] if self.lengthscale else []
+        parts += [f"noise {self.noise:g}"] if self.noise else []
+        return ", ".join(parts)
+
+
+CASES = {
+    "medium": Case(
+        10, 1000, "0.6", repeats=9, times_cholesky=2.5, faster_than_dppy=300, statistics_mib=16
+    ),
+    "large": Case(20, 10_000, "0.8", times_cholesky=3, two_threads=1.6, times_packed_factor=1.5),
+    "matern": Case(6, 500, "1", "matern52", noise=1e-6, repeats=9, times_cholesky=6),
+    "inverse-cdf": Case(6, 500, "0.5", engine="inverse-cdf", faster_than_numpy=50),
+    "noiseless": Case(2, 500, "1", "matern52", ms_a_point=10),
+    "min-error": Case(8, 256, kernel="default", selection="min-error", ms_a_point=5),
+    "figure1": Case(2, 100, "0.1,0.5", repeats=3, ms_a_point=10, faster_than_numpy=5),
+    "saturated-2d": Case(2, 300, "0.5,0.6", ms_a_point=10),
+    "saturated-1d": Case(1, 50, "1", repeats=3, ms_a_point=10),
+    "saturated-4d": Case(4, 200, "5", ms_a_point=10),
+}
+
+
+class Timings:
+    """Runs one case, and keeps what each contestant took in each turn."""
+
+    def __init__(self, binary: str, case: Case, turns: int, cap: float) -> None:
+        self._binary, self._case, self._cap = binary, case, cap
+        self.statistics = self.peak_rss = 0
+        self.numpy_drew = case.n
+
+        contestants: dict[str, Callable[[int], float]] = {"repel": partial(self._repel, 1)}
+        if case.times_cholesky:
+            self._factor = peers.Cholesky(case.n)
+            contestants["cholesky"] = partial(self._cholesky, 1)
+        if case.two_threads:
+            contestants["repel2"] = partial(self._repel, 2)
+            contestants["cholesky2"] = partial(self._cholesky, 2)
+        if case.faster_than_numpy:
+            contestants["numpy"] = self._numpy
+        if case.faster_than_dppy:
+            contestants["dppy"] = partial(peers.time_dppy, case.lengthscales(), case.n)
+
+        times: dict[str, list[float]] = {name: [] for name in contestants}
+        for turn in range(turns):
+            for name, contestant in contestants.items():
+                if name not in ("numpy", "dppy") or sum(times[name]) < cap:
+                    times[name].append(contestant(turn))
+        self.seconds = {name: median(seconds) for name, seconds in times.items()}
+
+    def _repel(self, threads: int, turn: int) -> float:
+        seed = 1 + turn * self._case.repeats
+        command = [self._binary, *self._case.flags(), f"-threads={threads}", f"-seed={seed}"]
+        result = json.loads(subprocess.check_output(command))
+        self.statistics = max(self.statistics, result["bytes"])
+        self.peak_rss = max(self.peak_rss, result.get("peak_rss", 0))
+        return median(result["seconds"])
+
+    def _cholesky(self, threads: int, _: int) -> float:
+        with threadpool_limits(threads):
+            return self._factor.seconds(self._case.repeats)
+
+    def _numpy(self, turn: int) -> float:
+        case = self._case
+        seconds, drawn = peers.time_algorithm1(case.lengthscales(), case.n, turn, self._cap)
+        self.numpy_drew = min(self.numpy_drew, drawn)
+        return seconds
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
+
+
+def verdict(value: float, unit: str, *, most: float = 0, least: float = 0) -> tuple[str, str, str]:
+    met = value <= most if most else value >= least
+    target = f"at most {most:g}" if most else f"at least {least:g}"
+    figure = f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+    return f"{figure} {unit}", target, "yes" if met else "**no**"
+
+
+def rows(case: Case, timings: Timings) -> Iterator[Row]:
+    t = timings.seconds
+    head = str(case), duration(t["repel"])
+    if target := case.times_cholesky:
+        peer = f"Cholesky {duration(t['cholesky'])}"
+        yield *head, peer, *verdict(t["repel"] / t["cholesky"], "times", most=target)
+    if target := case.faster_than_numpy:
+        peer = f"NumPy {duration(t['numpy'])}"
+        if timings.numpy_drew < case.n:
+            peer += f", extrapolated from {timings.numpy_drew} points"
+        yield *head, peer, *verdict(t["numpy"] / t["repel"], "times faster", least=target)
+    if target := case.faster_than_dppy:
+        peer = f"DPPy {duration(t['dppy'])}"
+        yield *head, peer, *verdict(t["dppy"] / t["repel"], "times faster", least=target)
+    if target := case.ms_a_point:
+        yield *head, "", *verdict(1000 * t["repel"] / case.n, "ms a point", most=target)
+    if target := case.two_threads:
+        two = "The same, two threads", duration(t["repel2"])
+        peer, ratio = f"Cholesky {duration(t['cholesky2'])}", t["repel2"] / t["cholesky2"]
+        yield *two, peer, *verdict(ratio, "times", most=case.times_cholesky)
+        peer, ratio = f"one thread {duration(t['repel'])}", t["repel"] / t["repel2"]
+        yield *two, peer, *verdict(ratio, "times faster", least=target)
+    if target := case.statistics_mib:
+        held = timings.statistics / MIB
+        yield "The same, statistics", f"{held:.1f} MiB", "", *verdict(held, "MiB", most=target)
+    if (target := case.times_packed_factor) and timings.peak_rss:
+        peak, packed = timings.peak_rss / MIB, 4 * case.n * (case.n + 1) / MIB
+        sizes = f"{peak:.0f} MiB", f"packed factor {packed:.0f} MiB"
+        yield "The same, peak memory", *sizes, *verdict(peak / packed, "times", most=target)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=CASES, default=CASES, help="cases to run")
+    parser.add_argument("--turns", type=int, default=3, help="turns for each contestant")
+    parser.add_argument("--cap", type=float, default=15, help="seconds for NumPy or DPPy in a case")
+    args = parser.parse_args()
+
+    binary = str(build("bench/design"))
+    peers.check_algorithm1()
+    threadpool_limits(1)
+    print(f"{processor()}. One thread unless stated. Medians of {args.turns} turns.")
+    for pool in threadpool_info():
+        if pool["user_api"] == "blas":
+            owner = os.path.basename(os.path.dirname(pool["filepath"]))
+            library = f"{pool['internal_api']} {pool['version']}"
+            print(f"{owner}: {library}, kernel {pool.get('architecture')}.")
+    if forced := os.environ.get("OPENBLAS_CORETYPE"):
+        print(f"OPENBLAS_CORETYPE={forced} may slow the peers: unset it for fair figures.")
+    print(
+        f"NumPy and DPPy get no more turns after {args.cap:g} s. NumPy also stops there, and its "
+        "remaining points are\nextrapolated as the square of the number held. "
+        f"DPPy chooses among {peers.POOL:,} uniform points."
+    )
+    cases = (CASES[name] for name in args.only)
+    print_table(
+        ["Work", "Repel", "Beside", "Result", "Target", "Met"],
+        (row for case in cases for row in rows(case, Timings(binary, case, args.turns, args.cap))),
+    )
+
+
+if __name__ == "__main__":
+    main()
