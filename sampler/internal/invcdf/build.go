@@ -34,9 +34,10 @@ type builder struct {
 	nearCoords []float64
 	nearScales []dd.Float
 
-	byTerm, byPoint []dd.Float // the coefficients of g, and their transpose
-	sums, row       []dd.Float
-	high            []float64
+	byTerm          []dd.Float // the coefficients of g, a basis function at a time
+	byPoint         table      // their transpose
+	weighted        table      // half of the weights times byPoint
+	gathered, short []dd.Float // a row of the weights; a few rows as long as the rank
 	kinks           []int
 
 	// The quadratic form, as coefficients of the panel's products, is settled + recent.
@@ -119,14 +120,17 @@ func (b *builder) addPanel(ctx context.Context, p *profile, from, to float64) er
 
 func (b *builder) expand() {
 	n, rank := len(b.near), b.panel.Rank()
-	b.byTerm, b.byPoint = resize(b.byTerm, n*rank), resize(b.byPoint, n*rank)
+	b.byTerm, b.short = resize(b.byTerm, n*rank), resize(b.short, 3*rank)
 	b.panel.Expand(b.byTerm, b.nearCoords)
-	for j := range rank {
-		term := b.byTerm[j*n : (j+1)*n]
+	for term := range slices.Chunk(b.byTerm, n) {
 		dd.Mul(term, term, b.nearScales)
-		for a, c := range term {
-			b.byPoint[a*rank+j] = c
+	}
+	b.byPoint.reset(n, rank, b.rough)
+	for a := range n {
+		for j := range rank {
+			b.short[j] = b.byTerm[j*n+a]
 		}
+		b.byPoint.set(a, b.short[:rank])
 	}
 }
 
@@ -137,8 +141,8 @@ func (b *builder) weightRow(a, n int) []dd.Float {
 	if n <= a && point == a { // No point before it is left out.
 		return stored[:n]
 	}
-	b.row = resize(b.row, n)
-	row, weights, split := b.row, b.weights, min(a, n)
+	b.gathered = resize(b.gathered, n)
+	row, weights, split := b.gathered, b.weights, min(a, n)
 	for i, other := range b.near[:split] {
 		row[i] = stored[other]
 	}
@@ -148,39 +152,25 @@ func (b *builder) weightRow(a, n int) []dd.Float {
 	return row
 }
 
-// combiner returns dd.Combine for the given rows, in the precision that the line needs.
-// It lasts until the next call.
-func (b *builder) combiner(rows []dd.Float) func(dst, weights []dd.Float) {
-	if !b.rough {
-		return func(dst, weights []dd.Float) { dd.Combine(dst, weights, rows) }
-	}
-	b.high = resize(b.high, len(rows))
-	for i, x := range rows {
-		b.high[i] = x.Hi
-	}
-	return func(dst, weights []dd.Float) { dd.CombineRough(dst, weights, b.high) }
-}
-
 // project sets form from scratch. By symmetry, it needs only the lower triangle of the
 // weights, with half of the diagonal.
 func (b *builder) project(ctx context.Context) error {
 	n, rank := len(b.near), b.panel.Rank()
-	b.sums = resize(b.sums, n*rank)
-	combine := b.combiner(b.byPoint)
+	sum := b.short[:rank]
+	b.weighted.reset(n, rank, b.rough)
 	for a, point := range b.near {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		sum := b.sums[a*rank : (a+1)*rank]
-		combine(sum, b.weightRow(a, a))
-		dd.AddScaled(sum, b.weights.At(point, point).Scale(0.5), b.byPoint[a*rank:])
+		b.byPoint.combine(sum, b.weightRow(a, a))
+		dd.AddScaled(sum, b.weights.At(point, point).Scale(0.5), b.byPoint.row(a))
+		b.weighted.set(a, sum)
 	}
-	b.form, b.row = resize(b.form, 2*rank), resize(b.row, rank)
+	b.form = resize(b.form, 2*rank)
 	clear(b.form)
-	combine = b.combiner(b.sums)
 	for j := range rank {
-		combine(b.row, b.byTerm[j*n:(j+1)*n])
-		dd.AddScaled(b.form[j:j+rank], dd.From(2), b.row)
+		b.weighted.combine(sum, b.byTerm[j*n:(j+1)*n])
+		dd.AddScaled(b.form[j:j+rank], dd.From(2), sum)
 	}
 	return nil
 }
@@ -188,15 +178,14 @@ func (b *builder) project(ctx context.Context) error {
 // passKink updates form, in O(N·rank), for the change in the coefficients of near point a.
 func (b *builder) passKink(a int) {
 	rank := b.panel.Rank()
-	b.sums = resize(b.sums, 3*rank)
-	current, past, change, sum := b.byPoint[a*rank:(a+1)*rank], b.sums[:rank], b.sums[rank:2*rank], b.sums[2*rank:]
+	current, past, change, sum := b.byPoint.row(a), b.short[:rank], b.short[rank:2*rank], b.short[2*rank:]
 	b.panel.PastKink(past, b.nearCoords[a])
 	for j := range past {
 		past[j] = past[j].Mul(b.nearScales[a])
 		change[j] = past[j].Sub(current[j])
 	}
 	row := b.weightRow(a, len(b.near))
-	dd.Combine(sum, row, b.byPoint)
+	b.byPoint.combine(sum, row)
 	dd.AddScaled(sum, row[a].Scale(0.5), change)
 	for j, c := range change {
 		if c.Hi != 0 {
@@ -205,5 +194,40 @@ func (b *builder) passKink(a int) {
 	}
 	copy(b.form, b.settled)
 	dd.AddScaled(b.form, dd.One, b.recent)
-	copy(current, past)
+	b.byPoint.set(a, past)
+}
+
+// table is a matrix with a row for each near point, which it combines in the precision
+// that the line needs.
+type table struct {
+	rank  int
+	rough bool
+	rows  []dd.Float
+	high  []float64 // rows rounded, if rough
+}
+
+func (t *table) reset(n, rank int, rough bool) {
+	t.rank, t.rough, t.rows = rank, rough, resize(t.rows, n*rank)
+	if rough {
+		t.high = resize(t.high, n*rank)
+	}
+}
+
+func (t *table) row(a int) []dd.Float { return t.rows[a*t.rank : (a+1)*t.rank] }
+
+func (t *table) set(a int, row []dd.Float) {
+	copy(t.row(a), row)
+	if t.rough {
+		for j, x := range row {
+			t.high[a*t.rank+j] = x.Hi
+		}
+	}
+}
+
+func (t *table) combine(dst, weights []dd.Float) {
+	if t.rough {
+		dd.CombineRough(dst, weights, t.high)
+	} else {
+		dd.Combine(dst, weights, t.rows)
+	}
 }

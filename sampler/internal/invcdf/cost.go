@@ -12,7 +12,7 @@ import (
 func Cost(family kernels.Family, n, dim int) float64 {
 	perPair, perPoint, pairIntegral := 12.0, 900.0, 300.0
 	if family != kernels.SE {
-		perPair, perPoint, pairIntegral = 16, 2500, 400
+		perPair, perPoint, pairIntegral = 24, 2500, 400
 	}
 	if strideFor(dim) > 1 {
 		perPair += pairIntegral
@@ -32,8 +32,8 @@ const (
 	// A point is near at most four panels of the greatest rank. Those of Matérn are
 	// more, but smaller.
 	profileBytesPerPoint = 4 * (2*axis.MaxRank*floatBytes + pieceBytes + panelBytes)
-	// The builder holds three and a half matrices with a row for each point.
-	builderBytesPerPoint = 7*axis.MaxRank*floatBytes/2 + 256
+	// The builder holds three matrices with a row for each point, and two of half the size.
+	builderBytesPerPoint = 4*axis.MaxRank*floatBytes + 256
 )
 
 // BytesFor returns the most memory that a model of n points needs, scratch space
@@ -47,12 +47,14 @@ func BytesFor(n, dim int) int64 {
 // included, for queries like those that it has had.
 func (m *Model) Bytes() int64 {
 	b := &m.builder
-	scratch := m.later.bytes() + floatBytes*int64(cap(b.byTerm)+cap(b.byPoint)+cap(b.sums)+cap(b.high)/2+8*cap(b.near))
+	scratch := m.later.bytes() + b.byPoint.bytes() + b.weighted.bytes() + floatBytes*int64(cap(b.byTerm)+8*cap(b.near))
 	for _, v := range m.views() {
 		scratch += v.first.bytes()
 	}
 	return bytesFor(m.most, len(m.inverse.Axes), max(1, len(m.views())), scratch)
 }
+
+func (t *table) bytes() int64 { return int64(cap(t.rows)*floatBytes + cap(t.high)*8) }
 
 func (p *profile) bytes() int64 {
 	return int64(cap(p.pieces)*pieceBytes + cap(p.panels)*panelBytes + (cap(p.forms)+cap(p.integrals))*floatBytes)

@@ -19,13 +19,14 @@ const floor = 1e-12
 // scatter returns points of which a few repeat or lie outside the cube.
 func scatter(n, dim int) [][]float64 {
 	r := rand.New(rand.NewPCG(1, 1))
-	points := make([][]float64, n)
-	for a := range points {
+	points := make([][]float64, n+1)
+	for a := range n {
 		for range dim {
 			points[a] = append(points[a], 1.1*r.Float64()-0.05)
 		}
 	}
-	return append(points, points[0])
+	points[n] = points[0]
+	return points
 }
 
 func bump(points [][]float64) []float64 {
