@@ -34,9 +34,9 @@ const (
 	ProductMatern32
 	// ProductMatern52 is the product of Matern52 over the coordinates.
 	ProductMatern52
-	// Nystrom approximates Base from its values at Rank fixed points.
+	// Nystrom approximates Base by Rank features, made from its values at evenly spaced landmarks.
 	Nystrom
-	// Fourier approximates Base by Rank sines and cosines.
+	// Fourier approximates Base by Rank features, made from sines and cosines.
 	Fourier
 	// Polynomial is Σ φ(a)φ(b) over the orthonormal Legendre polynomials φ of
 	// total degree up to Degree. Degree 1 is the linear kernel.

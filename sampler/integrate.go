@@ -122,8 +122,12 @@ func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in 
 	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.ids}
 	switch k := s.stats.unit; {
 	case estimator == Unbiased:
+		f, err := s.law.features()
+		if err != nil {
+			return in, err
+		}
 		for _, u := range e.units {
-			in.Weights = append(in.Weights, 1/s.law.features.Diagonal(u))
+			in.Weights = append(in.Weights, 1/f.Diagonal(u))
 		}
 	case s.law.features != nil:
 		m, err := s.valuedModel(ctx, e)

@@ -39,10 +39,10 @@ type law struct {
 	mixture   proposal.Mixture
 	wsabi     bool
 
-	// For a kernel of finite rank.
+	// For a kernel of finite rank. The features may take seconds, so they wait until needed.
 	rank               int
-	features           *lowrank.Features
-	approximationError func() float64
+	features           func() (*lowrank.Features, error)
+	approximationError func() (float64, bool)
 }
 
 func newLaw(r *region.Region, set Settings) (*law, error) {
@@ -115,10 +115,14 @@ func (l *law) setKernel(k kernels.Kernel) (err error) {
 	if l.rank, err = lowrank.Rank(unit, dim); err != nil {
 		return err
 	}
-	if l.features, err = lowrank.NewFeatures(unit, dim); err != nil {
-		return err
-	}
-	l.approximationError = sync.OnceValue(l.features.ApproximationError)
+	l.features = sync.OnceValues(func() (*lowrank.Features, error) { return lowrank.NewFeatures(unit, dim) })
+	l.approximationError = sync.OnceValues(func() (float64, bool) {
+		f, err := l.features()
+		if err != nil {
+			return 0, false // every draw reports it
+		}
+		return f.ApproximationError(), true
+	})
 	return nil
 }
 

@@ -107,7 +107,10 @@ func (s *Sampler) valuedModel(ctx context.Context, e evidence) (*lowrank.Model, 
 	if len(e.ids) == len(s.points) {
 		return s.model(ctx)
 	}
-	m := lowrank.New(s.law.features, s.law.noise)
+	m, err := s.newModel(ctx)
+	if err != nil {
+		return nil, err
+	}
 	for _, u := range e.units {
 		if err := ctx.Err(); err != nil {
 			return nil, err

@@ -95,5 +95,5 @@ func (s *Sampler) ApproximationError() (e float64, ok bool) {
 	if f := s.law.kernel.Family; f != kernels.Nystrom && f != kernels.Fourier {
 		return 0, false
 	}
-	return s.law.approximationError(), true
+	return s.law.approximationError()
 }

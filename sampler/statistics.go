@@ -184,11 +184,22 @@ func (s *Sampler) inverse(ctx context.Context) (*invcdf.Model, error) {
 	return st.inverse, nil
 }
 
+func (s *Sampler) newModel(ctx context.Context) (*lowrank.Model, error) {
+	f, err := s.law.features()
+	if err != nil {
+		return nil, inaccurate(ctx, err)
+	}
+	return lowrank.New(f, s.law.noise), nil
+}
+
 // model returns the finite-rank model of the points held.
 func (s *Sampler) model(ctx context.Context) (*lowrank.Model, error) {
 	st := s.stats
 	if st.model == nil {
-		st.model = lowrank.New(s.law.features, s.law.noise)
+		var err error
+		if st.model, err = s.newModel(ctx); err != nil {
+			return nil, err
+		}
 	}
 	for _, p := range s.points[st.model.Len():] {
 		if err := ctx.Err(); err != nil {

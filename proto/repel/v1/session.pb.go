@@ -175,7 +175,8 @@ type Engine int32
 const (
 	// In settings: whichever is cheaper for each point. On a point: it was added.
 	Engine_ENGINE_UNSPECIFIED Engine = 0
-	// Accept or reject proposals. Serves every space.
+	// Accept or reject proposals, or weigh every point of a short list. Serves
+	// every space.
 	Engine_ENGINE_THINNING Engine = 1
 	// Invert one coordinate's distribution after another. Needs a kernel that
 	// factorises, continuous parameters, no constraints and no quality.
@@ -1222,7 +1223,8 @@ type Point struct {
 	// The result of evaluating the point, once reported.
 	Value *float64 `protobuf:"fixed64,3,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	// Output only. The posterior variance here, noise included, just before the
-	// point was drawn, in the units of kernel.variance. 0 for an added point.
+	// point was drawn (for JOINT, last redrawn), in the units of kernel.variance.
+	// 0 for an added point.
 	Variance float64 `protobuf:"fixed64,4,opt,name=variance,proto3" json:"variance,omitempty"`
 	// Output only. The engine that drew the point.
 	Engine Engine `protobuf:"varint,5,opt,name=engine,proto3,enum=repel.v1.Engine" json:"engine,omitempty"`

@@ -2,6 +2,7 @@ package region
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -189,8 +190,10 @@ func (r *Region) formGroups() bool {
 			continue
 		}
 		limit, err := sumlimit.New(b.terms, b.lower, b.upper)
-		if err != nil {
+		if errors.Is(err, sumlimit.ErrEmpty) {
 			return false
+		} else if err != nil {
+			continue // rejection still applies
 		}
 		r.groups = append(r.groups, group{b.axes, limit})
 		for _, d := range b.axes {
