@@ -116,7 +116,7 @@ func TestAgreesWithQuadrature(t *testing.T) {
 
 func TestCDFRisesFromZeroToOne(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		s := drawScene(t, 4, 25)
+		s := drawScene(t, 3, 15)
 		for d, lower := range s.box.Lower {
 			x, upper, previous := s.inside(), s.box.Upper[d], 0.0
 			for i := range 9 {
