@@ -53,6 +53,16 @@ func badFlag(flag, format string, args ...any) error {
 	return &flagError{flag, fmt.Errorf(format, args...)}
 }
 
+// repeated collects a flag's arguments whole. kong's own slices split them at commas, and
+// refuse one such as '-a <= 1' for its hyphen.
+type repeated []string
+
+func (r *repeated) Decode(ctx *kong.DecodeContext) error {
+	token, err := ctx.Scan.PopValue("string")
+	*r = append(*r, token.String())
+	return err
+}
+
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
@@ -67,7 +77,7 @@ func run(ctx context.Context, args []string, con console) int {
 		kong.Writers(con.stdout, con.stderr),
 		kong.Exit(func(int) { helped = true }),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 120}),
-		kong.WithHyphenPrefixedParameters(true), // --constraint '-a <= 1'
+		kong.WithHyphenPrefixedParameters(true),
 		kong.BindFor(ctx),
 		kong.Bind(con),
 		kong.Vars{"kernels": kernelNames},

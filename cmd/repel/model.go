@@ -16,7 +16,7 @@ import (
 // modelFlags describe a session. A nil field was not given, so it contradicts nothing.
 type modelFlags struct {
 	Dim   *int     `group:"Space" xor:"space" placeholder:"D" help:"The unit cube, with parameters x1 to xD."`
-	Param []string `group:"Space" xor:"space" sep:"none" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1 or act=choice:relu,tanh. Repeatable."`
+	Param repeated `group:"Space" xor:"space" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1 or act=choice:relu,tanh. Repeatable."`
 
 	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
 	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
@@ -30,14 +30,14 @@ type modelFlags struct {
 
 // lawFlags are the parts of a session that matter only for drawing.
 type lawFlags struct {
-	Constraint []string `group:"Space" sep:"none" placeholder:"INEQUALITY" help:"A linear limit, such as 'a + 2*b <= 1' or 'a >= b'. Repeatable."`
+	Constraint repeated `group:"Space" placeholder:"INEQUALITY" help:"A linear limit, such as 'a + 2*b <= 1' or 'a >= b'. Repeatable."`
 
 	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
 	Select  *string  `group:"Drawing" enum:"sample, joint, max-variance, min-error" placeholder:"NAME" help:"What a draw is: ${enum}."`
 	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: 64."`
 	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point."`
 	Engine  *string  `group:"Drawing" enum:"auto, thinning, inverse-cdf" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
-	Mixture []string `group:"Drawing" xor:"quality" sep:"none" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
+	Mixture repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
 	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
 }
 

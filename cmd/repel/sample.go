@@ -24,7 +24,7 @@ type sampleCommand struct {
 	Model modelFlags `embed:""`
 	Law   lawFlags   `embed:""`
 
-	Box        []string `group:"Space" xor:"within" sep:"none" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space. Repeatable."`
+	Box        repeated `group:"Space" xor:"within" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space. Repeatable."`
 	Candidates string   `group:"Space" xor:"within" placeholder:"FILE" help:"Choose among the points of a file, read like --given."`
 	Score      string   `group:"Space" placeholder:"COLUMN" help:"The column of --candidates that weights them."`
 

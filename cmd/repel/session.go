@@ -124,6 +124,11 @@ func (j *job) explain(err error) error {
 		return badFlag("--request-id", "%s", message)
 	case repelv1.ErrorReason_ERROR_REASON_SPACE_EXHAUSTED:
 		return fmt.Errorf("-n: %s", message)
+	case repelv1.ErrorReason_ERROR_REASON_LIMIT_EXCEEDED:
+		if limit := e.Metadata["limit"]; serveDefaults()[limit] != "" {
+			return fmt.Errorf("%s (see --max-%s of repel serve)", message, strings.ReplaceAll(limit, "_", "-"))
+		}
+		return errors.New(message)
 	case repelv1.ErrorReason_ERROR_REASON_UNAUTHENTICATED:
 		return fmt.Errorf("%s (see --token-file and $REPEL_TOKEN)", message)
 	case repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED:

@@ -117,7 +117,10 @@ func findHeader(text string, columns []Column) (scanner, header, error) {
 			_, rest, _ = strings.Cut(rest, "\n")
 		}
 	}
-	return scanner{}, header{}, cmp.Or[error](nearest, &MissingError{columns[0].Name, "found no header"})
+	if at := jsonLine.FindStringSubmatchIndex(text); at != nil {
+		nearest = fmt.Errorf("row %d: JSON starts here, after other text: remove that", lineAt(text, at[2]))
+	}
+	return scanner{}, header{}, cmp.Or(nearest, errors.New("has no header that names the columns"))
 }
 
 func readDelimited(text string, columns []Column) ([]record, byte, error) {

@@ -10,11 +10,31 @@ import (
 	"strings"
 )
 
-// jsonStart tells JSON from a title such as "[draft] trials".
-var jsonStart = regexp.MustCompile(`^\s*(\[\s*[\[\]{]|\{\s*["}])`)
+const jsonPattern = `^\s*(\[\s*[\[\]{]|\{\s*["}])` // not a title such as "[draft] trials"
+
+var (
+	jsonStart = regexp.MustCompile(jsonPattern)
+	jsonLine  = regexp.MustCompile(`(?m)` + jsonPattern)
+
+	stringOrNonFinite = regexp.MustCompile(`"([^"\\]|\\.)*"|NaN|-?Infinity`)
+)
+
+// quoteNonFinite makes JSON of the bare NaN that Python writes for a failed trial.
+func quoteNonFinite(text string) string {
+	if !strings.Contains(text, "NaN") && !strings.Contains(text, "Infinity") {
+		return text
+	}
+	return stringOrNonFinite.ReplaceAllStringFunc(text, func(s string) string {
+		if s[0] == '"' {
+			return s
+		}
+		return `"` + s + `"`
+	})
+}
 
 // readJSON reads objects, in arrays or one after another.
 func readJSON(text string, columns []Column) ([]record, error) {
+	text = quoteNonFinite(text)
 	d := json.NewDecoder(strings.NewReader(text))
 	var records []record
 	var keys []string

@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"golang.org/x/text/width"
 )
 
 var (
@@ -33,7 +35,7 @@ type reading struct {
 }
 
 func readings(text string) [2]reading {
-	text = trim(typography.Replace(text))
+	text = trim(typography.Replace(width.Fold.String(text)))
 	if inner, ok := strings.CutPrefix(text, `="`); ok { // how exports keep a spreadsheet from rounding
 		text = strings.TrimSuffix(inner, `"`)
 	}

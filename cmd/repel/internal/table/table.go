@@ -28,16 +28,6 @@ type Row struct {
 	Cells  []float64
 }
 
-// MissingError reports that a file lacks a column.
-type MissingError struct {
-	Column string
-	detail string
-}
-
-func (e *MissingError) Error() string {
-	return fmt.Sprintf("no column is named %q: %s", e.Column, e.detail)
-}
-
 // record is a row of a file, cut down to the wanted columns.
 type record struct {
 	line  int
@@ -113,8 +103,8 @@ func (c Column) category(text string) (int, error) {
 	return 0, fmt.Errorf("%.60q is not one of %s", text, list(c.Categories))
 }
 
-// locate returns the place of each column in a header. If some are missing, it returns
-// a *MissingError and the number found.
+// locate returns the place of each column in a header. Even with an error, it returns
+// the number found.
 func locate(header []string, columns []Column) (places []int, found int, err error) {
 	owner := make(map[string]int, len(columns)) // of each exact spelling
 	for i, c := range columns {
@@ -139,7 +129,7 @@ func locate(header []string, columns []Column) (places []int, found int, err err
 		switch {
 		case len(matches) == 0:
 			if missing == nil {
-				missing = &MissingError{c.Name, "found " + list(header)}
+				missing = fmt.Errorf("no column is named %q: found %s", c.Name, list(header))
 			}
 			continue
 		case len(matches) > 1:

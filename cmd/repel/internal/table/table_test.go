@@ -97,6 +97,8 @@ func TestRead(t *testing.T) {
 		{"X,x\n1,2\n", []Column{{Name: "x"}, {Name: "X"}}, 0, "[[2 1]]"},
 		{"x,value\n1,\n2,NaN\n3\n4,5\n", valued, 0, "[[1 NaN] [2 NaN] [3 NaN] [4 5]]"},
 		{`[{"x":1.234,"value":null},{"x":2},{"x":3,"value":4}]`, valued, ',', "[[1.234 NaN] [2 NaN] [3 4]]"},
+		{`[{"x":1,"value":NaN,"a \" NaN":-Infinity}]`, valued, 0, "[[1 NaN]]"},
+		{"x\n－１．５\n", x, 0, "[[-1.5]]"},
 		{"c\nTRUE\n0,1\n# a\n# b\n", choice("true", "0.10", "# a"), 0, "[[0] [1] [2]]"},
 
 		{"x;y\n1.234;5\n", xy, 0, `row 2, column "x": "1.234" could be 1.234 or 1234`},
@@ -123,6 +125,7 @@ func TestRead(t *testing.T) {
 		{"x\n1\n2\n3\x00\n", x, 0, "row 4: holds a zero byte"},
 		{"[\n{\"x\":1},\n{\"x\":1,\"x\":2}]", x, 0, "row 3: columns 1 and 2"},
 		{"[\n{\"x\":1},\n", x, 0, "bad JSON"},
+		{"// trials\n[{\"x\":1}]", x, 0, "row 2: JSON starts here"},
 		{"[[1]]", x, 0, "want an object"},
 	} {
 		rows, err := Read([]byte(c.text), c.columns, c.decimal)
