@@ -216,8 +216,7 @@ def test_hyperband_and_several_objectives(client):
 
 def test_threads_never_share_a_point(client):
     study = new_study(client, search_space=GRID)
-    study.optimize(grid, n_trials=1)
-    study.optimize(grid, n_trials=35, n_jobs=8)
+    study.optimize(grid, n_trials=36, n_jobs=8)
     assert len(set(places(study.trials))) == 36
     assert held_places(client) == places(study.trials)
 

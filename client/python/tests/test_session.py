@@ -94,12 +94,12 @@ def test_a_data_frame_is_read_by_name(client):
     assert session.points().x.tolist() == [[0.1, 0.2], [0.3, 0.4]]
 
 
-def test_points_of_one_session_go_into_another(client):
+def test_points_of_one_session_go_into_another_by_name(client):
     points = client.create_session(MIXED).draw(3)
-    session = client.create_session(MIXED)
-    for given in (points, list(points), [p.params for p in points]):
+    session = client.create_session(dict(reversed(MIXED.items())))
+    for given in (points, list(points), *points):
         session.add(given)
-    assert session.points().x.tolist() == points.x.tolist() * 3
+    assert session.points().x[:, ::-1].tolist() == points.x.tolist() * 3
 
 
 def test_constraints_hold(client):

@@ -72,7 +72,7 @@ def test_a_broken_stream_is_resumed(client, relay):
     expected = client.create_session(space, seed=1).draw(700)
     session = Client(relay.address).create_session(space, seed=1)
     relay.cut_after = 5_000_000  # beyond the largest chunk
-    assert np.array_equal(list(session.stream(700)), expected)
+    assert np.array_equal([p.x for p in session.stream(700)], expected)
     assert relay.cuts == 1
     assert session.info().point_count == 700
 

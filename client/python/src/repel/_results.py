@@ -37,9 +37,6 @@ class Point:
     engine: str | None
     candidate_index: int | None
 
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.array(self.x, dtype=dtype)
-
 
 class Points(Sequence[Point]):
     """A sequence of points that is also an array of shape (n, parameters).

@@ -32,9 +32,9 @@ from repel.v1 import session_pb2 as pb
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-# Well inside the server's limits of 4 MiB a reply and, by default, 64 MiB a request.
+# Well inside the limits of 4 MiB a reply and, on all but the smallest servers, 16 MiB a request.
 _REPLY_BYTES = 3 << 20
-_REQUEST_BYTES = 32 << 20
+_REQUEST_BYTES = 8 << 20
 _REQUEST_ROWS = 100_000
 _POINT_OVERHEAD = 48  # bytes of a point besides its coordinates
 
@@ -42,8 +42,8 @@ _POINT_OVERHEAD = 48  # bytes of a point besides its coordinates
 class Session:
     """One design, held by the service. Client.create_session and get_session return one.
 
-    Wherever a method takes points, they may be an array of shape (n, parameters), dicts by
-    parameter name, or a data frame with those columns.
+    Wherever a method takes points, they may be an array of shape (n, parameters). Dicts,
+    a data frame, and objects with params, such as a Point, are read by parameter name.
 
     Every change takes a request_id. The client makes one up for its own retries; give your own
     to make a call safe to repeat after your program has crashed.
@@ -140,7 +140,7 @@ class Session:
 
         They may lie outside the bounds. A value of NaN or None means that there is none yet.
 
-        Up to 100,000 points and 32 MiB are added all or none. More go in parts: if one fails
+        Up to 100,000 points and 8 MiB are added all or none. More go in parts: if one fails
         the earlier ones stay, and a repeat with the error's request_id adds only the rest.
         """
         rows = to_rows(self.space, points, "points")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -57,6 +57,11 @@ class Constraint:
     upper: float
 
 
+class _HasParams(Protocol):
+    @property
+    def params(self) -> Mapping[str, Any]: ...
+
+
 Domain: TypeAlias = Real | Integer | Categorical
 Space: TypeAlias = Mapping[str, Domain]
 SpaceLike: TypeAlias = (
@@ -64,7 +69,7 @@ SpaceLike: TypeAlias = (
 )
 PointLike: TypeAlias = ArrayLike | Mapping[str, Any]
 BoxLike: TypeAlias = Sequence[PointLike] | NDArray[Any]
-PointsLike: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+PointsLike: TypeAlias = PointLike | _HasParams | Sequence[Mapping[str, Any] | _HasParams]
 
 
 def encode_space(space: SpaceLike, constraints: Iterable[Constraint]) -> pb.Space:
@@ -147,17 +152,17 @@ def to_vector(values: ArrayLike, field: str) -> list[float]:
 
 
 def to_rows(space: Space, points: Any, field: str) -> Floats:
-    """Returns one row of coordinates per point, from an array, dicts or a data frame."""
-    if isinstance(points, Mapping):
+    """Returns one row of coordinates per point, from an array or from values by name."""
+    if isinstance(points, Mapping) or hasattr(points, "params"):
         points = [points]
     elif hasattr(points, "columns") and any(isinstance(c, str) for c in points.columns):
         # Taking a frame's columns by position could silently swap parameters.
         columns = {name: list(points[name]) for name in space if name in points.columns}
         points = [{name: c[i] for name, c in columns.items()} for i in range(len(points))]
-    if isinstance(points, list | tuple):
+    if isinstance(points, Sequence):
         points = [
             _coordinates(space, p, f"{field}[{i}]") if isinstance(p, Mapping) else p
-            for i, p in enumerate(points)
+            for i, p in enumerate(getattr(point, "params", point) for point in points)
         ]
     rows, dim = to_floats(points, field), len(space)
     if rows.ndim < 2 and (dim == 1 or rows.size in (0, dim)):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import math
-import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -231,12 +230,14 @@ def _all_trials(study: Study) -> list[FrozenTrial]:
 def _study_key(study: Study) -> str:
     """Tells this study from others of its name, in other storages or since deleted.
 
-    Workers that start together may each write a key. All read the last from then on, and its
-    session takes in the trials that were drawn from the others.
+    Optuna has no atomic write, so workers that start together each work out the same key.
+    Should they differ, all read the last, and its session takes in the trials of the others.
     """
     storage, study_id = study._storage, study._study_id
     if _STUDY_KEY not in storage.get_study_system_attrs(study_id):
-        storage.set_study_system_attr(study_id, _STUDY_KEY, uuid.uuid4().hex[:16])
+        running = [t for t in _all_trials(study) if t.state == TrialState.RUNNING]
+        key = _digest(storage.get_study_name_from_id(study_id), running[0].datetime_start)
+        storage.set_study_system_attr(study_id, _STUDY_KEY, key[:16])
     return str(storage.get_study_system_attrs(study_id)[_STUDY_KEY])
 
 
