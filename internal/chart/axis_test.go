@@ -1,0 +1,29 @@
+package chart
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestTicks(t *testing.T) {
+	for want, a := range map[string]Axis{
+		"0 0.2 0.4 0.6 0.8 1":             {Upper: 1},
+		"-0.2 -0.1 0 0.1":                 {Lower: -0.25, Upper: 0.15},
+		"1 2":                             {Lower: 0.5, Upper: 2.5, Whole: true},
+		"1e-05 0.0001 0.001 0.01 0.1":     {Lower: 1e-5, Upper: 0.1, Log: true},
+		"1000000.5 1000001 1000001.5":     {Lower: 1000000.1, Upper: 1000001.6},
+		"relu a b xxxxxxxxxxxxxxx…":       {Lower: -0.5, Upper: 2.5, Categories: []string{"relu", "a\x00b", strings.Repeat("x", 99)}},
+		"-1e+300 -5e+299 0 5e+299 1e+300": {Lower: -1e300, Upper: 1e300},
+	} {
+		var labels []string
+		for _, tick := range a.ticks(5) {
+			labels = append(labels, tick.label)
+			if f := a.fraction(tick.value); !(f > -1e-6 && f < 1+1e-6) {
+				t.Errorf("the mark %s is off the axis %+v", tick.label, a)
+			}
+		}
+		if got := strings.Join(labels, " "); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
