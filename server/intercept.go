@@ -41,7 +41,7 @@ func (s *Server) interceptedService() *grpc.ServiceDesc {
 	for i, m := range desc.Methods {
 		desc.Methods[i].Handler = func(srv any, ctx context.Context, recv func(any) error, _ grpc.UnaryServerInterceptor) (reply any, err error) {
 			err = s.intercept(ctx, m.MethodName, func(ctx context.Context) error {
-				in := receiver{sessions: s.sessions, recv: recv}
+				in := receiver{ctx: ctx, sessions: s.sessions, recv: recv}
 				defer in.release()
 				reply, err = m.Handler(srv, ctx, in.receive, nil)
 				return err
@@ -62,7 +62,7 @@ func (s *Server) interceptStream(srv any, ss grpc.ServerStream, info *grpc.Strea
 	}
 	return s.intercept(ss.Context(), path.Base(info.FullMethod), func(ctx context.Context) error {
 		stream := &stoppableStream{withContext: withContext{ss, ctx}, stopping: s.stopping}
-		stream.in = receiver{sessions: s.sessions, recv: stream.await}
+		stream.in = receiver{ctx: ctx, sessions: s.sessions, recv: stream.await}
 		return stream.run(func() error { return handler(srv, stream) })
 	})
 }

@@ -1,6 +1,8 @@
 package server
 
 import (
+	"context"
+
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -16,6 +18,7 @@ const smallRequest = 4 << 10
 
 // receiver decodes requests within the memory budget.
 type receiver struct {
+	ctx      context.Context
 	sessions *session.Manager
 	recv     func(any) error
 	held     int64 // for the last request
@@ -32,7 +35,7 @@ func (r *receiver) receive(m any) error {
 	wire, request := raw.ProtoReflect().GetUnknown(), m.(proto.Message)
 	if len(wire) > smallRequest {
 		bytes := int64(len(wire)) + decodedBytes(wire, request.ProtoReflect().Descriptor())
-		if err := r.sessions.Hold(bytes); err != nil {
+		if err := r.sessions.Hold(r.ctx, bytes); err != nil {
 			return err
 		}
 		r.held = bytes

@@ -1,10 +1,13 @@
 package session
 
 import (
+	"cmp"
 	lru "container/list"
 	"context"
 	"fmt"
+	"slices"
 	"sync"
+	"time"
 )
 
 // entry is a session's place in memory, and the queue of calls on it.
@@ -23,6 +26,14 @@ type entry struct {
 	place *lru.Element
 }
 
+// patience is how long a call waits for memory before it is refused.
+const patience = time.Second
+
+type waiter struct {
+	bytes   int64
+	charged chan struct{}
+}
+
 // usage is what sessions held when they were last at rest.
 type usage struct{ sessions, points, bytes int64 }
 
@@ -37,6 +48,7 @@ type cache struct {
 	recent    lru.List // of all entries, the latest used first
 	charged   int64    // by entries and holds
 	idle      int64    // the part of charged that can be dropped
+	waiters   []*waiter
 	total     usage
 	evictions int64
 }
@@ -98,13 +110,12 @@ func (c *cache) leave(e *entry, now *usage) {
 		c.settle(e, *now)
 	}
 	c.recent.MoveToFront(e.place)
-	if e.users--; e.users > 0 {
-		return
+	if e.users--; e.users == 0 {
+		if c.idle += e.charged; e.sessions == 0 {
+			c.remove(e)
+		}
 	}
-	c.idle += e.charged
-	if e.sessions == 0 {
-		c.remove(e)
-	}
+	c.wake()
 }
 
 func (c *cache) settle(e *entry, now usage) {
@@ -123,34 +134,77 @@ func (c *cache) remove(e *entry) {
 	delete(c.entries, e.name)
 }
 
-// reserve lets e hold bytes in all until the end of this turn.
-func (c *cache) reserve(e *entry, bytes int64) error {
+// reserve lets e hold bytes in all, until trim or the end of this turn.
+func (c *cache) reserve(ctx context.Context, e *entry, bytes int64) error {
 	if err := c.fits(bytes); err != nil {
 		return err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	more := max(bytes-e.charged, 0)
-	if err := c.charge(more); err != nil {
+	if err := c.await(ctx, more); err != nil {
 		return err
 	}
 	e.charged += more
 	return nil
 }
 
-func (c *cache) hold(bytes int64) error {
+// trim returns what e has reserved beyond bytes.
+func (c *cache) trim(e *entry, bytes int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.charged += bytes - e.charged
+	e.charged = bytes
+	c.wake()
+}
+
+func (c *cache) hold(ctx context.Context, bytes int64) error {
 	if err := c.fits(bytes); err != nil {
 		return err
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return c.charge(bytes)
+	return c.await(ctx, bytes)
 }
 
 func (c *cache) unhold(bytes int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.charged -= bytes
+	c.wake()
+}
+
+// await charges bytes. If calls under way hold the room, it waits a little for them,
+// with the mutex unlocked: most need their scratch space for microseconds.
+func (c *cache) await(ctx context.Context, bytes int64) error {
+	if c.charge(bytes) {
+		return nil
+	}
+	w := &waiter{bytes: bytes, charged: make(chan struct{})}
+	c.waiters = append(c.waiters, w)
+	c.mu.Unlock()
+	select {
+	case <-w.charged:
+	case <-ctx.Done():
+	case <-time.After(patience):
+	}
+	c.mu.Lock()
+	if i := slices.Index(c.waiters, w); i >= 0 {
+		c.waiters = slices.Delete(c.waiters, i, i+1)
+		return cmp.Or(ctx.Err(), ErrOverloaded)
+	}
+	return nil
+}
+
+// wake serves the waiters for whom there is room, the oldest first.
+func (c *cache) wake() {
+	c.waiters = slices.DeleteFunc(c.waiters, func(w *waiter) bool {
+		served := c.charge(w.bytes)
+		if served {
+			close(w.charged)
+		}
+		return served
+	})
 }
 
 // fits refuses what not even an empty cache could hold.
@@ -158,11 +212,11 @@ func (c *cache) fits(bytes int64) error {
 	return CheckLimit("memory_budget", bytes, c.budget, "the call needs that many bytes")
 }
 
-// charge makes room for bytes. It drops nothing unless that will be enough.
-func (c *cache) charge(bytes int64) error {
+// charge makes room for bytes, if it can. It drops nothing unless that will be enough.
+func (c *cache) charge(bytes int64) bool {
 	room := c.budget - c.storeBytes() - bytes
 	if bytes > 0 && c.charged-c.idle > room {
-		return ErrOverloaded
+		return false
 	}
 	for place := c.recent.Back(); place != nil && c.charged > room; {
 		e := place.Value.(*entry)
@@ -172,7 +226,7 @@ func (c *cache) charge(bytes int64) error {
 		}
 	}
 	c.charged += bytes
-	return nil
+	return true
 }
 
 // canStore keeps the memory store from taking the room that its sessions need to be read.

@@ -182,12 +182,9 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 		if err := s.sampler.CheckDraw(missing, &d.Options); err != nil {
 			return nil, err
 		}
-		if err := m.cache.fits(s.bytesFor(s.sampler.Len() + missing)); err != nil {
+		if err := m.cache.fits(m.plan(s, s.sampler.Len()+missing)); err != nil {
 			return nil, err
 		}
-	}
-	if err := m.admit(e, s.bytesFor(s.sampler.Len()+n), int64(n)*int64(pointBytes(s.dim()))); err != nil {
-		return nil, err
 	}
 
 	points, err := m.compute(ctx, e, n, d.Options)
@@ -201,7 +198,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 	return r, err
 }
 
-// compute draws n points, sharing the processors with other heavy draws.
+// compute draws n points, once it has its share of the processors and of memory.
 func (m *Manager) compute(ctx context.Context, e *entry, n int, options sampler.DrawOptions) ([]sampler.Point, error) {
 	s := e.state
 	cpu := share{cpu: m.cpu, tenant: e.name.Tenant, left: lightWork}
@@ -209,6 +206,9 @@ func (m *Manager) compute(ctx context.Context, e *entry, n int, options sampler.
 	// The lesser of two paces, since one can be an accident of the machine's load.
 	if expected := min(s.pace[0], s.pace[1]) * time.Duration(n); expected > lightWork {
 		cpu.spend(ctx, expected)
+	}
+	if err := m.admit(ctx, e, m.plan(s, s.sampler.Len()+n), int64(n)*int64(pointBytes(s.dim()))); err != nil {
+		return nil, err
 	}
 	var work time.Duration
 	steps := 0

@@ -53,7 +53,7 @@ func (m *Manager) create(ctx context.Context, e *entry, r *record) (Status, erro
 		if err != nil {
 			return Status{}, err
 		}
-		if err := m.admitSettings(e, s, 0, 0); err != nil {
+		if err := m.admitSettings(ctx, e, s, 0, 0); err != nil {
 			return Status{}, err
 		}
 		status, err := s.status(ctx)
@@ -63,6 +63,7 @@ func (m *Manager) create(ctx context.Context, e *entry, r *record) (Status, erro
 
 		s.head.Key = journal.Key(random()>>1 | 1)
 		data := r.encode(s.head.Key, 1)
+		m.cache.trim(e, e.bytes+s.bytes()+int64(len(data))*recordExpansion)
 		switch err := m.cfg.Store.Create(ctx, e.name, s.head.Key, r.id, data, m.cfg.MaxSessions); {
 		case err == nil:
 			s.advance(r, len(data))

@@ -85,6 +85,7 @@ func (m *Manager) store(ctx context.Context, e *entry, log journal.Log, r *recor
 	e.state = nil // until the journal is known to agree
 	seq := s.head.Seq + 1
 	data := r.encode(s.head.Key, seq)
+	m.cache.trim(e, s.bytes()+int64(len(data))*recordExpansion) // waiting takes no scratch space
 	err = log.Append(s.head.Key, journal.Record{Seq: seq, Data: data, Points: s.sampler.Len(), Updates: r.kind == kindUpdate})
 	switch {
 	case errors.Is(err, journal.ErrConflict):
@@ -129,12 +130,12 @@ func (m *Manager) once(ctx context.Context, name Name, req request, f func(*entr
 
 // admit reserves memory for a change: working bytes for the session, and a record of
 // about size bytes.
-func (m *Manager) admit(e *entry, working, size int64) error {
+func (m *Manager) admit(ctx context.Context, e *entry, working, size int64) error {
 	if err := m.cache.fits(working + size*recordExpansion); err != nil {
 		return err
 	}
 	if err := m.cache.canStore(size); err != nil {
 		return err
 	}
-	return m.cache.reserve(e, working+size*recordExpansion)
+	return m.cache.reserve(ctx, e, working+size*recordExpansion)
 }

@@ -14,7 +14,7 @@ func (m *Manager) Add(ctx context.Context, name Name, requestID string, points [
 		if err := m.checkPoints(s.settings, s.sampler.Len()+len(points)); err != nil {
 			return nil, err
 		}
-		if err := m.admit(e, s.bytes(), int64(len(points))*int64(pointBytes(s.dim()))); err != nil {
+		if err := m.admit(ctx, e, s.bytes(), int64(len(points))*int64(pointBytes(s.dim()))); err != nil {
 			return nil, err
 		}
 		ids, err := s.sampler.Add(points...)
@@ -43,7 +43,7 @@ func (m *Manager) amend(ctx context.Context, name Name, requestID string, r *rec
 		c.floats(&r.values)
 	})
 	_, err := m.once(ctx, name, req, func(e *entry) (*record, error) {
-		if err := m.admit(e, e.state.bytes(), 8*int64(len(r.ids)+len(r.values))); err != nil {
+		if err := m.admit(ctx, e, e.state.bytes(), 8*int64(len(r.ids)+len(r.values))); err != nil {
 			return nil, err
 		}
 		return r, e.state.replay(r)
@@ -88,7 +88,7 @@ func (m *Manager) Integrate(ctx context.Context, name Name, estimator sampler.Es
 // analyse runs a read that needs the sampler's statistics, and factor times the memory of a draw.
 func (m *Manager) analyse(ctx context.Context, name Name, factor int64, f func(*state) error) error {
 	return m.read(ctx, name, func(e *entry) error {
-		if err := m.cache.reserve(e, factor*e.state.bytesFor(e.state.sampler.Len())); err != nil {
+		if err := m.cache.reserve(ctx, e, factor*m.plan(e.state, e.state.sampler.Len())); err != nil {
 			return err
 		}
 		return f(e.state)

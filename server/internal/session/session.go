@@ -139,7 +139,7 @@ func (m *Manager) Stats() Stats {
 }
 
 // Hold counts bytes against the budget, until Release.
-func (m *Manager) Hold(bytes int64) error { return m.cache.hold(bytes) }
+func (m *Manager) Hold(ctx context.Context, bytes int64) error { return m.cache.hold(ctx, bytes) }
 
 // Release undoes Hold.
 func (m *Manager) Release(bytes int64) { m.cache.unhold(bytes) }

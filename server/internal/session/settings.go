@@ -52,13 +52,14 @@ func (m *Manager) Update(ctx context.Context, name Name, u Update) (Info, error)
 		if err != nil {
 			return nil, err
 		}
-		if err := m.admitSettings(e, trial, s.sampler.Len(), s.overhead); err != nil {
+		if err := m.admitSettings(ctx, e, trial, s.sampler.Len(), s.overhead); err != nil {
 			return nil, err
 		}
 		if err := s.sampler.Update(settings.Settings); err != nil {
 			return nil, err
 		}
 		s.settings = settings
+		m.plan(s, s.sampler.Len())
 		status, err := s.status(ctx)
 		if err != nil {
 			e.state = nil
@@ -73,7 +74,7 @@ func (m *Manager) Update(ctx context.Context, name Name, u Update) (Info, error)
 
 // admitSettings checks the limits on n points under the settings of trial, and reserves
 // their memory beside overhead.
-func (m *Manager) admitSettings(e *entry, trial *state, n int, overhead int64) error {
+func (m *Manager) admitSettings(ctx context.Context, e *entry, trial *state, n int, overhead int64) error {
 	if err := CheckLimit("rank", trial.sampler.Kernel().Rank, m.cfg.MaxRank, ""); err != nil {
 		return err
 	}
@@ -82,5 +83,5 @@ func (m *Manager) admitSettings(e *entry, trial *state, n int, overhead int64) e
 	}
 	var c coder
 	c.settings(&trial.settings)
-	return m.admit(e, trial.bytesFor(n)+overhead, int64(len(c.buf)))
+	return m.admit(ctx, e, m.plan(trial, n)+overhead, int64(len(c.buf)))
 }

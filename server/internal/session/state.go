@@ -47,14 +47,28 @@ func (m *Manager) newState(d Definition, settings Settings) (*state, error) {
 	if err != nil {
 		return nil, err
 	}
-	smp.SetThreads(m.cfg.Threads)
 	return &state{definition: d, settings: settings, sampler: smp, answers: map[string]answer{}, overhead: stateOverhead}, nil
 }
 
 func (s *state) bytes() int64 { return s.sampler.Bytes() + s.overhead }
 
-// bytesFor bounds the memory of a call that computes with n points held.
-func (s *state) bytesFor(n int) int64 { return s.sampler.BytesFor(n) + s.overhead }
+// plan readies s for a call that computes with n points held, and bounds its memory.
+// Each thread needs scratch space, so a tight budget gets fewer threads.
+func (m *Manager) plan(s *state, n int) int64 {
+	with := func(threads int) int64 {
+		s.sampler.SetThreads(threads)
+		return s.sampler.BytesFor(n) + s.overhead
+	}
+	threads := m.cfg.Threads
+	if bytes := with(threads); bytes <= m.cfg.Budget/8 {
+		return bytes
+	}
+	least := with(1)
+	for threads > 1 && with(threads)-least > (m.cfg.Budget-least)/8 {
+		threads /= 2
+	}
+	return with(threads)
+}
 
 func (s *state) dim() int { return len(s.definition.Space.Parameters) }
 
@@ -138,7 +152,10 @@ func (m *Manager) catchUp(ctx context.Context, e *entry, log journal.Log) (bool,
 		default:
 			e.wary = wariness
 		}
-		if err := m.readTo(ctx, e, log, head); !errors.Is(err, errMissing) {
+		if err = m.readTo(ctx, e, log, head); err != nil {
+			e.wary = max(e.wary, 1) // what was replayed is kept, but nothing may be built on it
+		}
+		if !errors.Is(err, errMissing) {
 			return true, err
 		}
 		incomplete = head.Key
@@ -154,7 +171,7 @@ func (m *Manager) readTo(ctx context.Context, e *entry, log journal.Log, head jo
 	var refusal error
 	err := log.Read(ctx, head.Key, next, head.Seq, func(stored journal.Record) error {
 		if refusal = errMissing; stored.Seq == next {
-			refusal = m.absorb(e, head.Key, stored)
+			refusal = m.absorb(ctx, e, head.Key, stored)
 		}
 		next++
 		return refusal
@@ -170,12 +187,12 @@ func (m *Manager) readTo(ctx context.Context, e *entry, log journal.Log, head jo
 	return nil
 }
 
-func (m *Manager) absorb(e *entry, key journal.Key, stored journal.Record) error {
+func (m *Manager) absorb(ctx context.Context, e *entry, key journal.Key, stored journal.Record) error {
 	need := int64(len(stored.Data)) * recordExpansion
 	if e.state != nil {
 		need += e.state.bytes()
 	}
-	if err := m.cache.reserve(e, need); err != nil {
+	if err := m.cache.reserve(ctx, e, need); err != nil {
 		return err
 	}
 	r, err := decode(stored.Data, key, stored.Seq)

@@ -1,0 +1,155 @@
+package server
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
+	"google.golang.org/grpc/codes"
+
+	pb "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server/internal/storetest"
+)
+
+func TestEvictedSessionsCarryOn(t *testing.T) {
+	const budget = 24 << 20
+	r := start(t, Config{MemoryBudget: budget, Threads: 1})
+	r.create("reference", cube(10))
+	want := r.draw("reference", 210, "")
+	n := 0
+	for ; r.metric("repel_session_evictions_total") < 3; n++ {
+		r.create(fmt.Sprint(n), cube(10))
+		r.draw(fmt.Sprint(n), 200, "first")
+		if used := r.metric("repel_memory_used_bytes"); used > budget {
+			t.Fatalf("%v bytes are in use", used)
+		}
+	}
+	r.draw(fmt.Sprint(n-1), 1, "")
+	if loads := r.metric("repel_session_loads_total"); loads != 0 {
+		t.Error("the session used last was evicted")
+	}
+	wantPoints(t, append(r.draw("0", 200, "first"), r.draw("0", 10, "")...), want)
+	if loads := r.metric("repel_session_loads_total"); loads != 1 {
+		t.Errorf("%v sessions were loaded, want the one used longest ago", loads)
+	}
+}
+
+func TestRefusalsForMemory(t *testing.T) {
+	const budget = 64 << 20
+	r := start(t, Config{Store: storetest.New(t, "sqlite"), MemoryBudget: budget, Threads: 1})
+	r.create("s", cube(10))
+	wantError(t, r.streamError(&pb.DrawRequest{SessionId: "s", Count: 20_000}, 0), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "memory_budget")
+
+	if err := r.sessions.Hold(t.Context(), budget-1<<16); err != nil { // as calls under way would
+		t.Fatal(err)
+	}
+	wantError(t, failure(r.Draw(t.Context(), &pb.DrawRequest{SessionId: "s", Count: 100})), codes.ResourceExhausted, "OVERLOADED")
+	r.sessions.Release(budget - 1<<16)
+	if p := r.draw("s", 100, "")[0]; p.GetId() != 1 {
+		t.Errorf("the refused draws left points behind: got %v", p)
+	}
+}
+
+// A 100 MiB container has a default budget of 50 MiB.
+func TestThousandPointsFitASmallContainer(t *testing.T) {
+	r := start(t, Config{MemoryBudget: 50 << 20, Threads: 32})
+	r.create("s", cube(10))
+	if n := len(r.draw("s", 1000, "")); n != 1000 {
+		t.Errorf("got %d points", n)
+	}
+}
+
+// Each draw reserves megabytes of scratch space, so these cannot all compute at once.
+func TestManyClientsShareASmallBudget(t *testing.T) {
+	r := start(t, Config{Store: storetest.New(t, "sqlite"), MemoryBudget: 50 << 20})
+	for c := range 32 {
+		r.create(fmt.Sprint(c), cube(3))
+	}
+	var wg sync.WaitGroup
+	for c := range 32 {
+		wg.Go(func() {
+			if err := r.streamError(&pb.DrawRequest{SessionId: fmt.Sprint(c), Count: 10}, 0); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+	if used, held := r.metric("repel_memory_used_bytes"), r.metric("repel_statistics_bytes"); used != held {
+		t.Errorf("at rest %v bytes are counted, but sessions hold %v", used, held)
+	}
+}
+
+func TestFullMemoryStoreKeepsItsSessions(t *testing.T) {
+	r := start(t, Config{MemoryBudget: 96 << 20, Threads: 1})
+	points := slices.Repeat([]*pb.Point{{Coordinates: make([]float64, 50)}}, 500)
+	add := func(id string) error {
+		if err := failure(r.CreateSession(t.Context(), text[pb.CreateSessionRequest](`session {id: %q %s}`, id, cube(50)))); err != nil {
+			return err
+		}
+		return failure(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: id, Points: points}))
+	}
+	var err error
+	for i := 0; err == nil && i < 1000; i++ {
+		err = add(fmt.Sprint(i))
+	}
+	wantError(t, err, codes.ResourceExhausted, "OVERLOADED")
+	if n := len(r.points("0")); n != len(points) {
+		t.Errorf("the first session has %d points", n)
+	}
+	for i := range 5 {
+		must(r.DeleteSession(t.Context(), &pb.DeleteSessionRequest{SessionId: fmt.Sprint(i), RequestId: "r"}))(t)
+	}
+	if err := add("new"); err != nil {
+		t.Errorf("after deletions: %v", err)
+	}
+}
+
+func TestMetrics(t *testing.T) {
+	r := start(t, Config{})
+	r.create("private-name", cube(2)+`settings {engine: ENGINE_THINNING}`)
+	r.create("other", cube(2)+`settings {engine: ENGINE_INVERSE_CDF}`)
+	r.draw("private-name", 5, "private-request")
+	r.draw("private-name", 5, "private-request")
+	if err := r.streamError(&pb.DrawRequest{SessionId: "other", Count: 2}, 0); err != nil {
+		t.Fatal(err)
+	}
+	eventually(t, "the stream ends", func() bool { return r.metric("repel_errors_total") == 1 })
+	wantError(t, failure(r.call("GetSession", `session_id: "private-missing"`)), codes.NotFound, "SESSION_NOT_FOUND")
+
+	recorder := httptest.NewRecorder()
+	r.Metrics().ServeHTTP(recorder, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	page := string(must(io.ReadAll(recorder.Body))(t))
+	for _, line := range []string{
+		`repel_rpc_duration_seconds_count{code="OK",method="Draw"} 2`,
+		`repel_rpc_duration_seconds_count{code="NotFound",method="GetSession"} 1`,
+		`repel_stream_request_duration_seconds_count 1`,
+		`repel_point_duration_seconds_count{engine="thinning"} 5`,
+		`repel_points_drawn_total{engine="thinning"} 5`,
+		`repel_points_drawn_total{engine="inverse-cdf"} 2`,
+		`repel_errors_total{reason="SESSION_NOT_FOUND"} 1`,
+		`repel_errors_total{reason="INTERNAL"} 0`,
+		`repel_sessions 2`,
+		`repel_points 7`,
+		`repel_streams 0`,
+		`repel_store_up 1`,
+	} {
+		if !strings.Contains(page, "\n"+line+"\n") {
+			t.Errorf("no line reads %s", line)
+		}
+	}
+	if strings.Contains(page, "private") {
+		t.Error("a label holds a caller's text")
+	}
+	if r.metric("repel_proposals_total") < 5 || r.metric("repel_statistics_bytes") == 0 {
+		t.Error("proposals or bytes are not counted")
+	}
+	if problems := must(promlint.New(strings.NewReader(page)).Lint())(t); len(problems) > 0 {
+		t.Error(problems)
+	}
+}

@@ -1,0 +1,218 @@
+package journal
+
+import (
+	"bytes"
+	"context"
+	"database/sql"
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/repel-dpp/repel/server/internal/storetest"
+)
+
+func writerOf(s Store) *sql.DB {
+	if p, ok := s.(*postgres); ok {
+		return p.writer
+	}
+	return s.(*sqlite).writer
+}
+
+func exec(t *testing.T, db *sql.DB, statement string) {
+	t.Helper()
+	_, err := db.ExecContext(t.Context(), statement)
+	want(t, err, nil)
+}
+
+func wantRefusal(t *testing.T, location, message string) {
+	t.Helper()
+	if _, err := Open(t.Context(), location, ignore); err == nil || !strings.Contains(err.Error(), message) {
+		t.Errorf("got %v, want a refusal that says %q", err, message)
+	}
+}
+
+func TestUnusableSchemaIsRefused(t *testing.T) {
+	for message, statement := range map[string]string{
+		"newer release":            `UPDATE repel_schema SET version = 99`,
+		"repel_records is missing": `DROP TABLE repel_records`,
+		"version cannot be read":   `DROP TABLE repel_schema`,
+	} {
+		storetest.Each(t, func(t *testing.T, location string) {
+			exec(t, writerOf(open(t, location)), statement)
+			wantRefusal(t, location, message)
+			wantRefusal(t, location, message) // the first attempt repaired nothing
+		}, "sqlite", "postgres")
+	}
+}
+
+func filesIn(t *testing.T, dir string) map[string][]byte {
+	entries, err := os.ReadDir(dir)
+	want(t, err, nil)
+	files := map[string][]byte{}
+	for _, e := range entries {
+		files[e.Name()], err = os.ReadFile(filepath.Join(dir, e.Name()))
+		want(t, err, nil)
+	}
+	return files
+}
+
+func TestRefusedFileIsUntouched(t *testing.T) {
+	fileAfter := func(statement string) []byte {
+		path := storetest.New(t, "sqlite")
+		s := open(t, path)
+		create(t, s, name, 1)
+		want(t, s.Append(1, record(2, strings.Repeat("x", 50_000))), nil)
+		exec(t, writerOf(s), statement)
+		want(t, s.Close(), nil)
+		return filesIn(t, filepath.Dir(path))["repel.db"]
+	}
+	good := fileAfter(`SELECT 1`)
+	for title, c := range map[string]struct {
+		content []byte
+		message string
+	}{
+		"newer":       {fileAfter(`UPDATE repel_schema SET version = 2`), "newer release"},
+		"foreign":     {fileAfter(`DROP TABLE ` + strings.Join(tables, `; DROP TABLE `) + `; CREATE TABLE notes (x)`), "another program"},
+		"one byte":    {[]byte("\n"), "not a Repel store"},
+		"text":        {bytes.Repeat([]byte("x,y\n"), 1000), "not a Repel store"},
+		"truncated":   {good[:len(good)/2], "damaged"},
+		"overwritten": {slices.Concat(good[:5*4096], make([]byte, 4096), good[6*4096:]), "damaged"},
+	} {
+		t.Run(title, func(t *testing.T) {
+			path := storetest.New(t, "sqlite")
+			want(t, os.WriteFile(path, c.content, 0o600), nil)
+			wantRefusal(t, path, c.message)
+			if files := filesIn(t, filepath.Dir(path)); len(files) != 1 || !bytes.Equal(files["repel.db"], c.content) {
+				t.Errorf("the directory was changed, and holds %v", slices.Sorted(maps.Keys(files)))
+			}
+		})
+	}
+}
+
+func TestNewFileIsPrivateAndSynced(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "new dir", "odd?#%name.db")
+	s := open(t, path)
+	if info, err := os.Stat(path); err != nil || info.Size() == 0 || info.Mode().Perm() != 0o600 {
+		t.Errorf("the file is %v, %v", info, err)
+	}
+	const full = 2
+	var level int
+	if err := writerOf(s).QueryRowContext(t.Context(), `PRAGMA synchronous`).Scan(&level); err != nil || level != full {
+		t.Errorf("synchronous is %d, %v", level, err)
+	}
+}
+
+func TestMigrationIsAllOrNothing(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, location string) {
+		create(t, open(t, location), name, 1)
+		released := migrations
+		defer func() { migrations = released }()
+
+		migrations = slices.Concat(released, []string{`ALTER TABLE repel_sessions ADD COLUMN note {name}`, `nonsense`})
+		wantRefusal(t, location, "migrating to format")
+		migrations = migrations[:len(migrations)-1] // would fail if its column were there already
+		wantLog(t, open(t, location), 1, 1, 9, "first")
+		migrations = released
+		wantRefusal(t, location, "newer release")
+	}, "sqlite", "postgres")
+}
+
+func TestReplicasMayStartTogether(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, location string) {
+		var wg sync.WaitGroup
+		for range 4 {
+			wg.Go(func() {
+				s, err := Open(t.Context(), location, ignore)
+				if err != nil {
+					t.Error(err)
+					return
+				}
+				s.Close()
+			})
+		}
+		wg.Wait()
+	}, "postgres")
+}
+
+func TestFullDisk(t *testing.T) {
+	s := open(t, storetest.New(t, "sqlite"))
+	create(t, s, name, 1)
+	exec(t, writerOf(s), `PRAGMA max_page_count = 1`) // that is, no more than now
+	large := strings.Repeat("x", 100_000)
+	for _, err := range []error{s.Append(1, record(2, large)), s.Create(t.Context(), Name{"lab", "new"}, 2, "", []byte(large), 9)} {
+		if err == nil || !strings.Contains(err.Error(), "full") {
+			t.Errorf("got %v, want a full disk", err)
+		}
+	}
+	_, err := s.Head(t.Context(), Name{"lab", "new"})
+	want(t, err, ErrNotFound)
+	exec(t, writerOf(s), `PRAGMA max_page_count = 1000`)
+	want(t, s.Append(1, record(2, "later")), nil)
+	wantLog(t, s, 1, 1, 9, "first", "later")
+}
+
+func TestLockKeepsOtherReplicasOutOfOneSession(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, location string) {
+		holder, other := open(t, location), open(t, location)
+		create(t, holder, name, 1)
+		create(t, holder, Name{"lab", "free"}, 2)
+		log, unlock, err := holder.Lock(t.Context(), name)
+		want(t, err, nil)
+		defer unlock()
+
+		want(t, other.Append(1, record(2, "hasty")), ErrConflict)
+		want(t, other.Append(2, record(2, "unaffected")), nil)
+		ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+		defer cancel()
+		_, _, err = other.Lock(ctx, name)
+		want(t, err, context.DeadlineExceeded)
+		want(t, log.Append(1, record(2, "slow")), nil)
+		want(t, other.Append(1, record(3, "next")), nil)
+	}, "postgres")
+}
+
+func TestPasswordNeverBecomesAnotherPartOfTheURL(t *testing.T) {
+	for _, password := range []string{"se@cret", "12/secret", "12?secret", "12#secret", "se%zzcret", "se cret", "se:cret"} {
+		config, err := parsePostgres("postgres://user:" + password + "@127.0.0.1/db")
+		if err != nil && strings.Contains(err.Error(), "cret") || err == nil && (config.Password != password || config.Host != "127.0.0.1") {
+			t.Errorf("the password %q gives %v", password, err)
+		}
+	}
+}
+
+func TestWritersShareACommit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var sizes []int
+		lost := errors.New("lost")
+		outcomes := make(chan error)
+		g := group{commit: func(batch []*write) error {
+			sizes = append(sizes, len(batch))
+			for _, w := range batch {
+				w.stored = w.key%2 == 0
+			}
+			return <-outcomes
+		}}
+		errs := make([]error, 64)
+		for i := range errs {
+			go func() { errs[i] = g.append(Key(i), Record{}) }()
+			synctest.Wait()
+		}
+		outcomes <- lost
+		outcomes <- nil
+		synctest.Wait()
+		if !slices.Equal(sizes, []int{1, 63}) {
+			t.Errorf("the commits had %v writes", sizes)
+		}
+		want(t, errs[0], lost)
+		for i := 1; i < len(errs); i++ {
+			want(t, errs[i], []error{nil, ErrConflict}[i%2])
+		}
+	})
+}

@@ -1,0 +1,164 @@
+package session
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/sampler/space"
+	"github.com/repel-dpp/repel/server/internal/journal"
+	"github.com/repel-dpp/repel/server/internal/storetest"
+)
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func openStore(t testing.TB, location string) journal.Store {
+	store, err := journal.Open(t.Context(), location, func(int, time.Duration) {})
+	check(t, err)
+	t.Cleanup(func() { store.Close() })
+	return store
+}
+
+func newManager(store journal.Store) *Manager {
+	return NewManager(Config{
+		Store: store, Budget: 1 << 30, Threads: 1,
+		MaxPoints: 10_000, MaxFiniteRankPoints: 10_000, MaxRank: 100, MaxSessions: 100, MaxReplyBytes: 4 << 20,
+		Stepped: func(sampler.Step) {}, Drawn: func([]sampler.Point) {},
+	})
+}
+
+func createCube(t testing.TB, m *Manager, name Name, dim int) {
+	_, err := m.Create(t.Context(), Creation{Name: name, HasSeed: true, Definition: Definition{Space: space.Cube(dim), Forms: make([]Form, dim)}})
+	check(t, err)
+}
+
+func TestDamageIsNoticedAndCanBeDeleted(t *testing.T) {
+	for title, statement := range map[string]string{
+		"changed":   `UPDATE repel_records SET data = CAST(substr(data, 1, 20) || 'x' || substr(data, 22) AS BLOB) WHERE seq = 2`,
+		"missing":   `DELETE FROM repel_records WHERE seq = 2`,
+		"misplaced": `UPDATE repel_records SET data = (SELECT data FROM repel_records WHERE seq = 3) WHERE seq = 4`,
+		"headless":  `UPDATE repel_records SET data = x'00' WHERE seq = 1`,
+		"empty":     `DELETE FROM repel_records`,
+	} {
+		t.Run(title, func(t *testing.T) {
+			path, name, ctx := storetest.New(t, "sqlite"), Name{Tenant: "lab", ID: "s"}, t.Context()
+			store := openStore(t, path)
+			m := newManager(store)
+			createCube(t, m, name, 2)
+			_, err := m.Draw(ctx, DrawRequest{Name: name, Count: 3})
+			check(t, err)
+			check(t, m.Report(ctx, name, "", []int64{1}, []float64{1}))
+			check(t, m.Report(ctx, name, "", []int64{1}, []float64{2}))
+			db, err := sql.Open("sqlite", path)
+			check(t, err)
+			_, err = db.ExecContext(ctx, statement)
+			check(t, errors.Join(err, db.Close()))
+
+			m = newManager(store)
+			for range 2 { // the second call finds what the first could replay
+				if _, err := m.Draw(ctx, DrawRequest{Name: name, Count: 1}); !errors.Is(err, ErrDamaged) {
+					t.Errorf("got %v, want damage", err)
+				}
+			}
+			listed := ""
+			check(t, m.List(ctx, "lab", "", 9, func(info Info) bool { listed += info.ID; return true }))
+			if listed != "s" {
+				t.Errorf("the list is %q", listed)
+			}
+			check(t, m.Delete(ctx, name, "r"))
+			createCube(t, m, name, 2)
+		})
+	}
+}
+
+func TestStreamDoesNotCrossIntoASuccessor(t *testing.T) {
+	m, name := newManager(openStore(t, "memory")), Name{Tenant: "lab", ID: "s"}
+	createCube(t, m, name, 2)
+	err := m.Stream(t.Context(), DrawRequest{Name: name, Count: 100}, 0, func(Chunk) error {
+		check(t, m.Delete(t.Context(), name, ""))
+		createCube(t, m, name, 2)
+		return nil
+	})
+	if !errors.Is(err, ErrNotFound) {
+		t.Errorf("got %v, want the session to be gone", err)
+	}
+}
+
+// A replica that must rebuild after each conflict still gets its changes in, beside one
+// that never pauses.
+func TestSlowReplicaIsNotStarved(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, location string) {
+		fast, slow, name := newManager(openStore(t, location)), newManager(openStore(t, location)), Name{Tenant: "lab", ID: "s"}
+		slow.cfg.Stepped = func(sampler.Step) { time.Sleep(30 * time.Millisecond) }
+		createCube(t, fast, name, 2)
+		_, err := fast.Draw(t.Context(), DrawRequest{Name: name, Count: 1})
+		check(t, err)
+
+		ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+		var wg sync.WaitGroup
+		defer wg.Wait()
+		defer stop()
+		wg.Go(func() {
+			for ctx.Err() == nil {
+				if err := fast.Report(ctx, name, "", []int64{1}, []float64{0}); err != nil && ctx.Err() == nil {
+					t.Error(err)
+				}
+			}
+		})
+		for range 10 {
+			_, err := slow.Draw(ctx, DrawRequest{Name: name, Count: 1})
+			check(t, err)
+		}
+		if conflicts := slow.Stats().Conflicts; conflicts > 1 {
+			t.Errorf("the slow replica lost %d races", conflicts)
+		}
+	}, "postgres")
+}
+
+func TestTenantsTakeTurns(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cpu := &scheduler{slots: make(chan struct{}, 2), tenants: map[string]chan struct{}{}}
+		var wg sync.WaitGroup
+		for range 100 {
+			wg.Go(func() {
+				cpu.acquire(t.Context(), "heavy") // stuck in one point: never releases
+			})
+		}
+		synctest.Wait()
+		start := time.Now()
+		light := share{cpu: cpu, tenant: "heavy", left: lightWork}
+		if light.spend(t.Context(), lightWork); time.Since(start) != 0 {
+			t.Error("light work had to queue")
+		}
+		cpu.acquire(t.Context(), "other")()
+		if waited := time.Since(start); waited == 0 || waited > 2*timeSlice {
+			t.Errorf("another tenant waited %v behind 100 draws, want one turn", waited)
+		}
+		wg.Wait()
+	})
+}
+
+func TestWaitingForMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, ctx := newCache(100, func() int64 { return 10 }), t.Context()
+		check(t, c.hold(ctx, 80))
+		if err := c.hold(ctx, 11); !errors.Is(err, ErrOverloaded) {
+			t.Errorf("got %v, want a refusal", err)
+		}
+		time.AfterFunc(patience/2, func() { c.unhold(80) })
+		check(t, c.hold(ctx, 90))
+		if used := c.stats().UsedBytes; used != 100 {
+			t.Errorf("%d bytes are counted, want 100", used)
+		}
+	})
+}
