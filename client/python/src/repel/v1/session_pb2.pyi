@@ -121,7 +121,9 @@ class _EngineEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTyp
     ENGINE_UNSPECIFIED: _Engine.ValueType  # 0
     """In settings: whichever is cheaper for each point. On a point: it was added."""
     ENGINE_THINNING: _Engine.ValueType  # 1
-    """Accept or reject proposals. Serves every space."""
+    """Accept or reject proposals, or weigh every point of a short list. Serves
+    every space.
+    """
     ENGINE_INVERSE_CDF: _Engine.ValueType  # 2
     """Invert one coordinate's distribution after another. Needs a kernel that
     factorises, continuous parameters, no constraints and no quality.
@@ -133,7 +135,9 @@ class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
 ENGINE_UNSPECIFIED: Engine.ValueType  # 0
 """In settings: whichever is cheaper for each point. On a point: it was added."""
 ENGINE_THINNING: Engine.ValueType  # 1
-"""Accept or reject proposals. Serves every space."""
+"""Accept or reject proposals, or weigh every point of a short list. Serves
+every space.
+"""
 ENGINE_INVERSE_CDF: Engine.ValueType  # 2
 """Invert one coordinate's distribution after another. Needs a kernel that
 factorises, continuous parameters, no constraints and no quality.
@@ -628,7 +632,8 @@ class Point(google.protobuf.message.Message):
     """The result of evaluating the point, once reported."""
     variance: builtins.float
     """Output only. The posterior variance here, noise included, just before the
-    point was drawn, in the units of kernel.variance. 0 for an added point.
+    point was drawn (for JOINT, last redrawn), in the units of kernel.variance.
+    0 for an added point.
     """
     engine: global___Engine.ValueType
     """Output only. The engine that drew the point."""
