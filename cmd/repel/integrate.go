@@ -67,6 +67,9 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 			return err
 		}
 		j.noteApproximation(session)
+		if k := session.GetSettings().GetKernel(); len(k.GetLengthscales())+len(k.GetMatrix()) == 0 && k.GetDegree() == 0 {
+			j.con.notef("warning: the default lengthscale is made to spread points, and pulls an integral towards 0: give a --lengthscale that suits the function")
+		}
 		if c.Weights {
 			return c.printWeights(ctx, j, session.GetId(), integral)
 		}

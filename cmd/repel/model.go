@@ -35,7 +35,7 @@ type lawFlags struct {
 	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
 	Select  *string  `group:"Drawing" enum:"sample, joint, max-variance, min-error" placeholder:"NAME" help:"What a draw is: ${enum}."`
 	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: 64."`
-	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point."`
+	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point. Default: 8."`
 	Engine  *string  `group:"Drawing" enum:"auto, thinning, inverse-cdf" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
 	Mixture repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
 	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
@@ -146,7 +146,7 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 	family := cmp.Or(hk.GetFamily(), have.GetResolvedKernel().GetFamily())
 	base := cmp.Or(hk.GetBase(), have.GetResolvedKernel().GetBase())
 	selection := cmp.Or(h.GetSelection(), repelv1.Selection_SELECTION_SAMPLE)
-	variance, bestOf := cmp.Or(hk.GetVariance(), 1), cmp.Or(h.GetBestOf(), 64)
+	variance, bestOf, sweeps := cmp.Or(hk.GetVariance(), 1), cmp.Or(h.GetBestOf(), 64), cmp.Or(h.GetSweeps(), 8)
 	params, constraints := formatParameters(have), formatConstraints(have)
 	lengths := func(k *repelv1.Kernel) []float64 { // 0.2 and 0.2,0.2 say the same
 		if all := k.GetLengthscales(); len(all) == len(params) && len(slices.Compact(slices.Clone(all))) == 1 {
@@ -174,7 +174,7 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 		{"--degree", m.Degree != nil, wk.GetDegree() == hk.GetDegree(), hk.GetDegree()},
 		{"--select", l.Select != nil, w.GetSelection() == selection, flagText(selection, "SELECTION_")},
 		{"--best-of", l.BestOf != nil, w.GetBestOf() == bestOf, bestOf},
-		{"--sweeps", l.Sweeps != nil, w.GetSweeps() == h.GetSweeps(), h.GetSweeps()},
+		{"--sweeps", l.Sweeps != nil, w.GetSweeps() == sweeps, sweeps},
 		{"--engine", l.Engine != nil, w.GetEngine() == h.GetEngine(), flagText(h.GetEngine(), "ENGINE_")},
 		{"--mixture", l.Mixture != nil, sameQuality, h.GetQuality()},
 		{"--wsabi", l.WSABI, sameQuality, h.GetQuality()},

@@ -199,7 +199,7 @@ func (d *drawing) remark() {
 		d.con.notef("the session may hold points that were not printed: to get the whole draw, run again with --request-id %s", d.unfinished)
 	}
 	if d.saturated {
-		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so draws tend to uniform. %s", saturationAdvice(d.first))
+		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so further draws tend to uniform. %s", saturationAdvice(d.first))
 	}
 	d.noteApproximation(d.first)
 	if d.first != nil && d.law.Seed == nil && d.want.GetId() == "" && d.out.Started() && terminalWidth(d.con.stderr) > 0 {

@@ -95,6 +95,7 @@ func TestConstantTakesNoPart(t *testing.T) {
 func TestFiniteSpaceRunsOut(t *testing.T) {
 	const space = " --param a=int:6:7 --param b=int:1:2"
 	refused(t, exitFailure, "4 remain", "sample -n 5"+space)
+	refused(t, exitFailure, "2 remain", "sample -n 3 --constraint a+b=8"+space)
 	if got := output(t, "sample -n 4"+space); len(distinct(body(got))) != 4 {
 		t.Errorf("got\n%s", got)
 	}

@@ -180,6 +180,9 @@ func TestIntegrate(t *testing.T) {
 	if got := output(t, "integrate"+at); got != r.stdout {
 		t.Errorf("a session gave %s, the file %s", got, r.stdout)
 	}
+	if r := repel(t, "integrate --param x=-1:3 --param y=0:2 "+given); r.code != 0 || !strings.Contains(r.stderr, "give a --lengthscale") {
+		t.Errorf("without a lengthscale: %+v", r)
+	}
 	refused(t, exitBadInput, "--given", "integrate"+model)
 	refused(t, exitFailure, "factorise", "integrate --kernel matern52"+model+given)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -14,24 +15,24 @@ import (
 )
 
 // Constraint parses a linear inequality such as "a + 2*b <= 1" or "a >= (b + c)/2". A chain
-// such as "0 <= a - b <= 1" gives one constraint per link. Names may hold spaces and
-// hyphens, since at each place the longest name that fits is taken.
+// such as "0 <= a - b <= 1" gives one constraint per link, and an equality two. Names may
+// hold spaces and hyphens, since at each place the longest name that fits is taken.
 func Constraint(text string, params []*repelv1.Parameter) ([]*repelv1.Constraint, error) {
 	p := &parser{rest: text, params: params}
 	var constraints []*repelv1.Constraint
 	for left := p.sum(); p.err == nil; {
-		var sign float64
+		var signs []float64
 		switch {
 		case p.take("<=", "≤"):
-			sign = 1
+			signs = []float64{1}
 		case p.take(">=", "≥"):
-			sign = -1
+			signs = []float64{-1}
+		case p.take("==", "="):
+			signs = []float64{1, -1}
 		case p.rest == "" && len(constraints) > 0:
 			return constraints, nil
 		case p.take("<", ">"):
 			return nil, errors.New("write <= or >=: a limit is always allowed itself")
-		case p.take("="):
-			return nil, errors.New("write <= or >=: an equality leaves no volume, so drop one parameter and compute it from the rest")
 		default:
 			return nil, p.want("<= or >=")
 		}
@@ -39,13 +40,24 @@ func Constraint(text string, params []*repelv1.Parameter) ([]*repelv1.Constraint
 		if p.err != nil {
 			break
 		}
-		c, err := linear{}.plus(sign, left).plus(-sign, right).atMostZero()
-		if err != nil {
-			return nil, err
+		for _, sign := range signs {
+			c, err := linear{}.plus(sign, left).plus(-sign, right).atMostZero()
+			if err != nil {
+				return nil, err
+			}
+			if len(signs) > 1 && slices.ContainsFunc(params, func(p *repelv1.Parameter) bool { return continuous(p) && c.Coefficients[p.GetName()] != 0 }) {
+				return nil, errors.New("an equality leaves continuous parameters no volume: drop one, and compute it from the others")
+			}
+			constraints = append(constraints, c)
 		}
-		constraints, left = append(constraints, c), right
+		left = right
 	}
 	return nil, p.err
+}
+
+func continuous(p *repelv1.Parameter) bool {
+	r := p.GetReal()
+	return r.GetStep() == 0 && r.GetLower() < r.GetUpper()
 }
 
 // linear is a constant plus coefficients by name.

@@ -68,9 +68,10 @@ func parameters(t testing.TB, texts ...string) (params []*repelv1.Parameter) {
 type terms = map[string]float64
 
 var (
-	constrained     = []string{"a=0:1", "b=0:1", "ab=0:1", "e=0:1", "drop-rate=0:1", "größe x=0:1", "2nd=0:1"}
+	constrained     = []string{"a=0:1", "b=0:1", "ab=0:1", "e=0:1", "drop-rate=0:1", "größe x=0:1", "2nd=0:1", "n=int:0:9"}
 	goodConstraints = map[string][]*repelv1.Constraint{
 		"a + 2*b <= 1":            {{Coefficients: terms{"a": 1, "b": 2}, Upper: 1}},
+		"n = 2":                   {{Coefficients: terms{"n": 1}, Upper: 2}, {Coefficients: terms{"n": -1}, Upper: -2}},
 		"a>=b":                    {{Coefficients: terms{"a": -1, "b": 1}}},
 		"-a + 1 ≥ b*3 - 2e-1":     {{Coefficients: terms{"a": 1, "b": 3}, Upper: 1.2}},
 		"2a + 2 e <= ab + a":      {{Coefficients: terms{"a": 1, "e": 2, "ab": -1}}},
@@ -90,7 +91,7 @@ func TestConstraint(t *testing.T) {
 		}
 	}
 	for text, cause := range map[string]string{
-		"": "a number or a name", "a + b": "<= or >=", "a < 1": "write <=", "a + b = 1": "equality", "a <=": "at the end",
+		"": "a number or a name", "a + b": "<= or >=", "a < 1": "write <=", "a + n = 1": "no volume", "a =< 1": `at "< 1"`, "a <=": "at the end",
 		"a*b <= 1": "not linear", "1/a <= 1": "divide", "a/0 <= 1": "divide", "abc <= 1": `named "abc"`, "(a <= 1": "want )",
 		"a <= nan": `named "nan"`, "a <= 1e999": "finite", "a <= a": "no parameter", "a b <= 1": `at "b <= 1"`, "a <= 1,5": `at ",5"`,
 	} {
@@ -160,6 +161,9 @@ func FuzzConstraint(f *testing.F) {
 		constraints, err := Constraint(text, params)
 		if err != nil {
 			return
+		}
+		if strings.Contains(strings.NewReplacer("<=", "", ">=", "").Replace(text), "=") {
+			return // an equality has no sign to turn
 		}
 		turned, err := Constraint(turn.Replace(text), params)
 		if err != nil || len(turned) != len(constraints) {
