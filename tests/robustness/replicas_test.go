@@ -248,6 +248,10 @@ func TestReplicas(t *testing.T) {
 			}
 		}
 	}
-	t.Logf("%d calls by %d clients on %d sessions, with %d replicas killed and %d crashes of PostgreSQL",
+	t.Logf("%d calls by %d clients on %d sessions; replicas killed: %d; PostgreSQL crashed: %d",
 		load.answers.Load(), len(known), len(load.calls), killed, restarted)
+	const conflicts = "repel_store_conflicts_total"
+	if a.Metric(conflicts)+b.Metric(conflicts)+c.Metric(conflicts) == 0 {
+		t.Error("the run shows too little: no replicas competed for a session")
+	}
 }
