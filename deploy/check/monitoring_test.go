@@ -63,7 +63,7 @@ func TestAlerts(t *testing.T) {
 func TestDashboard(t *testing.T) {
 	// The decoder returns its list of problems as an error, even if the list is empty.
 	problems := func(text string) string {
-		if err := new(dashboard.Dashboard).UnmarshalJSONStrict([]byte(text)); err != nil {
+		if err := new(dashboard.Dashboard).UnmarshalJSONStrict([]byte(text)); err != nil { //nolint:staticcheck // the classic format, which older Grafanas import too
 			return err.Error()
 		}
 		return ""
