@@ -18,7 +18,7 @@ BENCH_ENV := .cache/bench-venv
 POSTGRES  := .cache/postgres
 API_IMAGE := proto/released.binpb
 NUMERIC   := ./internal/... ./kernels/... ./sampler/...
-AVO       := $(patsubst %/go.mod,%,$(wildcard internal/*/_asm/go.mod))
+MODULES   := . deploy/check $(wildcard internal/*/_asm)
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 
 # The tests and benchmarks that start a server run this binary.
@@ -98,10 +98,8 @@ postgres-stop: ## Stop it and delete its data
 lint: lint-go lint-python lint-proto ## Run all linters
 
 lint-go: $(TOOLS)/golangci-lint ## go vet and golangci-lint, formatting included
-	go vet -tags grpcurl ./...
-	go vet -C deploy/check -tags image ./...
-	$(TOOLS)/golangci-lint run ./...
-	cd deploy/check && ../../$(TOOLS)/golangci-lint run ./...
+	set -e; for m in $(MODULES); do go vet -C $$m -tags grpcurl,image ./...; done
+	set -e; for m in $(MODULES); do (cd $$m && golangci-lint run ./...); done
 
 lint-python: $(VENV)/installed ## ruff on all Python, mypy on the client's source
 	$(VENV)/bin/ruff check .
@@ -118,7 +116,7 @@ check-cross: ## Build and vet for arm64
 	GOARCH=arm64 go vet -trimpath ./...
 
 check-tidy: ## Fail if a go.mod or go.sum is untidy
-	set -e; for m in . deploy/check $(AVO); do go mod tidy -C $$m -diff; done
+	set -e; for m in $(MODULES); do go mod tidy -C $$m -diff; done
 
 check-generated: ## Fail if generating changes any file
 	@before=$$($(TREE_HASH)) && $(MAKE) --no-print-directory generate && \
@@ -134,7 +132,7 @@ TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python 
 generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc ## Regenerate the Go and Python stubs and the assembly
 	$(TOOLS)/buf generate
 	PYTHON=$(PYTHON) client/python/generate.sh
-	set -e; for m in $(AVO); do go generate -C $$m ./...; done
+	set -e; for m in $(MODULES); do go generate -C $$m ./...; done
 
 api-image: $(TOOLS)/buf ## Record today's API as the one that must not break
 	$(TOOLS)/buf build --exclude-source-info -o $(API_IMAGE)
