@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/kernels"
@@ -27,7 +26,9 @@ func expectation(tb testing.TB, sp space.Space, settings sampler.Settings, n, de
 
 func spread(design [][]float64) (mean float64) {
 	for _, x := range design {
-		mean += (x[0] - 0.5) * (x[0] - 0.5) / float64(len(design))
+		for _, c := range x {
+			mean += (c - 0.5) * (c - 0.5) / float64(len(design)*len(x))
+		}
 	}
 	return mean
 }
@@ -53,33 +54,27 @@ func TestSampleAndJointFollowDifferentLaws(t *testing.T) {
 	}
 }
 
-// BenchmarkSweeps shows how fast Joint converges: how far the mean log-determinant is from its
-// value after many sweeps, in standard deviations of one batch's log-determinant.
+// BenchmarkSweeps shows how fast Joint converges. Sample puts too few points near the walls, so it
+// reports the mean of (x - ½)² after so many sweeps, less that after 16, in standard deviations of one batch.
 func BenchmarkSweeps(b *testing.B) {
 	for _, c := range []struct {
-		dim, n, designs int
-		lengthscale     float64
-	}{{1, 4, 20000, 0.2}, {1, 16, 4000, 0.1}, {2, 32, 2000, 0.2}, {6, 32, 2000, 1}} {
+		dim, n      int
+		lengthscale float64
+	}{{1, 4, 0.2}, {1, 12, 0.1}, {2, 24, 0.25}, {6, 24, 1}} {
 		b.Run(fmt.Sprintf("D=%d,N=%d,l=%v", c.dim, c.n, c.lengthscale), func(b *testing.B) {
-			sp, settings := space.Cube(c.dim), kernel(kernels.SE, c.lengthscale)
-			k := stationaryKernel(sp, settings.Kernel)
-			logDet := func(design [][]float64) float64 {
-				gram := mat.NewDense(c.n, c.n, nil)
-				gram.Apply(func(i, j int, _ float64) float64 { return k(design[i], design[j]) }, gram)
-				det, _ := mat.LogDet(gram)
-				return det
-			}
-			after := func(sweeps int) (float64, float64) {
+			const designs = 2000
+			after := func(sweeps int) (mean, stderr float64) {
+				settings := kernel(kernels.SE, c.lengthscale)
 				settings.Selection, settings.Sweeps = sampler.Selection(min(sweeps, 1)), sweeps
-				return expectation(b, sp, settings, c.n, c.designs, logDet)
+				return expectation(b, space.Cube(c.dim), settings, c.n, designs, spread)
 			}
 			for b.Loop() {
-				limit, stderr := after(32)
+				limit, stderr := after(16)
 				for _, sweeps := range []int{0, 1, 2, 4, 8} {
 					mean, _ := after(sweeps)
-					b.ReportMetric((limit-mean)/stderr/math.Sqrt(float64(c.designs)), fmt.Sprint("gap@", sweeps))
+					b.ReportMetric((mean-limit)/stderr/math.Sqrt(designs), fmt.Sprint("after-", sweeps))
 				}
-				b.ReportMetric(math.Sqrt(2/float64(c.designs)), "stderr")
+				b.ReportMetric(math.Sqrt(2.0/designs), "stderr")
 			}
 		})
 	}
