@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"database/sql"
 	"fmt"
 	"log/slog"
@@ -14,7 +13,10 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/repel-dpp/repel/kernels"
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/sampler/space"
 	"github.com/repel-dpp/repel/server/internal/storetest"
 )
 
@@ -119,14 +121,15 @@ func (ts timings) report(b *testing.B, name string, percentiles ...int) float64 
 
 // BenchmarkStreamedPoint streams a design point by point, each with a request id. The
 // ratio is of its mean round trip to that of an empty echo plus, for a durable store, one
-// bare commit. The three alternate, so that they see the same machine.
+// bare commit. They alternate, so that they see the same machine. The sampler
+// without a server is timed too, to show its share.
 func BenchmarkStreamedPoint(b *testing.B) {
 	for _, kind := range storetest.Kinds(b) {
 		b.Run(kind, func(b *testing.B) {
 			location := storetest.New(b, kind)
 			r := startQuiet(b, location)
 			draws, echoes, commit := openStream(b, r.addr), openStream(b, startEcho(b)), bareCommit(b, kind, location)
-			var point, empty, bare timings
+			var point, empty, bare, alone timings
 			requests := make([]*pb.StreamDrawsRequest, benchPoints)
 			for i := range requests {
 				requests[i] = onePoint("s", i)
@@ -136,10 +139,13 @@ func BenchmarkStreamedPoint(b *testing.B) {
 				point.measure(b, benchPoints, func(i int) error { return roundTrip(draws, requests[i]) })
 				must(r.DeleteSession(b.Context(), &pb.DeleteSessionRequest{SessionId: "s"}))(b)
 				empty.measure(b, benchPoints, func(int) error { return roundTrip(echoes, &pb.StreamDrawsRequest{}) })
+				library := must(sampler.New(space.Cube(10), 1, sampler.Settings{Kernel: kernels.Kernel{Lengthscales: []float64{0.6}}}))(b)
+				alone.measure(b, benchPoints, func(int) error { return failure(library.Draw(b.Context(), 1, nil)) })
 				if commit != nil {
 					bare.measure(b, benchPoints, func(int) error { return commit() })
 				}
 			}
+			alone.report(b, "sampler")
 			b.ReportMetric(point.report(b, "point", 50, 99)/(empty.report(b, "echo", 50, 99)+bare.report(b, "commit")), "ratio")
 			b.ReportMetric(0, "ns/op")
 		})
@@ -197,7 +203,7 @@ func BenchmarkReload(b *testing.B) {
 				for round := 0; b.Loop(); round++ {
 					id := fmt.Sprint(round)
 					first.create(id, benchSession)
-					must(second.ListSessions(context.Background(), &pb.ListSessionsRequest{PageSize: 1}))(b) // connects
+					must(second.ListSessions(b.Context(), &pb.ListSessionsRequest{PageSize: 1}))(b) // connects
 					drawing.measure(b, 1, func(int) error {
 						for range calls {
 							first.draw(id, int32(benchPoints/calls), "")

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -28,7 +27,10 @@ const healthLinger = 100 * time.Millisecond
 func serviceMethods() iter.Seq[protoreflect.MethodDescriptor] {
 	methods := repelv1.File_repel_v1_service_proto.Services().Get(0).Methods()
 	return func(yield func(protoreflect.MethodDescriptor) bool) {
-		for i := 0; i < methods.Len() && yield(methods.Get(i)); i++ {
+		for i := range methods.Len() {
+			if !yield(methods.Get(i)) {
+				return
+			}
 		}
 	}
 }
@@ -85,7 +87,7 @@ func (s *Server) intercept(ctx context.Context, method string, call func(context
 	if !strings.HasPrefix(method, "ServerReflection") {
 		s.metrics.rpcs.WithLabelValues(method, st.Code().String()).Observe(elapsed.Seconds())
 	}
-	if level := logLevel(st.Code(), reason); s.log.Enabled(ctx, level) {
+	if level := logLevel(reason); s.log.Enabled(ctx, level) {
 		attrs := []slog.Attr{slog.String("method", method), slog.String("code", st.Code().String()), slog.Duration("elapsed", elapsed)}
 		if t != nil {
 			attrs = append(attrs, slog.String("tenant", t.name))
@@ -102,13 +104,11 @@ func (s *Server) intercept(ctx context.Context, method string, call func(context
 }
 
 // logLevel keeps the callers' own mistakes out of the operator's way.
-func logLevel(code codes.Code, reason string) slog.Level {
-	switch {
-	case code == codes.OK:
-		return slog.LevelDebug
-	case code == codes.Internal && reason == "INTERNAL", code == codes.DataLoss, reason == "STORE_UNAVAILABLE":
+func logLevel(reason string) slog.Level {
+	switch reason {
+	case "INTERNAL", "STORE_DAMAGED", "STORE_UNAVAILABLE":
 		return slog.LevelError
-	case code == codes.Unauthenticated, reason == "OVERLOADED":
+	case "UNAUTHENTICATED", "OVERLOADED":
 		return slog.LevelWarn
 	default:
 		return slog.LevelDebug

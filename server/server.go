@@ -137,7 +137,10 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 		return err
 	case <-ctx.Done():
 		s.shutDown()
-		<-served
+		// Shutdown may have come before gRPC began to serve.
+		if err := <-served; !errors.Is(err, grpc.ErrServerStopped) {
+			return err
+		}
 		return nil
 	}
 }

@@ -47,7 +47,7 @@ type Receipt struct {
 	Data      []byte
 }
 
-// receiptLifetime is how long a Receipt is kept, at least.
+// receiptLifetime is how long a Receipt is kept. The memory store also bounds their number.
 const receiptLifetime = 7 * 24 * time.Hour
 
 // Summary is what List knows of a session.

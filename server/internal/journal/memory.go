@@ -11,6 +11,9 @@ import (
 // Estimates of what the bookkeeping takes, spare capacity included.
 const logOverhead, recordOverhead, receiptOverhead = 384, 48, 256
 
+// maxReceipts, a tenant, keeps what deleted sessions leave behind from filling the budget.
+const maxReceipts = 10_000
+
 // memory is a Store that ends with the process.
 type memory struct {
 	committed CommitHook
@@ -141,7 +144,7 @@ func (m *memory) Delete(_ context.Context, name Name, key Key, receipts []Receip
 	m.ids[name.Tenant] = slices.Delete(m.ids[name.Tenant], i, i+1)
 
 	queue := m.expiries[name.Tenant]
-	for ; len(queue) > 0 && queue[0].at.Before(now); queue = queue[1:] {
+	for ; len(queue) > 0 && (queue[0].at.Before(now) || len(queue) > maxReceipts); queue = queue[1:] {
 		m.bytes.Add(-receiptOverhead - int64(cap(m.receipts[queue[0].key])))
 		delete(m.receipts, queue[0].key)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	lru "container/list"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -82,6 +83,9 @@ func (c *cache) with(ctx context.Context, name Name, f func(*entry) error) error
 		<-e.turn
 	}()
 	err := f(e)
+	if errors.Is(err, ErrDamaged) {
+		err = fmt.Errorf("session %s: %w", name.ID, err) // for the operator's log
+	}
 	if s := e.state; s != nil {
 		now = usage{sessions: 1, points: int64(s.sampler.Len()), bytes: s.bytes()}
 	}
