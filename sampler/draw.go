@@ -188,7 +188,11 @@ func (d *draw) reductions(ctx context.Context, units [][]float64) ([]float64, er
 	if err != nil {
 		return nil, err
 	}
-	return d.probes().Reductions(ctx, f, units)
+	p, err := d.probes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return p.Reductions(ctx, f, units)
 }
 
 // joint draws n points in sequence, then redraws each in turn given the others. That Gibbs

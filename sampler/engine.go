@@ -58,7 +58,7 @@ func (d *draw) sample(ctx context.Context, want int) (pick, error) {
 			}
 			prefix, budget = n, d.workLimit()
 		}
-		envelope, err := t.envelope(ctx, f, rung, prefix)
+		envelope, err := d.envelope(ctx, rung, prefix)
 		if err != nil {
 			return pick{}, err
 		}

@@ -1,6 +1,7 @@
 package sampler_test
 
 import (
+	"context"
 	"errors"
 	"math"
 	"slices"
@@ -200,6 +201,23 @@ func TestWorkLimit(t *testing.T) {
 	settings.Noise = 1e-6
 	check(t, s.Update(settings))
 	must(s.Draw(t.Context(), 1, nil))
+}
+
+func TestRefusedMemoryChangesNothing(t *testing.T) {
+	refusal := errors.New("no room")
+	for _, f := range []kernels.Family{kernels.SE, kernels.Matern52} { // the inverse CDF, and an envelope
+		s := must(sampler.New(space.Cube(2), 1, kernel(f, 5)))
+		s.SetReserve(func(context.Context, int64) error { return refusal })
+		if _, err := s.Draw(t.Context(), 60, nil); !errors.Is(err, refusal) {
+			t.Fatalf("%v: got %v, want the refusal", f, err)
+		}
+		peak := s.BytesFor(60)
+		s.SetReserve(func(_ context.Context, bytes int64) error { peak = max(peak, bytes); return nil })
+		samePoints(t, must(s.Draw(t.Context(), 60, nil)), must(must(sampler.New(space.Cube(2), 1, kernel(f, 5))).Draw(t.Context(), 60, nil)))
+		if s.Bytes() > peak {
+			t.Errorf("%v: holds %d bytes, but reserved %d", f, s.Bytes(), peak)
+		}
+	}
 }
 
 func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/invcdf"
 	"github.com/repel-dpp/repel/sampler/internal/quadrature"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
@@ -68,6 +69,12 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 	}
 	if why := s.whyNoIntegral(estimator, volume); why != "" {
 		return Integral{}, fmt.Errorf("%w: the %v estimator %s", ErrUnsupported, estimator, why)
+	}
+	if s.law.features == nil {
+		// Quadrature holds a few triangles of double-double numbers, as that engine does in two dimensions.
+		if err := s.reserveMore(ctx, invcdf.BytesFor(len(s.points), 2)); err != nil {
+			return Integral{}, err
+		}
 	}
 	rule := s.integrateLinear
 	if estimator == WSABI {

@@ -1,10 +1,11 @@
 package sampler
 
 import (
+	"context"
+
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
 	"github.com/repel-dpp/repel/sampler/internal/lowrank"
-	"github.com/repel-dpp/repel/sampler/internal/proposal"
 )
 
 // pointBytes is the memory of the space and of n points, with their keys and edits.
@@ -39,29 +40,44 @@ func (s *Sampler) Bytes() int64 {
 	return total
 }
 
-// BytesFor estimates, erring upwards, the peak memory of a call under the present settings once n
-// points are held, so that a caller can refuse work that would not fit. It leaves out Integrate,
-// MeanVariance, CDF and Quantile, which may take several times as much.
+// BytesFor estimates, erring upwards, the peak memory of a call once n points are held, so that a
+// caller can refuse work that would not fit. It covers the methods that the sampler has needed so
+// far; see SetReserve for the others.
 func (s *Sampler) BytesFor(n int) int64 {
-	l, dim := s.law, len(s.whole.region.Axes)
-	total := s.pointBytes(n + n/8)
+	l, st, dim := s.law, s.stats, len(s.whole.region.Axes)
+	total := s.pointBytes(n+n/8) + s.whole.bytes()
 	if l.features != nil {
 		return total + 2*lowrank.BytesFor(l.rank, dim)
 	}
-	total += chol.BytesFor(n, dim, s.threads) + chol.ProbeBytesFor(probeCount, n, dim)
-	for _, work := range envelopeWork {
-		total += int64(work) * proposal.BytesPerWork
-	}
-	if s.stats.horizon > 0 {
-		total += chol.BytesFor(n/2, dim, 1) // a draw keeps the old factor until it succeeds
+	total += chol.BytesFor(n, dim, s.threads)
+	if st.horizon > 0 {
+		total += chol.BytesFor(n/2, dim, 0) // a draw keeps the old factor until it succeeds
 	}
 	if s.values > 0 {
-		total += chol.BytesFor(n, dim, 1)
+		total += chol.BytesFor(n, dim, 0)
 	}
-	if l.engine == InverseCDF {
+	if st.inverse != nil || l.engine == InverseCDF {
 		total += invcdf.BytesFor(n, dim)
-	} else if most := min(n, autoInversePoints); s.mayInvert(most) {
-		total += invcdf.BytesFor(most, dim)
+	}
+	if st.probes != nil || l.selection == MinError {
+		total += chol.ProbeBytesFor(probeCount, n, dim)
+	}
+	if st.thinner != nil {
+		total += st.thinner.bytes()
 	}
 	return total
+}
+
+// SetReserve names a function to call before the sampler takes more memory than BytesFor has
+// said, with a new estimate of the peak. That happens in Integrate, and when low variance calls
+// for a costlier method. If reserve fails, so does the call, with that error.
+func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) error) {
+	s.reserve = reserve
+}
+
+func (s *Sampler) reserveMore(ctx context.Context, bytes int64) error {
+	if s.reserve == nil {
+		return nil
+	}
+	return s.reserve(ctx, s.BytesFor(len(s.points))+bytes)
 }

@@ -11,6 +11,7 @@
 package sampler
 
 import (
+	"context"
 	"runtime"
 	"slices"
 
@@ -33,6 +34,7 @@ type Sampler struct {
 	seed    uint64
 	law     *law
 	threads int
+	reserve func(context.Context, int64) error
 
 	points   []Point        // in order of id
 	held     map[uint64]int // how many points have each region.Key

@@ -64,12 +64,19 @@ func (s *Sampler) meanVariance(ctx context.Context, closed bool) (float64, error
 	if err != nil {
 		return 0, err
 	}
-	return s.probes().MeanVariance(ctx, f)
+	p, err := s.probes(ctx)
+	if err != nil {
+		return 0, err
+	}
+	return p.MeanVariance(ctx, f)
 }
 
-func (s *Sampler) probes() *chol.Probes {
+func (s *Sampler) probes(ctx context.Context) (*chol.Probes, error) {
 	if s.stats.probes == nil {
+		if err := s.reserveMore(ctx, chol.ProbeBytesFor(probeCount, len(s.points), s.stats.kernel.Dim())); err != nil {
+			return nil, err
+		}
 		s.stats.probes = chol.NewProbes(s.whole.region.Spread(probeCount))
 	}
-	return s.stats.probes
+	return s.stats.probes, nil
 }

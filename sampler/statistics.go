@@ -167,7 +167,13 @@ func (s *Sampler) factor(ctx context.Context) (*chol.Factor, error) {
 
 // inverse returns the inverse-CDF engine's model of the points held.
 func (s *Sampler) inverse(ctx context.Context) (*invcdf.Model, error) {
-	st := s.stats
+	st, more := s.stats, int64(0)
+	if st.inverse == nil && s.law.engine != InverseCDF {
+		more = invcdf.BytesFor(len(s.points), len(st.unit.Lengthscales))
+	}
+	if err := s.reserveMore(ctx, more); err != nil {
+		return nil, err
+	}
 	if st.inverse == nil {
 		st.inverse = invcdf.New(st.unit.Family, st.unit.Lengthscales, s.law.noise)
 	}

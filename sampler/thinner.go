@@ -65,9 +65,13 @@ func (d *draw) thinner(ctx context.Context) (*thinner, error) {
 }
 
 // envelope returns the stage for one entry of envelopeWork that rests on the first prefix points.
-func (t *thinner) envelope(ctx context.Context, f *chol.Factor, rung, prefix int) (*stage, error) {
+func (d *draw) envelope(ctx context.Context, rung, prefix int) (*stage, error) {
+	t := d.stats.thinner
 	if st := t.envelopes[rung]; st == nil || st.prefix != prefix {
-		source, err := t.target.Envelope(ctx, f, prefix, envelopeWork[rung])
+		if err := d.reserveMore(ctx, int64(envelopeWork[rung])*proposal.BytesPerWork); err != nil {
+			return nil, err
+		}
+		source, err := t.target.Envelope(ctx, d.stats.factor, prefix, envelopeWork[rung])
 		if err != nil {
 			return nil, err
 		}

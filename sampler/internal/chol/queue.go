@@ -231,9 +231,10 @@ func (r *round) survivors() []survivor {
 	return live
 }
 
-// BytesFor bounds the memory of a Factor of n points and its Queue, with the scratch of one call.
+// BytesFor bounds the memory of a Factor of n points and its Queue, with the scratch of a call
+// on that many threads.
 func BytesFor(n, dim, threads int) int64 {
-	queue := 2 * 8 * int64(batchLanes(n, threads)) * int64(n+dim+segmentRows)
+	queue := 2 * 8 * int64(batchLanes(n, max(threads, 1))) * int64(n+dim+segmentRows)
 	// The first tiles of a round grow long and the last stay short, so they peak at different times.
 	round := 2*roundBytes(n) + int64(screenTiles*dim)*rowBytes
 	return factorBytes(n, dim) + queue + int64(threads)*round
