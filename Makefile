@@ -173,5 +173,5 @@ $(VENV)/installed:      client/python/requirements/test.txt
 $(BENCH_ENV)/installed: bench/requirements.txt
 $(VENV)/installed $(BENCH_ENV)/installed:
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/pip install $(PIP_FLAGS) --requirement $^
+	$(@D)/bin/pip install $(PIP_FLAGS) --no-compile --requirement $^
 	@touch $@
