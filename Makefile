@@ -9,6 +9,7 @@ PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
 PYTHON      ?= python3
 GOTESTFLAGS ?=
+FUZZTIME    ?= 30s
 VERSION     ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PLATFORMS   ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
@@ -28,7 +29,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
-	test-grpcurl test-deploy test-image test-robustness postgres-start postgres-stop \
+	test-grpcurl test-deploy test-image test-robustness fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-cross check-tidy check-generated \
 	generate api-image bench bench-go bench-python bench-designs bench-memory figures
 
@@ -84,6 +85,11 @@ test-image: ## Build and run the image, and scrape it (needs root, buildah, prom
 
 test-robustness: build ## The long run of tests/robustness: 200 kills, 30 replica faults
 	go test -count=1 -timeout 30m -v ./tests/robustness -kills 200 -faults 30
+
+fuzz: ## Fuzz the requests, the stored records and the parsers, each for FUZZTIME
+	set -e; git grep -Eo '^func Fuzz[A-Za-z]+' -- '*_test.go' | while IFS=': ' read -r file _ name; do \
+		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) ./$${file%/*}; \
+	done
 
 postgres-start: ## Start PostgreSQL on a spare loopback port and print its URL
 	@mkdir -p .cache && test -d $(POSTGRES) || ln -sfn "$$(mktemp -d)" $(POSTGRES)
