@@ -1,0 +1,68 @@
+package server
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"pgregory.net/rapid"
+
+	pb "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// Calls that land on any of three replicas get the answers, refusals included, that one
+// server gives. Request ids come from a small set, so repeats and reuses are common.
+func TestReplicasActAsOneServer(t *testing.T) {
+	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == seed.DefValue {
+		_ = seed.Value.Set("1")
+	}
+	calls := []struct{ method, request string }{
+		{"CreateSession", `session {id: %q seed: %d space {parameters {name: "a" integer {upper: 3}} parameters {name: "b" integer {upper: 2}}}}`},
+		{"Draw", `session_id: %q count: %d`},
+		{"Draw", `session_id: %q count: %d box {lower: [0, 0] upper: [1, 1]}`},
+		{"AddPoints", `session_id: %q points {coordinates: [%d, 1]}`},
+		{"RemovePoints", `session_id: %q point_ids: %d`},
+		{"ReportValues", `session_id: %q point_ids: %d values: 1`},
+		{"UpdateSession", `session_id: %q settings {kernel {lengthscales: 0.%d}}`},
+		{"DeleteSession", `session_id: %[1]q`},
+	}
+	one, several := start(t, Config{}), replicas(t, "memory", 3)
+	sessions := 0
+	rapid.Check(t, func(rt *rapid.T) {
+		sessions++
+		id := fmt.Sprint(sessions)
+		compare := func(replica int, method, request string) {
+			want, wantErr := one.call(method, request)
+			got, gotErr := several[replica].call(method, request)
+			if !proto.Equal(timeless(t, got), timeless(t, want)) || !proto.Equal(status.Convert(gotErr).Proto(), status.Convert(wantErr).Proto()) {
+				rt.Fatalf("%s {%s}:\ngot  %v, %v\nwant %v, %v", method, request, got, gotErr, want, wantErr)
+			}
+		}
+		compare(0, calls[0].method, fmt.Sprintf(calls[0].request, id, 1))
+		for range 20 {
+			c := rapid.SampledFrom(calls).Draw(rt, "call")
+			request := fmt.Sprintf(c.request, id, rapid.IntRange(0, 4).Draw(rt, "number"))
+			if r := rapid.IntRange(-4, 4).Draw(rt, "request id"); r > 0 {
+				request = withID(request, r)
+			}
+			compare(rapid.IntRange(0, 2).Draw(rt, "replica"), c.method, request)
+		}
+		compare(0, "ListPoints", fmt.Sprintf(`session_id: %q`, id))
+	})
+}
+
+// timeless returns a reply without the time at which its session was created.
+func timeless(t *testing.T, reply proto.Message) proto.Message {
+	f := reply.ProtoReflect().Descriptor().Fields().ByName("session")
+	if f == nil {
+		return reply
+	}
+	session := &pb.Session{}
+	if err := proto.Unmarshal(must(proto.Marshal(reply.ProtoReflect().Get(f).Message().Interface()))(t), session); err != nil {
+		t.Fatal(err)
+	}
+	session.CreateTime = nil
+	return session
+}
