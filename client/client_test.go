@@ -141,7 +141,8 @@ func TestAbandonedDrawCanBeHadAgain(t *testing.T) {
 	ctx, c := t.Context(), start(t)
 	must(c.CreateSession(ctx, square("s")))
 	req := &repelv1.DrawRequest{SessionId: "s", Count: 300, RequestId: "r"}
-	for range c.Draws(ctx, req) {
+	for p, err := range c.Draws(ctx, req) {
+		must(p, err)
 		break
 	}
 	if got, held := must(ids(c.Draws(ctx, req))), must(ids(c.Points(ctx, "s"))); len(got) != 300 || !slices.Equal(got, held) {

@@ -218,7 +218,8 @@ func TestStreamStaysInStep(t *testing.T) {
 	if len(got) != 2 || failure(t, err).Reason != repelv1.ErrorReason_ERROR_REASON_WORK_LIMIT {
 		t.Errorf("got %v, %v; want two points and then the refusal", got, err)
 	}
-	for range s.Draws(&repelv1.DrawRequest{Count: 9}) {
+	for p, err := range s.Draws(&repelv1.DrawRequest{Count: 9}) {
+		must(p, err)
 		if _, err := s.Next("s"); status.Code(err) != codes.FailedPrecondition {
 			t.Errorf("a request from inside the loop: %v", err)
 		}

@@ -24,6 +24,7 @@ func TestMain(m *testing.M) {
 			_ = os.Unsetenv(name)
 		}
 	}
+	_ = os.Setenv("GOMEMLIMIT", "off") // or one test's small budget would slow the others
 	os.Exit(m.Run())
 }
 

@@ -70,6 +70,14 @@ func TestServeLimitsAndMetrics(t *testing.T) {
 	refused(t, exitBadInput, "--memory-budget: ", "serve --store memory"+spare+"--memory-budget lots")
 }
 
+// The default budget of a 100 MiB container is half of it.
+func TestSmallContainerHoldsAThousandPoints(t *testing.T) {
+	s := serve(t, "--store memory --memory-budget 50MiB")
+	if rows := numbers(t, output(t, "sample -n 1000 --dim 10 --seed 1 --server", s.GRPC)); len(rows) != 1000 {
+		t.Errorf("got %d points", len(rows))
+	}
+}
+
 func TestHealth(t *testing.T) {
 	s := serve(t, "--store memory")
 	t.Setenv("REPEL_LISTEN", strings.Replace(s.GRPC, "127.0.0.1", "0.0.0.0", 1))

@@ -64,6 +64,8 @@ func (f Figure) Save(file string) error {
 		c := vgsvg.New(size.X, size.Y)
 		paint(draw.New(c))
 		_, err = c.WriteTo(&out)
+		// vgsvg embeds PNG under this label, which only browsers forgive.
+		out = *bytes.NewBuffer(bytes.ReplaceAll(out.Bytes(), []byte(`"data:image/jpg;`), []byte(`"data:image/png;`)))
 	} else {
 		c := vgimg.NewWith(vgimg.UseWH(size.X, size.Y), vgimg.UseDPI(dpi))
 		paint(draw.New(c))

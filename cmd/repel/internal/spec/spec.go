@@ -16,7 +16,7 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-const forms = "LOW:HIGH, log:LOW:HIGH, step:LOW:HIGH:STEP, int:LOW:HIGH[:STEP], logint:LOW:HIGH or choice:A,B,..."
+const forms = "LOW:HIGH, log:LOW:HIGH, step:LOW:HIGH:STEP, int:LOW:HIGH[:STEP], logint:LOW:HIGH or choice:A,B"
 
 // Parameter parses NAME=DOMAIN, such as lr=log:1e-5:1e-1.
 func Parameter(text string) (*repelv1.Parameter, error) {

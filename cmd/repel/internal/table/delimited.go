@@ -185,7 +185,7 @@ func (h header) pick(cells []string) []cell {
 func (h header) fits(cells []string, columns []Column) bool {
 	for i, c := range h.pick(cells) {
 		if columns[i].Categories == nil {
-			return plainNumber.MatchString(c.text)
+			return isPlain(c.text)
 		}
 		if _, err := columns[i].category(c.text); err != nil {
 			return false

@@ -81,9 +81,9 @@ func readJSON(text string, columns []Column) ([]record, error) {
 // locateMembers lets objects after the first leave out optional members, which it
 // places past the end.
 func locateMembers(names []string, columns []Column, later bool) ([]int, error) {
-	written := make([]string, len(names))
-	for i, name := range names {
-		written[i] = defuse(name) // locate expects names as CSV has them
+	var written []string
+	for _, name := range names {
+		written = append(written, defuse(name)) // locate expects names as CSV has them
 	}
 	for _, c := range columns {
 		if !c.Optional || !later {
@@ -108,7 +108,7 @@ func readObject(d *json.Decoder) (names []string, cells []cell, err error) {
 		if err := d.Decode(&raw); err != nil {
 			return nil, nil, err
 		}
-		c := cell{text: string(raw), exact: plainNumber.Match(raw)}
+		c := cell{text: string(raw), exact: isPlain(string(raw))}
 		var text string
 		if json.Unmarshal(raw, &text) == nil { // null too
 			c.text = defuse(text)

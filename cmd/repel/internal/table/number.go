@@ -12,7 +12,6 @@ import (
 )
 
 var (
-	plainNumber = regexp.MustCompile(`^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$`)
 	// Thousands are set off by commas or by spaces, never both.
 	groupedNumber = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}((,\d{3})+|( \d{3})+)(\.\d*)?$`)
 
@@ -43,11 +42,25 @@ func readings(text string) [2]reading {
 }
 
 func withPoint(text string) reading {
-	if !plainNumber.MatchString(text) && !groupedNumber.MatchString(text) {
-		return reading{}
+	if v, ok := plain(text); ok || !groupedNumber.MatchString(text) {
+		return reading{value: v, ok: ok}
 	}
 	v, err := strconv.ParseFloat(ungroup.Replace(text), 64)
 	return reading{v, err == nil, strings.Contains(text, ",")}
+}
+
+// plain parses a finite number in decimal digits, without the other forms that Go knows.
+func plain(text string) (float64, bool) {
+	if strings.Trim(text, "0123456789+-.eE") != "" {
+		return 0, false
+	}
+	v, err := strconv.ParseFloat(text, 64)
+	return v, err == nil
+}
+
+func isPlain(text string) bool {
+	_, ok := plain(text)
+	return ok
 }
 
 // notation is what is known of how a file writes numbers. It matters only for those such

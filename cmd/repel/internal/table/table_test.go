@@ -112,6 +112,7 @@ func TestRead(t *testing.T) {
 		{"x,y,n\n1,2,\"a\nb\"\n\n3,,\n", xy, 0, `row 5, column "y": is empty`},
 		{"x,y,n\n1,2,\"open\n3,4,\n", xy, 0, "row 2: a quote is not closed"},
 		{"x,y\n#N/A,2\n", xy, 0, `row 2, column "x": "#N/A" is not a finite number`},
+		{"x,y\n1,0x10\n", xy, 0, "not a finite number"},
 		{"x,y\n1,inf\n", xy, 0, "not a finite number"},
 		{"x,y\n1,1e999\n", xy, 0, "not a finite number"},
 		{"x,y\n1,5%\n", xy, 0, "percent"},

@@ -111,7 +111,7 @@ func (w *Writer) appendText(b []byte, text string) []byte {
 // that looks defused already gets one more, so that no two texts are written alike.
 func defuse(text string) string {
 	bare := strings.TrimLeftFunc(text, func(r rune) bool { return r == '\'' || unicode.IsSpace(r) })
-	if strings.IndexAny(bare, "=+-@＝＋－＠") == 0 && !plainNumber.MatchString(bare) {
+	if strings.IndexAny(bare, "=+-@＝＋－＠") == 0 && !isPlain(bare) {
 		return "'" + text
 	}
 	return text
