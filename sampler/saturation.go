@@ -2,6 +2,7 @@ package sampler
 
 import (
 	"context"
+	"errors"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -22,10 +23,14 @@ func (s *Sampler) Saturated(ctx context.Context) (bool, error) {
 		return false, nil
 	}
 	z, err := s.scout(ctx)
-	if err == nil && z < 1e3*saturatedBelow {
-		z, err = s.meanVariance(ctx, s.mayInvert(len(s.points)))
+	if err != nil || z > 1e3*saturatedBelow {
+		return false, err
 	}
-	return err == nil && z < saturatedBelow, err
+	better, err := s.meanVariance(ctx, s.mayInvert(len(s.points)))
+	if errors.Is(err, ErrUnsupported) {
+		return z < saturatedBelow, nil // a rough answer serves better here than none
+	}
+	return err == nil && better < saturatedBelow, err
 }
 
 // scout returns the mean of V at a handful of points, which settles most cases in O(N).
