@@ -4,8 +4,6 @@ package vec
 
 import "golang.org/x/sys/cpu"
 
-//go:generate go run -C _asm . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg vec
-
 var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
 func update(acc *Block, panel []Column, phi []Row) {

@@ -92,7 +92,7 @@ func TestDistances(t *testing.T) {
 			distancesGeneric((*Block)(plain), points, x, caps)
 			same(t, got, plain, func(r, l int) (sum float64) {
 				for d := range dim {
-					term := math.Pow(points[d][r]-x[d][l], 2)
+					term := (points[d][r] - x[d][l]) * (points[d][r] - x[d][l])
 					if i := d - (dim - capped); i >= 0 {
 						term = min(term, caps[i])
 					}

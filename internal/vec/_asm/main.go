@@ -10,6 +10,8 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
+//go:generate go run . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg vec
+
 const (
 	rows        = 4
 	vectors     = 3 // of four lanes, in a row
