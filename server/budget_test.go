@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net/http"
@@ -14,6 +15,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storetest"
 )
 
@@ -85,8 +87,20 @@ func TestManyClientsShareASmallBudget(t *testing.T) {
 	}
 }
 
+// laden is a store that is nearly full from the start.
+type laden struct {
+	journal.Store
+	ballast int64
+}
+
+func (l laden) Bytes() int64 { return l.Store.Bytes() + l.ballast }
+
 func TestFullMemoryStoreKeepsItsSessions(t *testing.T) {
-	r := start(t, Config{MemoryBudget: 96 << 20, Threads: 1})
+	const budget = 256 << 20
+	r := startWith(t, Config{MemoryBudget: budget}, func(ctx context.Context, location string, hook journal.CommitHook) (journal.Store, error) {
+		store, err := journal.Open(ctx, location, hook)
+		return laden{store, budget/4*3 - 1<<20}, err
+	})
 	points := slices.Repeat([]*pb.Point{{Coordinates: make([]float64, 50)}}, 500)
 	add := func(id string) error {
 		if err := failure(r.CreateSession(t.Context(), text[pb.CreateSessionRequest](`session {id: %q %s}`, id, cube(50)))); err != nil {
@@ -95,14 +109,14 @@ func TestFullMemoryStoreKeepsItsSessions(t *testing.T) {
 		return failure(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: id, Points: points}))
 	}
 	var err error
-	for i := 0; err == nil && i < 1000; i++ {
+	for i := 0; err == nil && i < 10; i++ {
 		err = add(fmt.Sprint(i))
 	}
 	wantError(t, err, codes.ResourceExhausted, "OVERLOADED")
 	if n := len(r.points("0")); n != len(points) {
 		t.Errorf("the first session has %d points", n)
 	}
-	for i := range 5 {
+	for i := range 2 {
 		must(r.DeleteSession(t.Context(), &pb.DeleteSessionRequest{SessionId: fmt.Sprint(i), RequestId: "r"}))(t)
 	}
 	if err := add("new"); err != nil {

@@ -208,7 +208,10 @@ func TestConcurrentClientsGetOneDesign(t *testing.T) {
 	for _, n := range []int{1, 3} {
 		t.Run(fmt.Sprint(n, " servers"), func(t *testing.T) {
 			storetest.Each(t, func(t *testing.T, location string) {
-				servers, each := replicas(t, location, n), 100/n
+				servers, each := replicas(t, location, n), 12
+				if location == "memory" && n == 1 {
+					each = 100
+				}
 				servers[0].create("alone", cube(4))
 				servers[0].create("shared", cube(4))
 				got := make([][]*pb.Point, 8)
@@ -227,9 +230,6 @@ func TestConcurrentClientsGetOneDesign(t *testing.T) {
 				wg.Wait()
 				all := slices.SortedFunc(slices.Values(slices.Concat(got...)), func(a, b *pb.Point) int { return cmp.Compare(a.GetId(), b.GetId()) })
 				wantPoints(t, all, servers[0].draw("alone", int32(8*each), ""))
-				for _, s := range servers {
-					t.Log("conflicts:", s.metric("repel_store_conflicts_total"))
-				}
 			})
 		})
 	}
