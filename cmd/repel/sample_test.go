@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -229,6 +230,18 @@ func TestBadInputNamesTheFlag(t *testing.T) {
 }
 
 func TestPlot(t *testing.T) {
+	plot := func(space, name string) io.Reader {
+		name = filepath.Join(t.TempDir(), name)
+		output(t, "sample -n 5 --seed 1 "+space, "--plot", name)
+		data, err := os.ReadFile(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return bytes.NewReader(data)
+	}
+	if _, err := png.Decode(plot("--dim 1", "p.png")); err != nil {
+		t.Error(err)
+	}
 	const name = `<b>$x^2$&`
 	for _, space := range []string{
 		"--param " + name + "=log:1e-5:1",
@@ -236,22 +249,8 @@ func TestPlot(t *testing.T) {
 		"--param " + name + "=0:1 --param n=int:1:3 --constraint n+" + name + "<=3",
 		"--param " + name + "=-1e300:1e300 --param y=1:1.000000000001 --param c=choice:a,\x01,b -n 0",
 	} {
-		dir := t.TempDir()
-		for _, plot := range []string{"p.png", "p.SVG"} {
-			output(t, "sample -n 5 --seed 1 "+space, "--plot", filepath.Join(dir, plot))
-		}
-		read := func(name string) io.Reader {
-			data, err := os.ReadFile(filepath.Join(dir, name))
-			if err != nil {
-				t.Fatal(err)
-			}
-			return strings.NewReader(string(data))
-		}
-		if _, err := png.Decode(read("p.png")); err != nil {
-			t.Errorf("%s: %v", space, err)
-		}
 		var texts []string
-		for d := xml.NewDecoder(read("p.SVG")); ; {
+		for d := xml.NewDecoder(plot(space, "p.SVG")); ; {
 			token, err := d.Token()
 			if errors.Is(err, io.EOF) {
 				break

@@ -192,8 +192,8 @@ func FuzzRoundTrip(f *testing.F) {
 	f.Add("[{", "# a", " @b\n", 1234.0)
 	f.Add("1", "c", "1", 1.0)
 	f.Fuzz(func(t *testing.T, name, a, b string, v float64) {
-		// decode changes these characters, and a blank name makes an empty row.
-		if !utf8.ValidString(name+" "+a+" "+b) || strings.ContainsAny(name+a+b, "\x00\r\ufeff") ||
+		// decode changes or refuses these characters, and a blank name makes an empty row.
+		if !utf8.ValidString(name+" "+a+" "+b) || strings.ContainsAny(name+a+b, "\x00\x03\r\ufeff") ||
 			trim(name) == "" || trim(a) == "" || trim(b) == "" || name == "c" || a == b || v-v != 0 {
 			return
 		}
