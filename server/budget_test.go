@@ -20,7 +20,7 @@ import (
 )
 
 func TestEvictedSessionsCarryOn(t *testing.T) {
-	const budget = 24 << 20
+	const budget = 8 << 20
 	r := start(t, Config{MemoryBudget: budget, Threads: 1})
 	r.create("reference", cube(10))
 	want := r.draw("reference", 210, "")
@@ -55,6 +55,28 @@ func TestRefusalsForMemory(t *testing.T) {
 	r.sessions.Release(budget - 1<<16)
 	if p := r.draw("s", 100, "")[0]; p.GetId() != 1 {
 		t.Errorf("the refused draws left points behind: got %v", p)
+	}
+}
+
+// Near saturation the sampler turns to the inverse CDF, whose memory grows as the square
+// of the points, in the middle of a draw.
+func TestCostlierMethodsAreAdmittedToo(t *testing.T) {
+	const budget = 50 << 20
+	r := start(t, Config{MemoryBudget: budget, Threads: 1})
+	const saturating = `settings {kernel {lengthscales: 1}}`
+	r.create("s", cube(1)+saturating)
+	wantError(t, failure(r.Draw(t.Context(), &pb.DrawRequest{SessionId: "s", Count: 1800})), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "memory_budget")
+	if r.metric("repel_point_duration_seconds") == 0 {
+		t.Error("the draw was refused before it began, so this test shows nothing")
+	}
+	r.create("reference", cube(1)+saturating)
+	wantPoints(t, r.draw("s", 50, ""), r.draw("reference", 50, ""))
+
+	many := slices.Repeat([]*pb.Point{{Coordinates: []float64{0.5}}}, 1800)
+	must(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: "reference", Points: many}))(t)
+	wantError(t, failure(r.Integrate(t.Context(), &pb.IntegrateRequest{SessionId: "reference"})), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "memory_budget")
+	if used := r.metric("repel_memory_used_bytes"); used > budget {
+		t.Errorf("%v bytes are in use", used)
 	}
 }
 

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -207,23 +208,38 @@ func (m *Manager) compute(ctx context.Context, e *entry, n int, options sampler.
 	if expected := min(s.pace[0], s.pace[1]) * time.Duration(n); expected > lightWork {
 		cpu.spend(ctx, expected)
 	}
-	if err := m.admit(ctx, e, m.plan(s, s.sampler.Len()+n), int64(n)*int64(pointBytes(s.dim()))); err != nil {
+	target := s.sampler.Len() + n
+	if err := m.admit(ctx, e, m.plan(s, target), int64(n)*int64(pointBytes(s.dim()))); err != nil {
 		return nil, err
 	}
+	ctx, abort := context.WithCancel(ctx)
+	defer abort()
+	var refusal error
 	var work time.Duration
 	steps := 0
 	options.Progress = func(step sampler.Step) {
 		m.cfg.Stepped(step)
 		work += step.Elapsed
-		if steps++; steps != n { // after the last point there is nothing to wait for
-			cpu.spend(ctx, step.Elapsed)
+		if steps++; steps == n { // after the last point there is nothing to wait for
+			return
 		}
+		// The sampler has reserved for the points that it holds, not for those to come.
+		if s.grown {
+			s.grown = false
+			if refusal = m.cache.reserve(ctx, e, s.sampler.BytesFor(target)+s.overhead); refusal != nil {
+				abort()
+			}
+		}
+		cpu.spend(ctx, step.Elapsed)
 	}
 	points, err := s.sampler.Draw(ctx, n, &options)
-	if err == nil && n > 0 {
+	if err != nil {
+		return nil, cmp.Or(refusal, err)
+	}
+	if n > 0 {
 		s.pace, s.chunk = [2]time.Duration{max(work/time.Duration(n), 1), s.pace[0]}, n
 	}
-	return points, err
+	return points, nil
 }
 
 // chunkSize aims at one time slice a chunk. It reads a clock, which is harmless: how a

@@ -49,7 +49,7 @@ func (m *Manager) Create(ctx context.Context, c Creation) (info Info, err error)
 // create stores r or, if it is a repeat, gives it the seed and the time of the first.
 func (m *Manager) create(ctx context.Context, e *entry, r *record) (Status, error) {
 	for repeat := false; ; {
-		s, err := m.newState(r.definition, r.settings)
+		s, err := m.newState(e, r.definition, r.settings)
 		if err != nil {
 			return Status{}, err
 		}

@@ -66,29 +66,26 @@ func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int)
 
 // Predict returns the posterior means and variances at locations.
 func (m *Manager) Predict(ctx context.Context, name Name, locations [][]float64) (means, variances []float64, err error) {
-	err = m.analyse(ctx, name, 1, func(s *state) error {
+	err = m.analyse(ctx, name, func(s *state) error {
 		means, variances, err = s.sampler.Predict(ctx, locations)
 		return err
 	})
 	return means, variances, err
 }
 
-// integrateMemory allows for matrices of pair integrals in double-double, beside the factor.
-const integrateMemory = 4
-
 // Integrate estimates the integral of the reported function.
 func (m *Manager) Integrate(ctx context.Context, name Name, estimator sampler.Estimator) (integral sampler.Integral, err error) {
-	err = m.analyse(ctx, name, integrateMemory, func(s *state) error {
+	err = m.analyse(ctx, name, func(s *state) error {
 		integral, err = s.sampler.Integrate(ctx, estimator)
 		return err
 	})
 	return integral, err
 }
 
-// analyse runs a read that needs the sampler's statistics, and factor times the memory of a draw.
-func (m *Manager) analyse(ctx context.Context, name Name, factor int64, f func(*state) error) error {
+// analyse runs a read that needs the sampler's statistics.
+func (m *Manager) analyse(ctx context.Context, name Name, f func(*state) error) error {
 	return m.read(ctx, name, func(e *entry) error {
-		if err := m.cache.reserve(ctx, e, factor*m.plan(e.state, e.state.sampler.Len())); err != nil {
+		if err := m.cache.reserve(ctx, e, m.plan(e.state, e.state.sampler.Len())); err != nil {
 			return err
 		}
 		return f(e.state)

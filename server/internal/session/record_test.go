@@ -63,7 +63,7 @@ func FuzzDecode(f *testing.F) {
 		if err != nil || !bytes.Equal(again.encode(0, 0), data) {
 			t.Fatalf("the record does not survive another round: %v", err)
 		}
-		s, err := m.newState(Definition{Space: space.Cube(2)}, Settings{})
+		s, err := m.newState(&entry{}, Definition{Space: space.Cube(2)}, Settings{})
 		check(t, err)
 		if err := s.replay(r); err == nil && s.sampler.Len() != len(r.points) {
 			t.Fatalf("replaying %d points left %d", len(r.points), s.sampler.Len())

@@ -7,7 +7,7 @@ import (
 
 // Get describes a session.
 func (m *Manager) Get(ctx context.Context, name Name) (info Info, err error) {
-	err = m.analyse(ctx, name, 1, func(s *state) error {
+	err = m.analyse(ctx, name, func(s *state) error {
 		status, err := s.status(ctx)
 		info = Info{ID: name.ID, Definition: s.definition, Settings: s.settings, Points: s.sampler.Len(), Status: &status}
 		return err
@@ -48,7 +48,7 @@ func (m *Manager) Update(ctx context.Context, name Name, u Update) (Info, error)
 			return nil, err
 		}
 		// An empty sampler tells what the settings cost, while they can still be refused.
-		trial, err := m.newState(s.definition, settings)
+		trial, err := m.newState(e, s.definition, settings)
 		if err != nil {
 			return nil, err
 		}
@@ -59,8 +59,10 @@ func (m *Manager) Update(ctx context.Context, name Name, u Update) (Info, error)
 			return nil, err
 		}
 		s.settings = settings
-		m.plan(s, s.sampler.Len())
-		status, err := s.status(ctx)
+		var status Status
+		if err = m.cache.reserve(ctx, e, m.plan(s, s.sampler.Len())); err == nil {
+			status, err = s.status(ctx)
+		}
 		if err != nil {
 			e.state = nil
 		}

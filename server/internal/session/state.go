@@ -26,6 +26,7 @@ type state struct {
 	sampler    *sampler.Sampler
 	answers    map[string]answer // by request id
 	overhead   int64
+	grown      bool // the sampler has taken up a method that needs more memory
 
 	pace  [2]time.Duration // a point's cost in the last two draws, or 0
 	chunk int              // the size of the last draw
@@ -42,12 +43,17 @@ type part struct {
 	end int // points of the request up to and including this part
 }
 
-func (m *Manager) newState(d Definition, settings Settings) (*state, error) {
+func (m *Manager) newState(e *entry, d Definition, settings Settings) (*state, error) {
 	smp, err := sampler.New(d.Space, d.Seed, settings.Settings)
 	if err != nil {
 		return nil, err
 	}
-	return &state{definition: d, settings: settings, sampler: smp, answers: map[string]answer{}, overhead: stateOverhead}, nil
+	s := &state{definition: d, settings: settings, sampler: smp, answers: map[string]answer{}, overhead: stateOverhead}
+	smp.SetReserve(func(ctx context.Context, bytes int64) error {
+		s.grown = true
+		return m.cache.reserve(ctx, e, bytes+s.overhead)
+	})
+	return s, nil
 }
 
 func (s *state) bytes() int64 { return s.sampler.Bytes() + s.overhead }
@@ -204,7 +210,7 @@ func (m *Manager) absorb(ctx context.Context, e *entry, key journal.Key, stored 
 	case r.kind != kindCreate:
 		err = errors.New("it does not create a session")
 	default:
-		if e.state, err = m.newState(r.definition, r.settings); err == nil {
+		if e.state, err = m.newState(e, r.definition, r.settings); err == nil {
 			e.state.head.Key = key
 			m.loads.Add(1)
 		}
