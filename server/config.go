@@ -59,7 +59,7 @@ func DefaultLimits() Limits {
 		Parameters:       1_000,
 		Points:           20_000,
 		FiniteRankPoints: 1_000_000,
-		Rank:             4_096,
+		Rank:             2_048,
 		Candidates:       100_000,
 		Sessions:         100_000,
 		Streams:          1_000,
