@@ -51,6 +51,9 @@ var familyNames = enum.Names[Family]{
 
 func (f Family) String() string { return familyNames.Name(f) }
 
+// MarshalText returns what String does.
+func (f Family) MarshalText() ([]byte, error) { return []byte(f.String()), nil }
+
 // UnmarshalText is the inverse of String.
 func (f *Family) UnmarshalText(text []byte) error { return familyNames.Parse(f, text) }
 
@@ -81,7 +84,8 @@ type Kernel struct {
 	Matrix []float64
 	// Variance is the signal variance. 0 means 1.
 	Variance float64
-	// Rank is the number of features of Nystrom and Fourier.
+	// Rank is the number of features of Nystrom and Fourier. That of Polynomial follows from
+	// its degree, and may be left out.
 	Rank int
 	// Base is the kernel that Nystrom and Fourier approximate. It must factorise.
 	// Default means SE.
@@ -103,7 +107,7 @@ func (k Kernel) Validate(dim int) error {
 		return field.Errorf("variance", "must be finite and not negative, got %v", k.Variance)
 	case approximates && k.Rank < 1:
 		return field.Errorf("rank", "%v needs a rank of at least 1, got %d", k.Family, k.Rank)
-	case !approximates && k.Rank != 0:
+	case !k.Family.FiniteRank() && k.Rank != 0:
 		return field.Errorf("rank", "only nystrom and fourier take a rank")
 	case !approximates && k.Base != Default:
 		return field.Errorf("base", "only nystrom and fourier take a base kernel")

@@ -71,7 +71,9 @@ func (d *domain) enumerate() bool {
 }
 
 // short reports whether the domain has a list that is the best thing to turn to when thinning fails.
-func (d *domain) short() bool { return d.candidates || d.region.Size() <= 2048 && d.enumerate() }
+func (d *domain) short() bool {
+	return d.candidates || (d.region.Size() <= 2048 || d.region.Thin) && d.enumerate()
+}
 
 func (d *domain) bytes() int64 { return int64(len(d.list)) * int64(40+8*d.region.Parameters()) }
 
@@ -88,7 +90,7 @@ func (s *Sampler) remaining(d *domain, enough int) int {
 		return len(free)
 	}
 	size := d.region.Size()
-	if math.IsInf(size, 1) || !d.region.Constrained() && size >= float64(len(s.held)+enough) {
+	if math.IsInf(size, 1) || !d.region.Constrained() && size >= float64(len(s.held))+float64(enough) {
 		return enough
 	}
 	count := 0

@@ -34,7 +34,8 @@ type Step struct {
 
 // Draw returns the next n points and holds them. None repeats a point already held. opts may be nil.
 //
-// It draws all or none. Its errors are those of CheckDraw, ErrWorkLimit and that of ctx.
+// It draws all or none. Its errors are those of CheckDraw, ErrWorkLimit, ErrUnsupported where a CDF
+// cannot be inverted accurately, and those of ctx and of the function given to SetReserve.
 func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, error) {
 	d, err := s.newDraw(n, opts)
 	if err != nil {

@@ -70,11 +70,10 @@ func (d *draw) sample(ctx context.Context, want int) (pick, error) {
 }
 
 // mayInvert reports whether the inverse-CDF engine may be used for n points of a stationary kernel.
-// The default lengthscale keeps Z high, so it never needs it.
 func (s *Sampler) mayInvert(n int) bool {
 	l := s.law
 	return l.engine == InverseCDF ||
-		l.engine == Auto && n <= autoInversePoints && s.stats.horizon == 0 && l.whyNotInvertible() == ""
+		l.engine == Auto && n <= autoInversePoints && l.whyNotInvertible() == ""
 }
 
 // patience returns how many plain proposals cost about as much as a point from the next method.
@@ -124,13 +123,14 @@ func (d *draw) workLimitError() error {
 	case l.whyNotInvertible() == "":
 		advice = "use the inverse-cdf engine, " + advice
 	}
-	return fmt.Errorf("%w: after %d points the variance is so low that none of %d proposals was accepted; %s",
+	return fmt.Errorf("%w: after %d points the density is so low or so narrow that none of %d proposals was accepted; %s",
 		ErrWorkLimit, len(d.points), d.workLimit(), advice)
 }
 
 // thin returns the first accepted one of the next so many proposals, if there is one.
 func (d *draw) thin(ctx context.Context, st *stage, budget uint64, want int) (pick, bool, error) {
-	for limit := d.position + budget; ; {
+	limit := d.position + budget
+	for range 1 << 20 {
 		number, v, err := st.queue.Next(ctx, d.stats.factor, st.source, d.position, limit, want)
 		if err != nil || number == limit {
 			d.position = limit
@@ -141,7 +141,11 @@ func (d *draw) thin(ctx context.Context, st *stage, budget uint64, want int) (pi
 			return pick{Point{Coordinates: x, Variance: v, Engine: Thinning, Candidate: index}, &st.queue}, true, nil
 		}
 	}
+	return pick{}, false, errTooFewNumbers
 }
+
+// errTooFewNumbers explains why draw after draw lands on points that are held.
+var errTooFewNumbers = fmt.Errorf("%w: the ranges hold too few floating-point numbers; widen them", ErrWorkLimit)
 
 // nextRandom returns the generator of the next proposal.
 func (d *draw) nextRandom() *rand.PCG {
@@ -159,7 +163,6 @@ func (d *draw) invert(ctx context.Context) (pick, error) {
 		return pick{}, err
 	}
 	u := make([]float64, len(r.Axes))
-	// A repeat needs a range that holds only a few floating-point numbers.
 	for range 1024 {
 		rng := d.nextRandom()
 		for i := range u {
@@ -173,7 +176,7 @@ func (d *draw) invert(ctx context.Context) (pick, error) {
 			return pick{Point: Point{Coordinates: x, Variance: v, Engine: InverseCDF, Candidate: -1}}, nil
 		}
 	}
-	return pick{}, fmt.Errorf("%w: the ranges hold too few floating-point numbers; widen them", ErrWorkLimit)
+	return pick{}, errTooFewNumbers
 }
 
 // fromList draws from the density, evaluated at every point of the domain's list.

@@ -62,7 +62,7 @@ func ExampleSampler_Integrate() {
 			log.Fatal(err)
 		}
 	}
-	integral, err := s.Integrate(ctx, sampler.Bayesian)
+	integral, err := s.Integrate(ctx, sampler.BayesianEstimator)
 	if err != nil {
 		log.Fatal(err)
 	}

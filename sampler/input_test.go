@@ -46,6 +46,34 @@ func TestDefaultLengthscale(t *testing.T) {
 	}
 }
 
+// The default lengthscale must follow the room that a space really has.
+func TestDefaultLengthscaleKeepsTheVarianceHigh(t *testing.T) {
+	free, two := space.Parameter{Upper: 1}, space.Parameter{Categories: []string{"a", "b"}}
+	for name, sp := range map[string]space.Space{
+		"cube": space.Cube(8), "categories": spaceOf(free, two, two, two),
+		"levels": spaceOf(space.Parameter{Upper: 3, Step: 1}, free), "finite": spaceOf(space.Parameter{Upper: 19, Step: 1}, space.Parameter{Upper: 19, Step: 1}),
+		"simplex": limitSum(space.Cube(10), 0, 1), "wide simplex": limitSum(space.Cube(50), 0, 1),
+		"slab": limitSum(space.Cube(2), 0.9999, 1), "corner": limitSum(space.Cube(3), 0, 1e-4),
+	} {
+		s := must(sampler.New(sp, 1, sampler.Settings{}))
+		must(s.Draw(t.Context(), 255, nil))
+		if z := must(s.MeanVariance(t.Context())); z < 0.01 || z > 0.6 {
+			t.Errorf("%s: Z = %v at lengthscale %v", name, z, s.Kernel().Lengthscales[0])
+		}
+	}
+}
+
+func TestNarrowDrawsUnderDefaultSettings(t *testing.T) {
+	box := sampler.DrawOptions{Lower: slices.Repeat([]float64{0.49}, 10), Upper: slices.Repeat([]float64{0.51}, 10)}
+	if points := must(must(sampler.New(space.Cube(10), 1, sampler.Settings{})).Draw(t.Context(), 80, &box)); points[79].Engine != sampler.InverseCDF {
+		t.Errorf("a tiny box ends on %v", points[79].Engine)
+	}
+	belief := sampler.Settings{Mixture: []sampler.Gaussian{{Weight: 1, Mean: slices.Repeat([]float64{0.1}, 6), Widths: []float64{0.005}}}}
+	for _, p := range must(must(sampler.New(limitSum(space.Cube(6), 0, 1), 1, belief)).Draw(t.Context(), 5, nil)) {
+		near(t, "x1", p.Coordinates[0], 0.1, 0.03)
+	}
+}
+
 func TestSignalVarianceOnlyScales(t *testing.T) {
 	design := func(variance float64) []sampler.Point {
 		settings := kernel(kernels.SE, 0.7)
@@ -129,13 +157,15 @@ func TestFiniteSpaceRunsOut(t *testing.T) {
 		opts  sampler.DrawOptions
 		size  int
 	}{
-		"grid":       {space: spaceOf(level(6, 7, 1), level(1, 2, 1)), size: 4},
-		"constant":   {space: spaceOf(level(6, 6, 0)), size: 1},
-		"decimals":   {space: spaceOf(level(0, 1, 0.1)), given: pointsAt([]float64{0.30000000000000004}, []float64{0.35}, []float64{1.1}), size: 10},
-		"mixture":    {space: limitSum(spaceOf(level(0, 1, 0.1), level(0, 1, 0.1), level(0, 1, 0.1)), 1, 1), size: 66},
-		"thin":       {space: limitSum(spaceOf(level(0, 1e9, 1), level(0, 1e9, 1), level(0, 1e9, 1)), 0, 3), size: 20},
-		"box":        {space: spaceOf(level(0, 99, 1), level(0, 1, 0)), opts: sampler.DrawOptions{Lower: []float64{2.5, 1}, Upper: []float64{6, 2}}, size: 4},
-		"candidates": {space: space.Cube(1), given: pointsAt([]float64{0}), opts: sampler.DrawOptions{Candidates: [][]float64{{0}, {0.1}, {0.1}, {0.2}, {0.3}}, Weights: []float64{1e9, 1, 1, 0, 1e-9}}, size: 2},
+		"grid":            {space: spaceOf(level(6, 7, 1), level(1, 2, 1)), size: 4},
+		"constant":        {space: spaceOf(level(6, 6, 0)), size: 1},
+		"decimals":        {space: spaceOf(level(0, 1, 0.1)), given: pointsAt([]float64{0.30000000000000004}, []float64{0.35}, []float64{1.1}), size: 10},
+		"mixture":         {space: limitSum(spaceOf(level(0, 1, 0.1), level(0, 1, 0.1), level(0, 1, 0.1)), 1, 1), size: 66},
+		"thin":            {space: limitSum(spaceOf(level(0, 1e9, 1), level(0, 1e9, 1), level(0, 1e9, 1)), 0, 3), size: 20},
+		"huge":            {space: limitSum(spaceOf(level(0, 1e15, 1), level(0, 1e15, 1), level(0, 1e15, 1)), 0, 1), size: 4},
+		"with a constant": {space: limitSum(spaceOf(level(0, 1, 0.1), level(0, 1, 0.1), level(0, 1, 0.1), level(9.8, 9.8, 0)), 10, 10), size: 6},
+		"box":             {space: spaceOf(level(0, 99, 1), level(0, 1, 0)), opts: sampler.DrawOptions{Lower: []float64{2.5, 1}, Upper: []float64{6, 2}}, size: 4},
+		"candidates":      {space: space.Cube(1), given: pointsAt([]float64{0}), opts: sampler.DrawOptions{Candidates: [][]float64{{0}, {0.1}, {0.1}, {0.2}, {0.3}}, Weights: []float64{1e9, 1, 1, 0, 1e-9}}, size: 2},
 	} {
 		for _, settings := range []sampler.Settings{{}, kernel(kernels.SE, 30), {Selection: sampler.Joint}, {Selection: sampler.MinError, BestOf: 4}} {
 			s := must(sampler.New(c.space, 1, settings))
@@ -234,6 +264,12 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		return err
 	}
 	believe := func(g sampler.Gaussian) error { return s.Update(sampler.Settings{Mixture: []sampler.Gaussian{g}}) }
+	knapsack := spaceOf(slices.Repeat([]space.Parameter{{Upper: 1, Step: 1}}, 30)...)
+	knapsack = limitSum(knapsack, 20, 20)
+	for i, p := range knapsack.Parameters {
+		c := 1 + math.Abs(math.Sin(float64(i+1)))
+		knapsack.Constraints[0].Coefficients[p.Name], knapsack.Constraints[1].Coefficients[p.Name] = c, -c
+	}
 	sliver := limitSum(spaceOf(space.Parameter{Lower: 0.1, Upper: 1, Log: true}, space.Parameter{Lower: 0.1, Upper: 1, Log: true}), 1-1e-9, 1)
 	for i, c := range []struct {
 		field string
@@ -252,6 +288,8 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		{"space.constraints", create(limitSum(space.Cube(2), 1, 1))},
 		{"space.constraints", create(limitSum(space.Cube(2), -1, 0))},
 		{"space.constraints", create(sliver)},
+		{"space.constraints", create(knapsack)},
+		{"settings.sweeps", s.Update(sampler.Settings{Sweeps: math.MaxInt})},
 		{"settings.kernel.lengthscales", update(kernels.Kernel{Lengthscales: []float64{1, 2, 3}})},
 		{"settings.kernel.lengthscales", update(kernels.Kernel{Lengthscales: []float64{nan}})},
 		{"settings.kernel.matrix", update(kernels.Kernel{Matrix: []float64{1, 2, 2, 1}})},

@@ -21,22 +21,25 @@ type Estimator int
 
 // The estimators. Their text forms are "default", "bayesian", "wsabi" and "unbiased".
 const (
-	// DefaultEstimator is WSABI under that quality, and Bayesian otherwise.
+	// DefaultEstimator is WSABIEstimator under that quality, and BayesianEstimator otherwise.
 	DefaultEstimator Estimator = iota
-	// Bayesian integrates the posterior mean. The kernel must factorise or have finite rank.
-	Bayesian
-	// WSABI integrates the squared posterior mean of the square root of the values (WSABI-L).
+	// BayesianEstimator integrates the posterior mean. The kernel must factorise or have finite rank.
+	BayesianEstimator
+	// WSABIEstimator integrates the squared posterior mean of the square root of the values (WSABI-L).
 	// The kernel must factorise. It has no weights, and a variance only for SE.
-	WSABI
-	// Unbiased weights each value by 1 / k(x, x). It needs a Polynomial kernel without noise, and
+	WSABIEstimator
+	// UnbiasedEstimator weights each value by 1 / k(x, x). It needs a Polynomial kernel without noise, and
 	// as many points as that has features, all drawn from the whole space by Sample or Joint.
 	// It has no variance.
-	Unbiased
+	UnbiasedEstimator
 )
 
 var estimatorNames = enum.Names[Estimator]{"default", "bayesian", "wsabi", "unbiased"}
 
 func (e Estimator) String() string { return estimatorNames.Name(e) }
+
+// MarshalText returns what String does.
+func (e Estimator) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
 
 // UnmarshalText is the inverse of String.
 func (e *Estimator) UnmarshalText(text []byte) error { return estimatorNames.Parse(e, text) }
@@ -59,8 +62,8 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 		return Integral{}, field.Errorf("estimator", "unknown estimator %v", estimator)
 	}
 	if estimator == DefaultEstimator {
-		if estimator = Bayesian; s.law.wsabi {
-			estimator = WSABI
+		if estimator = BayesianEstimator; s.law.wsabi {
+			estimator = WSABIEstimator
 		}
 	}
 	r, volume := s.whole.region, 1.0
@@ -77,7 +80,7 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 		}
 	}
 	rule := s.integrateLinear
-	if estimator == WSABI {
+	if estimator == WSABIEstimator {
 		rule = s.integrateSquare
 	}
 	in, err := rule(ctx, estimator)
@@ -99,19 +102,19 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 		return "needs linear scales: make the logarithm the parameter"
 	case volume == 0 || math.IsInf(volume, 1):
 		return "needs a space whose volume is within the range of float64"
-	case estimator == WSABI && l.features != nil:
+	case estimator == WSABIEstimator && l.features != nil:
 		return "needs se or a product Matérn kernel"
-	case estimator == WSABI && (s.values == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
+	case estimator == WSABIEstimator && (s.values == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
 		return "needs reported values, none of them negative"
-	case estimator != Unbiased:
+	case estimator != UnbiasedEstimator:
 		return ""
 	case l.kernel.Family != kernels.Polynomial || l.noise > saturatedBelow:
 		return "needs a polynomial kernel without noise"
 	case len(s.points) != l.rank:
 		return fmt.Sprintf("needs %d points, one per feature, and there are %d", l.rank, len(s.points))
-	case l.selection != Sample && l.selection != Joint || s.lastID != int64(l.rank) ||
+	case l.selection != Sample && l.selection != Joint || s.lawChanged || s.lastID != int64(l.rank) ||
 		slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == Auto || p.Candidate >= 0 }):
-		return "needs points that were drawn from the whole space by sample or joint, with none added or removed"
+		return "needs points that were drawn from the whole space by sample or joint under these settings, with none added or removed"
 	case s.values > 0 && s.values < l.rank:
 		return "needs a value for every point"
 	}
@@ -128,7 +131,7 @@ func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in 
 	}
 	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.ids}
 	switch k := s.stats.unit; {
-	case estimator == Unbiased:
+	case estimator == UnbiasedEstimator:
 		f, err := s.law.features()
 		if err != nil {
 			return in, err

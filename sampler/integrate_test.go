@@ -60,7 +60,7 @@ func TestBayesianQuadratureBeatsMonteCarlo(t *testing.T) {
 func TestIntegralVarianceIsInUsersUnits(t *testing.T) {
 	// Without points, and with a lengthscale so long that f is constant, the integral is f times the area.
 	for _, k := range []kernels.Kernel{{Lengthscales: []float64{1e5}, Variance: 4}, {Family: kernels.Polynomial, Degree: 2, Variance: 4}} {
-		in := must(must(sampler.New(braninSpace, 1, sampler.Settings{Kernel: k})).Integrate(t.Context(), sampler.Bayesian))
+		in := must(must(sampler.New(braninSpace, 1, sampler.Settings{Kernel: k})).Integrate(t.Context(), sampler.BayesianEstimator))
 		near(t, "variance", in.Variance, 4*225*225, 1e-3)
 		if !math.IsNaN(in.Estimate) {
 			t.Errorf("estimate %v from no values", in.Estimate)
@@ -74,7 +74,7 @@ func TestPolynomialEstimatorIsUnbiased(t *testing.T) {
 	for seed := range uint64(2000) {
 		s := must(sampler.New(braninSpace, seed, settings))
 		plain = append(plain, 225*stat.Mean(evaluate(t, s, s.Kernel().Rank, branin), nil))
-		weighted = append(weighted, must(s.Integrate(t.Context(), sampler.Unbiased)).Estimate)
+		weighted = append(weighted, must(s.Integrate(t.Context(), sampler.UnbiasedEstimator)).Estimate)
 	}
 	bias := func(estimates []float64) float64 {
 		mean, deviation := stat.MeanStdDev(estimates, nil)
@@ -118,14 +118,14 @@ func TestIntegrateRefusesWithTheReason(t *testing.T) {
 		estimator sampler.Estimator
 		reason    string
 	}{
-		{space.Cube(2), kernel(kernels.Matern52), sampler.Bayesian, "factorises"},
-		{limitSum(space.Cube(2), 0, 1), sampler.Settings{}, sampler.Bayesian, "constraints"},
-		{spaceOf(space.Parameter{Upper: 9, Step: 1}), sampler.Settings{}, sampler.Bayesian, "continuous"},
-		{spaceOf(space.Parameter{Lower: 1, Upper: 9, Log: true}), sampler.Settings{}, sampler.Bayesian, "linear"},
-		{space.Cube(2), sampler.Settings{}, sampler.WSABI, "values"},
-		{space.Cube(2), sampler.Settings{}, sampler.Unbiased, "polynomial"},
-		{space.Cube(3), polynomial, sampler.Unbiased, "needs 4 points"},
-		{space.Cube(2), selecting(sampler.MaxVariance, polynomial), sampler.Unbiased, "sample or joint"},
+		{space.Cube(2), kernel(kernels.Matern52), sampler.BayesianEstimator, "factorises"},
+		{limitSum(space.Cube(2), 0, 1), sampler.Settings{}, sampler.BayesianEstimator, "constraints"},
+		{spaceOf(space.Parameter{Upper: 9, Step: 1}), sampler.Settings{}, sampler.BayesianEstimator, "continuous"},
+		{spaceOf(space.Parameter{Lower: 1, Upper: 9, Log: true}), sampler.Settings{}, sampler.BayesianEstimator, "linear"},
+		{space.Cube(2), sampler.Settings{}, sampler.WSABIEstimator, "values"},
+		{space.Cube(2), sampler.Settings{}, sampler.UnbiasedEstimator, "polynomial"},
+		{space.Cube(3), polynomial, sampler.UnbiasedEstimator, "needs 4 points"},
+		{space.Cube(2), selecting(sampler.MaxVariance, polynomial), sampler.UnbiasedEstimator, "sample or joint"},
 	} {
 		s := must(sampler.New(c.space, 1, c.settings))
 		must(s.Draw(t.Context(), 3, nil))

@@ -24,6 +24,7 @@ const (
 
 	defaultBestOf = 64
 	defaultSweeps = 8
+	maxEffort     = 1_000_000 // for either
 )
 
 // A law is Settings that have been checked against a space, with the defaults filled in.
@@ -51,10 +52,10 @@ func newLaw(r *region.Region, set Settings) (*law, error) {
 		return nil, field.Errorf("selection", "unknown selection %v", set.Selection)
 	case !engineNames.Has(set.Engine):
 		return nil, field.Errorf("engine", "unknown engine %v", set.Engine)
-	case set.BestOf < 0:
-		return nil, field.Errorf("best_of", "must not be negative, got %d", set.BestOf)
-	case set.Sweeps < 0:
-		return nil, field.Errorf("sweeps", "must not be negative, got %d", set.Sweeps)
+	case set.BestOf < 0 || set.BestOf > maxEffort:
+		return nil, field.Errorf("best_of", "must be between 0 and %d, got %d", maxEffort, set.BestOf)
+	case set.Sweeps < 0 || set.Sweeps > maxEffort:
+		return nil, field.Errorf("sweeps", "must be between 0 and %d, got %d", maxEffort, set.Sweeps)
 	case set.WSABI && len(set.Mixture) > 0:
 		return nil, field.Errorf("wsabi", "cannot be combined with a mixture")
 	}
@@ -114,6 +115,9 @@ func (l *law) setKernel(k kernels.Kernel) (err error) {
 	unit, dim := l.unitKernel(l.horizon(0)), len(l.region.Axes)
 	if l.rank, err = lowrank.Rank(unit, dim); err != nil {
 		return err
+	}
+	if k.Rank != 0 && k.Family == kernels.Polynomial && k.Rank != l.rank {
+		return field.Errorf("rank", "follows from the degree, and is %d here", l.rank)
 	}
 	l.features = sync.OnceValues(func() (*lowrank.Features, error) { return lowrank.NewFeatures(unit, dim) })
 	l.approximationError = sync.OnceValues(func() (float64, bool) {
@@ -212,8 +216,8 @@ func (l *law) horizon(n int) int {
 func (l *law) lengthscales(horizon int) []float64 {
 	given := l.kernel.Lengthscales
 	if horizon > 0 {
-		dim := float64(max(len(l.region.Axes), 1))
-		given = []float64{l.stretch * 0.6 * math.Sqrt(dim/2) * math.Pow(float64(horizon), -1/dim)}
+		spacing, dim := l.region.Spacing(horizon)
+		given = []float64{max(l.stretch*0.6*math.Sqrt(float64(dim)/2)*spacing, 1e-9)}
 	}
 	if len(given) == 1 {
 		return slices.Repeat(given, l.region.Parameters())

@@ -272,6 +272,7 @@ func TestLawOnSpaces(t *testing.T) {
 		space.Parameter{Lower: 3, Upper: 3},
 		space.Parameter{Lower: 0.8, Upper: 1, Step: 0.05},
 	)
+	tenth := space.Parameter{Upper: 1, Step: 0.1}
 	lower, upper := []float64{0.2, 0.5}, []float64{0.5, 0.7}
 	inBox := func(rng *rand.Rand) []float64 { return []float64{0.2 + 0.3*rng.Float64(), 0.5 + 0.2*rng.Float64()} }
 	rng := rand.New(rand.NewPCG(4, 5))
@@ -293,6 +294,7 @@ func TestLawOnSpaces(t *testing.T) {
 		lawCase{name: "mixed", space: mixed, settings: kernel(kernels.Matern52, 1, 0.5, 1, 1), n: 30},
 		lawCase{name: "mixed, product", space: mixed, settings: kernel(kernels.ProductMatern32, 1, 0.5, 1, 1), n: 30},
 		lawCase{name: "mixed, low variance", space: mixed, settings: kernel(kernels.SE, 6), n: 40},
+		lawCase{name: "sum of levels", space: limitSum(spaceOf(tenth, tenth, tenth, space.Parameter{Lower: 9.4, Upper: 9.4}), 0, 10), settings: kernel(kernels.SE, 0.3), n: 20},
 		lawCase{name: "wide constraint", space: limitSum(space.Cube(3), 0.5, 2), settings: kernel(kernels.SE, 0.4), n: 25},
 		lawCase{
 			name: "simplex", space: limitSum(space.Cube(10), 0, 1), settings: kernel(kernels.SE, 0.5), n: 50,

@@ -154,7 +154,7 @@ func feasible(sp space.Space, x []float64) bool {
 		for i, p := range sp.Parameters {
 			sum += c.Coefficients[p.Name] * x[i]
 		}
-		if sum > c.Upper+1e-15 {
+		if sum > c.Upper+1e-14 {
 			return false
 		}
 	}

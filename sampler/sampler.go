@@ -42,6 +42,8 @@ type Sampler struct {
 	lastID   int64
 	position uint64 // the number of the next proposal
 
+	lawChanged bool // since the first point
+
 	stats *statistics
 }
 
@@ -70,8 +72,11 @@ func (s *Sampler) Update(settings Settings) error {
 			return field.Errorf("settings.wsabi", "takes the square roots of the values, but point %d has %v", s.points[i].ID, s.points[i].Value)
 		}
 	}
-	old := s.law
-	if s.law = l; old != nil && old.sameCovariance(l) {
+	same := s.law != nil && s.law.sameCovariance(l)
+	if s.lastID > 0 && (!same || s.law.selection != l.selection) {
+		s.lawChanged = true
+	}
+	if s.law = l; same {
 		s.stats.thinner = nil
 	} else {
 		s.resetStatistics(l.horizon(len(s.points)))

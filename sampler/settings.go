@@ -56,6 +56,9 @@ var selectionNames = enum.Names[Selection]{"sample", "joint", "max-variance", "m
 
 func (s Selection) String() string { return selectionNames.Name(s) }
 
+// MarshalText returns what String does.
+func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
 // UnmarshalText is the inverse of String.
 func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
 
@@ -76,6 +79,9 @@ const (
 var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf"}
 
 func (e Engine) String() string { return engineNames.Name(e) }
+
+// MarshalText returns what String does.
+func (e Engine) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
 
 // UnmarshalText is the inverse of String.
 func (e *Engine) UnmarshalText(text []byte) error { return engineNames.Parse(e, text) }

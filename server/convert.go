@@ -27,7 +27,7 @@ var (
 	}
 	selections = enumeration[repelv1.Selection, sampler.Selection]{sampler.Sample, sampler.Sample, sampler.Joint, sampler.MaxVariance, sampler.MinError}
 	engines    = enumeration[repelv1.Engine, sampler.Engine]{sampler.Auto, sampler.Thinning, sampler.InverseCDF}
-	estimators = enumeration[repelv1.Estimator, sampler.Estimator]{sampler.DefaultEstimator, sampler.Bayesian, sampler.WSABI, sampler.Unbiased}
+	estimators = enumeration[repelv1.Estimator, sampler.Estimator]{sampler.DefaultEstimator, sampler.BayesianEstimator, sampler.WSABIEstimator, sampler.UnbiasedEstimator}
 )
 
 func (e enumeration[P, T]) from(name string, number P) (value T, err error) {

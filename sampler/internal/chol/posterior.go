@@ -103,20 +103,19 @@ func (p *Probes) Reductions(ctx context.Context, f *Factor, points [][]float64) 
 	return out[:len(points)], nil
 }
 
-func (p *Probes) squaredCovariances(k *stationary.Kernel, x, phi []vec.Column) (sums vec.Column) {
+func (p *Probes) squaredCovariances(k *stationary.Kernel, x, phi []vec.Column) vec.Column {
 	var cov vec.Block
+	var a, b, c, d float64
 	for _, t := range p.batch.tiles {
 		k.Values(cov[:], x, t.x)
 		for from := 0; from < len(phi); from += segmentRows {
 			vec.Update(&cov, phi[from:min(len(phi), from+segmentRows)], t.phi[from/segmentRows])
 		}
-		for r := range cov {
-			for _, c := range &cov[r] {
-				sums[r] += c * c
-			}
+		for l := range vec.Lanes {
+			a, b, c, d = a+cov[0][l]*cov[0][l], b+cov[1][l]*cov[1][l], c+cov[2][l]*cov[2][l], d+cov[3][l]*cov[3][l]
 		}
 	}
-	return sums
+	return vec.Column{a, b, c, d}
 }
 
 // Mean is a posterior mean, Σ αᵢ k(x, xᵢ). It is safe for concurrent use.

@@ -54,13 +54,10 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 	if err != nil {
 		return nil, err
 	}
-	if t.Region.Tilted() {
-		// Points drawn in the cells might almost never meet the constraints.
-		return t.flat(slices.MaxFunc(cells, func(a, b cell) int { return cmp.Compare(a.logHeight, b.logHeight) }).logHeight), nil
-	}
+	highest := slices.MaxFunc(cells, func(a, b cell) int { return cmp.Compare(a.logHeight, b.logHeight) })
 	r, table := t.Region, random.NewTable(logMasses(cells))
 	bytes := int64(len(cells)) * int64(48+32*len(r.Axes))
-	return &Source{Bytes: bytes, target: t, mean: t.Mean, place: func(p *placement) float64 {
+	source := &Source{Bytes: bytes, target: t, mean: t.Mean, place: func(p *placement) float64 {
 		c := &cells[table.Draw(&p.rng)]
 		for d := range r.Axes {
 			p.x[r.Axes[d].Index] = r.Axes[d].Pick(&c.spans[d], random.Uniform(&p.rng))
@@ -70,7 +67,8 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 		}
 		r.Unit(p.unit, p.x)
 		return math.Exp(c.logHeight - t.Mixture.logBound(p.unit, p.unit))
-	}}, nil
+	}}
+	return source.orFlat(highest.logHeight), nil
 }
 
 func logMasses(cells []cell) []float64 {

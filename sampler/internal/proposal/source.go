@@ -74,7 +74,7 @@ func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	return func(first uint64, x []vec.Row, threshold *vec.Row) {
 		for l := range threshold {
 			random.Seek(&p.rng, t.Seed, first+uint64(l))
-			threshold[l] = s.place(p) * (1 - random.Uniform(&p.rng))
+			threshold[l] = s.place(p) * (1 - random.Share(p.rng.Uint64()))
 			t.Kernel.Embed(x, l, p.unit)
 		}
 		if s.mean != nil {
@@ -95,15 +95,36 @@ func (s *Source) Point(number uint64) (x []float64, index int) {
 
 // Plain returns a source that knows of V only that it is at most 1 + s.
 func (t *Target) Plain() *Source {
-	if len(t.Mixture) > 0 && !t.Region.Tilted() {
-		return t.fromMixture()
-	}
 	lower, upper := t.Region.Corners(t.Region.Spans)
 	logHeight := math.Log1p(t.Noise) + t.Mixture.logBound(lower, upper)
 	if t.Mean != nil {
 		logHeight += 2 * math.Log(t.Mean.Norm*(1+meanMargin))
 	}
+	if len(t.Mixture) > 0 {
+		return t.fromMixture().orFlat(logHeight)
+	}
 	return t.flat(logHeight)
+}
+
+// orFlat returns s, which meets constraints by rejection, or else the flat source of that height,
+// if that follows a limit on a sum and does better in a short trial.
+func (s *Source) orFlat(logHeight float64) *Source {
+	if t := s.target; t.Region.Tilted() {
+		if flat := t.flat(logHeight); flat.promise() >= s.promise() {
+			return flat
+		}
+	}
+	return s
+}
+
+// promise estimates the reciprocal of the envelope's mass, up to a factor that all sources of a target share.
+func (s *Source) promise() (sum float64) {
+	p := s.newPlacement()
+	random.Seek(&p.rng, 0, 0)
+	for range 256 {
+		sum += 1 / s.place(p)
+	}
+	return sum
 }
 
 // flat returns a source of uniform points under a constant envelope.

@@ -23,9 +23,10 @@ func Seek(rng *rand.PCG, seed, number uint64) {
 }
 
 // Uniform returns a number in [0, 1).
-func Uniform(rng *rand.PCG) float64 {
-	return float64(int64(rng.Uint64()>>11)) * 0x1p-53
-}
+func Uniform(rng *rand.PCG) float64 { return Share(rng.Uint64()) }
+
+// Share maps random bits to [0, 1).
+func Share(bits uint64) float64 { return float64(int64(bits>>11)) * 0x1p-53 }
 
 // Table draws an index with probability proportional to its weight.
 type Table struct {

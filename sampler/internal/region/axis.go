@@ -61,13 +61,16 @@ func (a *Axis) Discrete() bool { return a.step > 0 }
 func (a *Axis) Log() bool { return a.log }
 
 func (a *Axis) level(i float64) float64 {
-	return min((a.first+i*a.stride)/a.denominator, a.upper)
+	return min(a.unbounded(i), a.upper)
 }
+
+// unbounded continues the levels beyond the bounds.
+func (a *Axis) unbounded(i float64) float64 { return (a.first + i*a.stride) / a.denominator }
 
 // levelOf returns the number of the level at v: a whole number if v is on one.
 func (a *Axis) levelOf(v float64) float64 {
 	i := (v - a.lower) / a.step
-	if near := math.Round(i); math.Abs(i-near) <= onLevel || a.level(near) == v {
+	if near := math.Round(i); math.Abs(i-near) <= onLevel || a.unbounded(near) == v {
 		return near
 	}
 	return i
@@ -76,7 +79,7 @@ func (a *Axis) levelOf(v float64) float64 {
 // snap returns the level that v stands for, or v if there is none.
 func (a *Axis) snap(v float64) float64 {
 	if a.Discrete() {
-		if i := a.levelOf(v); i == math.Trunc(i) && v < a.upper+a.step/2 {
+		if i := a.levelOf(v); i == math.Trunc(i) && i <= a.levelOf(a.upper) {
 			return a.level(i)
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/sumlimit"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -30,7 +29,7 @@ type term struct {
 func (t term) least(s Span) float64 { return min(t.coefficient*s.Lo, t.coefficient*s.Hi) }
 
 func (r *Region) newConstraint(sp space.Space, given space.Constraint) constraint {
-	c, d := constraint{upper: given.Upper, discrete: true}, 0
+	c, d, finest := constraint{upper: given.Upper, discrete: true}, 0, math.Inf(1)
 	for i, p := range sp.Parameters {
 		coefficient := given.Coefficients[p.Name]
 		c.slack += 0x1p-51 * math.Abs(coefficient) * max(-p.Lower, p.Upper)
@@ -41,8 +40,12 @@ func (r *Region) newConstraint(sp space.Space, given space.Constraint) constrain
 		if coefficient != 0 {
 			c.terms = append(c.terms, term{d, coefficient})
 			c.discrete = c.discrete && r.Axes[d].Discrete()
+			finest = min(finest, math.Abs(coefficient)*p.Step)
 		}
 		d++
+	}
+	if c.discrete {
+		c.slack = min(c.slack, finest/4)
 	}
 	return c
 }
@@ -57,15 +60,19 @@ func (r *Region) Tilted() bool { return len(r.groups) > 0 }
 // Feasible reports whether x meets the constraints.
 func (r *Region) Feasible(x []float64) bool {
 	for i := range r.constraints {
-		c, sum := &r.constraints[i], 0.0
-		for _, t := range c.terms {
-			sum += t.coefficient * x[r.Axes[t.axis].Index]
-		}
-		if sum > c.upper && (!c.discrete || sum > c.upper+c.slack) {
+		c := &r.constraints[i]
+		if sum := c.sum(r, x); sum > c.upper && (!c.discrete || sum > c.upper+c.slack) {
 			return false
 		}
 	}
 	return true
+}
+
+func (c *constraint) sum(r *Region, x []float64) (sum float64) {
+	for _, t := range c.terms {
+		sum += t.coefficient * x[r.Axes[t.axis].Index]
+	}
+	return sum
 }
 
 // room returns how far the least sum over the spans is below the limit, erring upwards.
@@ -89,23 +96,17 @@ func (r *Region) MayMeet(spans []Span) bool {
 
 // prepare readies Sample, or says what is left of the region.
 func (r *Region) prepare() (problem string) {
-	r.Yield = 1
 	if !r.tighten() || !r.formGroups() {
 		return "no point"
 	}
 	if !r.Constrained() {
 		return ""
 	}
-	const trials, enough, fewest = 1 << 18, 64, 4
-	var rng rand.PCG
-	x, hits, tried := r.NewPoint(), 0, 0
-	for random.Seek(&rng, 0, 0); hits < enough && tried < trials/(1+len(x)/16); tried++ {
-		if r.Sample(&rng, x) {
-			hits, r.witness = hits+1, slices.Clone(x)
-		}
-	}
-	r.Yield = float64(max(hits, 1)) / float64(tried)
-	if hits >= fewest {
+	const enough, fewest = 64, 4
+	found, work := r.scatter(enough, 1<<18)
+	if r.Thin = work > 1000*len(found); len(found) >= fewest {
+		r.witness = found[0]
+		r.measure(found)
 		return ""
 	}
 	if !math.IsInf(r.Size(), 1) {
@@ -150,20 +151,20 @@ type group struct {
 	limit *sumlimit.Limit
 }
 
-func (g *group) sample(r *Region, rng *rand.PCG, x []float64) bool {
+func (g *group) sample(r *Region, rng *rand.PCG, x []float64) (tries int, ok bool) {
 	var buffer [32]float64
 	values := slices.Grow(buffer[:0], len(g.axes))[:len(g.axes)]
 	// Retrying here keeps the acceptance rates of several groups from multiplying.
-	for range 256 {
-		if g.limit.Try(rng, values) {
+	for tries < 256 {
+		if tries++; g.limit.Try(rng, values) {
 			for i, d := range g.axes {
 				a := &r.Axes[d]
 				x[a.Index] = r.Spans[d].clamp(a.snap(values[i]))
 			}
-			return true
+			return tries, true
 		}
 	}
-	return false
+	return tries, false
 }
 
 // A band is a constraint together with its opposite, if it has one.
@@ -215,6 +216,9 @@ func (r *Region) band(c *constraint) (band, bool) {
 		if ratio := r.constraints[i].ratio(c); ratio < 0 {
 			b.lower = max(b.lower, r.constraints[i].upper/ratio)
 		}
+	}
+	if c.discrete {
+		b.lower, b.upper = b.lower-c.slack, b.upper+c.slack
 	}
 	var mean, deviation float64
 	for _, t := range c.terms {

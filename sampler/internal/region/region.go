@@ -20,12 +20,13 @@ type Region struct {
 	Axes []Axis
 	// Spans holds one span per axis, which together enclose the region.
 	Spans []Span
-	// Yield estimates the share of calls of Sample that succeed.
-	Yield float64
+	// Thin is set if finding a point that meets the constraints takes a thousand tries or more.
+	Thin bool
 
 	parameters  []Axis    // constants too
 	corner      []float64 // a point with the constants filled in
 	witness     []float64 // a point that meets the constraints, if there are any
+	extents     []float64 // of each axis, if constraints narrow them
 	constraints []constraint
 	groups      []group
 	free        []int // the axes in no group
@@ -169,16 +170,26 @@ func (r *Region) Admit(name string, x []float64) ([]float64, error) {
 
 // Sample makes one attempt at a point. If it succeeds, x is uniform on the region.
 func (r *Region) Sample(rng *rand.PCG, x []float64) bool {
+	_, ok := r.sample(rng, x)
+	return ok
+}
+
+func (r *Region) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
 	for _, d := range r.free {
-		a := &r.Axes[d]
-		x[a.Index] = a.Pick(&r.Spans[d], random.Uniform(rng))
-	}
-	for i := range r.groups {
-		if !r.groups[i].sample(r, rng, x) {
-			return false
+		a, s, p := &r.Axes[d], &r.Spans[d], random.Share(rng.Uint64())
+		if a.log || a.Discrete() {
+			x[a.Index] = a.Pick(s, p)
+		} else {
+			x[a.Index] = s.clamp(s.start + p*s.width) // Pick, without the call: this loop is hot
 		}
 	}
-	return r.Feasible(x)
+	for i := range r.groups {
+		tries, ok := r.groups[i].sample(r, rng, x)
+		if work += tries; !ok {
+			return work, false
+		}
+	}
+	return max(work, 1), len(r.constraints) == 0 || r.Feasible(x)
 }
 
 // Size returns the number of points in the spans, which is infinite if one is continuous.

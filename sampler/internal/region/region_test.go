@@ -25,6 +25,8 @@ func TestLevelsAreWhatUsersWouldType(t *testing.T) {
 	}{
 		{space.Parameter{Lower: 0.8, Upper: 1, Step: 0.1}, []float64{0.8, 0.9, 1}},
 		{space.Parameter{Lower: -0.1, Upper: 0.35, Step: 0.1}, []float64{-0.1, 0, 0.1, 0.2, 0.3}},
+		{space.Parameter{Lower: 16, Upper: 250, Step: 64}, []float64{16, 80, 144, 208}},
+		{space.Parameter{Lower: 1, Upper: 3.7, Step: 1, Log: true}, []float64{1, 2, 3}},
 		{space.Parameter{Upper: 1, Step: 1. / 3}, []float64{0, 1. / 3, 2. / 3, 1}},
 		{space.Parameter{Lower: 1, Upper: 4, Step: 1, Log: true}, []float64{1, 2, 3, 4}},
 		{space.Parameter{Lower: 1<<52 - 2, Upper: 1 << 52, Step: 1}, []float64{1<<52 - 2, 1<<52 - 1, 1 << 52}},
