@@ -174,7 +174,12 @@ func TestLockKeepsOtherReplicasOutOfOneSession(t *testing.T) {
 		_, _, err = other.Lock(ctx, name)
 		want(t, err, context.DeadlineExceeded)
 		want(t, log.Append(1, record(2, "slow")), nil)
-		want(t, other.Append(1, record(3, "next")), nil)
+
+		// The abandoned Lock may hold the row for a moment yet, so a bare Append could conflict.
+		next, unlockNext, err := other.Lock(t.Context(), name)
+		want(t, err, nil)
+		defer unlockNext()
+		want(t, next.Append(1, record(3, "next")), nil)
 	}, "postgres")
 }
 
