@@ -55,6 +55,9 @@ linters:
       require-specific: true
   exclusions:
     presets: [std-error-handling]
+    rules:
+      - path: _asm/ # avo is written to be imported with a dot
+        text: dot-imports
 
 formatters:
   enable: [gofmt, goimports]
