@@ -71,7 +71,7 @@ test-python: build $(VENV)/installed ## The Python client's tests, against bin/r
 # These do only arithmetic, for many minutes under the detector. test and test-purego run them.
 ARITHMETIC := ^Test(Law|SampleAndJoint|WSABI|PolynomialEstimator|BayesianQuadrature|WorkLimit$$)
 
-test-race: build ## The Go tests under the race detector, but for the long numerical ones
+test-race: build ## The Go tests under the race detector, but for the sampler's statistical ones, but for the long numerical ones
 	tests/postgres.sh with go test -count=1 -race -skip '$(ARITHMETIC)' $(GOTESTFLAGS) ./...
 
 test-purego: ## The numeric packages without assembly

@@ -107,7 +107,7 @@ func (d *draw) patience(f *chol.Factor) uint64 {
 func (d *draw) workLimit() uint64 {
 	switch l := d.law; {
 	case l.noise < 1e-6 || l.wsabi:
-		return 1 << 23
+		return 1 << 25 / uint64(4+len(d.domain.region.Axes)) // about a second
 	case len(l.mixture) > 0:
 		return 1 << 26
 	}

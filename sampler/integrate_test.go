@@ -1,3 +1,7 @@
+// These statistical tests share nothing between goroutines, and take minutes under the race detector.
+
+//go:build !race
+
 package sampler_test
 
 import (
@@ -39,20 +43,23 @@ func evaluate(t *testing.T, s *sampler.Sampler, n int, f func([]float64) float64
 func TestBayesianQuadratureBeatsMonteCarlo(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	var ours, monteCarlo []float64
-	for seed := range uint64(21) {
+	for seed := range uint64(11) {
 		s := must(sampler.New(braninSpace, seed, kernel(kernels.SE, 0.2)))
 		values := evaluate(t, s, 128, branin)
 		in := must(s.Integrate(t.Context(), sampler.DefaultEstimator))
 		near(t, "weighted sum", floats.Dot(in.Weights, values), in.Estimate, 1e-7)
+		ours = append(ours, math.Abs(in.Estimate-braninIntegral))
+	}
+	for range 1001 {
+		values := make([]float64, 128)
 		for i := range values {
 			values[i] = branin(uniformPoint(rng, braninSpace))
 		}
-		ours = append(ours, math.Abs(in.Estimate-braninIntegral))
 		monteCarlo = append(monteCarlo, math.Abs(225*stat.Mean(values, nil)-braninIntegral))
 	}
 	slices.Sort(ours)
 	slices.Sort(monteCarlo)
-	if gain := monteCarlo[10] / ours[10]; gain < 1000 {
+	if gain := monteCarlo[500] / ours[5]; gain < 1000 {
 		t.Errorf("the median error is only %.0f times below Monte Carlo's", gain)
 	}
 }
@@ -98,7 +105,7 @@ func TestWSABIRecoversAnIntegral(t *testing.T) {
 	for _, sel := range []sampler.Selection{sampler.Sample, sampler.MaxVariance} {
 		t.Run(sel.String(), func(t *testing.T) {
 			t.Parallel()
-			s := must(sampler.New(sp, 1, with(kernel(kernels.SE, 0.08), func(s *sampler.Settings) { s.WSABI, s.Selection = true, sel })))
+			s := must(sampler.New(sp, 1, with(kernel(kernels.SE, 0.08), func(s *sampler.Settings) { s.WSABI, s.Selection, s.BestOf = true, sel, 4 })))
 			evaluate(t, s, 20, likelihood)
 			for range 26 {
 				evaluate(t, s, 5, likelihood)

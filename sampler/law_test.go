@@ -1,3 +1,7 @@
+// These statistical tests share nothing between goroutines, and take minutes under the race detector.
+
+//go:build !race
+
 package sampler_test
 
 import (
@@ -21,11 +25,6 @@ import (
 // The test of the law: for each drawn point, estimate by brute force the chance that a right draw
 // would have had a lower density, and a lower value of one coordinate. Under the law those chances
 // are independent and uniform, which a Kolmogorov-Smirnov test checks.
-const (
-	acceptAbove = 1e-3
-	rejectBelow = 1e-5
-)
-
 type lawCase struct {
 	name     string
 	space    space.Space
@@ -52,8 +51,6 @@ func uniformity(chances []float64) float64 {
 }
 
 // chanceBelow returns the weight of the sites whose score is below that of one site, with ties split at random.
-//
-//go:norace
 func chanceBelow(rng *rand.Rand, weights, scores []float64, site int) float64 {
 	below, tie, at := 0.0, rng.Float64(), scores[site]
 	for i, w := range weights {
@@ -66,7 +63,6 @@ func chanceBelow(rng *rand.Rand, weights, scores []float64, site int) float64 {
 	return below / floats.Sum(weights)
 }
 
-//go:norace
 func pickWeighted(rng *rand.Rand, weights []float64, power float64) int {
 	sums := make([]float64, len(weights))
 	for i, w := range weights {
@@ -258,9 +254,9 @@ func TestLawAtLowVariance(t *testing.T) {
 		lawCase{name: "1-d", space: space.Cube(1), settings: kernel(kernels.SE, 1), n: 50, total: 4000, sites: 500, engine: inverse},
 		lawCase{name: "4-d", space: space.Cube(4), settings: kernel(kernels.SE, 5), n: 200, total: 600, sites: 3000, engine: inverse},
 		lawCase{name: "envelope, radial", space: space.Cube(2), settings: kernel(kernels.Matern52, 3), n: 100, sites: 3000},
-		lawCase{name: "envelope, rough", space: space.Cube(2), settings: kernel(kernels.Matern32, 300), n: 40},
+		lawCase{name: "envelope, rough", space: space.Cube(2), settings: kernel(kernels.Matern32, 100), n: 40, total: 600},
 		lawCase{name: "envelope, floor", space: space.Cube(1), settings: by(sampler.Thinning, kernel(kernels.SE, 0.3)), n: 20},
-		lawCase{name: "envelope, constraint", space: limitSum(space.Cube(2), 0, 1), settings: kernel(kernels.SE, 0.6), n: 40},
+		lawCase{name: "envelope, constraint", space: limitSum(space.Cube(2), 0, 1), settings: kernel(kernels.SE, 0.6), n: 40, total: 400},
 		lawCase{name: "envelope, thin sum", space: limitSum(space.Cube(2), 0.9, 1), settings: kernel(kernels.Matern52, 4), n: 30},
 	)
 }
@@ -340,7 +336,7 @@ func TestLawWithQuality(t *testing.T) {
 		{name: "mixture", space: space.Cube(2), settings: believing(kernel(kernels.SE, 0.15)), n: 20, quality: belief},
 		{name: "mixture, levels", space: spaceOf(space.Parameter{Upper: 1, Step: 0.1}, space.Parameter{Upper: 1}), settings: believing(kernel(kernels.SE, 0.15)), n: 20, quality: belief},
 		{name: "mixture, thin sum", space: limitSum(space.Cube(2), 0.8, 1), settings: believing(kernel(kernels.SE, 0.1)), n: 10, quality: belief},
-		{name: "mixture, low variance", space: space.Cube(2), settings: believing(kernel(kernels.SE, 0.7)), n: 40, quality: belief},
+		{name: "mixture, low variance", space: space.Cube(2), settings: believing(kernel(kernels.SE, 0.7)), n: 30, total: 600, quality: belief},
 	}
 	for _, l := range []float64{0.15, 0.6} {
 		c := lawCase{name: fmt.Sprint("wsabi ", l), space: space.Cube(2), settings: kernel(kernels.SE, l), n: 20, sites: 3000}

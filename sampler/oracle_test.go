@@ -15,7 +15,12 @@ import (
 )
 
 // This file is a plain second implementation of the definitions, which shares no code with the sampler.
-// Its inner loops are marked norace, which keeps the tests quick under the race detector.
+
+// The p-values at which a statistical test passes a sampler, and rejects a wrong one.
+const (
+	acceptAbove = 1e-3
+	rejectBelow = 1e-5
+)
 
 type covariance func(a, b []float64) float64
 
@@ -35,7 +40,6 @@ func unitOf(sp space.Space, x []float64) []float64 {
 	return u
 }
 
-//go:norace
 func textbook(f kernels.Family, r float64) float64 {
 	switch f {
 	case kernels.Matern12, kernels.ProductMatern12:
@@ -70,7 +74,6 @@ func stationaryKernel(sp space.Space, k kernels.Kernel) covariance {
 	return func(a, b []float64) float64 { return byLengthscales(sp.Parameters, &k, a, b) }
 }
 
-//go:norace
 func byLengthscales(parameters []space.Parameter, k *kernels.Kernel, a, b []float64) float64 {
 	sum, product, isProduct := 0.0, 1.0, k.Family >= kernels.ProductMatern12
 	for d := range parameters {
@@ -108,8 +111,6 @@ func newPosterior(k covariance, noise float64, sites [][]float64, observations i
 }
 
 // observe conditions on site i.
-//
-//go:norace
 func (p *posterior) observe(i int) {
 	row, pivot := p.phi[i], math.Sqrt(p.variance[i])
 	for j, x := range p.sites {
