@@ -68,11 +68,8 @@ test-go: build ## The Go tests, with a temporary PostgreSQL if one is installed
 test-python: build $(VENV)/installed ## The Python client's tests, against bin/repel
 	$(VENV)/bin/pytest -q -rfEs client/python
 
-# These do only arithmetic, for many minutes under the detector. test and test-purego run them.
-ARITHMETIC := ^Test(Law|SampleAndJoint|WSABI|PolynomialEstimator|BayesianQuadrature|WorkLimit$$)
-
-test-race: build ## The Go tests under the race detector, but for the sampler's statistical ones, but for the long numerical ones
-	tests/postgres.sh with go test -count=1 -race -skip '$(ARITHMETIC)' $(GOTESTFLAGS) ./...
+test-race: build ## The Go tests under the race detector, but for the sampler's statistical ones
+	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) ./...
 
 test-purego: ## The numeric packages without assembly
 	go test -count=1 -tags purego $(GOTESTFLAGS) $(NUMERIC)
