@@ -81,7 +81,7 @@ func (s *Sampler) mayInvert(n int) bool {
 // be wasted, it returns a token number.
 func (d *draw) patience(f *chol.Factor) uint64 {
 	n, dim := f.Len(), len(d.domain.region.Axes)
-	proposalCost := float64(20 + 6*dim) // in nanoseconds, roughly
+	proposalCost := float64(100 + 6*dim) // in nanoseconds, roughly
 	worth := 8192.0
 	switch {
 	case d.domain.short():

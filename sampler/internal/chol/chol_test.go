@@ -110,11 +110,15 @@ func (s *listSource) threshold(number uint64) float64 {
 
 func (s *listSource) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	return func(first uint64, x []vec.Row, threshold *vec.Row) {
+		var points [][]float64
 		for l := range threshold {
 			number := first + uint64(l)
-			s.kernel.Embed(x, l, s.points[number%uint64(len(s.points))])
+			points = append(points, s.points[number%uint64(len(s.points))])
 			threshold[l] = s.threshold(number)
 		}
+		units := make([]vec.Row, dim)
+		stationary.Gather(units, points...)
+		s.kernel.Embed(x, units)
 	}
 }
 

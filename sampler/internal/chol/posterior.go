@@ -166,11 +166,10 @@ func (m *Mean) Tile(x []vec.Row) vec.Row {
 // At returns the mean at each point.
 func (m *Mean) At(points [][]float64) []float64 {
 	out := make([]float64, 0, len(points))
-	x := make([]vec.Row, m.kernel.Dim())
+	x, units := make([]vec.Row, m.kernel.Dim()), make([]vec.Row, m.kernel.Dim())
 	for chunk := range slices.Chunk(points, vec.Lanes) {
-		for lane, p := range chunk {
-			m.kernel.Embed(x, lane, p)
-		}
+		stationary.Gather(units, chunk...)
+		m.kernel.Embed(x, units)
 		mean := m.Tile(x)
 		out = append(out, mean[:len(chunk)]...)
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/vec"
@@ -97,33 +98,41 @@ func (q *Queue) refill(ctx context.Context, f *Factor, most uint64, want int) er
 	if err := parallel(workers, func(w int) error { return rounds[w].run(ctx, q.source) }); err != nil {
 		return err
 	}
-	q.survivors.tiles, q.head = q.survivors.tiles[:0], 0
-	found := 0
+	var found []survivor
 	for _, r := range rounds {
 		if r.first != q.end {
 			break // the round before was cut short
 		}
-		q.end = r.end
-		for _, s := range r.survivors() {
-			if found == 2*f.batchLanes() {
-				q.end = s.tile.number[s.lane]
-				break
-			}
-			q.push(f, found, s)
-			found++
-		}
+		found, q.end = append(found, r.survivors()...), r.end
 	}
-	q.rate = (float64(found) + 0.25) / float64(q.end-q.start)
-	return nil
+	if room := 2 * f.batchLanes(); len(found) > room {
+		found, q.end = found[:room], found[room].number()
+	}
+	q.rate = (float64(len(found)) + 0.25) / float64(q.end-q.start)
+	return q.fill(f, found, workers)
 }
 
-func (q *Queue) push(f *Factor, index int, s survivor) {
-	if index%vec.Lanes == 0 {
+// fill copies the survivors into the queue, a block of rows at a time so that it stays in the cache.
+func (q *Queue) fill(f *Factor, found []survivor, workers int) error {
+	q.survivors.tiles, q.head = q.survivors.tiles[:0], 0
+	n := f.Len()
+	for chunk := range slices.Chunk(found, vec.Lanes) {
 		t := q.survivors.extend(f)
-		t.solved = f.Len()
-		t.reserve(t.solved)
+		t.solved = n
+		t.reserve(n)
+		for lane, s := range chunk {
+			t.takeHead(uint(lane), s.tile, s.lane)
+		}
 	}
-	q.survivors.tiles[index/vec.Lanes].take(uint(index%vec.Lanes), s.tile, s.lane)
+	return parallel(workers, func(w int) error {
+		for row := w * blockRows; row < n; row += workers * blockRows {
+			end := min(n, row+blockRows)
+			for i, s := range found {
+				copyLane(q.survivors.tiles[i/vec.Lanes].rows(row, end), uint(i%vec.Lanes), s.tile.rows(row, end), s.lane)
+			}
+		}
+		return nil
+	})
 }
 
 // A round takes the proposals from first to end through all rows of the factor.
@@ -137,6 +146,8 @@ type survivor struct {
 	tile *tile
 	lane uint
 }
+
+func (s survivor) number() uint64 { return s.tile.number[s.lane] }
 
 // run may lower r.end, to stay within its memory.
 func (r *round) run(ctx context.Context, src Source) error {
@@ -166,7 +177,7 @@ func (r *round) run(ctx context.Context, src Source) error {
 // sift solves the tiles from start on, in ever longer steps, and drops the lanes that die.
 func (r *round) sift(ctx context.Context, start, row, end int) error {
 	for r.compact(start); row < end && len(r.tiles) > start; r.compact(start) {
-		row = min(end, row+min(max(vec.Rows, padded(row/4)), blockRows))
+		row = min(end, row+min(max(2*vec.Rows, padded(row/4)), blockRows))
 		for start == 0 && row > screenRows && r.crowded(row) {
 			r.halve()
 		}
@@ -188,7 +199,7 @@ func (r *round) crowded(rows int) bool {
 func (r *round) halve() {
 	live := r.survivors()
 	later := live[len(live)/2:]
-	r.end = later[0].tile.number[later[0].lane]
+	r.end = later[0].number()
 	for _, s := range later {
 		s.tile.threshold[s.lane] = math.Inf(1)
 	}
@@ -197,23 +208,30 @@ func (r *round) halve() {
 
 // compact fills the dead lanes from tile start on with the last live ones.
 func (r *round) compact(start int) {
-	tiles := r.tiles
-	hole, end := uint(start)*vec.Lanes, uint(len(tiles))*vec.Lanes
-	for {
-		for hole < end && tiles[hole/vec.Lanes].alive(int(hole%vec.Lanes)) {
-			hole++
+	const all = 1<<vec.Lanes - 1
+	var movers uint // the live lanes of the last tile, once they are known
+	for i := start; i < len(r.tiles); i++ {
+		t := r.tiles[i]
+		for holes := all &^ t.living(); holes != 0; {
+			last := r.tiles[len(r.tiles)-1]
+			if last == t {
+				if holes == all {
+					r.tiles = r.tiles[:i]
+				}
+				return
+			}
+			if movers == 0 {
+				movers = last.living()
+			}
+			for ; holes != 0 && movers != 0; holes, movers = holes&(holes-1), movers&(movers-1) {
+				lane := uint(bits.TrailingZeros(movers))
+				t.take(uint(bits.TrailingZeros(holes)), last, lane)
+				last.threshold[lane] = math.Inf(1)
+			}
+			if movers == 0 {
+				r.tiles = r.tiles[:len(r.tiles)-1]
+			}
 		}
-		for hole < end && !tiles[(end-1)/vec.Lanes].alive(int((end-1)%vec.Lanes)) {
-			end--
-		}
-		if hole == end {
-			r.tiles = tiles[:(end+vec.Lanes-1)/vec.Lanes]
-			return
-		}
-		end--
-		last := tiles[end/vec.Lanes]
-		tiles[hole/vec.Lanes].take(hole%vec.Lanes, last, end%vec.Lanes)
-		last.threshold[end%vec.Lanes] = math.Inf(1)
 	}
 }
 
@@ -227,7 +245,7 @@ func (r *round) survivors() []survivor {
 			}
 		}
 	}
-	slices.SortFunc(live, func(a, b survivor) int { return cmp.Compare(a.tile.number[a.lane], b.tile.number[b.lane]) })
+	slices.SortFunc(live, func(a, b survivor) int { return cmp.Compare(a.number(), b.number()) })
 	return live
 }
 

@@ -3,11 +3,13 @@ package chol
 import (
 	"context"
 	"math"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/repel-dpp/repel/internal/vec"
+	"github.com/repel-dpp/repel/sampler/internal/stationary"
 )
 
 const (
@@ -32,6 +34,14 @@ type tile struct {
 
 func (t *tile) alive(lane int) bool { return t.v[lane] > t.threshold[lane] }
 
+// living returns a bit for each lane that is alive. It has no branches, which would be mispredicted.
+func (t *tile) living() (lanes uint) {
+	for l := range vec.Lanes {
+		lanes |= uint(math.Float64bits(t.threshold[l]-t.v[l])>>63) << l
+	}
+	return lanes
+}
+
 // rows returns part of one segment of φ.
 func (t *tile) rows(from, to int) []vec.Row {
 	return t.phi[from/segmentRows][from%segmentRows:][:to-from]
@@ -55,18 +65,22 @@ func (t *tile) reserve(rows int) {
 
 // take copies a lane from another tile, which has solved as many rows.
 func (t *tile) take(lane uint, from *tile, source uint) {
-	copyLane(t.x, lane, from.x, source)
+	t.takeHead(lane, from, source)
 	for row := 0; row < t.solved; row += segmentRows {
 		end := min(t.solved, row+segmentRows)
 		copyLane(t.rows(row, end), lane, from.rows(row, end), source)
 	}
+}
+
+// takeHead copies all of a lane but its φ.
+func (t *tile) takeHead(lane uint, from *tile, source uint) {
+	copyLane(t.x, lane, from.x, source)
 	t.v[lane], t.whole[lane] = from.v[source], from.whole[source]
 	t.threshold[lane], t.number[lane] = from.threshold[source], from.number[source]
 }
 
 func copyLane(dst []vec.Row, to uint, src []vec.Row, from uint) {
-	src = src[:len(dst)]
-	_, _ = vec.Row{}[to], vec.Row{}[from] // one bounds check for the loop
+	src, to, from = src[:len(dst)], to%vec.Lanes, from%vec.Lanes // no bounds checks in the loop
 	for i := range dst {
 		dst[i][to] = src[i][from]
 	}
@@ -101,21 +115,18 @@ func (b *batch) extend(f *Factor) *tile {
 	}
 	t.x, t.solved = t.x[:dim], 0
 	for l := range vec.Lanes {
-		t.v[l], t.threshold[l] = 1+f.noise, math.Inf(1)
+		t.v[l], t.whole[l], t.threshold[l] = 1+f.noise, 1+f.noise, math.Inf(1)
 	}
-	t.whole = t.v
 	return t
 }
 
 // load replaces the contents of b with points, in order.
 func (b *batch) load(f *Factor, points [][]float64) {
 	b.tiles = b.tiles[:0]
-	var t *tile
-	for i, p := range points {
-		if i%vec.Lanes == 0 {
-			t = b.extend(f)
-		}
-		f.kernel.Embed(t.x, i%vec.Lanes, p)
+	units := make([]vec.Row, f.kernel.Dim())
+	for chunk := range slices.Chunk(points, vec.Lanes) {
+		stationary.Gather(units, chunk...)
+		f.kernel.Embed(b.extend(f).x, units)
 	}
 }
 

@@ -54,6 +54,8 @@ type Source struct {
 	// mean it returns E, since the mean is far cheaper to compute a tile at a time.
 	place func(p *placement) float64
 	mean  *chol.Mean
+	// height, if positive, says that place is uniform on a plain box and always returns that.
+	height float64
 }
 
 // A placement is one proposal in the making.
@@ -71,12 +73,28 @@ func (s *Source) newPlacement() *placement {
 // Proposer implements chol.Source.
 func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	p, t := s.newPlacement(), s.target
+	rngs, units := new([vec.Lanes]rand.PCG), make([]vec.Row, len(p.unit))
 	return func(first uint64, x []vec.Row, threshold *vec.Row) {
-		for l := range threshold {
-			random.Seek(&p.rng, t.Seed, first+uint64(l))
-			threshold[l] = s.place(p) * (1 - random.Share(p.rng.Uint64()))
-			t.Kernel.Embed(x, l, p.unit)
+		for l := range rngs {
+			random.Seek(&rngs[l], t.Seed, first+uint64(l))
+			threshold[l] = s.height
 		}
+		if s.height > 0 {
+			t.Region.SampleTile(rngs, units)
+		} else {
+			for l := range rngs {
+				p.rng = rngs[l]
+				threshold[l] = s.place(p)
+				rngs[l] = p.rng
+				for d, u := range p.unit {
+					units[d][l] = u
+				}
+			}
+		}
+		for l := range rngs {
+			threshold[l] *= 1 - random.Share(rngs[l].Uint64())
+		}
+		t.Kernel.Embed(x, units)
 		if s.mean != nil {
 			for l, mean := range s.mean.Tile(x) {
 				threshold[l] /= mean * mean
@@ -130,7 +148,7 @@ func (s *Source) promise() (sum float64) {
 // flat returns a source of uniform points under a constant envelope.
 func (t *Target) flat(logHeight float64) *Source {
 	height := math.Exp(logHeight)
-	return &Source{target: t, mean: t.Mean, place: func(p *placement) float64 {
+	s := &Source{target: t, mean: t.Mean, place: func(p *placement) float64 {
 		if !t.Region.Sample(&p.rng, p.x) {
 			return math.Inf(1)
 		}
@@ -140,6 +158,10 @@ func (t *Target) flat(logHeight float64) *Source {
 		}
 		return math.Exp(logHeight - t.Mixture.logBound(p.unit, p.unit))
 	}}
+	if len(t.Mixture) == 0 && !t.Region.Constrained() {
+		s.height = height
+	}
+	return s
 }
 
 // Among returns a source of the given points, whose weights must already include the quality.

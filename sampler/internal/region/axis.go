@@ -103,7 +103,7 @@ func (a *Axis) Value(s Span, u float64) float64 {
 	return s.clamp(v)
 }
 
-func (s *Span) clamp(v float64) float64 {
+func (s Span) clamp(v float64) float64 {
 	switch {
 	case v < s.Lo:
 		return s.Lo
@@ -135,7 +135,7 @@ func (a *Axis) span(lo, hi float64) (Span, bool) {
 
 // Pick returns the value below which a share p of the measure of s lies.
 func (a *Axis) Pick(s *Span, p float64) float64 {
-	v := s.start + p*s.width
+	v := s.start + float64(p*s.width) // never fused, so that SampleTile agrees on every processor
 	switch {
 	case a.log && a.Discrete():
 		v = math.Round(math.Exp(v))

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -176,12 +177,7 @@ func (r *Region) Sample(rng *rand.PCG, x []float64) bool {
 
 func (r *Region) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
 	for _, d := range r.free {
-		a, s, p := &r.Axes[d], &r.Spans[d], random.Share(rng.Uint64())
-		if a.log || a.Discrete() {
-			x[a.Index] = a.Pick(s, p)
-		} else {
-			x[a.Index] = s.clamp(s.start + p*s.width) // Pick, without the call: this loop is hot
-		}
+		x[r.Axes[d].Index] = r.Axes[d].Pick(&r.Spans[d], random.Uniform(rng))
 	}
 	for i := range r.groups {
 		tries, ok := r.groups[i].sample(r, rng, x)
@@ -189,7 +185,28 @@ func (r *Region) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
 			return work, false
 		}
 	}
-	return max(work, 1), len(r.constraints) == 0 || r.Feasible(x)
+	return max(work, 1), r.Feasible(x)
+}
+
+// SampleTile is Sample and then Unit, for one generator per lane, and several times faster.
+// The region must have no constraints.
+func (r *Region) SampleTile(rngs *[vec.Lanes]rand.PCG, units []vec.Row) {
+	for d := range r.Axes {
+		a, s, row := &r.Axes[d], r.Spans[d], &units[d]
+		for l := range row {
+			row[l] = random.Share(rngs[l].Uint64())
+		}
+		if a.log || a.Discrete() {
+			for l := range row {
+				row[l] = a.Unit(a.Pick(&s, row[l]))
+			}
+			continue
+		}
+		origin, length := a.origin, a.length
+		for l := range row {
+			row[l] = (s.clamp(s.start+float64(row[l]*s.width)) - origin) / length
+		}
+	}
 }
 
 // Size returns the number of points in the spans, which is infinite if one is continuous.

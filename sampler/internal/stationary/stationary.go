@@ -97,21 +97,28 @@ func (k *Kernel) setMatrix(m *mat.SymDense) error {
 // Dim returns the number of axes.
 func (k *Kernel) Dim() int { return len(k.scales) }
 
-// Embed writes a point on the unit scale into one lane of x.
-func (k *Kernel) Embed(x []vec.Row, lane int, unit []float64) {
-	if k.whiten == nil {
-		scales, slots := k.scales[:len(unit)], k.slots[:len(unit)]
-		for d, u := range unit {
-			x[slots[d]][lane] = u * scales[d]
+// Embed sets x from a tile of points on the unit scale.
+func (k *Kernel) Embed(x, units []vec.Row) {
+	for d, scale := range k.scales {
+		if k.whiten == nil {
+			floats.ScaleTo(x[k.slots[d]][:], scale, units[d][:])
+			continue
 		}
-		return
+		x[d] = vec.Row{}
+		for j, w := range k.whiten[d] {
+			for l := range x[d] {
+				x[d][l] += w * units[j][l]
+			}
+		}
 	}
-	for d, row := range k.whiten {
-		sum := 0.0
-		for j, w := range row {
-			sum += w * unit[j]
+}
+
+// Gather writes up to a tile of points into the lanes of units.
+func Gather(units []vec.Row, points ...[]float64) {
+	for l, p := range points {
+		for d, u := range p {
+			units[d][l] = u
 		}
-		x[d][lane] = sum
 	}
 }
 

@@ -14,7 +14,7 @@ func TestDriftAndBendAreUpperBounds(t *testing.T) {
 		at := func(distance float64) float64 {
 			var values vec.Block
 			x := make([]vec.Row, 1)
-			k.Embed(x, 0, []float64{distance})
+			k.Embed(x, []vec.Row{{distance}})
 			k.Values(values[:], make([]vec.Column, 1), x)
 			return values[0][0]
 		}
