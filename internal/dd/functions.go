@@ -14,7 +14,21 @@ var (
 // reduce returns x - n·c.
 func reduce(x Float, n float64, c *[3]float64) Float {
 	p, q := Product(n, c[0]), Product(n, c[1])
-	return Diff(x.Hi-p.Hi, p.Lo).Add(Diff(x.Lo, q.Hi)).Add(From(-q.Lo - n*c[2]))
+	high, low := Diff(x.Hi-p.Hi, p.Lo), Diff(x.Lo, q.Hi)
+	low.Lo -= q.Lo + n*c[2]
+	return high.Add(low)
+}
+
+// Horner returns c[0] + c[1]·x + … + top·x^len(c).
+func Horner(top Float, c []Float, x Float) Float {
+	// Left unnormalised, the steps can overlap in the processor.
+	hi, lo := top.Hi, top.Lo
+	for i := len(c) - 1; i >= 0; i-- {
+		p := float64(hi * x.Hi)
+		s := Sum(c[i].Hi, p)
+		hi, lo = s.Hi, lo*x.Hi+((math.FMA(hi, x.Hi, -p)+hi*x.Lo)+(s.Lo+c[i].Lo))
+	}
+	return Sum(hi, lo)
 }
 
 // powersOfTwo returns 2^(i·step) for i below 64.
@@ -32,7 +46,6 @@ func powersOfTwo(step float64) (table [64]Float) {
 var (
 	coarsePowers = powersOfTwo(1.0 / 64)
 	finePowers   = powersOfTwo(1.0 / 4096)
-	sixth        = One.Div(From(6))
 )
 
 // Exp returns e^x. It is 0 below x = -708 and +Inf above 709.
@@ -46,11 +59,10 @@ func Exp(x Float) Float {
 	n := math.RoundToEven(x.Hi * (4096 / math.Ln2))
 	r := reduce(x, n/4096, &ln2)
 	// With |r| < 1e-4, float64 is enough from the fourth power on.
-	tail := r.Hi * (1.0/24 + r.Hi*(1.0/120+r.Hi*(1.0/720+r.Hi*(1.0/5040))))
-	expm1 := r.Mul(r).MulAdd(r.MulAdd(sixth.Add(From(tail)), From(0.5)), r)
+	tail := 1.0/24 + r.Hi*(1.0/120+r.Hi*(1.0/720+r.Hi*(1.0/5040)))
 	i := int64(n)
 	power := coarsePowers[i>>6&63].Mul(finePowers[i&63])
-	y := power.MulAdd(expm1, power)
+	y := power.Mul(Horner(From(tail), inverseFactorials[:4], r))
 	scale := math.Float64frombits(uint64(i>>12+1023) << 52) //nolint:gosec // The exponent is positive in this range.
 	return Float{y.Hi * scale, y.Lo * scale}
 }
@@ -111,11 +123,7 @@ func Erf(x Float) Float {
 	for n := erfTerms - 1; n >= erfWide; n-- {
 		tail = tail*d.Hi + c[n].Hi
 	}
-	y := From(tail)
-	for n := erfWide - 1; n >= 0; n-- {
-		y = y.MulAdd(d, c[n])
-	}
-	return y
+	return Horner(From(tail), c[:erfWide], d)
 }
 
 var inverseFactorials = func() (table [30]Float) {

@@ -57,22 +57,3 @@ func Combine(dst, weights, rows []Float) {
 		rows = rows[size:]
 	}
 }
-
-// CombineRough is Combine with only the precision of float64, several times faster.
-func CombineRough(dst, weights []Float, rows []float64) {
-	width, done := len(dst), 0
-	rows = rows[:len(weights)*width]
-	if len(weights) > 0 {
-		done = roughVector(dst, weights, rows)
-	}
-	if done == width {
-		return
-	}
-	rest := dst[done:]
-	clear(rest)
-	for i, w := range weights {
-		for j, x := range rows[i*width+done : (i+1)*width] {
-			rest[j].Hi += w.Hi * x
-		}
-	}
-}

@@ -52,21 +52,6 @@ func combineVector(dst, weights, rows []Float) int {
 	return n
 }
 
-// roughVector overwrites dst, and needs at least one weight.
-func roughVector(dst, weights []Float, rows []float64) int {
-	j, n := 0, whole(len(dst))
-	for ; j+24 <= n; j += 24 {
-		rough24AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
-	}
-	for ; j+8 <= n; j += 8 {
-		rough8AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
-	}
-	if j < n {
-		rough4AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
-	}
-	return n
-}
-
 //go:noescape
 func mulAVX2(dst, x, y *Float, n int)
 
@@ -81,12 +66,3 @@ func combine4AVX2(dst, weights, rows *Float, n, stride int)
 
 //go:noescape
 func combine8AVX2(dst, weights, rows *Float, n, stride int)
-
-//go:noescape
-func rough4AVX2(dst, weights *Float, rows *float64, n, stride int)
-
-//go:noescape
-func rough8AVX2(dst, weights *Float, rows *float64, n, stride int)
-
-//go:noescape
-func rough24AVX2(dst, weights *Float, rows *float64, n, stride int)

@@ -6,4 +6,3 @@ func mulVector(_, _, _ []Float) int                     { return 0 }
 func addScaledVector(_ []Float, _ Float, _ []Float) int { return 0 }
 func dotVector(_, _ []Float) (Float, int)               { return Float{}, 0 }
 func combineVector(_, _, _ []Float) int                 { return 0 }
-func roughVector(_, _ []Float, _ []float64) int         { return 0 }

@@ -14,14 +14,6 @@ func randomSlice(r *rand.Rand, n int) []Float {
 	return x
 }
 
-func highParts(x []Float) []float64 {
-	high := make([]float64, len(x))
-	for i := range x {
-		high[i] = x[i].Hi
-	}
-	return high
-}
-
 // The destinations sit inside longer slices, whose other elements must not change.
 func TestElementwiseMatchesScalar(t *testing.T) {
 	r := rand.New(rand.NewPCG(2, 1))
@@ -46,10 +38,9 @@ func TestDotAndCombine(t *testing.T) {
 		for width := range 39 {
 			weights, rows := randomSlice(r, n), randomSlice(r, n*width)
 			got := randomSlice(r, width+1)
-			guard, rough := got[width], slices.Clone(got)
+			guard := got[width]
 			Combine(got[:width], weights, rows)
-			CombineRough(rough[:width], weights, highParts(rows))
-			if got[width] != guard || rough[width] != guard {
+			if got[width] != guard {
 				t.Fatalf("Combine of %d rows wrote past %d elements", n, width)
 			}
 			for j := range width {
@@ -59,7 +50,6 @@ func TestDotAndCombine(t *testing.T) {
 					want = add(want, mul(exact(weights[i]), exact(column[i])))
 				}
 				check(t, "Combine", got[j], want, 2*Epsilon*float64(n))
-				check(t, "CombineRough", rough[j], want, 0x1p-51*float64(n))
 				check(t, "Dot", Dot(weights, column), want, 2*Epsilon*float64(n))
 			}
 		}
@@ -70,13 +60,11 @@ func BenchmarkSlices(b *testing.B) {
 	const n, width = 480, 24
 	r := rand.New(rand.NewPCG(2, 3))
 	x, y, dst := randomSlice(r, n), randomSlice(r, n), make([]Float, n)
-	high := highParts(y)
 	for name, f := range map[string]func(){
-		"Mul":          func() { Mul(dst, x, y) },
-		"AddScaled":    func() { AddScaled(dst, Pi, x) },
-		"Dot":          func() { Dot(x, y) },
-		"CombineRough": func() { CombineRough(dst[:width], x[:n/width], high) },
-		"Combine":      func() { Combine(dst[:width], x[:n/width], y) },
+		"Mul":       func() { Mul(dst, x, y) },
+		"AddScaled": func() { AddScaled(dst, Pi, x) },
+		"Dot":       func() { Dot(x, y) },
+		"Combine":   func() { Combine(dst[:width], x[:n/width], y) },
 	} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {

@@ -23,9 +23,6 @@ func main() {
 	dotKernel()
 	combineKernel(1)
 	combineKernel(2)
-	roughKernel(1)
-	roughKernel(2)
-	roughKernel(6)
 	Generate()
 }
 
@@ -72,33 +69,6 @@ func combineKernel(vectors int) {
 	dst := pointer("dst")
 	for i, sum := range sums {
 		addTo(dst.Offset(i*lanes*size), sum)
-	}
-	done()
-}
-
-func roughKernel(vectors int) {
-	TEXT(fmt.Sprintf("rough%dAVX2", vectors*lanes), NOSPLIT, "func(dst, weights, rows *float64, n, stride int)")
-	weights, rows := pointer("weights"), pointer("rows")
-	n, stride := Load(Param("n"), GP64()), Load(Param("stride"), GP64())
-	IMUL3Q(U8(size/2), stride, stride)
-	sums := make([]VecVirtual, vectors)
-	for i := range sums {
-		sums[i] = zero()
-	}
-	Label("loop")
-	w := YMM()
-	VBROADCASTSD(weights, w)
-	for i, sum := range sums {
-		VFMADD231PD(rows.Offset(i*lanes*size/2), w, sum)
-	}
-	ADDQ(U8(size), weights.Base)
-	ADDQ(stride, rows.Base)
-	DECQ(n)
-	JNZ(LabelRef("loop"))
-	dst, lo := pointer("dst"), zero()
-	for i, sum := range sums {
-		VPERMPD(U8(0b11_01_10_00), sum, sum) // into the order that store expects
-		store(dst.Offset(i*lanes*size), vector{sum, lo})
 	}
 	done()
 }

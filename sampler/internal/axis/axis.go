@@ -92,6 +92,8 @@ func (v *Interval) Single(x float64) dd.Float {
 // Site is a point with the work that all its pair integrals over one interval share.
 type Site struct {
 	x float64
+	// For the squared exponential, the scaled offsets of the ends of the interval from x.
+	from, to dd.Float
 	// For Matérn, the integrals of k(t, x)·zʲe⁻ᶻ over the parts of the interval below
 	// and above x, where z is the scaled distance from the point of the interval nearest to x.
 	below, above [maxOrder]dd.Float
@@ -100,7 +102,7 @@ type Site struct {
 // Site prepares x for Pair.
 func (v *Interval) Site(x float64) Site {
 	if v.narrow() || v.kernel.order == 0 {
-		return Site{x: x}
+		return Site{x: x, from: v.kernel.offset(v.lower, x), to: v.kernel.offset(v.upper, x)}
 	}
 	return v.siteMatern(x)
 }
@@ -114,7 +116,7 @@ func (v *Interval) Pair(a, b *Site) dd.Float {
 	case v.narrow():
 		return v.kernel.At(v.lower, a.x).Mul(v.kernel.At(v.lower, b.x))
 	case v.kernel.order == 0:
-		return v.pairSE(a.x, b.x)
+		return v.pairSE(a, b)
 	default:
 		return v.pairMatern(a, b)
 	}

@@ -30,15 +30,6 @@ func (k Kernel) PanelWidth() float64 {
 	return 2.3 / k.rate.Hi
 }
 
-// Magnification estimates how much the panels that cover a range of the given width
-// enlarge the rounding errors in their coefficients.
-func (k Kernel) Magnification(width float64) float64 {
-	if k.order == 0 {
-		return 1
-	}
-	return math.Exp(1.5 * min(width, k.PanelWidth()) * k.rate.Hi)
-}
-
 // Panel is a short range of t in which k(t, x) is, for every x, a combination of the
 // same few basis functions. With y running from -1 to 1 across the panel, and h its
 // scaled half-width, these are
@@ -134,6 +125,16 @@ func (p *Panel) Expand(dst []dd.Float, points []float64) {
 	}
 }
 
+// Smooth reports whether the kernel is the squared exponential.
+func (k Kernel) Smooth() bool { return k.order == 0 }
+
+// Series returns, in float64 and for a Smooth kernel, what Expand needs of a point: its
+// coefficient of basis function j is first·ratioʲ/j!.
+func (p *Panel) Series(x float64) (first, ratio float64) {
+	z := p.position(x).Hi
+	return math.Exp(-z * z / 2), z * p.half.Hi
+}
+
 // branch returns the Matérn coefficients that hold above x, or below it, and the number
 // of the first.
 func (p *Panel) branch(x float64, above bool) (first int, c [maxOrder]dd.Float) {
@@ -182,9 +183,4 @@ func (p *Panel) Value(c []dd.Float, y dd.Float) dd.Float {
 	return horner(c[:n], y).Div(growth).Add(horner(c[n:2*n], y)).Add(horner(c[2*n:], y).Mul(growth))
 }
 
-func horner(c []dd.Float, y dd.Float) (sum dd.Float) {
-	for j := len(c) - 1; j >= 0; j-- {
-		sum = sum.MulAdd(y, c[j])
-	}
-	return sum
-}
+func horner(c []dd.Float, y dd.Float) dd.Float { return dd.Horner(dd.Float{}, c, y) }

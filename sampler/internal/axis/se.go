@@ -36,14 +36,13 @@ func (v *Interval) singleSE(x float64) dd.Float {
 }
 
 // pairSE uses that the product of two bells is a narrower one halfway between them.
-func (v *Interval) pairSE(a, b float64) dd.Float {
-	half := v.kernel.offset(b, a).Scale(0.5)
+func (v *Interval) pairSE(a, b *Site) dd.Float {
+	half := v.kernel.offset(b.x, a.x).Scale(0.5)
 	height := gauss(half, 1)
 	if height.Hi < 1e-40 {
 		return dd.Float{}
 	}
-	from, to := v.kernel.offset(v.lower, a).Sub(half), v.kernel.offset(v.upper, a).Sub(half)
-	return height.Mul(gaussMean(from, to, v.width))
+	return height.Mul(gaussMean(a.from.Sub(half), a.to.Sub(half), v.width))
 }
 
 // halfMomentsSE returns the integrals of exp(-z²/2) and of z times that, from 0 to width.

@@ -28,11 +28,21 @@ type Inverse struct {
 
 	wear   []float64 // for each point, the sum of its diagonal element's squares over all updates
 	broken bool
+
+	// The last call of Variance, which is usually about the point appended next.
+	asked, solved []dd.Float
+	// Likewise, each axis's last kernel values: those between place and the points.
+	last []axisValues
+}
+
+type axisValues struct {
+	place  float64
+	values []dd.Float
 }
 
 // New returns an Inverse of no points, with one axis for each lengthscale.
 func New(family kernels.Family, lengthscales []float64, noise float64) *Inverse {
-	g := &Inverse{Noise: noise, Coords: make([][]float64, len(lengthscales))}
+	g := &Inverse{Noise: noise, Coords: make([][]float64, len(lengthscales)), last: make([]axisValues, len(lengthscales))}
 	for _, l := range lengthscales {
 		g.Axes = append(g.Axes, axis.New(family, l))
 	}
@@ -50,9 +60,14 @@ func (g *Inverse) Ones() []dd.Float { return slices.Repeat([]dd.Float{dd.One}, g
 
 // MulAxis multiplies each dst[a] by the kernel of axis d between t and point a.
 func (g *Inverse) MulAxis(dst []dd.Float, d int, t float64) {
-	for a := range dst {
-		dst[a] = dst[a].Mul(g.Axes[d].At(t, g.Coords[d][a]))
+	last := &g.last[d]
+	if last.place != t {
+		last.place, last.values = t, last.values[:0]
 	}
+	for _, x := range g.Coords[d][len(last.values):] {
+		last.values = append(last.values, g.Axes[d].At(t, x))
+	}
+	dd.Mul(dst, dst, last.values)
 }
 
 // Solve returns (K + sI)⁻¹ y.
@@ -62,6 +77,14 @@ func (g *Inverse) Solve(y []dd.Float) []dd.Float {
 	return x
 }
 
+// Variance returns V at the point whose kernel values are k, which must not change afterwards.
+func (g *Inverse) Variance(k []dd.Float) dd.Float {
+	if !slices.Equal(k, g.asked) {
+		g.asked, g.solved = k, g.Solve(k)
+	}
+	return g.Prior().Sub(dd.Dot(k, g.solved))
+}
+
 // Append adds a point in O(N² + ND). It returns the kernel between it and the others.
 func (g *Inverse) Append(x []float64) []dd.Float {
 	n, k := g.Len(), g.Ones()
@@ -69,8 +92,9 @@ func (g *Inverse) Append(x []float64) []dd.Float {
 		g.MulAxis(k, d, x[d])
 		g.Coords[d] = append(g.Coords[d], x[d])
 	}
-	v := g.Solve(k)
-	variance := g.Prior().Sub(dd.Dot(k, v))
+	variance := g.Variance(k)
+	v := g.solved
+	g.asked, g.solved = nil, nil
 	if !(variance.Hi > g.Noise/2) {
 		g.broken = true
 	}
@@ -84,6 +108,7 @@ func (g *Inverse) Append(x []float64) []dd.Float {
 
 // Remove deletes point i in O(N² + ND), keeping the order of the others.
 func (g *Inverse) Remove(i int) {
+	g.asked, g.solved = nil, nil
 	g.addWear()
 	column := make([]dd.Float, g.Len())
 	for j := range column {
@@ -94,7 +119,7 @@ func (g *Inverse) Remove(i int) {
 	g.Matrix.addOuter(slices.Delete(column, i, i+1), pivot.Neg())
 	g.wear = slices.Delete(g.wear, i, i+1)
 	for d, coords := range g.Coords {
-		g.Coords[d] = slices.Delete(coords, i, i+1)
+		g.Coords[d], g.last[d].values = slices.Delete(coords, i, i+1), g.last[d].values[:0]
 	}
 }
 

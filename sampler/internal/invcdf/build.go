@@ -18,16 +18,19 @@ type line struct {
 	lower, upper float64
 	coords       []float64
 	scales       []dd.Float
-	weights      gram.Triangle
 	prior        dd.Float
-	rough        bool // float64 will do for the sums over pairs of points
+	// The weights are the elementwise product of these two, or the inverse alone if later is nil.
+	inverse, later gram.Triangle
+	rough          bool // float64 will do for the sums over pairs of points
 }
 
 // builder turns a line into a profile. On each panel it writes g in the panel's basis,
 // which takes the quadratic form from N² terms to a few, in O(N²·rank).
 type builder struct {
 	line
-	panel axis.Panel
+	panel            axis.Panel
+	weights, product gram.Triangle // unless rough; the second is storage for the first
+	quick            roughScratch
 
 	// The points that matter on the panel.
 	near       []int
@@ -49,7 +52,12 @@ func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
 func (b *builder) build(ctx context.Context, p *profile, l line) error {
 	b.line = l
-	defer func() { b.line = line{} }() // so that outgrown matrices can be freed
+	defer func() { b.line, b.weights = line{}, nil }() // so that outgrown matrices can be freed
+	if b.weights = l.inverse; l.later != nil && !l.rough {
+		b.product = b.product.Resize(len(l.coords))
+		dd.Mul(b.product, l.inverse, l.later)
+		b.weights = b.product
+	}
 	p.begin(l.lower, l.upper, l.prior)
 	width := l.upper - l.lower
 	step := width / max(1, math.Ceil(width/l.kernel.PanelWidth()))
@@ -91,8 +99,11 @@ func (b *builder) findNear(from, to float64) (next float64) {
 // addPanel adds one piece for each stretch between the panel's kinks.
 func (b *builder) addPanel(ctx context.Context, p *profile, from, to float64) error {
 	b.panel = b.kernel.Panel(from, to, b.nearCoords)
-	b.expand()
-	if err := b.project(ctx); err != nil {
+	project := b.project
+	if b.rough {
+		project = b.projectRough
+	}
+	if err := project(ctx); err != nil {
 		return err
 	}
 	b.kinks = b.kinks[:0]
@@ -125,12 +136,12 @@ func (b *builder) expand() {
 	for term := range slices.Chunk(b.byTerm, n) {
 		dd.Mul(term, term, b.nearScales)
 	}
-	b.byPoint.reset(n, rank, b.rough)
+	b.byPoint.reset(n, rank)
 	for a := range n {
-		for j := range rank {
-			b.short[j] = b.byTerm[j*n+a]
+		row := b.byPoint.row(a)
+		for j := range row {
+			row[j] = b.byTerm[j*n+a]
 		}
-		b.byPoint.set(a, b.short[:rank])
 	}
 }
 
@@ -155,21 +166,22 @@ func (b *builder) weightRow(a, n int) []dd.Float {
 // project sets form from scratch. By symmetry, it needs only the lower triangle of the
 // weights, with half of the diagonal.
 func (b *builder) project(ctx context.Context) error {
+	b.expand()
 	n, rank := len(b.near), b.panel.Rank()
 	sum := b.short[:rank]
-	b.weighted.reset(n, rank, b.rough)
+	b.weighted.reset(n, rank)
 	for a, point := range b.near {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		b.byPoint.combine(sum, b.weightRow(a, a))
+		dd.Combine(sum, b.weightRow(a, a), b.byPoint.rows)
 		dd.AddScaled(sum, b.weights.At(point, point).Scale(0.5), b.byPoint.row(a))
-		b.weighted.set(a, sum)
+		copy(b.weighted.row(a), sum)
 	}
 	b.form = resize(b.form, 2*rank)
 	clear(b.form)
 	for j := range rank {
-		b.weighted.combine(sum, b.byTerm[j*n:(j+1)*n])
+		dd.Combine(sum, b.byTerm[j*n:(j+1)*n], b.weighted.rows)
 		dd.AddScaled(b.form[j:j+rank], dd.From(2), sum)
 	}
 	return nil
@@ -185,7 +197,7 @@ func (b *builder) passKink(a int) {
 		change[j] = past[j].Sub(current[j])
 	}
 	row := b.weightRow(a, len(b.near))
-	b.byPoint.combine(sum, row)
+	dd.Combine(sum, row, b.byPoint.rows)
 	dd.AddScaled(sum, row[a].Scale(0.5), change)
 	for j, c := range change {
 		if c.Hi != 0 {
@@ -194,40 +206,15 @@ func (b *builder) passKink(a int) {
 	}
 	copy(b.form, b.settled)
 	dd.AddScaled(b.form, dd.One, b.recent)
-	b.byPoint.set(a, past)
+	copy(b.byPoint.row(a), past)
 }
 
-// table is a matrix with a row for each near point, which it combines in the precision
-// that the line needs.
+// table is a matrix with a row for each near point.
 type table struct {
-	rank  int
-	rough bool
-	rows  []dd.Float
-	high  []float64 // rows rounded, if rough
+	rank int
+	rows []dd.Float
 }
 
-func (t *table) reset(n, rank int, rough bool) {
-	t.rank, t.rough, t.rows = rank, rough, resize(t.rows, n*rank)
-	if rough {
-		t.high = resize(t.high, n*rank)
-	}
-}
+func (t *table) reset(n, rank int) { t.rank, t.rows = rank, resize(t.rows, n*rank) }
 
 func (t *table) row(a int) []dd.Float { return t.rows[a*t.rank : (a+1)*t.rank] }
-
-func (t *table) set(a int, row []dd.Float) {
-	copy(t.row(a), row)
-	if t.rough {
-		for j, x := range row {
-			t.high[a*t.rank+j] = x.Hi
-		}
-	}
-}
-
-func (t *table) combine(dst, weights []dd.Float) {
-	if t.rough {
-		dd.CombineRough(dst, weights, t.high)
-	} else {
-		dd.Combine(dst, weights, t.rows)
-	}
-}

@@ -24,10 +24,10 @@ func Cost(family kernels.Family, n, dim int) float64 {
 // Sizes in bytes.
 const (
 	floatBytes = 16
-	siteBytes  = 104
+	siteBytes  = 136
 	pieceBytes = 56
 	panelBytes = 72
-	axisBytes  = 384 // what a model and its views hold for each coordinate
+	axisBytes  = 512 // what a model and its views hold for each coordinate
 
 	// A point is near at most four panels of the greatest rank. Those of Matérn are
 	// more, but smaller.
@@ -47,14 +47,14 @@ func BytesFor(n, dim int) int64 {
 // included, for queries like those that it has had.
 func (m *Model) Bytes() int64 {
 	b := &m.builder
-	scratch := m.later.bytes() + b.byPoint.bytes() + b.weighted.bytes() + floatBytes*int64(cap(b.byTerm)+8*cap(b.near))
+	scratch := m.later.bytes() + b.byPoint.bytes() + b.weighted.bytes() + b.quick.bytes() + floatBytes*int64(cap(b.byTerm)+8*cap(b.near))
 	for _, v := range m.views() {
 		scratch += v.first.bytes()
 	}
 	return bytesFor(m.most, len(m.inverse.Axes), max(1, len(m.views())), scratch)
 }
 
-func (t *table) bytes() int64 { return int64(cap(t.rows)*floatBytes + cap(t.high)*8) }
+func (t *table) bytes() int64 { return int64(cap(t.rows) * floatBytes) }
 
 func (p *profile) bytes() int64 {
 	return int64(cap(p.pieces)*pieceBytes + cap(p.panels)*panelBytes + (cap(p.forms)+cap(p.integrals))*floatBytes)
@@ -66,6 +66,6 @@ func bytesFor(n, dim, views int, scratch int64) int64 {
 	tables := max((dim-1)/stride, min(dim-1, maxTables))
 	// The inverse, its product with a table, a block, and a copy while one of them grows.
 	triangles := int64(views*tables + 2 + stride)
-	total := triangles*int64(gram.Size(n))*floatBytes + int64(n)*int64(dim)*int64(8+views*siteBytes) + scratch
+	total := triangles*int64(gram.Size(n))*floatBytes + int64(n)*int64(dim)*int64(8+floatBytes+views*siteBytes) + scratch
 	return total + total/3 + int64(dim)*axisBytes + 16<<10 // Slices grow ahead of need.
 }

@@ -45,7 +45,6 @@ type Model struct {
 	// Scratch space.
 	later   profile
 	builder builder
-	product gram.Triangle
 	block   []gram.Triangle
 }
 
@@ -173,14 +172,14 @@ func (m *Model) profile(ctx context.Context, v *view, i int, g []dd.Float) (*pro
 			return p, nil
 		}
 	}
-	w, err := m.weights(ctx, v, i)
+	later, err := m.table(ctx, v, i)
 	if err != nil {
 		return nil, err
 	}
 	d := v.free[i]
 	err = m.build(ctx, p, line{
 		kernel: m.inverse.Axes[d], lower: v.Lower[d], upper: v.Upper[d],
-		coords: m.inverse.Coords[d], scales: g, weights: w, prior: m.inverse.Prior(),
+		coords: m.inverse.Coords[d], scales: g, inverse: m.inverse.Matrix, later: later, prior: m.inverse.Prior(),
 	})
 	if err == nil {
 		err = m.check(p.mean)
@@ -192,13 +191,14 @@ func (m *Model) profile(ctx context.Context, v *view, i int, g []dd.Float) (*pro
 	return p, nil
 }
 
-// build tries float64 where it is likely to do, and starts again if it does not.
+// build tries float64 where it is likely to do, and starts again if it does not. Matérn panels
+// magnify rounding errors, and have too few terms to gain from it.
 func (m *Model) build(ctx context.Context, p *profile, l line) error {
 	trace := m.inverse.Trace()
 	// This is the least mean that float64 resolves.
-	least := 0x1p-53 * trace * l.kernel.Magnification(l.upper-l.lower) / roughTolerance
+	least := 0x1p-53 * trace / roughTolerance
 	// The reciprocal of a diagonal element is V at that point, given the others.
-	if l.rough = float64(m.Len()) > least*trace; l.rough {
+	if l.rough = l.kernel.Smooth() && float64(m.Len()) > least*trace; l.rough {
 		if err := m.builder.build(ctx, p, l); err != nil || p.mean >= least {
 			return err
 		}
@@ -209,7 +209,7 @@ func (m *Model) build(ctx context.Context, p *profile, l line) error {
 
 // varianceAt returns V at the point whose kernel values are k.
 func (m *Model) varianceAt(k []dd.Float) (float64, error) {
-	variance := m.inverse.Prior().Sub(dd.Dot(k, m.inverse.Solve(k))).Hi
+	variance := m.inverse.Variance(k).Hi
 	if err := m.check(variance); err != nil {
 		return 0, err
 	}

@@ -169,7 +169,7 @@ func TestCancellation(t *testing.T) {
 		for range 30 {
 			m.Append(uniform(r, 3))
 		}
-		for _, calls := range []int{0, 10, 90} {
+		for _, calls := range []int{0, 10, 60} {
 			ctx := cancelAfter(calls)
 			if _, _, err := m.Quantile(ctx, Box{}, equal(3, 0.5)); !errors.Is(err, context.Canceled) || ctx.left != -1 {
 				t.Errorf("%v: got %v, %d checks after the cancellation", family, err, -ctx.left-1)

@@ -143,26 +143,22 @@ func (v *view) remove(point int) {
 	v.rows--
 }
 
-// weights returns W for free coordinate i.
-func (m *Model) weights(ctx context.Context, v *view, i int) (gram.Triangle, error) {
+// table returns the table of free coordinate i, or nil for the last.
+func (m *Model) table(ctx context.Context, v *view, i int) (gram.Triangle, error) {
 	if i == len(v.free)-1 {
-		return m.inverse.Matrix, nil
+		return nil, nil
 	}
-	var table gram.Triangle
-	if at := i % v.stride; at == v.stride-1 {
-		table = v.tables[i/v.stride]
-	} else {
-		// Coordinate 0 may have come from the cache, so 1 cannot count on its block.
-		if at == 0 || i == 1 {
-			if err := m.fillBlock(ctx, v, i); err != nil {
-				return nil, err
-			}
+	at := i % v.stride
+	if at == v.stride-1 {
+		return v.tables[i/v.stride], nil
+	}
+	// Coordinate 0 may have come from the cache, so 1 cannot count on its block.
+	if at == 0 || i == 1 {
+		if err := m.fillBlock(ctx, v, i); err != nil {
+			return nil, err
 		}
-		table = m.block[at]
 	}
-	m.product = m.product.Resize(m.Len())
-	dd.Mul(m.product, m.inverse.Matrix, table)
-	return m.product, nil
+	return m.block[at], nil
 }
 
 // fillBlock recomputes the tables from number from up to the next one that v keeps.
