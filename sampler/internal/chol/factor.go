@@ -71,15 +71,14 @@ func (f *Factor) Append(ctx context.Context, points [][]float64) error {
 	for len(points) > 0 {
 		count := min(len(points), f.batchLanes())
 		b.load(f, points[:count])
-		if err := f.solve(ctx, b, f.Len()); err != nil {
+		if err := f.solve(ctx, b.tiles, f.Len()); err != nil {
 			return err
 		}
 		for i := range count {
-			t := b.tiles[i/vec.Lanes]
-			if err := f.catchUp(ctx, t); err != nil {
+			if err := f.follow(ctx, b.tiles[i/vec.Lanes:]); err != nil {
 				return err
 			}
-			f.appendLane(t, i%vec.Lanes)
+			f.appendLane(b.tiles[i/vec.Lanes], i%vec.Lanes)
 		}
 		points = points[count:]
 	}

@@ -20,7 +20,7 @@ func (f *Factor) Variances(ctx context.Context, n int, points [][]float64) ([]fl
 			return nil, err
 		}
 		b.load(f, chunk)
-		if err := f.solve(ctx, b, n); err != nil {
+		if err := f.solve(ctx, b.tiles, n); err != nil {
 			return nil, err
 		}
 		for i := range chunk {
@@ -52,7 +52,7 @@ func (p *Probes) update(ctx context.Context, f *Factor) error {
 		p.batch.load(f, p.points)
 		p.epoch = f.epoch
 	}
-	err := f.solve(ctx, &p.batch, f.Len())
+	err := f.solve(ctx, p.batch.tiles, f.Len())
 	if err != nil {
 		p.epoch = -1 // the tiles may have stopped at different rows
 	}

@@ -54,7 +54,8 @@ func (q *Queue) Next(ctx context.Context, f *Factor, src Source, from, limit uin
 			if q.start = min(t.number[lane], limit); q.start == limit {
 				return limit, 0, nil
 			}
-			if err := f.catchUp(ctx, t); err != nil {
+			if err := f.follow(ctx, q.survivors.tiles[q.head/vec.Lanes:]); err != nil {
+				q.source = nil // the tiles may have stopped at different rows
 				return 0, 0, err
 			}
 			if t.alive(lane) {

@@ -193,21 +193,32 @@ func (f *Factor) catchUp(ctx context.Context, t *tile) error {
 	return f.advance(ctx, []*tile{t}, f.Len())
 }
 
-// solve advances a batch on as many threads as pay.
-func (f *Factor) solve(ctx context.Context, b *batch, end int) error {
-	if len(b.tiles) == 0 {
+// follow is catchUp for the first of some tiles whose lanes are being appended in turn. Now and
+// then it takes the others along, since together they make better use of caches and threads.
+func (f *Factor) follow(ctx context.Context, tiles []*tile) error {
+	if len(tiles) > 1 && tiles[1].solved+blockRows <= f.Len() {
+		if err := f.solve(ctx, tiles[1:], f.Len()); err != nil {
+			return err
+		}
+	}
+	return f.catchUp(ctx, tiles[0])
+}
+
+// solve is advance on as many threads as pay.
+func (f *Factor) solve(ctx context.Context, tiles []*tile, end int) error {
+	if len(tiles) == 0 {
 		return nil
 	}
-	n := len(b.tiles)
-	workers := min(n, f.workers(float64(n*vec.Lanes)*float64(end)*float64(end-b.tiles[0].solved)))
+	n := len(tiles)
+	workers := min(n, f.workers(float64(n*vec.Lanes)*float64(end)*float64(end-tiles[0].solved)))
 	return parallel(workers, func(w int) error {
-		return f.advance(ctx, b.tiles[w*n/workers:(w+1)*n/workers], end)
+		return f.advance(ctx, tiles[w*n/workers:(w+1)*n/workers], end)
 	})
 }
 
 // workers returns how many threads to give a job: each should get a millisecond or so.
 func (f *Factor) workers(flops float64) int {
-	return int(max(1, min(float64(f.Threads), flops/3e7)))
+	return int(max(1, min(float64(f.Threads), flops/2e7)))
 }
 
 func parallel(workers int, work func(w int) error) error {

@@ -1,8 +1,6 @@
 package gram
 
 import (
-	"slices"
-
 	"github.com/repel-dpp/repel/internal/dd"
 )
 
@@ -19,7 +17,13 @@ func (t Triangle) Row(i int) []dd.Float { return t[Size(i):Size(i+1)] }
 func (t Triangle) At(i, j int) dd.Float { return t[Size(max(i, j))+min(i, j)] }
 
 // Resize returns a Triangle of n rows that starts like t. New rows hold arbitrary values.
-func (t Triangle) Resize(n int) Triangle { return slices.Grow(t, max(0, Size(n)-len(t)))[:Size(n)] }
+func (t Triangle) Resize(n int) Triangle {
+	if size := Size(n); size > cap(t) {
+		// Rows come one at a time, and append's own growth would copy each five times.
+		t = append(make(Triangle, 0, max(size, cap(t)*3/2)), t...)
+	}
+	return t[:Size(n)]
+}
 
 // Delete removes row and column i, in place.
 func (t Triangle) Delete(i int) Triangle {

@@ -67,5 +67,5 @@ func bytesFor(n, dim, views int, scratch int64) int64 {
 	// The inverse, its product with a table, a block, and a copy while one of them grows.
 	triangles := int64(views*tables + 2 + stride)
 	total := triangles*int64(gram.Size(n))*floatBytes + int64(n)*int64(dim)*int64(8+floatBytes+views*siteBytes) + scratch
-	return total + total/3 + int64(dim)*axisBytes + 16<<10 // Slices grow ahead of need.
+	return total + total/2 + int64(dim)*axisBytes + 16<<10 // Slices grow ahead of need.
 }
