@@ -31,7 +31,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
 	test-grpcurl test-deploy test-image test-robustness fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-cross check-tidy check-generated \
-	generate api-image bench bench-go bench-python bench-designs bench-memory figures
+	generate api-image bench bench-go bench-python bench-designs bench-quadrature bench-memory figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -156,8 +156,12 @@ bench-python: $(BENCH_ENV)/installed ## Speed beside OpenBLAS, NumPy and DPPy
 bench-designs: build $(BENCH_ENV)/installed ## Design quality beside Sobol, Latin hypercube and uniform points
 	$(BENCH_ENV)/bin/python bench/designs.py
 
-bench-go: ## The Go benchmarks of the sampler and the server
-	tests/postgres.sh with go test -p 1 -run '^$$' -bench . -timeout 60m $(NUMERIC) ./server/...
+bench-quadrature: build $(BENCH_ENV)/installed ## Integrate beside Sobol and Monte Carlo
+	$(BENCH_ENV)/bin/python bench/quadrature.py
+
+bench-go: ## Finite rank, the sweeps of joint, and the server's round trips
+	go test -run '^$$' -bench 'FiniteRank|Sweeps' -benchtime 1x -timeout 30m ./sampler
+	tests/postgres.sh with go test -run '^$$' -bench . -benchtime 10x -timeout 30m ./server
 
 bench-memory: build ## The server's peak resident memory (Linux)
 	go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./tests/robustness

@@ -166,7 +166,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CASES, default=CASES, help="cases to run")
     parser.add_argument("--turns", type=int, default=3, help="turns for each contestant")
-    parser.add_argument("--cap", type=float, default=15, help="seconds for NumPy or DPPy in a case")
+    parser.add_argument("--cap", type=float, default=90, help="seconds for NumPy or DPPy in a case")
     args = parser.parse_args()
 
     binary = str(build("bench/design"))

@@ -46,7 +46,7 @@ func BenchmarkFiniteRank(b *testing.B) {
 	for _, k := range []kernels.Kernel{
 		{Family: kernels.Nystrom, Rank: 64, Lengthscales: []float64{0.2}},
 		{Family: kernels.Fourier, Rank: 64, Lengthscales: []float64{0.2}},
-		{Family: kernels.Polynomial, Degree: 10},
+		{Family: kernels.Polynomial, Degree: 10}, // 66 features
 	} {
 		b.Run(k.Family.String(), func(b *testing.B) {
 			var seconds, statistics [2]float64

@@ -1,10 +1,15 @@
 package server
 
 import (
+	"bufio"
 	"database/sql"
+	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net"
+	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -119,37 +124,80 @@ func (ts timings) report(b *testing.B, name string, percentiles ...int) float64 
 	return mean
 }
 
+// servingVariable makes BenchmarkStreamedPoint the child of startApart, serving the store that it names.
+const servingVariable = "REPEL_BENCH_SERVING"
+
+// startBoth starts a server and an echo in this process, and returns their addresses.
+func startBoth(b *testing.B, location string) (server, echo string) {
+	return startQuiet(b, location).addr, startEcho(b)
+}
+
+// startApart is startBoth in another process, which ends when its input does.
+func startApart(b *testing.B, location string) (server, echo string) {
+	child := exec.Command(os.Args[0], "-test.run=^$", "-test.bench=^BenchmarkStreamedPoint$")
+	child.Env = append(os.Environ(), servingVariable+"="+location)
+	in, out := must(child.StdinPipe())(b), must(child.StdoutPipe())(b)
+	if err := child.Start(); err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() {
+		if err := errors.Join(in.Close(), child.Wait()); err != nil {
+			b.Error(err)
+		}
+	})
+	for lines := bufio.NewScanner(out); lines.Scan(); {
+		if _, err := fmt.Sscanf(lines.Text(), "serving %s %s", &server, &echo); err == nil {
+			return server, echo
+		}
+	}
+	b.Fatal("the child did not serve")
+	return "", ""
+}
+
 // BenchmarkStreamedPoint streams a design point by point, each with a request id. The
 // ratio is of its mean round trip to that of an empty echo plus, for a durable store, one
 // bare commit. They alternate, so that they see the same machine. The sampler
 // without a server is timed too, to show its share.
+//
+// The server and the echo run in a process of their own, as they would for a user, and then in
+// the client's, where an echo is cheaper because it seldom has to wake a thread.
 func BenchmarkStreamedPoint(b *testing.B) {
-	for _, kind := range storetest.Kinds(b) {
-		b.Run(kind, func(b *testing.B) {
-			location := storetest.New(b, kind)
-			r := startQuiet(b, location)
-			draws, echoes, commit := openStream(b, r.addr), openStream(b, startEcho(b)), bareCommit(b, kind, location)
-			var point, empty, bare, alone timings
-			requests := make([]*pb.StreamDrawsRequest, benchPoints)
-			for i := range requests {
-				requests[i] = onePoint("s", i)
-			}
-			for b.Loop() {
-				r.create("s", benchSession)
-				point.measure(b, benchPoints, func(i int) error { return roundTrip(draws, requests[i]) })
-				must(r.DeleteSession(b.Context(), &pb.DeleteSessionRequest{SessionId: "s"}))(b)
-				empty.measure(b, benchPoints, func(int) error { return roundTrip(echoes, &pb.StreamDrawsRequest{}) })
-				library := must(sampler.New(space.Cube(10), 1, sampler.Settings{Kernel: kernels.Kernel{Lengthscales: []float64{0.6}}}))(b)
-				alone.measure(b, benchPoints, func(int) error { return failure(library.Draw(b.Context(), 1, nil)) })
-				if commit != nil {
-					bare.measure(b, benchPoints, func(int) error { return commit() })
-				}
-			}
-			alone.report(b, "sampler")
-			b.ReportMetric(point.report(b, "point", 50, 99)/(empty.report(b, "echo", 50, 99)+bare.report(b, "commit")), "ratio")
-			b.ReportMetric(0, "ns/op")
-		})
+	if location := os.Getenv(servingVariable); location != "" {
+		server, echo := startBoth(b, location)
+		fmt.Println("\nserving", server, echo)
+		must(io.ReadAll(os.Stdin))(b)
+		os.Exit(0)
 	}
+	for _, kind := range storetest.Kinds(b) {
+		b.Run(kind+"/apart", func(b *testing.B) { streamPoints(b, kind, startApart) })
+		b.Run(kind+"/together", func(b *testing.B) { streamPoints(b, kind, startBoth) })
+	}
+}
+
+func streamPoints(b *testing.B, kind string, start func(*testing.B, string) (server, echo string)) {
+	location := storetest.New(b, kind)
+	server, echo := start(b, location)
+	r := &running{t: b, SamplerServiceClient: pb.NewSamplerServiceClient(dial(b, server))}
+	draws, echoes, commit := openStream(b, server), openStream(b, echo), bareCommit(b, kind, location)
+	var point, empty, bare, alone timings
+	requests := make([]*pb.StreamDrawsRequest, benchPoints)
+	for i := range requests {
+		requests[i] = onePoint("s", i)
+	}
+	for b.Loop() {
+		r.create("s", benchSession)
+		point.measure(b, benchPoints, func(i int) error { return roundTrip(draws, requests[i]) })
+		must(r.DeleteSession(b.Context(), &pb.DeleteSessionRequest{SessionId: "s"}))(b)
+		empty.measure(b, benchPoints, func(int) error { return roundTrip(echoes, &pb.StreamDrawsRequest{}) })
+		library := must(sampler.New(space.Cube(10), 1, sampler.Settings{Kernel: kernels.Kernel{Lengthscales: []float64{0.6}}}))(b)
+		alone.measure(b, benchPoints, func(int) error { return failure(library.Draw(b.Context(), 1, nil)) })
+		if commit != nil {
+			bare.measure(b, benchPoints, func(int) error { return commit() })
+		}
+	}
+	alone.report(b, "sampler")
+	b.ReportMetric(point.report(b, "point", 50, 99)/(empty.report(b, "echo", 50, 99)+bare.report(b, "commit")), "ratio")
+	b.ReportMetric(0, "ns/op")
 }
 
 // BenchmarkSharedCommits has 64 clients stream single points, each from its own session.
