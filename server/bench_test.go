@@ -186,14 +186,17 @@ func streamPoints(b *testing.B, kind string, start func(*testing.B, string) (ser
 	}
 	for b.Loop() {
 		r.create("s", benchSession)
-		point.measure(b, benchPoints, func(i int) error { return roundTrip(draws, requests[i]) })
+		// Short turns, because the latency of a disk drifts.
+		for turn := range slices.Chunk(requests, 100) {
+			point.measure(b, len(turn), func(i int) error { return roundTrip(draws, turn[i]) })
+			empty.measure(b, len(turn), func(int) error { return roundTrip(echoes, &pb.StreamDrawsRequest{}) })
+			if commit != nil {
+				bare.measure(b, len(turn), func(int) error { return commit() })
+			}
+		}
 		must(r.DeleteSession(b.Context(), &pb.DeleteSessionRequest{SessionId: "s"}))(b)
-		empty.measure(b, benchPoints, func(int) error { return roundTrip(echoes, &pb.StreamDrawsRequest{}) })
 		library := must(sampler.New(space.Cube(10), 1, sampler.Settings{Kernel: kernels.Kernel{Lengthscales: []float64{0.6}}}))(b)
 		alone.measure(b, benchPoints, func(int) error { return failure(library.Draw(b.Context(), 1, nil)) })
-		if commit != nil {
-			bare.measure(b, benchPoints, func(int) error { return commit() })
-		}
 	}
 	alone.report(b, "sampler")
 	b.ReportMetric(point.report(b, "point", 50, 99)/(empty.report(b, "echo", 50, 99)+bare.report(b, "commit")), "ratio")
