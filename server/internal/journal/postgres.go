@@ -22,10 +22,11 @@ var postgresDialect = dialect{
 	types:      strings.NewReplacer("{key}", "BIGINT", "{name}", `TEXT COLLATE "C"`, "{bytes}", "BYTEA"),
 	listTables: `SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND starts_with(tablename, 'repel_')`,
 	lockSchema: `SELECT pg_advisory_xact_lock(491328398700)`, // "repel" in ASCII
-	shareRow:   `FOR KEY SHARE SKIP LOCKED`,
 }
 
-var postgresAppend = postgresDialect.appendSQL()
+// The lock keeps the session from deletion, and another replica's lock makes a conflict.
+const postgresAppend = `INSERT INTO repel_records (session, seq, points, updates, data)
+	SELECT session, $2, $3, $4, $5 ` + appendable + ` FOR KEY SHARE SKIP LOCKED ON CONFLICT DO NOTHING`
 
 // The statements rely on seeing what committed while they waited. The keepalives free
 // the locks of a replica whose host has vanished.

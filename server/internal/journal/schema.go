@@ -53,7 +53,6 @@ type dialect struct {
 	types      *strings.Replacer
 	listTables string // those that must be ours, if there are any
 	lockSchema string // keeps two servers from migrating at once
-	shareRow   string // keeps a selected session from deletion, or skips it if it is locked
 }
 
 // version returns the store's version, 0 if it is empty, or why it must not be used.

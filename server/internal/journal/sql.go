@@ -27,16 +27,11 @@ type database struct {
 	committed CommitHook
 }
 
-// appendSQL inserts a record if its session exists and the record before is the last.
-// It is one statement, so that a lone append costs one round trip, and a conflict is not
+// appendable selects the session $1 if the record before $2 is there. Each dialect's append builds
+// on it. That is one statement, so that a lone append costs one round trip, and a conflict is not
 // an error, so that it does not undo the rest of a group.
-func (d dialect) appendSQL() string {
-	return `INSERT INTO repel_records (session, seq, points, updates, data)
-		SELECT session, $2, $3, $4, $5 FROM repel_sessions
-		WHERE session = $1
-		AND EXISTS (SELECT 1 FROM repel_records WHERE session = $1 AND seq = CAST($2 AS BIGINT) - 1) ` +
-		d.shareRow + ` ON CONFLICT DO NOTHING`
-}
+const appendable = `FROM repel_sessions WHERE session = $1
+	AND EXISTS (SELECT 1 FROM repel_records WHERE session = $1 AND seq = CAST($2 AS BIGINT) - 1)`
 
 func (w *write) args() []any { return []any{int64(w.key), w.Seq, int64(w.Points), w.Updates, w.Data} }
 

@@ -20,6 +20,10 @@ var sqliteDialect = dialect{
 	listTables: `SELECT name FROM sqlite_schema WHERE type = 'table'`,
 }
 
+// A null session is ignored like a repeated key. INSERT … SELECT would build a temporary table each time.
+const sqliteAppend = `INSERT OR IGNORE INTO repel_records (session, seq, points, updates, data)
+	VALUES ((SELECT session ` + appendable + `), $2, $3, $4, $5)`
+
 // sqlite writes through one connection, and reads through others beside it.
 type sqlite struct {
 	database
@@ -53,7 +57,7 @@ func (s *sqlite) open(ctx context.Context, path string) (err error) {
 	}
 	s.q, s.appends.commit = s.readers, s.observed(s.commit)
 	if err = sqliteDialect.migrate(ctx, s.writer); err == nil {
-		s.insert, err = s.writer.PrepareContext(ctx, sqliteDialect.appendSQL())
+		s.insert, err = s.writer.PrepareContext(ctx, sqliteAppend)
 	}
 	if err != nil {
 		return errors.Join(err, s.Close())
