@@ -34,6 +34,7 @@ class Case:
     selection: str = "sample"
     engine: str = "auto"
     repeats: int = 1  # in one turn, so that quick designs are timed warm
+    turns: int = 1  # a multiple of --turns, since a quick turn feels every hiccup of the machine
     times_cholesky: float | None = None
     faster_than_numpy: float | None = None
     faster_than_dppy: float | None = None
@@ -63,7 +64,7 @@ CASES = {
         10, 1000, "0.6", repeats=9, times_cholesky=2.5, faster_than_dppy=300, statistics_mib=16
     ),
     "large": Case(20, 10_000, "0.8", times_cholesky=3, two_threads=1.6, times_packed_factor=1.5),
-    "matern": Case(6, 500, "1", "matern52", noise=1e-6, repeats=9, times_cholesky=6),
+    "matern": Case(6, 500, "1", "matern52", noise=1e-6, repeats=9, turns=9, times_cholesky=6),
     "inverse-cdf": Case(6, 500, "0.5", engine="inverse-cdf", faster_than_numpy=50),
     "noiseless": Case(2, 500, "1", "matern52", ms_a_point=10),
     "min-error": Case(8, 256, kernel="default", selection="min-error", ms_a_point=5),
@@ -95,7 +96,7 @@ class Timings:
             contestants["dppy"] = partial(peers.time_dppy, case.lengthscales(), case.n)
 
         times: dict[str, list[float]] = {name: [] for name in contestants}
-        for turn in range(turns):
+        for turn in range(turns * case.turns):
             for name, contestant in contestants.items():
                 if name not in ("numpy", "dppy") or sum(times[name]) < cap:
                     times[name].append(contestant(turn))
@@ -172,7 +173,7 @@ def main() -> None:
     binary = str(build("bench/design"))
     peers.check_algorithm1()
     threadpool_limits(1)
-    print(f"{processor()}. One thread unless stated. Medians of {args.turns} turns.")
+    print(f"{processor()}. One thread unless stated. Medians of {args.turns} or more turns.")
     for pool in threadpool_info():
         if pool["user_api"] == "blas":
             owner = os.path.basename(os.path.dirname(pool["filepath"]))

@@ -73,7 +73,7 @@ func (d *draw) sample(ctx context.Context, want int) (pick, error) {
 func (s *Sampler) mayInvert(n int) bool {
 	l := s.law
 	return l.engine == InverseCDF ||
-		l.engine == Auto && n <= autoInversePoints && l.whyNotInvertible() == ""
+		l.engine == Auto && n <= autoInversePoints && l.invertible
 }
 
 // patience returns how many plain proposals cost about as much as a point from the next method.
@@ -120,7 +120,7 @@ func (d *draw) workLimitError() error {
 	switch {
 	case l.wsabi || len(l.mixture) > 0:
 		advice = "shorten the lengthscales, raise the noise, or use a broader quality"
-	case l.whyNotInvertible() == "":
+	case l.invertible:
 		advice = "use the inverse-cdf engine, " + advice
 	}
 	return fmt.Errorf("%w: after %d points the density is so low or so narrow that none of %d proposals was accepted; %s",

@@ -29,16 +29,17 @@ const (
 
 // A law is Settings that have been checked against a space, with the defaults filled in.
 type law struct {
-	region    *region.Region
-	kernel    kernels.Kernel // Lengthscales stays empty for the default
-	stretch   float64        // of the default lengthscale
-	noise     float64        // s
-	selection Selection
-	bestOf    int
-	sweeps    int
-	engine    Engine
-	mixture   proposal.Mixture
-	wsabi     bool
+	region     *region.Region
+	kernel     kernels.Kernel // Lengthscales stays empty for the default
+	stretch    float64        // of the default lengthscale
+	noise      float64        // s
+	selection  Selection
+	bestOf     int
+	sweeps     int
+	engine     Engine
+	mixture    proposal.Mixture
+	wsabi      bool
+	invertible bool // by the inverse-CDF engine
 
 	// For a kernel of finite rank. The features may take seconds, so they wait until needed.
 	rank               int
@@ -80,7 +81,8 @@ func newLaw(r *region.Region, set Settings) (*law, error) {
 	// Dropping the last digits makes the points independent of the scale of the variances.
 	l.noise, _ = strconv.ParseFloat(strconv.FormatFloat(max(ratio, minNoise), 'e', 13, 64), 64)
 
-	switch why := l.whyNotInvertible(); {
+	why := l.whyNotInvertible()
+	switch l.invertible = why == ""; {
 	case l.engine == InverseCDF && why != "":
 		return nil, field.Errorf("engine", "inverse-cdf %s", why)
 	case l.engine == Thinning && l.features != nil:

@@ -52,7 +52,7 @@ func (s *Sampler) scout(ctx context.Context) (float64, error) {
 // MeanVariance returns Z, in the units of the signal variance. It comes from closed forms where
 // InverseCDF could draw, and is otherwise the mean over about a thousand fixed points.
 func (s *Sampler) MeanVariance(ctx context.Context) (float64, error) {
-	z, err := s.meanVariance(ctx, s.law.whyNotInvertible() == "")
+	z, err := s.meanVariance(ctx, s.law.invertible)
 	return z * s.law.kernel.Variance, err
 }
 

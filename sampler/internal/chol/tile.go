@@ -174,7 +174,9 @@ func (f *Factor) solveBlock(tiles []*tile, from, end int) {
 			out, phi := t.rows(from, padded(end)), t.phi[column/segmentRows]
 			for p, panel := range panels {
 				acc, row := (*vec.Block)(out[p*vec.Rows:]), from+p*vec.Rows
-				vec.Update(acc, panel[column:min(row, column+segmentRows)], phi)
+				if row > column {
+					vec.Update(acc, panel[column:min(row, column+segmentRows)], phi)
+				}
 				if row >= column+segmentRows {
 					continue
 				}
@@ -237,5 +239,5 @@ func parallel(workers int, work func(w int) error) error {
 func (f *Factor) batchLanes() int { return batchLanes(f.Len(), f.Threads) }
 
 func batchLanes(n, threads int) int {
-	return vec.Lanes * min(max(2, n/(8*vec.Lanes)), 16*threads)
+	return vec.Lanes * min(max(4, n/(8*vec.Lanes)), 16*threads)
 }

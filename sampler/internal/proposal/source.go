@@ -9,6 +9,7 @@ package proposal
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
@@ -56,6 +57,8 @@ type Source struct {
 	mean  *chol.Mean
 	// height, if positive, says that place is uniform on a plain box and always returns that.
 	height float64
+
+	scratch *placement
 }
 
 // A placement is one proposal in the making.
@@ -75,8 +78,8 @@ func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	p, t := s.newPlacement(), s.target
 	rngs, units := new([vec.Lanes]rand.PCG), make([]vec.Row, len(p.unit))
 	return func(first uint64, x []vec.Row, threshold *vec.Row) {
+		random.SeekEach(rngs[:], t.Seed, first)
 		for l := range rngs {
-			random.Seek(&rngs[l], t.Seed, first+uint64(l))
 			threshold[l] = s.height
 		}
 		if s.height > 0 {
@@ -104,11 +107,15 @@ func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
 }
 
 // Point returns a proposal in the parameters' own units, and its index among the candidates, or -1.
+// It is for one goroutine at a time.
 func (s *Source) Point(number uint64) (x []float64, index int) {
-	p := s.newPlacement()
+	if s.scratch == nil {
+		s.scratch = s.newPlacement()
+	}
+	p := s.scratch
 	random.Seek(&p.rng, s.target.Seed, number)
 	s.place(p)
-	return p.x, p.index
+	return slices.Clone(p.x), p.index
 }
 
 // Plain returns a source that knows of V only that it is at most 1 + s.

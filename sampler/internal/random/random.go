@@ -18,7 +18,19 @@ func Mix(z uint64) uint64 {
 
 // Seek moves rng to a place on its cycle of 2^128 that is a hash of seed and number.
 func Seek(rng *rand.PCG, seed, number uint64) {
-	high := Mix(Mix(seed) + number)
+	seek(rng, seed, Mix(seed)+number)
+}
+
+// SeekEach is Seek for consecutive numbers.
+func SeekEach(rngs []rand.PCG, seed, first uint64) {
+	key := Mix(seed) + first
+	for i := range rngs {
+		seek(&rngs[i], seed, key+uint64(i))
+	}
+}
+
+func seek(rng *rand.PCG, seed, key uint64) {
+	high := Mix(key)
 	rng.Seed(high, Mix(high^seed))
 }
 
