@@ -21,7 +21,7 @@ COPY --from=build --chown=65532:65532 /empty /data
 USER 65532:65532
 WORKDIR /data
 VOLUME /data
-# On these addresses the server starts only with REPEL_TOKENS_FILE,
+# On these addresses the server starts only with REPEL_TENANTS_FILE,
 # REPEL_TLS_CLIENT_CA or REPEL_ALLOW_UNAUTHENTICATED.
 ENV REPEL_LISTEN=:50051 REPEL_METRICS_LISTEN=:9464 REPEL_STORE=/data/repel.db
 EXPOSE 50051 9464

@@ -48,16 +48,19 @@ type Config struct {
 	DialOptions []grpc.DialOption
 }
 
-// Client is safe for concurrent use.
+// Client has the methods of [repelv1.SamplerServiceClient]. It is safe for concurrent use.
 //
 // Its unary methods fill in an empty request_id, on a copy of the request, and retry
 // while the server is unavailable or overloaded. Its StreamDraws is the bare RPC:
 // [Client.Draws] and [Client.NewStream] add request ids and resumption.
 type Client struct {
-	repelv1.SamplerServiceClient
+	rpcs
 	conn     *grpc.ClientConn
 	retryFor time.Duration
 }
+
+// rpcs gives a Client its methods without an exported field.
+type rpcs = repelv1.SamplerServiceClient
 
 const (
 	sessionHeader = "repel-session"
@@ -99,7 +102,7 @@ func New(cfg Config) (*Client, error) {
 	if c.conn, err = grpc.NewClient(target, append(options, cfg.DialOptions...)...); err != nil {
 		return nil, err
 	}
-	c.SamplerServiceClient = repelv1.NewSamplerServiceClient(c.conn)
+	c.rpcs = repelv1.NewSamplerServiceClient(c.conn)
 	return c, nil
 }
 

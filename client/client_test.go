@@ -193,8 +193,8 @@ func TestAccess(t *testing.T) {
 	must(0, os.WriteFile(tokens, []byte("lab "+token+"\n"), 0o600))
 	host, user := testcert.New(t, "127.0.0.1"), testcert.New(t, "user")
 	plain, mutual := listen(t), listen(t)
-	t.Cleanup(serve(plain, server.Config{TokensFile: tokens}))
-	t.Cleanup(serve(mutual, server.Config{TokensFile: tokens, TLSCert: host.File, TLSKey: host.KeyFile, TLSClientCA: user.File}))
+	t.Cleanup(serve(plain, server.Config{TenantsFile: tokens}))
+	t.Cleanup(serve(mutual, server.Config{TenantsFile: tokens, TLSCert: host.File, TLSKey: host.KeyFile, TLSClientCA: user.File}))
 	identity := []tls.Certificate{user.Pair}
 	for name, c := range map[string]struct {
 		server net.Listener

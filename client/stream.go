@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"iter"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -68,7 +69,7 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 		defer func() {
 			s.busy = false
 			if !answered {
-				s.Close() // or the next request would read the rest of this answer
+				s.abort() // or the next request would read the rest of this answer
 			}
 		}()
 		draw, id := identified(req)
@@ -77,7 +78,7 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 		for sent := false; !answered; {
 			chunk, err := s.receive(draw, offset, sent)
 			if sent = err == nil; !sent {
-				s.Close()
+				s.abort()
 				if err := retry.wait(s.ctx, err); err != nil {
 					yield(nil, err)
 					return
@@ -125,6 +126,15 @@ func (s *Stream) Saturated() bool { return s.saturated }
 
 // Close ends the call. A later request would open another.
 func (s *Stream) Close() {
+	if s.call != nil && !s.busy && s.call.CloseSend() == nil {
+		// Waiting for the server's goodbye keeps it from counting a cancelled call.
+		defer time.AfterFunc(time.Second, s.cancel).Stop()
+		_, _ = s.call.Recv()
+	}
+	s.abort()
+}
+
+func (s *Stream) abort() {
 	if s.call != nil {
 		s.cancel()
 		s.call = nil

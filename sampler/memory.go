@@ -53,7 +53,7 @@ func (s *Sampler) BytesFor(n int) int64 {
 	if st.horizon > 0 {
 		total += chol.BytesFor(n/2, dim, 0) // a draw keeps the old factor until it succeeds
 	}
-	if s.values > 0 {
+	if st.valued != nil {
 		total += chol.BytesFor(n, dim, 0)
 	}
 	if st.inverse != nil || l.engine == InverseCDF {
@@ -69,7 +69,7 @@ func (s *Sampler) BytesFor(n int) int64 {
 }
 
 // SetReserve names a function to call before the sampler takes more memory than BytesFor has
-// said, with a new estimate of the peak. That happens in Integrate, and when low variance calls
+// said, with a new estimate of the peak. That happens in Predict and Integrate, and when low variance calls
 // for a costlier method. If reserve fails, so does the call, with that error.
 func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) error) {
 	s.reserve = reserve

@@ -91,6 +91,9 @@ func (s *Sampler) valuedFactor(ctx context.Context, e evidence) (*chol.Factor, e
 		return s.factor(ctx)
 	}
 	if st.valued == nil {
+		if err := s.reserveMore(ctx, chol.BytesFor(len(e.ids), st.kernel.Dim(), 0)); err != nil {
+			return nil, err
+		}
 		st.valued = chol.New(st.kernel, s.law.noise)
 	}
 	kept := 0

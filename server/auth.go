@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	// defaultTenant owns every session of a server without tokens. A tokens file that
+	// defaultTenant owns every session of a server without tokens. A tenants file that
 	// is added later can name it.
 	defaultTenant = "default"
 	minTokenBytes = 16
@@ -42,11 +42,11 @@ func loadTenants(path string) (*tenants, error) {
 	}
 	text, err := os.ReadFile(path)
 	if err != nil {
-		return nil, fmt.Errorf("tokens file: %w", err)
+		return nil, fmt.Errorf("tenants file: %w", err)
 	}
 	t, err := parseTenants(string(text))
 	if err != nil {
-		return nil, fmt.Errorf("tokens file %s: %w", path, err)
+		return nil, fmt.Errorf("tenants file %s: %w", path, err)
 	}
 	return t, nil
 }

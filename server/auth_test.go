@@ -54,7 +54,7 @@ func writeFile(t *testing.T, content []byte) string {
 func TestNoMethodCrossesTenants(t *testing.T) {
 	const tokens = "\ufeff# tenants\r\nowner secret-of-the-owner\r\nowner\tsecret-spare-of-owner # rotated\n\nother secret-of-the-other\n"
 	storetest.Each(t, func(t *testing.T, location string) {
-		r := start(t, Config{Store: location, TokensFile: writeFile(t, []byte(tokens))})
+		r := start(t, Config{Store: location, TenantsFile: writeFile(t, []byte(tokens))})
 		as := func(authorization, method, request string) (proto.Message, error) {
 			ctx := t.Context()
 			if authorization != "" {
@@ -101,7 +101,7 @@ func TestNoMethodCrossesTenants(t *testing.T) {
 }
 
 func TestBadConfigIsRefusedWithoutShowingSecrets(t *testing.T) {
-	tokens := func(text string) Config { return Config{TokensFile: writeFile(t, []byte(text))} }
+	tokens := func(text string) Config { return Config{TenantsFile: writeFile(t, []byte(text))} }
 	for _, c := range []struct {
 		cfg  Config
 		want string
@@ -111,7 +111,7 @@ func TestBadConfigIsRefusedWithoutShowingSecrets(t *testing.T) {
 		{tokens("secret-in-the-wrong-column lab"), "at least 16"},
 		{tokens("a secret-0123456789\nb secret-0123456789"), "line 2: the token is repeated"},
 		{tokens("secret/0123456789 secret-0123456789"), "the tenant must be"},
-		{Config{TokensFile: filepath.Join(t.TempDir(), "missing")}, "tokens file"},
+		{Config{TenantsFile: filepath.Join(t.TempDir(), "missing")}, "tenants file"},
 		{Config{TLSCert: "cert.pem"}, "both"},
 		{Config{TLSClientCA: "ca.pem"}, "needs TLS"},
 		{Config{Limits: Limits{Points: -1}}, "negative"},
@@ -141,7 +141,7 @@ func TestListeningBeyondLoopback(t *testing.T) {
 		{Config{}, ErrExposed},
 		{Config{TLSCert: cert, TLSKey: key}, ErrExposed},
 		{Config{TLSCert: cert, TLSKey: key, TLSClientCA: cert}, nil},
-		{Config{TokensFile: writeFile(t, []byte("lab 0123456789abcdef"))}, nil},
+		{Config{TenantsFile: writeFile(t, []byte("lab 0123456789abcdef"))}, nil},
 		{Config{AllowUnauthenticated: true}, nil},
 	} {
 		s := must(New(t.Context(), c.cfg))(t)

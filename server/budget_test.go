@@ -58,6 +58,20 @@ func TestRefusalsForMemory(t *testing.T) {
 	}
 }
 
+func TestOutgrownSessionCanBeFoundAndTrimmed(t *testing.T) {
+	r := start(t, Config{Store: storetest.New(t, "sqlite"), MemoryBudget: 32 << 20, Threads: 1})
+	r.create("s", cube(1))
+	points := slices.Repeat([]*pb.Point{{Coordinates: []float64{0.5}}}, 4000)
+	ids := must(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: "s", Points: points}))(t).GetPointIds()
+	if s := r.get("s"); s.GetPointCount() != 4000 || s.Saturated != nil {
+		t.Errorf("got %v, want the size and no status", s)
+	}
+	must(r.RemovePoints(t.Context(), &pb.RemovePointsRequest{SessionId: "s", PointIds: ids[1:]}))(t)
+	if r.draw("s", 1, ""); r.get("s").Saturated == nil {
+		t.Error("the trimmed session has no status")
+	}
+}
+
 // Near saturation the sampler turns to the inverse CDF, whose memory grows as the square
 // of the points, in the middle of a draw.
 func TestCostlierMethodsAreAdmittedToo(t *testing.T) {
@@ -134,7 +148,7 @@ func TestFullMemoryStoreKeepsItsSessions(t *testing.T) {
 	for i := 0; err == nil && i < 10; i++ {
 		err = add(fmt.Sprint(i))
 	}
-	wantError(t, err, codes.ResourceExhausted, "OVERLOADED")
+	wantError(t, err, codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "memory_budget")
 	if n := len(r.points("0")); n != len(points) {
 		t.Errorf("the first session has %d points", n)
 	}
@@ -170,8 +184,8 @@ func TestMetrics(t *testing.T) {
 		`repel_points_drawn_total{engine="inverse-cdf"} 2`,
 		`repel_errors_total{reason="SESSION_NOT_FOUND"} 1`,
 		`repel_errors_total{reason="INTERNAL"} 0`,
-		`repel_sessions 2`,
-		`repel_points 7`,
+		`repel_cached_sessions 2`,
+		`repel_cached_points 7`,
 		`repel_streams 0`,
 		`repel_store_up 1`,
 	} {

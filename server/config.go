@@ -21,11 +21,11 @@ type Config struct {
 	TLSCert, TLSKey string
 	// TLSClientCA names a PEM file. With it, clients must show a certificate that it signed.
 	TLSClientCA string
-	// TokensFile names a file of lines "TENANT TOKEN". With it, every call but health
+	// TenantsFile names a file of lines "TENANT TOKEN". With it, every call but health
 	// checks needs a bearer token, and sees the sessions of that token's tenant only.
-	TokensFile string
+	TenantsFile string
 	// AllowUnauthenticated lets Serve listen beyond loopback with neither
-	// TokensFile nor TLSClientCA.
+	// TenantsFile nor TLSClientCA.
 	AllowUnauthenticated bool
 
 	Limits Limits

@@ -194,7 +194,7 @@ func sessionTo(info session.Info) *repelv1.Session {
 	out.Space, out.Seed, out.Settings = spaceTo(info.Definition), &info.Seed, settingsTo(info.Settings)
 	out.PointCount, out.CreateTime = int64(info.Points), timestamppb.New(info.Created)
 	if s := info.Status; s != nil {
-		out.ResolvedKernel, out.Saturated = kernelTo(s.Kernel), s.Saturated
+		out.ResolvedKernel, out.Saturated = kernelTo(s.Kernel), &s.Saturated
 		if s.Approximate {
 			out.ApproximationError = &s.ApproximationError
 		}

@@ -83,8 +83,8 @@ func (m *metrics) watch(sessions *session.Manager) {
 	counter := func(name, help string, pick func(session.Stats) int64) {
 		f.NewCounterFunc(prometheus.CounterOpts{Name: name, Help: help}, func() float64 { return float64(pick(sessions.Stats())) })
 	}
-	gauge("repel_sessions", "Sessions in memory.", func(s session.Stats) int64 { return s.Sessions })
-	gauge("repel_points", "Points held by the sessions in memory.", func(s session.Stats) int64 { return s.Points })
+	gauge("repel_cached_sessions", "Sessions in memory.", func(s session.Stats) int64 { return s.Sessions })
+	gauge("repel_cached_points", "Points held by the sessions in memory.", func(s session.Stats) int64 { return s.Points })
 	gauge("repel_statistics_bytes", "Memory held by the sessions in memory.", func(s session.Stats) int64 { return s.SessionBytes })
 	gauge("repel_memory_used_bytes", "Memory counted against the budget.", func(s session.Stats) int64 { return s.UsedBytes })
 	counter("repel_session_loads_total", "Sessions rebuilt from the store.", func(s session.Stats) int64 { return s.Loads })

@@ -68,7 +68,7 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 		return nil, err
 	}
 	s := &Server{cfg: cfg, log: cfg.Logger, metrics: newMetrics(), health: health.NewServer()}
-	if s.tenants, err = loadTenants(cfg.TokensFile); err != nil {
+	if s.tenants, err = loadTenants(cfg.TenantsFile); err != nil {
 		return nil, err
 	}
 	creds, err := transportCredentials(cfg)
@@ -123,9 +123,9 @@ func transportOptions(limits Limits) []grpc.ServerOption {
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	if addr, ok := l.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() {
 		switch {
-		case s.cfg.TokensFile == "" && s.cfg.TLSClientCA == "" && !s.cfg.AllowUnauthenticated:
+		case s.cfg.TenantsFile == "" && s.cfg.TLSClientCA == "" && !s.cfg.AllowUnauthenticated:
 			return errors.Join(fmt.Errorf("%w (%v)", ErrExposed, addr), l.Close())
-		case s.cfg.TokensFile != "" && s.cfg.TLSCert == "":
+		case s.cfg.TenantsFile != "" && s.cfg.TLSCert == "":
 			s.log.Warn("tokens cross the network in plain text, unless a proxy adds TLS")
 		}
 	}

@@ -91,7 +91,7 @@ func TestSessionComesBackAsGiven(t *testing.T) {
 			if created.GetResolvedKernel().GetFamily() == 0 || created.GetCreateTime() == nil || (created.ApproximationError != nil) != (i == 4) {
 				t.Errorf("output fields are wrong in %v", created)
 			}
-			created.ResolvedKernel, created.ApproximationError = nil, nil
+			created.ResolvedKernel, created.Saturated, created.ApproximationError = nil, nil, nil
 			wantSame(t, must(servers[1].ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t).GetSessions()[i], created)
 			created.CreateTime = nil
 			wantSame(t, created, text[pb.Session](`id: %q seed: 1 %s`, id, given))

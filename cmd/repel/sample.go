@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	cryptorand "crypto/rand"
 	"errors"
 	"math/rand/v2"
 	"slices"
@@ -93,13 +94,15 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 	if err == nil || d.out.Started() {
 		err = cmp.Or(err, d.out.Close())
 	}
-	err = cmp.Or(err, d.progress.Close())
+	if err = cmp.Or(err, d.progress.Close()); err != nil && d.received {
+		d.unfinished = request.GetRequestId()
+	}
 	d.remark()
 	return err
 }
 
 func (c *sampleCommand) request(j *job) (_ *repelv1.DrawRequest, err error) {
-	request := &repelv1.DrawRequest{Count: c.Count, RequestId: c.RequestID}
+	request := &repelv1.DrawRequest{Count: c.Count, RequestId: cmp.Or(c.RequestID, cryptorand.Text())}
 	if c.Box != nil {
 		box, err := spec.Box(c.Box, j.parameters())
 		if err != nil {
@@ -134,6 +137,7 @@ type drawing struct {
 
 	first      *repelv1.Session
 	saturated  bool
+	received   bool   // a point, which the session now holds
 	unfinished string // the id of a request that was cut short
 }
 
@@ -171,12 +175,13 @@ func (d *drawing) design(session *repelv1.Session, prefix []float64) (map[int64]
 	drawn := map[int64]bool{}
 	d.request.SessionId = session.GetId()
 	for p, err := range d.stream.Draws(d.request) {
-		if e, ok := errors.AsType[*client.Error](err); ok && (d.out.Started() || cutShort(e)) {
+		if e, ok := errors.AsType[*client.Error](err); ok && cutShort(e) {
 			d.unfinished = e.RequestID
 		}
 		if err != nil {
 			return nil, err
 		}
+		d.received = true
 		if err := d.out.Write(slices.Concat(prefix, p.GetCoordinates())); err != nil {
 			return nil, err
 		}

@@ -34,7 +34,7 @@ type serveCommand struct {
 	TLSCert              string `group:"Access" env:"REPEL_TLS_CERT" placeholder:"FILE" help:"The server's certificate chain (PEM). Turns TLS on."`
 	TLSKey               string `group:"Access" env:"REPEL_TLS_KEY" placeholder:"FILE" help:"Its private key (PEM)."`
 	TLSClientCA          string `group:"Access" env:"REPEL_TLS_CLIENT_CA" name:"tls-client-ca" placeholder:"FILE" help:"Require client certificates signed by this authority (PEM)."`
-	TokensFile           string `group:"Access" env:"REPEL_TOKENS_FILE" placeholder:"FILE" help:"Require bearer tokens, from lines of 'TENANT TOKEN'."`
+	TenantsFile          string `group:"Access" env:"REPEL_TENANTS_FILE" placeholder:"FILE" help:"Require bearer tokens, from lines of 'TENANT TOKEN'."`
 	AllowUnauthenticated bool   `group:"Access" env:"REPEL_ALLOW_UNAUTHENTICATED" help:"Listen beyond loopback with neither tokens nor client certificates."`
 
 	MemoryBudget        byteSize `group:"Limits" env:"REPEL_MEMORY_BUDGET" placeholder:"SIZE" help:"Memory for sessions, such as 256MiB. Default: half of the container's or the machine's."`
@@ -111,7 +111,7 @@ func (c *serveCommand) Run(ctx context.Context, con console) (err error) {
 		cfg.Logger.Info("listening", append(addresses, "version", buildVersion())...)
 	})})
 	if errors.Is(err, server.ErrExposed) {
-		return badFlag("--listen", "%w: give --tokens-file or --tls-client-ca, or else --allow-unauthenticated", err)
+		return badFlag("--listen", "%w: give --tenants-file or --tls-client-ca, or else --allow-unauthenticated", err)
 	}
 	return err
 }
@@ -127,7 +127,7 @@ func (c *serveCommand) config(con console) (server.Config, error) {
 		TLSCert:              c.TLSCert,
 		TLSKey:               c.TLSKey,
 		TLSClientCA:          c.TLSClientCA,
-		TokensFile:           c.TokensFile,
+		TenantsFile:          c.TenantsFile,
 		AllowUnauthenticated: c.AllowUnauthenticated,
 		MemoryBudget:         cmp.Or(int64(c.MemoryBudget), server.DefaultMemoryBudget()),
 		Threads:              c.Threads,

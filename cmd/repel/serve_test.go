@@ -96,7 +96,7 @@ func TestAccess(t *testing.T) {
 	host, user := testcert.New(t, "repel.test"), testcert.New(t, "user")
 	t.Setenv("REPEL_TLS_CERT", host.File)
 	t.Setenv("REPEL_TLS_KEY", host.KeyFile)
-	t.Setenv("REPEL_TOKENS_FILE", file(t, "lab "+token+"\n"))
+	t.Setenv("REPEL_TENANTS_FILE", file(t, "lab "+token+"\n"))
 	output(t, "health --listen", serve(t, "--store memory").GRPC)
 	output(t, "health --listen", serve(t, "--store memory --tls-client-ca "+host.File).GRPC)
 

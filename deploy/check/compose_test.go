@@ -33,7 +33,7 @@ func TestCompose(t *testing.T) {
 	repel := project.Services["repel"]
 	read(t, repel.Build.Context+"/"+repel.Build.Dockerfile)
 	read(t, project.Services["prometheus"].Volumes[0].Source+"/prometheus.yml")
-	if file := repel.Environment["REPEL_TOKENS_FILE"]; file == nil || *file != "/run/secrets/"+repel.Secrets[0].Source {
+	if file := repel.Environment["REPEL_TENANTS_FILE"]; file == nil || *file != "/run/secrets/"+repel.Secrets[0].Source {
 		t.Error("the server does not read its tokens from the secret")
 	}
 }

@@ -50,7 +50,7 @@ func TestImage(t *testing.T) {
 	rpcs, metrics := spareAddress(t), spareAddress(t)
 	options := []string{
 		"--volume", newVolume(t, im, "/data") + ":/data", "--volume", tokens + ":/run/secrets/tokens:ro",
-		"--env", "REPEL_LISTEN=" + rpcs, "--env", "REPEL_METRICS_LISTEN=" + metrics, "--env", "REPEL_TOKENS_FILE=/run/secrets/tokens",
+		"--env", "REPEL_LISTEN=" + rpcs, "--env", "REPEL_METRICS_LISTEN=" + metrics, "--env", "REPEL_TENANTS_FILE=/run/secrets/tokens",
 	}
 	healthy := func() bool { return im.command(options, im.config.Healthcheck.Test[1:]...).Run() == nil }
 	sample := func(n string, flags ...string) string {

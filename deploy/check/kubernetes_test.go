@@ -123,7 +123,7 @@ func checkPod(t *testing.T, pod corev1.PodSpec) {
 			t.Errorf("%s names a file that is on no volume", v.Name)
 		}
 	}
-	if !set["REPEL_STORE"] || !set["REPEL_TOKENS_FILE"] || !set["REPEL_TLS_CERT"] || set["REPEL_ALLOW_UNAUTHENTICATED"] {
+	if !set["REPEL_STORE"] || !set["REPEL_TENANTS_FILE"] || !set["REPEL_TLS_CERT"] || set["REPEL_ALLOW_UNAUTHENTICATED"] {
 		t.Error("the server must have a store, tokens and TLS")
 	}
 	if c.Resources.Limits.Memory().IsZero() {

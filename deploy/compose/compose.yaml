@@ -6,7 +6,7 @@ services:
   repel:
     build: ../..
     environment:
-      REPEL_TOKENS_FILE: /run/secrets/tokens
+      REPEL_TENANTS_FILE: /run/secrets/tokens
     secrets: [tokens]
     volumes: ["sessions:/data"]
     ports: ["127.0.0.1:50051:50051"]

@@ -70,7 +70,7 @@ func BenchmarkTenThousandSessionsIn256MiB(b *testing.B) {
 	for b.Loop() {
 		server := fill(b, "256MiB", 10_000)
 		b.ReportMetric(server.PeakMiB(), "peak-MiB")
-		b.ReportMetric(server.Metric("repel_sessions"), "sessions-in-memory")
+		b.ReportMetric(server.Metric("repel_cached_sessions"), "sessions-in-memory")
 		b.ReportMetric(server.Metric("repel_session_evictions_total"), "evictions")
 		server.Kill()
 	}

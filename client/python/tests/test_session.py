@@ -148,7 +148,7 @@ def test_settings_reach_the_server(client, settings):
     updated = client.create_session(SQUARE, seed=1)
     for info in (created.info(), updated.update(**settings)):
         assert {key: info.settings[key] for key in settings} == settings
-        approximate = info.kernel.family in ("nystrom", "fourier")
+        approximate = info.resolved_kernel.family in ("nystrom", "fourier")
         assert (info.approximation_error is not None) == approximate
     assert list(created.draw(4)) == list(updated.draw(4))
 
@@ -158,7 +158,7 @@ def test_update_replaces_only_what_it_names(client):
     session.draw(3)
     info = session.update(noise=0, quality=None)
     assert (info.settings["noise"], info.settings["quality"]) == (0, None)
-    assert (info.kernel.family, info.point_count) == ("matern32", 3)
+    assert (info.resolved_kernel.family, info.point_count) == ("matern32", 3)
     assert session.update() == info
     with pytest.raises(TypeError, match="lengthscale"):
         session.update(lengthscale=0.3)

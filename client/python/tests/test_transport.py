@@ -142,7 +142,9 @@ def refusal(address, **options):
 
 def test_tls_and_tokens(start_server, pki):
     server = start_server(
-        f"--tls-cert={pki}/server.pem", f"--tls-key={pki}/server.key", f"--tokens-file={pki}/tokens"
+        f"--tls-cert={pki}/server.pem",
+        f"--tls-key={pki}/server.key",
+        f"--tenants-file={pki}/tokens",
     )
     tls = TLS(ca=pki / "ca.pem", server_name="server.test")
     client = pickle.loads(pickle.dumps(Client(server.address, tls=tls, token=TOKEN)))

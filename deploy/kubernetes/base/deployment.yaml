@@ -25,7 +25,7 @@ spec:
           args: [serve]
           env:
             - {name: REPEL_LOG_FORMAT, value: json}
-            - {name: REPEL_TOKENS_FILE, value: /etc/repel/tokens/tokens}
+            - {name: REPEL_TENANTS_FILE, value: /etc/repel/tokens/tokens}
             - {name: REPEL_TLS_CERT, value: /etc/repel/tls/tls.crt}
             - {name: REPEL_TLS_KEY, value: /etc/repel/tls/tls.key}
           ports:

@@ -47,7 +47,7 @@ const (
 	// FAILED_PRECONDITION: the session's kernel, space or points do not allow it.
 	ErrorReason_ERROR_REASON_UNSUPPORTED ErrorReason = 8
 	// RESOURCE_EXHAUSTED: beyond a configured limit, which the metadata "limit"
-	// names. Retrying the same call will not help.
+	// names. Retrying will not help until something is closed or deleted.
 	ErrorReason_ERROR_REASON_LIMIT_EXCEEDED ErrorReason = 9
 	// RESOURCE_EXHAUSTED: no memory is free just now. Retry later.
 	ErrorReason_ERROR_REASON_OVERLOADED ErrorReason = 10

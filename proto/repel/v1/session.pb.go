@@ -238,13 +238,15 @@ type Session struct {
 	// How points are drawn, as the caller gave it.
 	Settings *Settings `protobuf:"bytes,4,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Output only. The kernel that the next draw will use, defaults filled in.
+	// This and the next fields that take computing are absent in a list, and for
+	// a session that has outgrown the server's memory.
 	ResolvedKernel *Kernel `protobuf:"bytes,5,opt,name=resolved_kernel,json=resolvedKernel,proto3" json:"resolved_kernel,omitempty"`
 	// Output only. The number of points held.
 	PointCount int64 `protobuf:"varint,6,opt,name=point_count,json=pointCount,proto3" json:"point_count,omitempty"`
 	// Output only. The mean posterior variance is below 1e-9 of the signal
 	// variance: the kernel has little left to tell points apart, and draws tend
 	// to uniform. The session keeps working.
-	Saturated bool `protobuf:"varint,7,opt,name=saturated,proto3" json:"saturated,omitempty"`
+	Saturated *bool `protobuf:"varint,7,opt,name=saturated,proto3,oneof" json:"saturated,omitempty"`
 	// Output only. Present if the kernel is an approximation (Nyström, Fourier):
 	// the largest difference from the kernel it stands for that was found on a
 	// fixed set of pairs of points, as a fraction of the signal variance.
@@ -328,8 +330,8 @@ func (x *Session) GetPointCount() int64 {
 }
 
 func (x *Session) GetSaturated() bool {
-	if x != nil {
-		return x.Saturated
+	if x != nil && x.Saturated != nil {
+		return *x.Saturated
 	}
 	return false
 }
@@ -1356,7 +1358,7 @@ var File_repel_v1_session_proto protoreflect.FileDescriptor
 
 const file_repel_v1_session_proto_rawDesc = "" +
 	"\n" +
-	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\x97\x03\n" +
+	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xaa\x03\n" +
 	"\aSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05space\x18\x02 \x01(\v2\x0f.repel.v1.SpaceR\x05space\x12\x17\n" +
@@ -1364,12 +1366,14 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\bsettings\x18\x04 \x01(\v2\x12.repel.v1.SettingsR\bsettings\x129\n" +
 	"\x0fresolved_kernel\x18\x05 \x01(\v2\x10.repel.v1.KernelR\x0eresolvedKernel\x12\x1f\n" +
 	"\vpoint_count\x18\x06 \x01(\x03R\n" +
-	"pointCount\x12\x1c\n" +
-	"\tsaturated\x18\a \x01(\bR\tsaturated\x124\n" +
-	"\x13approximation_error\x18\b \x01(\x01H\x01R\x12approximationError\x88\x01\x01\x12;\n" +
+	"pointCount\x12!\n" +
+	"\tsaturated\x18\a \x01(\bH\x01R\tsaturated\x88\x01\x01\x124\n" +
+	"\x13approximation_error\x18\b \x01(\x01H\x02R\x12approximationError\x88\x01\x01\x12;\n" +
 	"\vcreate_time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTimeB\a\n" +
-	"\x05_seedB\x16\n" +
+	"\x05_seedB\f\n" +
+	"\n" +
+	"_saturatedB\x16\n" +
 	"\x14_approximation_error\"t\n" +
 	"\x05Space\x123\n" +
 	"\n" +

@@ -8,6 +8,7 @@ package journal
 import (
 	"context"
 	"errors"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -102,6 +103,10 @@ type Store interface {
 // CommitHook is told of each commit: how many changes it stored, and how long it took.
 type CommitHook func(changes int, elapsed time.Duration)
 
+// Taken for a path, a mistyped URL would put its password in the logs, and give each replica
+// a store of its own.
+var mistypedURL = regexp.MustCompile(`(?i)://|^postgres(ql)?:|(password|host)\s*=|:[^/\\]*@`)
+
 // Open opens and migrates the store at location: "memory", a postgres:// URL or the path
 // of a SQLite file. A store that is damaged, newer or not ours is refused and left as it is.
 func Open(ctx context.Context, location string, committed CommitHook) (Store, error) {
@@ -110,8 +115,7 @@ func Open(ctx context.Context, location string, committed CommitHook) (Store, er
 		return newMemory(committed), nil
 	case strings.HasPrefix(location, "postgres://"), strings.HasPrefix(location, "postgresql://"):
 		return openPostgres(ctx, location, committed)
-	case strings.Contains(location, "://"), strings.Contains(location, "password="):
-		// Taken for a path, a mistyped URL would put its password in the logs.
+	case mistypedURL.MatchString(location):
 		return nil, errors.New(`the store must be "memory", a file or a postgres:// URL`)
 	default:
 		return openSQLite(ctx, location, committed)

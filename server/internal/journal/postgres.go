@@ -54,7 +54,7 @@ func openPostgres(ctx context.Context, location string, committed CommitHook) (S
 		}))
 		db.SetMaxOpenConns(connections)
 		db.SetMaxIdleConns(connections)
-		db.SetConnMaxIdleTime(5 * time.Minute)
+		db.SetConnMaxLifetime(5 * time.Minute)
 		return db
 	}
 	general := pool(8)
@@ -76,7 +76,7 @@ func openPostgres(ctx context.Context, location string, committed CommitHook) (S
 func parsePostgres(location string) (*pgx.ConnConfig, error) {
 	malformed := errors.New("the store's postgres:// URL is not valid: check its options and files, and percent-encode special characters in its password")
 	u, err := url.Parse(location)
-	if err != nil || strings.Contains(u.Path, "@") || u.Fragment != "" || (u.User == nil && strings.Contains(u.RawQuery, "@") && u.Path == "") {
+	if err != nil || strings.ContainsAny(u.Path, "@=&") || u.Fragment != "" || (u.User == nil && strings.Contains(u.RawQuery, "@") && u.Path == "") {
 		return nil, malformed
 	}
 	config, err := pgx.ParseConfig(u.String())
@@ -84,6 +84,9 @@ func parsePostgres(location string) (*pgx.ConnConfig, error) {
 		return nil, malformed
 	}
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
+	if config.ValidateConnect == nil { // a primary that was demoted would answer reads, and fail every write
+		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
 	return config, nil
 }
 
@@ -109,7 +112,14 @@ func (p *postgres) commit(batch []*write) error {
 }
 
 func (p *postgres) Lock(ctx context.Context, name Name) (Log, func(), error) {
-	conn, err := p.lockers.Conn(ctx)
+	// The lock only saves work, so it is not worth waiting for other sessions' long draws.
+	patience, stop := context.WithTimeout(ctx, time.Second)
+	conn, err := p.lockers.Conn(patience)
+	busy := ctx.Err() == nil && patience.Err() != nil
+	stop()
+	if err != nil && busy {
+		return p, func() {}, nil
+	}
 	if err != nil {
 		return nil, nil, err
 	}

@@ -80,7 +80,7 @@ func (d dialect) version(ctx context.Context, q querier) (int, error) {
 		return 0, fmt.Errorf("damaged: it claims format %d", version)
 	}
 	for _, t := range tables {
-		if !slices.Contains(found, t) {
+		if version == len(migrations) && !slices.Contains(found, t) { // an older format may lack some
 			return 0, fmt.Errorf("damaged: the table %s is missing", t)
 		}
 	}

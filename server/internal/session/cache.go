@@ -235,8 +235,8 @@ func (c *cache) charge(bytes int64) bool {
 
 // canStore keeps the memory store from taking the room that its sessions need to be read.
 func (c *cache) canStore(bytes int64) error {
-	if stored := c.storeBytes(); stored > 0 && stored+bytes > c.budget/4*3 {
-		return fmt.Errorf("%w: the memory store is full, so delete sessions or use a file", ErrOverloaded)
+	if stored := c.storeBytes(); stored > 0 {
+		return CheckLimit("memory_budget", stored+bytes, c.budget/4*3, "the memory store is full, so delete sessions or use a file")
 	}
 	return nil
 }

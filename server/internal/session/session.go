@@ -94,7 +94,7 @@ type Info struct {
 	Definition
 	Settings Settings
 	Points   int
-	Status   *Status // nil in a list
+	Status   *Status // nil in a list, and where it would not fit in memory
 }
 
 // Config describes a Manager. Every field is required.

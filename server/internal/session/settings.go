@@ -2,17 +2,32 @@ package session
 
 import (
 	"context"
+	"errors"
 	"slices"
 )
 
-// Get describes a session.
+// Get describes a session. If its statistics cannot fit in memory it leaves out the Status,
+// so that a client can still find the session, list its points and remove some.
 func (m *Manager) Get(ctx context.Context, name Name) (info Info, err error) {
-	err = m.analyse(ctx, name, func(s *state) error {
-		status, err := s.status(ctx)
-		info = Info{ID: name.ID, Definition: s.definition, Settings: s.settings, Points: s.sampler.Len(), Status: &status}
+	err = m.read(ctx, name, func(e *entry) error {
+		s := e.state
+		info = Info{ID: name.ID, Definition: s.definition, Settings: s.settings, Points: s.sampler.Len()}
+		status, err := m.status(ctx, e)
+		if _, tooLarge := errors.AsType[*LimitError](err); tooLarge {
+			return nil
+		}
+		info.Status = &status
 		return err
 	})
 	return info, err
+}
+
+// status reserves the memory for the statistics, and consults them.
+func (m *Manager) status(ctx context.Context, e *entry) (Status, error) {
+	if err := m.cache.reserve(ctx, e, m.plan(e.state, e.state.sampler.Len())); err != nil {
+		return Status{}, err
+	}
+	return e.state.status(ctx)
 }
 
 func (s *state) status(ctx context.Context) (status Status, err error) {
@@ -59,10 +74,7 @@ func (m *Manager) Update(ctx context.Context, name Name, u Update) (Info, error)
 			return nil, err
 		}
 		s.settings = settings
-		var status Status
-		if err = m.cache.reserve(ctx, e, m.plan(s, s.sampler.Len())); err == nil {
-			status, err = s.status(ctx)
-		}
+		status, err := m.status(ctx, e)
 		if err != nil {
 			e.state = nil
 		}

@@ -13,8 +13,8 @@ from repel._client import Client
 from repel._errors import RepelError
 from repel._results import Integral, Point, Points, Prediction, SessionInfo
 from repel._session import Session
-from repel._settings import Gaussian, Kernel, Settings
-from repel._space import Categorical, Constraint, Integer, Real
+from repel._settings import Family, Gaussian, Kernel, Settings
+from repel._space import Categorical, Constraint, Domain, Integer, Real
 from repel._transport import TLS
 
 __all__ = [
@@ -22,6 +22,8 @@ __all__ = [
     "Categorical",
     "Client",
     "Constraint",
+    "Domain",
+    "Family",
     "Gaussian",
     "Integer",
     "Integral",

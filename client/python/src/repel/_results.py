@@ -46,9 +46,10 @@ class Points(Sequence[Point]):
         ids: The points' ids.
         values: The reported results, NaN where there is none.
         saturated: After a draw, whether the kernel has little left to tell points apart.
+            None for points that were listed.
     """
 
-    def __init__(self, space: Space, messages: Iterable[pb.Point], saturated: bool = False) -> None:
+    def __init__(self, space: Space, messages: Iterable[pb.Point], saturated: bool | None) -> None:
         self._space = space
         self._messages = points = list(messages)
         self.x: Floats = np.empty((len(points), len(space)))
@@ -120,9 +121,10 @@ class SessionInfo:
 
     Attributes:
         settings: The settings as they were given.
-        kernel: The kernel of the next draw, defaults filled in. None in a list of sessions.
+        resolved_kernel: The kernel of the next draw, defaults filled in. None in a list of
+            sessions, and for a session that has outgrown the server's memory.
         saturated: Whether the kernel has little left to tell points apart, so that draws tend
-            to uniform. None in a list of sessions.
+            to uniform. None where resolved_kernel is.
         approximation_error: For "nystrom" and "fourier": the largest difference found from
             the kernel they stand for, as a fraction of the signal variance.
     """
@@ -132,7 +134,7 @@ class SessionInfo:
     constraints: tuple[Constraint, ...]
     seed: int
     settings: Settings
-    kernel: Kernel | None
+    resolved_kernel: Kernel | None
     point_count: int
     saturated: bool | None
     approximation_error: float | None
@@ -149,7 +151,7 @@ def decode_session(message: pb.Session) -> SessionInfo:
         constraints=constraints,
         seed=message.seed,
         settings=decode_settings(message.settings),
-        kernel=decode_kernel(message.resolved_kernel) if resolved else None,
+        resolved_kernel=decode_kernel(message.resolved_kernel) if resolved else None,
         point_count=message.point_count,
         saturated=message.saturated if resolved else None,
         approximation_error=message.approximation_error if approximate else None,

@@ -5,7 +5,7 @@ import math
 import re
 import uuid
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Literal
 
 import grpc
@@ -184,7 +184,7 @@ class Session:
             page = self._transport.call(lambda s: s.ListPoints, request, self.id)
             messages.extend(page.points)
             if not page.next_page_token:
-                return Points(self.space, messages)
+                return Points(self.space, messages, saturated=None)
             request.page_token = page.next_page_token
 
     def predict(self, points: PointsLike) -> Prediction:
@@ -268,7 +268,8 @@ class Session:
                     attempts.progressed()
                     yield chunk
                     if chunk.done:
-                        next(call, None)  # lets the stream end cleanly, not as cancelled
+                        with suppress(grpc.RpcError):  # the answer is complete either way
+                            next(call, None)  # lets the stream end cleanly, not as cancelled
                         return
             except grpc.RpcError as error:
                 attempts.failed(error)

@@ -51,7 +51,7 @@ class _ErrorReasonEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     """FAILED_PRECONDITION: the session's kernel, space or points do not allow it."""
     ERROR_REASON_LIMIT_EXCEEDED: _ErrorReason.ValueType  # 9
     """RESOURCE_EXHAUSTED: beyond a configured limit, which the metadata "limit"
-    names. Retrying the same call will not help.
+    names. Retrying will not help until something is closed or deleted.
     """
     ERROR_REASON_OVERLOADED: _ErrorReason.ValueType  # 10
     """RESOURCE_EXHAUSTED: no memory is free just now. Retry later."""
@@ -95,7 +95,7 @@ ERROR_REASON_UNSUPPORTED: ErrorReason.ValueType  # 8
 """FAILED_PRECONDITION: the session's kernel, space or points do not allow it."""
 ERROR_REASON_LIMIT_EXCEEDED: ErrorReason.ValueType  # 9
 """RESOURCE_EXHAUSTED: beyond a configured limit, which the metadata "limit"
-names. Retrying the same call will not help.
+names. Retrying will not help until something is closed or deleted.
 """
 ERROR_REASON_OVERLOADED: ErrorReason.ValueType  # 10
 """RESOURCE_EXHAUSTED: no memory is free just now. Retry later."""

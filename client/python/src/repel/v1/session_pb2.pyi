@@ -189,7 +189,10 @@ class Session(google.protobuf.message.Message):
 
     @property
     def resolved_kernel(self) -> global___Kernel:
-        """Output only. The kernel that the next draw will use, defaults filled in."""
+        """Output only. The kernel that the next draw will use, defaults filled in.
+        This and the next fields that take computing are absent in a list, and for
+        a session that has outgrown the server's memory.
+        """
 
     @property
     def create_time(self) -> google.protobuf.timestamp_pb2.Timestamp:
@@ -204,14 +207,16 @@ class Session(google.protobuf.message.Message):
         settings: global___Settings | None = ...,
         resolved_kernel: global___Kernel | None = ...,
         point_count: builtins.int = ...,
-        saturated: builtins.bool = ...,
+        saturated: builtins.bool | None = ...,
         approximation_error: builtins.float | None = ...,
         create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "resolved_kernel", b"resolved_kernel", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_approximation_error", b"_approximation_error"]) -> typing.Literal["approximation_error"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_saturated", b"_saturated"]) -> typing.Literal["saturated"] | None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_seed", b"_seed"]) -> typing.Literal["seed"] | None: ...
 
