@@ -103,21 +103,6 @@ func TestErf(t *testing.T) {
 	}
 }
 
-func TestSincos(t *testing.T) {
-	r := rand.New(rand.NewPCG(1, 4))
-	period := mul(bigPi(), number(2))
-	for _, limit := range []float64{1, 10, 1e12} {
-		for range 200 {
-			x := random(r, -limit, limit)
-			y := add(exact(x), mul(period, number(-math.Round(x.Hi/(2*math.Pi)))))
-			square := mul(y, y)
-			sin, cos := Sincos(x)
-			check(t, "sin", sin, series(y, func(n float64) *big.Float { return quo(square, number(-2*n*(2*n+1))) }), 2*Epsilon)
-			check(t, "cos", cos, series(number(1), func(n float64) *big.Float { return quo(square, number(-2*n*(2*n-1))) }), 2*Epsilon)
-		}
-	}
-}
-
 func TestEndsOfRange(t *testing.T) {
 	for name, c := range map[string][2]Float{
 		"Exp(0)":      {Exp(Float{}), One},

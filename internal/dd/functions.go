@@ -5,17 +5,14 @@ import (
 	"sync"
 )
 
-// Three parts of a constant keep argument reduction accurate for large multiples.
-var (
-	ln2    = [3]float64{math.Ln2, 2.3190468138462996e-17, 5.707708438416212e-34}
-	halfPi = [3]float64{math.Pi / 2, 6.123233995736766e-17, -1.4973849048591698e-33}
-)
+// Three parts of ln 2 keep argument reduction accurate for large multiples.
+var ln2 = [3]float64{math.Ln2, 2.3190468138462996e-17, 5.707708438416212e-34}
 
-// reduce returns x - n·c.
-func reduce(x Float, n float64, c *[3]float64) Float {
-	p, q := Product(n, c[0]), Product(n, c[1])
+// reduce returns x - n·ln 2.
+func reduce(x Float, n float64) Float {
+	p, q := Product(n, ln2[0]), Product(n, ln2[1])
 	high, low := Diff(x.Hi-p.Hi, p.Lo), Diff(x.Lo, q.Hi)
-	low.Lo -= q.Lo + n*c[2]
+	low.Lo -= q.Lo + n*ln2[2]
 	return high.Add(low)
 }
 
@@ -46,6 +43,7 @@ func powersOfTwo(step float64) (table [64]Float) {
 var (
 	coarsePowers = powersOfTwo(1.0 / 64)
 	finePowers   = powersOfTwo(1.0 / 4096)
+	expTerms     = []Float{One, One, From(0.5), One.Div(From(6))}
 )
 
 // Exp returns e^x. It is 0 below x = -708 and +Inf above 709.
@@ -57,12 +55,12 @@ func Exp(x Float) Float {
 		return From(math.Inf(1))
 	}
 	n := math.RoundToEven(x.Hi * (4096 / math.Ln2))
-	r := reduce(x, n/4096, &ln2)
+	r := reduce(x, n/4096)
 	// With |r| < 1e-4, float64 is enough from the fourth power on.
 	tail := 1.0/24 + r.Hi*(1.0/120+r.Hi*(1.0/720+r.Hi*(1.0/5040)))
 	i := int64(n)
 	power := coarsePowers[i>>6&63].Mul(finePowers[i&63])
-	y := power.Mul(Horner(From(tail), inverseFactorials[:4], r))
+	y := power.Mul(Horner(From(tail), expTerms, r))
 	scale := math.Float64frombits(uint64(i>>12+1023) << 52) //nolint:gosec // The exponent is positive in this range.
 	return Float{y.Hi * scale, y.Lo * scale}
 }
@@ -124,29 +122,4 @@ func Erf(x Float) Float {
 		tail = tail*d.Hi + c[n].Hi
 	}
 	return Horner(From(tail), c[:erfWide], d)
-}
-
-var inverseFactorials = func() (table [30]Float) {
-	factorial := One
-	for n := range table {
-		table[n] = One.Div(factorial)
-		factorial = factorial.Scale(float64(n + 1))
-	}
-	return table
-}()
-
-// Sincos returns the sine and cosine of x, to a small absolute error for |x| < 1e12.
-func Sincos(x Float) (sin, cos Float) {
-	quadrant := math.RoundToEven(x.Hi * (2 / math.Pi))
-	r := reduce(x, quadrant, &halfPi)
-	square := r.Mul(r).Neg()
-	for n := len(inverseFactorials) - 2; n >= 0; n -= 2 {
-		sin = sin.MulAdd(square, inverseFactorials[n+1])
-		cos = cos.MulAdd(square, inverseFactorials[n])
-	}
-	sin = sin.Mul(r)
-	for range int64(quadrant) & 3 {
-		sin, cos = cos, sin.Neg()
-	}
-	return sin, cos
 }
