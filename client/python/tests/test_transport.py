@@ -10,6 +10,7 @@ import trustme
 
 import repel
 from repel import TLS, Client, Kernel, RepelError
+from repel._transport import Attempts
 
 SQUARE = [(0, 1), (0, 1)]
 TOKEN = "0123456789abcdef0123456789abcdef"
@@ -102,6 +103,25 @@ def test_a_draw_that_timed_out_is_delivered_once(client, server):
     assert caught.value.code == grpc.StatusCode.DEADLINE_EXCEEDED
     points = session.draw(2000, request_id=caught.value.request_id)
     assert points.ids.tolist() == session.points().ids.tolist() == list(range(1, 2001))
+
+
+@pytest.mark.parametrize(("timeout", "code"), [(0.0, "DEADLINE_EXCEEDED"), (60.0, "CANCELLED")])
+def test_a_reset_at_the_deadline_is_a_timeout(client, timeout, code):
+    class Reset(grpc.RpcError):
+        def code(self):
+            return grpc.StatusCode.CANCELLED
+
+        def details(self):
+            return "RST_STREAM"
+
+        def trailing_metadata(self):
+            return ()
+
+    transport = pickle.loads(pickle.dumps(client))._transport
+    transport.timeout = timeout
+    with pytest.raises(RepelError) as caught:
+        Attempts(transport, "s", "r").failed(Reset())
+    assert (caught.value.code.name, caught.value.request_id) == (code, "r")
 
 
 def test_calls_fail_over_without_waiting(client, server, start_server):

@@ -25,6 +25,7 @@ _Reply = TypeVar("_Reply")
 
 _log = logging.getLogger("repel")
 
+_TIMER_SLACK = 0.01  # seconds; gRPC rounds deadlines
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # seconds
 _CHANNEL_OPTIONS = (
     # Pings find a server that vanished in the middle of a long draw.
@@ -171,6 +172,11 @@ class Attempts:
     def failed(self, cause: grpc.RpcError) -> None:
         """Returns when it is time for another attempt, or raises RepelError."""
         error = from_rpc(cause, self._request_id)
+        left = self.time_left()
+        if error.code == grpc.StatusCode.CANCELLED and left is not None and left < _TIMER_SLACK:
+            # The server's timer beat gRPC's own, and it reset the stream.
+            code = grpc.StatusCode.DEADLINE_EXCEEDED
+            error = RepelError("Deadline Exceeded", code, request_id=self._request_id)
         if not _is_passing(error):
             raise error from None
         now = time.monotonic()
