@@ -27,7 +27,7 @@ type Factor struct {
 	panels   [][]vec.Column
 	diagonal []float64
 	points   []vec.Column // embedded, in groups of four
-	epoch    int          // counts the changes that are not appends, which outdate every φ
+	epoch    int          // counts removals and truncations, after which every φ must be solved again
 }
 
 // New returns the factor of no points.
@@ -46,11 +46,15 @@ func (f *Factor) Bytes() int64 { return factorBytes(f.Len(), f.kernel.Dim()) }
 
 func factorBytes(n, dim int) int64 {
 	rows := int64(padded(n))
-	return 8 * rows * ((rows+vec.Rows)/2 + int64(dim) + 2) * 17 / 16 // the allocator rounds sizes up
+	bytes := 8 * rows * ((rows+vec.Rows)/2 + int64(dim) + 2)
+	return bytes + bytes/16 // the allocator rounds sizes up
 }
 
+// panelStart rounds a row down to the first of its panel, by clearing its low bits: vec.Rows is a power of two.
+func panelStart(row int) int { return row &^ (vec.Rows - 1) }
+
 // padded rounds n up to whole panels.
-func padded(n int) int { return (n + vec.Rows - 1) &^ (vec.Rows - 1) }
+func padded(n int) int { return panelStart(n + vec.Rows - 1) }
 
 func (f *Factor) at(row, column int) *float64 {
 	return &f.panels[row/vec.Rows][column][row%vec.Rows]

@@ -51,7 +51,8 @@ func (q *Queue) Next(ctx context.Context, f *Factor, src Source, from, limit uin
 			if !t.alive(lane) || t.number[lane] < from {
 				continue
 			}
-			if q.start = min(t.number[lane], limit); q.start == limit {
+			q.start = min(t.number[lane], limit)
+			if q.start == limit {
 				return limit, 0, nil
 			}
 			if err := f.follow(ctx, q.survivors.tiles[q.head/vec.Lanes:]); err != nil {
@@ -62,7 +63,8 @@ func (q *Queue) Next(ctx context.Context, f *Factor, src Source, from, limit uin
 				return t.number[lane], f.variance(t, lane), nil
 			}
 		}
-		if q.start = q.end; q.end >= limit {
+		q.start = q.end
+		if q.end >= limit {
 			q.start = limit
 			return limit, 0, nil
 		}
@@ -81,7 +83,7 @@ func (q *Queue) Accept(f *Factor) {
 // Bytes returns the memory held.
 func (q *Queue) Bytes() int64 { return q.survivors.bytes() }
 
-// refill replaces the used-up survivors with about want new ones, from at most about most proposals.
+// refill replaces the used-up survivors with about want new ones, from roughly most proposals or fewer.
 func (q *Queue) refill(ctx context.Context, f *Factor, most uint64, want int) error {
 	if q.rate == 0 {
 		q.rate = 1
@@ -150,7 +152,7 @@ type survivor struct {
 
 func (s survivor) number() uint64 { return s.tile.number[s.lane] }
 
-// run may lower r.end, to stay within its memory.
+// run makes the proposals and solves them. To stay within its memory, it may lower r.end.
 func (r *round) run(ctx context.Context, src Source) error {
 	propose, screen, dim := src.Proposer(), min(r.f.Len(), screenRows), r.f.kernel.Dim()
 	for next := r.first; next < r.end; {
@@ -224,9 +226,9 @@ func (r *round) compact(start int) {
 			if movers == 0 {
 				movers = last.living()
 			}
-			for ; holes != 0 && movers != 0; holes, movers = holes&(holes-1), movers&(movers-1) {
-				lane := uint(bits.TrailingZeros(movers))
-				t.take(uint(bits.TrailingZeros(holes)), last, lane)
+			for holes != 0 && movers != 0 {
+				lane := popLane(&movers)
+				t.take(popLane(&holes), last, lane)
 				last.threshold[lane] = math.Inf(1)
 			}
 			if movers == 0 {
@@ -234,6 +236,13 @@ func (r *round) compact(start int) {
 			}
 		}
 	}
+}
+
+// popLane returns the lowest lane in a mask, and clears its bit.
+func popLane(mask *uint) uint {
+	lane := uint(bits.TrailingZeros(*mask))
+	*mask &= *mask - 1
+	return lane
 }
 
 // survivors returns the live lanes in order of number.

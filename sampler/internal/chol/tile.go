@@ -34,7 +34,8 @@ type tile struct {
 
 func (t *tile) alive(lane int) bool { return t.v[lane] > t.threshold[lane] }
 
-// living returns a bit for each lane that is alive. It has no branches, which would be mispredicted.
+// living returns a mask with a bit for each lane that is alive. It takes the sign bit of
+// threshold - V in place of a comparison, whose branch would often be mispredicted.
 func (t *tile) living() (lanes uint) {
 	for l := range vec.Lanes {
 		lanes |= uint(math.Float64bits(t.threshold[l]-t.v[l])>>63) << l
@@ -72,7 +73,7 @@ func (t *tile) take(lane uint, from *tile, source uint) {
 	}
 }
 
-// takeHead copies all of a lane but its φ.
+// takeHead copies a lane without its φ.
 func (t *tile) takeHead(lane uint, from *tile, source uint) {
 	copyLane(t.x, lane, from.x, source)
 	t.v[lane], t.whole[lane] = from.v[source], from.whole[source]
@@ -80,7 +81,7 @@ func (t *tile) takeHead(lane uint, from *tile, source uint) {
 }
 
 func copyLane(dst []vec.Row, to uint, src []vec.Row, from uint) {
-	src, to, from = src[:len(dst)], to%vec.Lanes, from%vec.Lanes // no bounds checks in the loop
+	src, to, from = src[:len(dst)], to%vec.Lanes, from%vec.Lanes // lets the compiler drop the bounds checks in the loop
 	for i := range dst {
 		dst[i][to] = src[i][from]
 	}
@@ -154,7 +155,7 @@ func (f *Factor) advance(ctx context.Context, tiles []*tile, end int) error {
 		if row >= blockRows && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		from := row &^ (vec.Rows - 1)
+		from := panelStart(row)
 		row = min(end, from+blockRows, from-from%segmentRows+segmentRows)
 		f.solveBlock(tiles, from, row)
 	}
@@ -182,7 +183,8 @@ func (f *Factor) solveBlock(tiles []*tile, from, end int) {
 				}
 				t.v = t.whole
 				vec.Finish(acc, (*[vec.Rows]vec.Column)(panel[row:]), &t.v)
-				if t.solved = min(end, row+vec.Rows); t.solved%vec.Rows == 0 {
+				t.solved = min(end, row+vec.Rows)
+				if t.solved%vec.Rows == 0 {
 					t.whole = t.v
 				}
 			}
@@ -195,8 +197,8 @@ func (f *Factor) catchUp(ctx context.Context, t *tile) error {
 	return f.advance(ctx, []*tile{t}, f.Len())
 }
 
-// follow is catchUp for the first of some tiles whose lanes are being appended in turn. Now and
-// then it takes the others along, since together they make better use of caches and threads.
+// follow brings tiles[0] up to date while its lanes are appended in turn. Once the other tiles are
+// a block of rows behind it solves them too, since together they make better use of caches and threads.
 func (f *Factor) follow(ctx context.Context, tiles []*tile) error {
 	if len(tiles) > 1 && tiles[1].solved+blockRows <= f.Len() {
 		if err := f.solve(ctx, tiles[1:], f.Len()); err != nil {
@@ -206,7 +208,7 @@ func (f *Factor) follow(ctx context.Context, tiles []*tile) error {
 	return f.catchUp(ctx, tiles[0])
 }
 
-// solve is advance on as many threads as pay.
+// solve takes tiles, which are all equally far, up to row end, on as many threads as are worth starting.
 func (f *Factor) solve(ctx context.Context, tiles []*tile, end int) error {
 	if len(tiles) == 0 {
 		return nil

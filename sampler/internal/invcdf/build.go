@@ -53,7 +53,8 @@ func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 func (b *builder) build(ctx context.Context, p *profile, l line) error {
 	b.line = l
 	defer func() { b.line, b.weights = line{}, nil }() // so that outgrown matrices can be freed
-	if b.weights = l.inverse; l.later != nil && !l.rough {
+	b.weights = l.inverse
+	if l.later != nil && !l.rough {
 		b.product = b.product.Resize(len(l.coords))
 		dd.Mul(b.product, l.inverse, l.later)
 		b.weights = b.product
@@ -77,8 +78,8 @@ func (b *builder) build(ctx context.Context, p *profile, l line) error {
 	return nil
 }
 
-// findNear selects the points that matter between from and to. It returns the place at
-// which the next one starts to.
+// findNear selects the points that matter between from and to. It returns the place
+// from which the next point matters.
 func (b *builder) findNear(from, to float64) (next float64) {
 	b.near, b.nearCoords, b.nearScales = b.near[:0], b.nearCoords[:0], b.nearScales[:0]
 	reach, next := b.kernel.Reach(), math.Inf(1)
@@ -96,7 +97,7 @@ func (b *builder) findNear(from, to float64) (next float64) {
 	return next
 }
 
-// addPanel adds one piece for each stretch between the panel's kinks.
+// addPanel adds one piece for each interval between the panel's kinks.
 func (b *builder) addPanel(ctx context.Context, p *profile, from, to float64) error {
 	b.panel = b.kernel.Panel(from, to, b.nearCoords)
 	project := b.project

@@ -168,7 +168,8 @@ func (m *Model) begin(ctx context.Context, box Box) (*view, []dd.Float, error) {
 func (m *Model) profile(ctx context.Context, v *view, i int, g []dd.Float) (*profile, error) {
 	p := &m.later
 	if i == 0 {
-		if p = &v.first; p.ready() {
+		p = &v.first
+		if p.ready() {
 			return p, nil
 		}
 	}
@@ -198,7 +199,8 @@ func (m *Model) build(ctx context.Context, p *profile, l line) error {
 	// This is the least mean that float64 resolves.
 	least := 0x1p-53 * trace / roughTolerance
 	// The reciprocal of a diagonal element is V at that point, given the others.
-	if l.rough = l.kernel.Smooth() && float64(m.Len()) > least*trace; l.rough {
+	l.rough = l.kernel.Smooth() && float64(m.Len()) > least*trace
+	if l.rough {
 		if err := m.builder.build(ctx, p, l); err != nil || p.mean >= least {
 			return err
 		}

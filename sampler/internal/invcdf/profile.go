@@ -127,7 +127,8 @@ func (p *profile) quantile(u float64) float64 {
 	target := u * p.mean
 	i := sort.Search(len(p.pieces)-1, func(i int) bool { return p.pieces[i+1].before > target })
 	c := &p.pieces[i]
-	switch target -= c.before; {
+	target -= c.before
+	switch {
 	case u == 0:
 		return p.lower
 	case u == 1 || target >= c.mass:
@@ -160,7 +161,8 @@ func (p *profile) solve(i int, target float64) float64 {
 		if !(low < next && next < high && math.Abs(next-t) <= step/2) {
 			next = low + (high-low)/2
 		}
-		if step = math.Abs(next - t); step <= resolution || next == low || next == high {
+		step = math.Abs(next - t)
+		if step <= resolution || next == low || next == high {
 			return next
 		}
 		t = next

@@ -77,7 +77,8 @@ func newFourier(s axisSpec) *fourier {
 		}
 		// Among fits at the level of rounding, the widest margin serves points
 		// outside the cube best.
-		if misfit = max(misfit, 1e-29); misfit <= least {
+		misfit = max(misfit, 1e-29)
+		if misfit <= least {
 			best, least = b, misfit
 		}
 	}
@@ -128,7 +129,8 @@ func (b *fourier) values(dst []float64, t float64) {
 	dst = dst[:0]
 	for j, a := range b.amplitudes {
 		sin, cos := math.Sincos(b.omega[j] * (t - 0.5))
-		if dst = append(dst, a*cos); b.omega[j] != 0 {
+		dst = append(dst, a*cos)
+		if b.omega[j] != 0 {
 			dst = append(dst, a*sin)
 		}
 	}

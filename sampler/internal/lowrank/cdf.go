@@ -213,7 +213,8 @@ func (g *marginal) expand(panel int) (series, error) {
 func (g *marginal) seek(k int, wanted func(panel int, upTo float64) bool) (panel int, s series, below float64, err error) {
 	last := min((k+1)*g.stride, g.panels()) - 1
 	for panel, below = k*g.stride, g.below(k); ; panel++ {
-		if s, err = g.expand(panel); err != nil || panel == last || wanted(panel, below+2*s[0]) {
+		s, err = g.expand(panel)
+		if err != nil || panel == last || wanted(panel, below+2*s[0]) {
 			return panel, s, below, err
 		}
 		below += 2 * s[0]

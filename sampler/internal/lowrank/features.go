@@ -152,7 +152,7 @@ func (f *Features) products(fill func(dst []float64, d int)) []float64 {
 }
 
 // at returns φ(x). Far outside the cube polynomials would overflow. There x is
-// moved towards the centre until they fit, which keeps φ huge and all but keeps
+// moved towards the centre until they fit, which keeps φ huge and barely changes
 // its direction.
 func (f *Features) at(x []float64) []float64 {
 	for reach := math.MaxFloat64; ; {
@@ -189,7 +189,8 @@ func (f *Features) ApproximationError() float64 {
 	for i := range probes {
 		x := make([]float64, len(f.coords))
 		for d := range x {
-			switch x[d] = rng.Float64(); {
+			x[d] = rng.Float64()
+			switch {
 			case i < 2:
 				x[d] = float64(i)
 			case i < corners:

@@ -136,7 +136,8 @@ func newPlan(k kernels.Kernel, dim int) (plan, error) {
 		if k.Family == kernels.Nystrom {
 			panels = len(nystromBreaks(s)) - 1
 		}
-		if entries += panels * order * s.size; entries > maxEntries {
+		entries += panels * order * s.size
+		if entries > maxEntries {
 			return plan{}, field.Errorf("rank", "%d would take too much memory at these lengthscales: lower it, or lengthen them", rank)
 		}
 	}
@@ -158,7 +159,8 @@ func featureCount(k kernels.Kernel, dim int) (int, error) {
 	}
 	count := 1
 	for d := 1; d <= dim; d++ {
-		if count = count * (k.Degree + d) / d; count > maxRank {
+		count = count * (k.Degree + d) / d
+		if count > maxRank {
 			return 0, field.Errorf("degree", "%d over %d parameters gives more than %d features", k.Degree, dim, maxRank)
 		}
 	}

@@ -110,7 +110,8 @@ func (s *series) invert(target float64) float64 {
 		} else {
 			hi = y
 		}
-		if y -= (integral - target) / density; !(y > lo && y < hi) || step > 20 {
+		y -= (integral - target) / density
+		if !(y > lo && y < hi) || step > 20 {
 			y = (lo + hi) / 2
 		}
 	}

@@ -106,7 +106,8 @@ func orthonormalise(v []float64, earlier [][]float64) []float64 {
 			r[b] += c
 		}
 		before := norm
-		if norm = math.Sqrt(floats.Dot(v, v)); norm > before/2 {
+		norm = math.Sqrt(floats.Dot(v, v))
+		if norm > before/2 {
 			r[len(earlier)] = norm
 			floats.Scale(1/norm, v)
 			return r

@@ -39,7 +39,7 @@ type builder struct {
 	*Target
 	factor *chol.Factor
 	prefix int
-	work   int // left
+	work   int // how many look-ups of a corner are left
 
 	index            map[uint64]int
 	corners          [][]float64 // those not yet evaluated
@@ -121,7 +121,8 @@ func (b *builder) split(c cell) (halves []cell) {
 		share float64
 	}{{left, share}, {right, 1 - share}} {
 		spans := slices.Clone(c.spans)
-		if spans[axis] = half.span; b.Region.MayMeet(spans) {
+		spans[axis] = half.span
+		if b.Region.MayMeet(spans) {
 			halves = append(halves, cell{spans: spans, logShare: c.logShare + math.Log(half.share)})
 		}
 	}
@@ -201,8 +202,9 @@ func (b *builder) stencil(spans []region.Span, lower, upper []float64) (corners 
 	}
 	corners = make([]int, 1<<ends)
 	for i := range corners {
-		for bit, c := range choices[:ends] {
-			if point[c.axis] = lower[c.axis]; i>>bit&1 == 1 {
+		for bit, c := range choices[:ends] { // each bit of i picks the end along one axis
+			point[c.axis] = lower[c.axis]
+			if i>>bit&1 == 1 {
 				point[c.axis] = upper[c.axis]
 			}
 		}

@@ -64,7 +64,8 @@ func newStaircase(a *region.Axis, whole region.Span, b *Bump, d, most int) stair
 		for i, s := range c.steps {
 			logMasses[i] = s.logShare + s.logHeight
 		}
-		if c.table = random.NewTable(logMasses); !grown {
+		c.table = random.NewTable(logMasses)
+		if !grown {
 			return c
 		}
 		grown = false

@@ -55,7 +55,8 @@ type Source struct {
 	// mean it returns E, since the mean is far cheaper to compute a tile at a time.
 	place func(p *placement) float64
 	mean  *chol.Mean
-	// height, if positive, says that place is uniform on a plain box and always returns that.
+	// height is positive if place draws uniformly from a box without constraints, and is then what
+	// place always returns. Such proposals are made a tile at a time.
 	height float64
 
 	scratch *placement
@@ -131,8 +132,8 @@ func (t *Target) Plain() *Source {
 	return t.flat(logHeight)
 }
 
-// orFlat returns s, which meets constraints by rejection, or else the flat source of that height,
-// if that follows a limit on a sum and does better in a short trial.
+// orFlat returns the better of s and a flat source of the given height. Only the flat one follows a
+// limit on a sum, where s rejects what breaks it, so under such a limit a short trial decides.
 func (s *Source) orFlat(logHeight float64) *Source {
 	if t := s.target; t.Region.Tilted() {
 		if flat := t.flat(logHeight); flat.promise() >= s.promise() {

@@ -37,7 +37,8 @@ func seek(rng *rand.PCG, seed, key uint64) {
 // Uniform returns a number in [0, 1).
 func Uniform(rng *rand.PCG) float64 { return Share(rng.Uint64()) }
 
-// Share maps random bits to [0, 1).
+// Share maps random bits to [0, 1). It keeps the 53 that a float64 holds, and converts them as a
+// signed number, which takes one instruction where an unsigned one takes a branch.
 func Share(bits uint64) float64 { return float64(int64(bits>>11)) * 0x1p-53 }
 
 // Table draws an index with probability proportional to its weight.

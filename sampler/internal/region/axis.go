@@ -21,7 +21,7 @@ type Axis struct {
 	first, stride, denominator float64
 }
 
-// Span is a stretch of an axis. Its ends are values that the parameter takes.
+// Span is an interval of an axis. Its ends are values that the parameter takes.
 type Span struct {
 	Lo, Hi float64
 	// Measure is uniform from start, over width, in the value, its logarithm, or the level.

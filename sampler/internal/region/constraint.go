@@ -94,7 +94,7 @@ func (r *Region) MayMeet(spans []Span) bool {
 	return true
 }
 
-// prepare readies Sample, or says what is left of the region.
+// prepare readies Sample. If it finds no point to draw, it says what the constraints leave.
 func (r *Region) prepare() (problem string) {
 	if !r.tighten() || !r.formGroups() {
 		return "no point"
@@ -104,7 +104,8 @@ func (r *Region) prepare() (problem string) {
 	}
 	const enough, fewest = 64, 4
 	found, work := r.scatter(enough, 1<<18)
-	if r.Thin = work > 1000*len(found); len(found) >= fewest {
+	r.Thin = work > 1000*len(found)
+	if len(found) >= fewest {
 		r.witness = found[0]
 		r.measure(found)
 		return ""
@@ -156,7 +157,8 @@ func (g *group) sample(r *Region, rng *rand.PCG, x []float64) (tries int, ok boo
 	values := slices.Grow(buffer[:0], len(g.axes))[:len(g.axes)]
 	// Retrying here keeps the acceptance rates of several groups from multiplying.
 	for tries < 256 {
-		if tries++; g.limit.Try(rng, values) {
+		tries++
+		if g.limit.Try(rng, values) {
 			for i, d := range g.axes {
 				a := &r.Axes[d]
 				x[a.Index] = r.Spans[d].clamp(a.snap(values[i]))
@@ -172,7 +174,7 @@ type band struct {
 	axes         []int
 	terms        []sumlimit.Term
 	lower, upper float64
-	share        float64 // roughly, of the spans
+	share        float64 // roughly how much of the spans it leaves
 }
 
 // formGroups gives the tightest bands that share no axis a group each. The other
@@ -209,7 +211,7 @@ func (r *Region) formGroups() bool {
 	return true
 }
 
-// band fails unless c has at least two terms that vary, all on linear scales.
+// band returns the band of c. It fails unless c has at least two terms that vary, all on linear scales.
 func (r *Region) band(c *constraint) (band, bool) {
 	b := band{lower: math.Inf(-1), upper: c.upper}
 	for i := range r.constraints {

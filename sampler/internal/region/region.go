@@ -27,7 +27,7 @@ type Region struct {
 	parameters  []Axis    // constants too
 	corner      []float64 // a point with the constants filled in
 	witness     []float64 // a point that meets the constraints, if there are any
-	extents     []float64 // of each axis, if constraints narrow them
+	extents     []float64 // how much of each axis the constraints leave, if there are any
 	constraints []constraint
 	groups      []group
 	free        []int // the axes in no group
@@ -118,7 +118,7 @@ func (r *Region) Key(x []float64) (key uint64) {
 	for d := range r.Axes {
 		v := r.Axes[d].snap(x[r.Axes[d].Index])
 		if v == 0 {
-			v = 0 // not -0
+			v = 0 // -0 equals 0, but has other bits
 		}
 		key = random.Mix(key ^ math.Float64bits(v))
 	}
@@ -149,7 +149,8 @@ func (r *Region) Check(name string, x []float64) error {
 	return nil
 }
 
-// Admit is like Check, but x must also be a point of the space. It returns a copy with exact levels.
+// Admit returns a copy of x with exact levels. It reports, under the given field name, why x is not
+// a point of the space.
 func (r *Region) Admit(name string, x []float64) ([]float64, error) {
 	if err := r.Check(name, x); err != nil {
 		return nil, err
@@ -181,15 +182,17 @@ func (r *Region) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
 	}
 	for i := range r.groups {
 		tries, ok := r.groups[i].sample(r, rng, x)
-		if work += tries; !ok {
+		work += tries
+		if !ok {
 			return work, false
 		}
 	}
 	return max(work, 1), r.Feasible(x)
 }
 
-// SampleTile is Sample and then Unit, for one generator per lane, and several times faster.
-// The region must have no constraints.
+// SampleTile draws a uniform point on the unit scale into each lane, from that lane's generator.
+// The region must have no constraints. It repeats the arithmetic of Sample and Unit, several times
+// faster, and must agree with them to the bit: an accepted proposal is made again by those two.
 func (r *Region) SampleTile(rngs *[vec.Lanes]rand.PCG, units []vec.Row) {
 	for d := range r.Axes {
 		a, s, row := &r.Axes[d], r.Spans[d], &units[d]
@@ -237,10 +240,11 @@ const walkSteps = 1 << 20
 func (r *Region) All() iter.Seq[[]float64] {
 	return func(yield func([]float64) bool) {
 		x, spans, steps := r.NewPoint(), slices.Clone(r.Spans), 0
-		// Halving lets the constraints rule out long stretches at once.
+		// Halving lets the constraints rule out many levels at once.
 		var walk func(d int) bool
 		walk = func(d int) bool {
-			if steps++; steps > walkSteps {
+			steps++
+			if steps > walkSteps {
 				yield(nil)
 				return false
 			}
@@ -256,7 +260,8 @@ func (r *Region) All() iter.Seq[[]float64] {
 			whole := spans[d]
 			defer func() { spans[d] = whole }()
 			left, right, _, _ := r.Axes[d].Split(whole)
-			if spans[d] = left; !walk(d) {
+			spans[d] = left
+			if !walk(d) {
 				return false
 			}
 			spans[d] = right

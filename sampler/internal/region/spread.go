@@ -54,7 +54,8 @@ func (r *Region) scatter(n, budget int) (points [][]float64, work int) {
 	x := r.NewPoint()
 	for random.Seek(&rng, 0, 0); len(points) < n && work < budget/(1+len(x)/16); {
 		tries, ok := r.sample(&rng, x)
-		if work += tries; ok {
+		work += tries
+		if ok {
 			points = append(points, slices.Clone(x))
 		}
 	}
@@ -78,7 +79,8 @@ func (r *Region) measure(points [][]float64) {
 		main, largest, norm := -1, 0.0, 0.0
 		for _, t := range c.terms {
 			size := math.Abs(t.coefficient) * (r.Axes[t.axis].upper - r.Axes[t.axis].lower)
-			if norm = math.Hypot(norm, size); size > largest {
+			norm = math.Hypot(norm, size)
+			if size > largest {
 				main, largest = t.axis, size
 			}
 		}

@@ -35,7 +35,8 @@ func (p *part) measure(unit float64) {
 		return
 	}
 	p.width = c * (p.Upper - p.Lower) / unit
-	if p.slope = unit / c; p.fromUpper {
+	p.slope = unit / c
+	if p.fromUpper {
 		p.slope = -p.slope
 	}
 }

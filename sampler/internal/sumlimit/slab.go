@@ -32,7 +32,8 @@ func newSlab(terms []Term, lower, upper float64) (slab, error) {
 	// Dropping levels can make the other corner the nearer one. Stopping early
 	// costs only speed.
 	for round := 0; ; round++ {
-		if s.place(lower, upper); s.top-s.thickness/2 > s.width()/2 {
+		s.place(lower, upper)
+		if s.top-s.thickness/2 > s.width()/2 {
 			for i := range s.parts {
 				s.parts[i].fromUpper = !s.parts[i].fromUpper
 			}
@@ -99,7 +100,8 @@ func (s *slab) dropLevels() (dropped bool) {
 			continue
 		}
 		if n := math.Floor(s.top / p.stride); n < p.steps {
-			if dropped = true; p.fromUpper {
+			dropped = true
+			if p.fromUpper {
 				p.first = p.last - n
 			} else {
 				p.last = p.first + n
@@ -134,7 +136,8 @@ func (s *slab) lowerTop() bool {
 	if continuous > 0 && gap >= s.thickness || gap > s.thickness+slack {
 		return false
 	}
-	if gap -= 2 * slack; gap > 0 {
+	gap -= 2 * slack
+	if gap > 0 {
 		s.top -= gap
 		s.thickness -= gap
 	}
@@ -154,11 +157,13 @@ func highestSum(stepped []part, ceiling float64) float64 {
 	for _, p := range stepped {
 		// Taking or leaving each of 1, 2, 4, … strides and the rest gives every level.
 		for n, left := 1.0, p.steps; left > 0; n, left = 2*n, left-n {
-			if budget -= len(sums); budget < 0 {
+			budget -= len(sums)
+			if budget < 0 {
 				return ceiling - math.Mod(ceiling, divisor)
 			}
 			for _, sum := range sums {
-				if sum += min(n, left) * p.stride; sum <= ceiling {
+				sum += min(n, left) * p.stride
+				if sum <= ceiling {
 					sums = append(sums, sum)
 				}
 			}

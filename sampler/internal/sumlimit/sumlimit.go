@@ -12,6 +12,8 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+
+	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
 // ErrEmpty means that the limit leaves no point or, if a term is continuous, no volume.
@@ -76,7 +78,7 @@ func (l *Limit) Try(rng *rand.PCG, x []float64) bool {
 			continue
 		}
 		p := &l.parts[i]
-		y := p.propose(l.rate, uniform(rng))
+		y := p.propose(l.rate, random.Uniform(rng))
 		if p.stride > 0 {
 			n := min(math.Floor(y/p.stride), p.steps)
 			y, x[i] = n*p.stride, p.level(n)
@@ -85,7 +87,8 @@ func (l *Limit) Try(rng *rand.PCG, x []float64) bool {
 		}
 		next := room - y
 		lost += (room - next) - y
-		if room = next; room+lost < 0 {
+		room = next
+		if room+lost < 0 {
 			return false
 		}
 	}
@@ -93,19 +96,16 @@ func (l *Limit) Try(rng *rand.PCG, x []float64) bool {
 
 	p := &l.parts[l.pivot]
 	from, measure := p.choices(room, l.thickness)
-	if !(uniform(rng)*l.peakMeasure < measure*math.Exp(l.rate*(l.peakRoom-room))) {
+	if !(random.Uniform(rng)*l.peakMeasure < measure*math.Exp(l.rate*(l.peakRoom-room))) {
 		return false
 	}
-	if offset := uniform(rng) * measure; p.stride > 0 {
+	if offset := random.Uniform(rng) * measure; p.stride > 0 {
 		x[l.pivot] = p.level(from + math.Floor(offset))
 	} else {
 		x[l.pivot] = p.value(from + offset)
 	}
 	return true
 }
-
-// uniform returns a number in [0, 1).
-func uniform(rng *rand.PCG) float64 { return float64(rng.Uint64()>>11) * 0x1p-53 }
 
 // peak bounds measure·exp(-rate·room) over the room that the other terms can
 // leave to p, and returns the two factors of that bound.

@@ -10,6 +10,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
 var (
@@ -46,7 +48,7 @@ func (p problem) limit(tb testing.TB) *Limit {
 // reject is the oracle: plain rejection from the box.
 func (p problem) reject(rng *rand.PCG, x []float64) bool {
 	for i, t := range p.terms {
-		if u := uniform(rng); t.Step > 0 {
+		if u := random.Uniform(rng); t.Step > 0 {
 			x[i] = t.Lower + t.Step*math.Floor(u*(t.lastLevel()+1))
 		} else {
 			x[i] = t.Lower + u*(t.Upper-t.Lower)

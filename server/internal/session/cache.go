@@ -22,7 +22,7 @@ type entry struct {
 
 	// These are guarded by the cache's mutex.
 	users   int   // calls that have or await their turn
-	charged int64 // against the budget: more than bytes while a call works
+	charged int64 // counted against the budget; above usage.bytes while a call works
 	usage
 	place *lru.Element
 }
@@ -46,8 +46,8 @@ type cache struct {
 
 	mu        sync.Mutex
 	entries   map[Name]*entry
-	recent    lru.List // of all entries, the latest used first
-	charged   int64    // by entries and holds
+	recent    lru.List // all entries, the most recently used first
+	charged   int64    // bytes counted for entries and by hold
 	idle      int64    // the part of charged that can be dropped
 	waiters   []*waiter
 	total     usage
@@ -100,7 +100,8 @@ func (c *cache) join(name Name) *entry {
 		e = &entry{name: name, turn: make(chan struct{}, 1)}
 		e.place, c.entries[name] = c.recent.PushFront(e), e
 	}
-	if e.users++; e.users == 1 {
+	e.users++
+	if e.users == 1 {
 		c.idle -= e.charged
 	}
 	return e
@@ -114,8 +115,10 @@ func (c *cache) leave(e *entry, now *usage) {
 		c.settle(e, *now)
 	}
 	c.recent.MoveToFront(e.place)
-	if e.users--; e.users == 0 {
-		if c.idle += e.charged; e.sessions == 0 {
+	e.users--
+	if e.users == 0 {
+		c.idle += e.charged
+		if e.sessions == 0 {
 			c.remove(e)
 		}
 	}
@@ -224,7 +227,8 @@ func (c *cache) charge(bytes int64) bool {
 	}
 	for place := c.recent.Back(); place != nil && c.charged > room; {
 		e := place.Value.(*entry)
-		if place = place.Prev(); e.users == 0 {
+		place = place.Prev() // before e leaves the list
+		if e.users == 0 {
 			c.remove(e)
 			c.evictions++
 		}

@@ -74,7 +74,8 @@ type share struct {
 
 // spend accounts for work, and queues if the draw has had its share.
 func (s *share) spend(ctx context.Context, work time.Duration) {
-	if s.left -= work; s.left < 0 {
+	s.left -= work
+	if s.left < 0 {
 		s.end()
 		s.release, s.left = s.cpu.acquire(ctx, s.tenant), timeSlice
 	}
