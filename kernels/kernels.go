@@ -1,4 +1,4 @@
-// Package kernels describes the covariance functions that a sampler can use.
+// Package kernels describes and evaluates the covariance functions that a sampler can use.
 //
 // Lengths are fractions of a parameter's range. Below, r is the distance between
 // two points in lengthscales.
@@ -9,69 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 )
-
-// Family is the form of a kernel.
-type Family int
-
-// The families. Their text forms are "se", "matern52", "product-matern12" and so on.
-const (
-	// Default leaves the choice to the sampler.
-	Default Family = iota
-	// SE is the squared exponential exp(-r²/2), also called RBF or Gaussian.
-	SE
-	// Matern12 is exp(-r), the exponential kernel.
-	Matern12
-	// Matern32 is (1 + √3r) exp(-√3r).
-	Matern32
-	// Matern52 is (1 + √5r + 5r²/3) exp(-√5r).
-	Matern52
-	// ProductMatern12 is the product of Matern12 over the coordinates.
-	ProductMatern12
-	// ProductMatern32 is the product of Matern32 over the coordinates.
-	ProductMatern32
-	// ProductMatern52 is the product of Matern52 over the coordinates.
-	ProductMatern52
-	// Nystrom approximates Base by Rank features, made from its values at evenly spaced landmarks.
-	Nystrom
-	// Fourier approximates Base by Rank features, made from sines and cosines.
-	Fourier
-	// Polynomial is Σ φ(a)φ(b) over the orthonormal Legendre polynomials φ of
-	// total degree up to Degree. Degree 1 is the linear kernel.
-	Polynomial
-)
-
-var familyNames = enum.Names[Family]{
-	"default", "se", "matern12", "matern32", "matern52",
-	"product-matern12", "product-matern32", "product-matern52",
-	"nystrom", "fourier", "polynomial",
-}
-
-func (f Family) String() string { return familyNames.Name(f) }
-
-// MarshalText returns what String does.
-func (f Family) MarshalText() ([]byte, error) { return []byte(f.String()), nil }
-
-// UnmarshalText is the inverse of String.
-func (f *Family) UnmarshalText(text []byte) error { return familyNames.Parse(f, text) }
-
-// FiniteRank reports whether the family is a finite sum of features.
-func (f Family) FiniteRank() bool { return f == Nystrom || f == Fourier || f == Polynomial }
-
-// Factorises reports whether, in dim dimensions, the family is a product of one
-// stationary kernel per coordinate.
-func (f Family) Factorises(dim int) bool {
-	switch f {
-	case SE, ProductMatern12, ProductMatern32, ProductMatern52:
-		return true
-	case Matern12, Matern32, Matern52:
-		return dim <= 1
-	default:
-		return false
-	}
-}
 
 // Kernel is a covariance function. The zero value leaves every choice to the sampler.
 type Kernel struct {
@@ -99,7 +38,7 @@ const minLength, maxLength = 1e-9, 1e9
 
 // Validate reports the first field that does not suit a space of dim parameters.
 func (k Kernel) Validate(dim int) error {
-	approximates := k.Family == Nystrom || k.Family == Fourier
+	approximates := families.Row(k.Family).form == approximation
 	switch {
 	case !familyNames.Has(k.Family):
 		return field.Errorf("family", "unknown family %v", k.Family)

@@ -13,10 +13,12 @@ import (
 type domain struct {
 	region *region.Region
 	// The list is the candidates or, once it is needed, every point of a small finite region.
-	candidates bool
-	tooMany    bool // to list
 	list       [][]float64
 	logWeights []float64
+	candidates bool // whether the list is the caller's
+	tooMany    bool // whether the region has turned out too large to list
+
+	density density
 }
 
 // listNumbers bounds the coordinates in the list of a finite region.
@@ -75,7 +77,9 @@ func (d *domain) short() bool {
 	return d.candidates || (d.region.Size() <= 2048 || d.region.Thin) && d.enumerate()
 }
 
-func (d *domain) bytes() int64 { return int64(len(d.list)) * int64(40+8*d.region.Parameters()) }
+func (d *domain) bytes() int64 {
+	return int64(len(d.list))*int64(40+8*d.region.Parameters()) + d.density.bytes()
+}
 
 // remaining counts, up to enough, the points of d that are not held. If there are too many
 // to count it returns enough.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
 )
 
 // FieldError reports bad input: its Field holds a path such as
@@ -29,7 +30,7 @@ var (
 	// ErrWorkLimit means that a point would take too many proposals.
 	ErrWorkLimit = errors.New("a point would take too much work")
 	// ErrUnsupported means that the kernel, the space or the points held do not allow the call.
-	ErrUnsupported = errors.New("not supported")
+	ErrUnsupported = posterior.ErrUnsupported
 	// ErrPointNotFound means that no point held has the id.
 	ErrPointNotFound = errors.New("no such point")
 )

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/sampler/space"
@@ -92,7 +93,7 @@ func TestSignalVarianceOnlyScales(t *testing.T) {
 func TestTinyDesigns(t *testing.T) {
 	for dim := 1; dim <= 3; dim++ {
 		for n := range 3 {
-			for sel := range sampler.MinError + 1 {
+			for _, sel := range enum.Values[sampler.Selection]() {
 				points := must(must(sampler.New(space.Cube(dim), 1, sampler.Settings{Selection: sel})).Draw(t.Context(), n, nil))
 				if len(points) != n || len(slices.Concat(coordinates(points)...)) != n*dim {
 					t.Errorf("%v: %d points in %d dimensions: got %v", sel, n, dim, points)
@@ -247,6 +248,17 @@ func TestRefusedMemoryChangesNothing(t *testing.T) {
 		if s.Bytes() > peak {
 			t.Errorf("%v: holds %d bytes, but reserved %d", f, s.Bytes(), peak)
 		}
+	}
+}
+
+// A draw that turns to a costlier method reserves once, for the points that it will end with.
+func TestReservationCoversTheWholeDraw(t *testing.T) {
+	s := must(sampler.New(space.Cube(1), 1, kernel(kernels.SE, 1)))
+	var reserved []int64
+	s.SetReserve(func(_ context.Context, bytes int64) error { reserved = append(reserved, bytes); return nil })
+	must(s.Draw(t.Context(), 200, nil))
+	if len(reserved) != 1 || reserved[0] < s.Bytes() {
+		t.Errorf("it reserved %v, and holds %d bytes", reserved, s.Bytes())
 	}
 }
 

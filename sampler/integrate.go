@@ -11,8 +11,7 @@ import (
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
-	"github.com/repel-dpp/repel/sampler/internal/invcdf"
-	"github.com/repel-dpp/repel/sampler/internal/quadrature"
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
@@ -61,8 +60,12 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 	if !estimatorNames.Has(estimator) {
 		return Integral{}, field.Errorf("estimator", "unknown estimator %v", estimator)
 	}
+	if err := s.ready(); err != nil {
+		return Integral{}, err
+	}
 	if estimator == DefaultEstimator {
-		if estimator = BayesianEstimator; s.law.wsabi {
+		estimator = BayesianEstimator
+		if s.law.wsabi {
 			estimator = WSABIEstimator
 		}
 	}
@@ -73,19 +76,13 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 	if why := s.whyNoIntegral(estimator, volume); why != "" {
 		return Integral{}, fmt.Errorf("%w: the %v estimator %s", ErrUnsupported, estimator, why)
 	}
-	if s.law.features == nil {
-		// Quadrature holds a few triangles of double-double numbers, as that engine does in two dimensions.
-		if err := s.reserveMore(ctx, invcdf.BytesFor(len(s.points), 2)); err != nil {
-			return Integral{}, err
-		}
-	}
 	rule := s.integrateLinear
 	if estimator == WSABIEstimator {
 		rule = s.integrateSquare
 	}
 	in, err := rule(ctx, estimator)
 	if err != nil {
-		return Integral{}, inaccurate(ctx, err)
+		return Integral{}, err
 	}
 	in.Estimate *= volume
 	in.Variance *= s.law.kernel.Variance * volume * volume
@@ -94,7 +91,12 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 }
 
 func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
-	l := s.law
+	l, rank, valued := s.law, s.posterior().Rank(), 0
+	for _, p := range s.points {
+		if p.HasValue {
+			valued++
+		}
+	}
 	switch why := l.whyNoClosedForm(); {
 	case why != "":
 		return why
@@ -102,20 +104,20 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 		return "needs linear scales: make the logarithm the parameter"
 	case volume == 0 || math.IsInf(volume, 1):
 		return "needs a space whose volume is within the range of float64"
-	case estimator == WSABIEstimator && l.features != nil:
+	case estimator == WSABIEstimator && l.kernel.Family.FiniteRank():
 		return "needs se or a product Matérn kernel"
-	case estimator == WSABIEstimator && (s.values == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
+	case estimator == WSABIEstimator && (valued == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
 		return "needs reported values, none of them negative"
 	case estimator != UnbiasedEstimator:
 		return ""
 	case l.kernel.Family != kernels.Polynomial || l.noise > saturatedBelow:
 		return "needs a polynomial kernel without noise"
-	case len(s.points) != l.rank:
-		return fmt.Sprintf("needs %d points, one per feature, and there are %d", l.rank, len(s.points))
-	case l.selection != Sample && l.selection != Joint || s.lawChanged || s.lastID != int64(l.rank) ||
+	case len(s.points) != rank:
+		return fmt.Sprintf("needs %d points, one per feature, and there are %d", rank, len(s.points))
+	case !l.selector.determinantal || s.lawChanged || s.lastID != int64(rank) ||
 		slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == Auto || p.Candidate >= 0 }):
 		return "needs points that were drawn from the whole space by sample or joint under these settings, with none added or removed"
-	case s.values > 0 && s.values < l.rank:
+	case valued > 0 && valued < rank:
 		return "needs a value for every point"
 	}
 	return ""
@@ -123,42 +125,40 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 
 // integrateLinear applies an estimator that has weights, on the unit cube.
 func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in Integral, err error) {
-	e := s.evidence(nil)
-	if s.values == 0 {
+	e, scale := s.evidence(nil)
+	if len(e.Values) == 0 {
 		for _, p := range s.points {
-			e.ids, e.units = append(e.ids, p.ID), append(e.units, s.unit(p.Coordinates))
+			e.IDs, e.Points = append(e.IDs, p.ID), append(e.Points, p.Coordinates)
 		}
 	}
-	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.ids}
-	switch k := s.stats.unit; {
-	case estimator == UnbiasedEstimator:
-		f, err := s.law.features()
-		if err != nil {
-			return in, err
-		}
-		for _, u := range e.units {
-			in.Weights = append(in.Weights, 1/f.Diagonal(u))
-		}
-	case s.law.features != nil:
-		m, err := s.valuedModel(ctx, e)
-		if err != nil {
-			return in, err
-		}
-		in.Weights, in.Variance = m.Quadrature(e.units)
-	default:
-		if in.Weights, in.Variance, err = quadrature.Bayesian(ctx, k.Family, k.Lengthscales, s.law.noise, e.units); err != nil {
-			return in, err
-		}
+	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.IDs}
+	if estimator == UnbiasedEstimator {
+		in.Weights, err = s.unbiasedWeights(e.Points)
+	} else {
+		in.Weights, in.Variance, err = s.posterior().Quadrature(ctx, e)
 	}
-	if s.values > 0 {
-		in.Estimate = floats.Dot(in.Weights, e.values) * e.scale
+	if err == nil && len(e.Values) > 0 {
+		in.Estimate = floats.Dot(in.Weights, e.Values) * scale
 	}
-	return in, nil
+	return in, err
+}
+
+// unbiasedWeights returns 1 / k(x, x), for a signal variance of 1.
+func (s *Sampler) unbiasedWeights(points [][]float64) (weights []float64, err error) {
+	r := s.whole.region
+	k, err := kernels.Kernel{Family: kernels.Polynomial, Degree: s.law.kernel.Degree}.Func(len(r.Axes))
+	if err != nil {
+		return nil, err
+	}
+	for _, u := range r.Units(points) {
+		weights = append(weights, 1/k(u, u))
+	}
+	return weights, nil
 }
 
 // integrateSquare applies WSABI, on the unit cube.
 func (s *Sampler) integrateSquare(ctx context.Context, _ Estimator) (Integral, error) {
-	e, k := s.evidence(math.Sqrt), s.stats.unit
-	estimate, variance, err := quadrature.WSABI(ctx, k.Family, k.Lengthscales, s.law.noise, e.units, e.values)
-	return Integral{Estimate: estimate * e.scale * e.scale, Variance: variance * e.scale * e.scale, IDs: e.ids}, err
+	e, scale := s.evidence(math.Sqrt)
+	estimate, variance, err := s.posterior().(*posterior.Exact).IntegrateSquare(ctx, e) // whyNoIntegral allows no other
+	return Integral{Estimate: estimate * scale * scale, Variance: variance * scale * scale, IDs: e.IDs}, err
 }

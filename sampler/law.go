@@ -4,47 +4,40 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"math/bits"
 	"reflect"
 	"slices"
 	"strconv"
-	"sync"
 
+	"github.com/repel-dpp/repel/internal/defaults"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
-	"github.com/repel-dpp/repel/sampler/internal/lowrank"
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/region"
-	"github.com/repel-dpp/repel/sampler/internal/stationary"
 )
 
 const (
 	// The noise floor keeps K + sI positive definite in float64.
 	minNoise, maxNoise = 1e-12, 1e12
-
-	defaultBestOf = 64
-	defaultSweeps = 8
-	maxEffort     = 1_000_000 // for either
+	// maxEffort bounds BestOf and Sweeps.
+	maxEffort = 1_000_000
 )
 
 // A law is Settings that have been checked against a space, with the defaults filled in.
 type law struct {
-	region     *region.Region
-	kernel     kernels.Kernel // Lengthscales stays empty for the default
-	stretch    float64        // of the default lengthscale
-	noise      float64        // s
-	selection  Selection
-	bestOf     int
-	sweeps     int
-	engine     Engine
-	mixture    proposal.Mixture
-	wsabi      bool
-	invertible bool // by the inverse-CDF engine
+	region       *region.Region
+	kernel       kernels.Kernel // Lengthscales stays empty for the default
+	lengthFactor float64        // multiplies the default lengthscale
+	noise        float64        // s
+	selector     *selector
+	bestOf       int
+	sweeps       int
+	engine       Engine
+	mixture      proposal.Mixture
+	wsabi        bool
 
-	// For a kernel of finite rank. The features may take seconds, so they wait until needed.
-	rank               int
-	features           func() (*lowrank.Features, error)
-	approximationError func() (float64, bool)
+	needs         posterior.Needs // what every draw uses of the posterior
+	notInvertible string          // why the inverse-CDF engine cannot draw, or empty if it can
 }
 
 func newLaw(r *region.Region, set Settings) (*law, error) {
@@ -61,8 +54,8 @@ func newLaw(r *region.Region, set Settings) (*law, error) {
 		return nil, field.Errorf("wsabi", "cannot be combined with a mixture")
 	}
 	l := &law{
-		region: r, stretch: 1, selection: set.Selection, engine: set.Engine, wsabi: set.WSABI,
-		bestOf: cmp.Or(set.BestOf, defaultBestOf), sweeps: cmp.Or(set.Sweeps, defaultSweeps),
+		region: r, selector: &selectors[set.Selection], engine: set.Engine, wsabi: set.WSABI,
+		bestOf: cmp.Or(set.BestOf, defaults.BestOf), sweeps: cmp.Or(set.Sweeps, defaults.Sweeps),
 	}
 	for i, g := range set.Mixture {
 		bump, err := newBump(r, g)
@@ -78,58 +71,53 @@ func newLaw(r *region.Region, set Settings) (*law, error) {
 	if !(ratio >= 0 && ratio <= maxNoise) {
 		return nil, field.Errorf("noise", "must be between 0 and %g times the signal variance, got %v", maxNoise, set.Noise)
 	}
-	// Dropping the last digits makes the points independent of the scale of the variances.
+	// Scaling both variances alike changes the last digits of their ratio. Rounding it to 14 digits
+	// keeps that from changing the points.
 	l.noise, _ = strconv.ParseFloat(strconv.FormatFloat(max(ratio, minNoise), 'e', 13, 64), 64)
 
-	why := l.whyNotInvertible()
-	switch l.invertible = why == ""; {
-	case l.engine == InverseCDF && why != "":
-		return nil, field.Errorf("engine", "inverse-cdf %s", why)
-	case l.engine == Thinning && l.features != nil:
+	l.needs = l.selector.needs
+	switch {
+	case l.engine == InverseCDF && l.notInvertible != "":
+		return nil, field.Errorf("engine", "inverse-cdf %s", l.notInvertible)
+	case l.engine == Thinning && l.kernel.Family.FiniteRank():
 		return nil, field.Errorf("engine", "a %v kernel is drawn by inverse-cdf only", l.kernel.Family)
+	case l.engine == InverseCDF:
+		l.needs |= posterior.NeedClosedForm
 	}
 	return l, nil
 }
 
-func (l *law) setKernel(k kernels.Kernel) (err error) {
+// setKernel checks k, and fills in all its defaults except the lengthscale.
+func (l *law) setKernel(k kernels.Kernel) error {
 	if err := k.Validate(l.region.Parameters()); err != nil {
 		return err
 	}
-	k.Lengthscales, k.Matrix, k.Variance = slices.Clone(k.Lengthscales), slices.Clone(k.Matrix), cmp.Or(k.Variance, 1)
-	if k.Family == kernels.Default && l.selection == MinError && len(k.Matrix) == 0 {
-		k.Family, l.stretch = kernels.Matern52, 3
+	k.Lengthscales, k.Matrix = slices.Clone(k.Lengthscales), slices.Clone(k.Matrix)
+	k.Variance, l.lengthFactor = cmp.Or(k.Variance, defaults.Variance), 1
+	if k.Family == kernels.Default && len(k.Matrix) == 0 {
+		k.Family, l.lengthFactor = l.selector.family, cmp.Or(l.selector.lengthFactor, 1)
 	}
 	k.Family = cmp.Or(k.Family, kernels.SE)
 	if k.Family == kernels.Nystrom || k.Family == kernels.Fourier {
 		k.Base = cmp.Or(k.Base, kernels.SE)
 	}
 	l.kernel = k
+	l.notInvertible = l.whyNotInvertible()
 	switch {
-	case len(k.Matrix) > 0 && slices.Contains(l.categorical(), true):
+	case len(k.Matrix) > 0 && slices.Contains(l.region.Categorical(), true):
 		return field.Errorf("matrix", "cannot be used with categorical parameters")
-	case !k.Family.FiniteRank():
-		_, err = stationary.New(l.unitKernel(l.horizon(0)), l.categorical())
-		return err
+	case k.Family.FiniteRank() && l.notInvertible != "":
+		return field.Errorf("family", "%v %s", k.Family, l.notInvertible)
 	}
-	if why := l.whyNotInvertible(); why != "" {
-		return field.Errorf("family", "%v %s", k.Family, why)
+	trial, err := l.newPosterior(l.gridSize(0), nil)
+	if err == nil && k.Family == kernels.Polynomial && k.Rank != 0 && k.Rank != trial.Rank() {
+		return field.Errorf("rank", "follows from the degree, and is %d here", trial.Rank())
 	}
-	unit, dim := l.unitKernel(l.horizon(0)), len(l.region.Axes)
-	if l.rank, err = lowrank.Rank(unit, dim); err != nil {
-		return err
-	}
-	if k.Rank != 0 && k.Family == kernels.Polynomial && k.Rank != l.rank {
-		return field.Errorf("rank", "follows from the degree, and is %d here", l.rank)
-	}
-	l.features = sync.OnceValues(func() (*lowrank.Features, error) { return lowrank.NewFeatures(unit, dim) })
-	l.approximationError = sync.OnceValues(func() (float64, bool) {
-		f, err := l.features()
-		if err != nil {
-			return 0, false // every draw reports it
-		}
-		return f.ApproximationError(), true
-	})
-	return nil
+	return err
+}
+
+func (l *law) newPosterior(gridSize int, host *posterior.Host) (posterior.Posterior, error) {
+	return posterior.New(posterior.Config{Region: l.region, Kernel: l.axisKernel(gridSize), Noise: l.noise, Host: host})
 }
 
 func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
@@ -163,16 +151,8 @@ func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
 	return b, nil
 }
 
-func (l *law) categorical() []bool {
-	flags := make([]bool, len(l.region.Axes))
-	for d, a := range l.region.Axes {
-		flags[d] = a.Categorical
-	}
-	return flags
-}
-
 func (l *law) sameCovariance(other *law) bool {
-	return l.noise == other.noise && l.stretch == other.stretch && reflect.DeepEqual(l.kernel, other.kernel)
+	return l.noise == other.noise && l.lengthFactor == other.lengthFactor && reflect.DeepEqual(l.kernel, other.kernel)
 }
 
 // whyNoClosedForm says why the integrals of the kernel over the space have no closed form, if so.
@@ -199,46 +179,4 @@ func (l *law) whyNotInvertible() string {
 		return "takes no quality"
 	}
 	return l.whyNoClosedForm()
-}
-
-// horizon returns the number of points that the default lengthscale suits while n are held:
-// the next power of two, from 16. It is 0 if the lengthscale is not the default.
-func (l *law) horizon(n int) int {
-	k := &l.kernel
-	if len(k.Lengthscales) > 0 || len(k.Matrix) > 0 || k.Family == kernels.Polynomial {
-		return 0
-	}
-	if k.Family.FiniteRank() {
-		n = k.Rank / 8 // the features could not follow a lengthscale that shrinks
-	}
-	return max(16, 1<<bits.Len(uint(n)))
-}
-
-// lengthscales returns one for each parameter, or none if the kernel has none.
-func (l *law) lengthscales(horizon int) []float64 {
-	given := l.kernel.Lengthscales
-	if horizon > 0 {
-		spacing, dim := l.region.Spacing(horizon)
-		given = []float64{max(l.stretch*0.6*math.Sqrt(float64(dim)/2)*spacing, 1e-9)}
-	}
-	if len(given) == 1 {
-		return slices.Repeat(given, l.region.Parameters())
-	}
-	return slices.Clone(given)
-}
-
-// unitKernel returns the kernel over the parameters that are not constant.
-func (l *law) unitKernel(horizon int) kernels.Kernel {
-	k, all := l.kernel, l.lengthscales(horizon)
-	k.Lengthscales, k.Matrix = nil, nil
-	for _, a := range l.region.Axes {
-		if len(all) > 0 {
-			k.Lengthscales = append(k.Lengthscales, all[a.Index])
-		} else if len(l.kernel.Matrix) > 0 {
-			for _, b := range l.region.Axes {
-				k.Matrix = append(k.Matrix, l.kernel.Matrix[a.Index*l.region.Parameters()+b.Index])
-			}
-		}
-	}
-	return k
 }

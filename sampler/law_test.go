@@ -86,16 +86,17 @@ func (c lawCase) covariance() covariance {
 		k.Base = cmp.Or(k.Base, kernels.SE)
 	}
 	features := must(lowrank.NewFeatures(k, len(c.space.Parameters)))
+	prior := lowrank.New(features, 1)
 	var anchor []float64
 	var mean func([]float64) float64
 	return func(a, b []float64) float64 {
 		if &a[0] == &b[0] {
-			return features.Diagonal(a)
+			return prior.Variance(a) - 1
 		}
 		if !slices.Equal(anchor, b) {
 			m := lowrank.New(features, 1)
 			m.Append(b)
-			anchor, mean = b, m.Mean([][]float64{b}, []float64{features.Diagonal(b) + 1})
+			anchor, mean = b, m.Mean([][]float64{b}, []float64{prior.Variance(b)})
 		}
 		return mean(a)
 	}

@@ -1,14 +1,8 @@
 package sampler
 
-import (
-	"context"
+import "context"
 
-	"github.com/repel-dpp/repel/sampler/internal/chol"
-	"github.com/repel-dpp/repel/sampler/internal/invcdf"
-	"github.com/repel-dpp/repel/sampler/internal/lowrank"
-)
-
-// pointBytes is the memory of the space and of n points, with their keys and edits.
+// pointBytes is the memory of the space and of n points, each with its key and its place in the posterior.
 func (s *Sampler) pointBytes(n int) int64 {
 	parameters := int64(s.whole.region.Parameters())
 	return 2048 + 256*parameters + int64(n)*(176+9*parameters)
@@ -16,26 +10,9 @@ func (s *Sampler) pointBytes(n int) int64 {
 
 // Bytes estimates the memory that the sampler holds: its points and its statistics.
 func (s *Sampler) Bytes() int64 {
-	st := s.stats
-	total := s.pointBytes(len(s.points)+st.removals) + s.whole.bytes()
-	for _, f := range []*chol.Factor{st.factor, st.valued} {
-		if f != nil {
-			total += f.Bytes()
-		}
-	}
-	for _, p := range []*chol.Probes{st.scouts, st.probes} {
-		if p != nil {
-			total += p.Bytes()
-		}
-	}
-	if st.inverse != nil {
-		total += st.inverse.Bytes()
-	}
-	if st.thinner != nil {
-		total += st.thinner.bytes()
-	}
-	if st.model != nil {
-		total += st.model.Bytes()
+	total := s.pointBytes(len(s.points)) + s.whole.bytes()
+	for _, p := range s.posteriors {
+		total += p.Bytes()
 	}
 	return total
 }
@@ -44,40 +21,37 @@ func (s *Sampler) Bytes() int64 {
 // caller can refuse work that would not fit. It covers the methods that the sampler has needed so
 // far; see SetReserve for the others.
 func (s *Sampler) BytesFor(n int) int64 {
-	l, st, dim := s.law, s.stats, len(s.whole.region.Axes)
-	total := s.pointBytes(n+n/8) + s.whole.bytes()
-	if l.features != nil {
-		return total + 2*lowrank.BytesFor(l.rank, dim)
+	largest := func(n int) (bytes int64) {
+		for _, p := range s.posteriors {
+			bytes = max(bytes, p.BytesFor(n, s.law.needs))
+		}
+		return bytes
 	}
-	total += chol.BytesFor(n, dim, s.threads)
-	if st.horizon > 0 {
-		total += chol.BytesFor(n/2, dim, 0) // a draw keeps the old factor until it succeeds
-	}
-	if st.valued != nil {
-		total += chol.BytesFor(n, dim, 0)
-	}
-	if st.inverse != nil || l.engine == InverseCDF {
-		total += invcdf.BytesFor(n, dim)
-	}
-	if st.probes != nil || l.selection == MinError {
-		total += chol.ProbeBytesFor(probeCount, n, dim)
-	}
-	if st.thinner != nil {
-		total += st.thinner.bytes()
+	total := s.pointBytes(n+n/8) + s.whole.bytes() + largest(n) // slices grow ahead of need
+	if boundary, ok := s.boundary(); ok {
+		total += largest(min(n, boundary))
 	}
 	return total
 }
 
 // SetReserve names a function to call before the sampler takes more memory than BytesFor has
-// said, with a new estimate of the peak. That happens in Predict and Integrate, and when low variance calls
-// for a costlier method. If reserve fails, so does the call, with that error.
+// said, with a new estimate of the peak until the call ends. That happens when the values are used, and
+// when low variance calls for a costlier method. If reserve fails, so does the call, with that error.
 func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) error) {
-	s.reserve = reserve
+	s.onReserve = reserve
 }
 
-func (s *Sampler) reserveMore(ctx context.Context, bytes int64) error {
-	if s.reserve == nil {
+// reserve asks for all that the call under way will need, with extra bytes beside BytesFor.
+func (s *Sampler) reserve(ctx context.Context, extra int64) error {
+	if s.onReserve == nil {
 		return nil
 	}
-	return s.reserve(ctx, s.BytesFor(len(s.points))+bytes)
+	n := len(s.points)
+	if d := s.drawing; d != nil {
+		n = d.finalLen
+		if d.domain != s.whole {
+			extra += d.domain.bytes()
+		}
+	}
+	return s.onReserve(ctx, s.BytesFor(n)+extra)
 }

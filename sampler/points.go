@@ -46,7 +46,7 @@ func (s *Sampler) search(id int64) (int, bool) {
 // Add takes points that were chosen elsewhere, so that draws avoid them, and returns their ids.
 // It reads Coordinates, Value and HasValue. The points may lie outside the space, and may repeat.
 func (s *Sampler) Add(points ...Point) ([]int64, error) {
-	if err := s.checkPoints(points); err != nil {
+	if err := s.checkNewPoints(points); err != nil {
 		return nil, err
 	}
 	ids := make([]int64, len(points))
@@ -57,40 +57,31 @@ func (s *Sampler) Add(points ...Point) ([]int64, error) {
 	return ids, nil
 }
 
-// Position returns the position of the random generator, for Restore.
-func (s *Sampler) Position() uint64 { return s.position }
-
-// Restore repeats a Draw without its work, from the points that it returned and the Position after
-// it. A new Sampler that goes through the same changes, with Restore for each Draw, goes on to draw
-// the same points as the original.
-func (s *Sampler) Restore(points []Point, position uint64) error {
-	if err := s.checkPoints(points); err != nil {
+// checkNewPoints refuses a point of the wrong length even during Replay, since it could not be held.
+func (s *Sampler) checkNewPoints(points []Point) error {
+	if err := s.readySpace(); err != nil {
 		return err
 	}
+	objection := s.objection
 	for i, p := range points {
-		if want := s.lastID + int64(i) + 1; p.ID != want {
-			return field.Errorf(fmt.Sprintf("points[%d].id", i), "the next id is %d, got %d", want, p.ID)
+		err := s.checkPoint(p)
+		if err == nil {
+			continue
 		}
+		if !s.replaying || len(p.Coordinates) != s.whole.region.Parameters() {
+			return field.In(err, "points[%d]", i)
+		}
+		objection = cmp.Or(objection, objectTo(s.lastID+int64(i)+1, err))
 	}
-	for _, p := range points {
-		p.Coordinates = slices.Clone(p.Coordinates)
-		s.admit(p)
-	}
-	s.position = position
+	s.objection = objection
 	return nil
 }
 
-func (s *Sampler) checkPoints(points []Point) error {
-	for i, p := range points {
-		err := s.whole.region.Check("coordinates", p.Coordinates)
-		if err == nil && p.HasValue {
-			err = s.checkValue("value", p.Value)
-		}
-		if err != nil {
-			return field.In(err, "points[%d]", i)
-		}
+func (s *Sampler) checkPoint(p Point) error {
+	if err := s.whole.region.Check("coordinates", p.Coordinates); err != nil || !p.HasValue {
+		return err
 	}
-	return nil
+	return s.checkValue("value", p.Value)
 }
 
 func (s *Sampler) checkValue(name string, v float64) error {
@@ -106,31 +97,48 @@ func (s *Sampler) checkValue(name string, v float64) error {
 // admit gives a point the next id and holds it.
 func (s *Sampler) admit(p Point) {
 	s.lastID++
-	if p.ID = s.lastID; p.HasValue {
-		s.values++
-		s.stats.valuesChanged()
+	p.ID = s.lastID
+	if p.HasValue {
+		s.valueChanges++
 	} else {
 		p.Value = 0
 	}
 	s.push(p)
-	s.followHorizon()
+	s.followPoints()
 }
 
+// push holds a point as it is, and leaves the kernel as it is.
 func (s *Sampler) push(p Point) {
 	s.points = append(s.points, p)
 	s.held[s.whole.region.Key(p.Coordinates)]++
-	s.stats.recordAppend(p.Coordinates)
+	for _, posterior := range s.posteriors {
+		posterior.Append(p.Coordinates)
+	}
 }
 
-// release undoes what push and admit counted for a point.
+// drop undoes push for the points at some indices, which are in rising order.
+func (s *Sampler) drop(indices ...int) {
+	if len(indices) == 0 {
+		return
+	}
+	for _, i := range indices {
+		s.release(s.points[i])
+		s.points[i].Coordinates = nil
+	}
+	first := indices[0]
+	later := slices.DeleteFunc(s.points[first:], func(p Point) bool { return p.Coordinates == nil })
+	s.points = s.points[:first+len(later)]
+	for _, posterior := range s.posteriors {
+		posterior.Remove(indices...)
+	}
+}
+
+// release lets draws return a point's place again, unless another point is there.
 func (s *Sampler) release(p Point) {
 	key := s.whole.region.Key(p.Coordinates)
-	if s.held[key]--; s.held[key] == 0 {
+	s.held[key]--
+	if s.held[key] == 0 {
 		delete(s.held, key)
-	}
-	if p.HasValue {
-		s.values--
-		s.stats.valuesChanged()
 	}
 }
 
@@ -140,8 +148,8 @@ func (s *Sampler) holds(x []float64) bool { return s.held[s.whole.region.Key(x)]
 func (s *Sampler) find(ids []int64) ([]int, error) {
 	indices, seen := make([]int, len(ids)), make(map[int64]bool, len(ids))
 	for i, id := range ids {
-		var found bool
-		switch indices[i], found = s.search(id); {
+		index, found := s.search(id)
+		switch {
 		case seen[id]:
 			return nil, field.Errorf("point_ids", "%d is repeated", id)
 		case id < 1 || id > s.lastID:
@@ -149,30 +157,23 @@ func (s *Sampler) find(ids []int64) ([]int, error) {
 		case !found:
 			return nil, fmt.Errorf("%w: point %d was removed", ErrPointNotFound, id)
 		}
-		seen[id] = true
+		indices[i], seen[id] = index, true
 	}
 	return indices, nil
 }
 
 // Remove forgets points, such as failed trials, so that draws may go there again.
-// Each costs O(N²), or O(N·F²) for all under a kernel of rank F.
+// Each costs O(N²). Under a kernel of rank F, all of them cost at most O(N·F²).
 func (s *Sampler) Remove(ids ...int64) error {
 	indices, err := s.find(ids)
 	if err != nil {
 		return err
 	}
 	slices.Sort(indices)
-	for _, i := range slices.Backward(indices) {
-		s.release(s.points[i])
-		s.stats.recordRemoval(i)
-		s.points[i].ID = 0
-	}
-	s.points = slices.DeleteFunc(s.points, func(p Point) bool { return p.ID == 0 })
-	// Starting afresh now and then bounds the history to replay, at O(N²) a removal.
-	if s.stats.removals > 8+len(s.points)/8 {
-		s.resetStatistics(s.law.horizon(len(s.points)))
-	}
-	s.followHorizon()
+	s.drop(indices...)
+	s.renewWorn()
+	s.followPoints()
+	s.review(nil)
 	return nil
 }
 
@@ -181,22 +182,21 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 	if len(values) != len(ids) {
 		return field.Errorf("values", "need %d (one per point), got %d", len(ids), len(values))
 	}
+	var bad error
 	for _, v := range values {
-		if err := s.checkValue("values", v); err != nil {
-			return err
-		}
+		bad = cmp.Or(bad, s.checkValue("values", v))
+	}
+	if bad != nil && !s.replaying {
+		return bad
 	}
 	indices, err := s.find(ids)
 	if err != nil {
 		return err
 	}
 	for i, index := range indices {
-		p := &s.points[index]
-		if !p.HasValue {
-			s.values++
-		}
-		p.Value, p.HasValue = values[i], true
+		s.points[index].Value, s.points[index].HasValue = values[i], true
 	}
-	s.stats.valuesChanged()
+	s.valueChanges++
+	s.review(bad)
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"testing"
 
+	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/sampler/space"
@@ -48,13 +49,13 @@ func samePoints(t *testing.T, got, want []sampler.Point) {
 
 func TestSplittingADrawChangesNothing(t *testing.T) {
 	for _, r := range regimes {
-		if r.settings.Selection == sampler.Joint {
+		s := must(sampler.New(r.space, 7, r.settings))
+		if !s.CanSplit() {
 			continue
 		}
 		t.Run(r.name, func(t *testing.T) {
 			t.Parallel()
 			want := must(must(sampler.New(r.space, 7, r.settings)).Draw(t.Context(), 200, nil))
-			s := must(sampler.New(r.space, 7, r.settings))
 			for range 200 {
 				must(s.Draw(t.Context(), 1, nil))
 			}
@@ -63,6 +64,18 @@ func TestSplittingADrawChangesNothing(t *testing.T) {
 				t.Error("another seed gave the same points")
 			}
 		})
+	}
+}
+
+func TestCanSplitTellsTheTruth(t *testing.T) {
+	for _, selection := range enum.Values[sampler.Selection]() {
+		settings := sampler.Settings{Selection: selection}
+		whole, split := must(sampler.New(space.Cube(2), 1, settings)), must(sampler.New(space.Cube(2), 1, settings))
+		want := must(whole.Draw(t.Context(), 10, nil))
+		got := append(must(split.Draw(t.Context(), 4, nil)), must(split.Draw(t.Context(), 6, nil))...)
+		if same := reflect.DeepEqual(got, want); same != whole.CanSplit() {
+			t.Errorf("%v: CanSplit is %v, but a split draw is the same: %v", selection, whole.CanSplit(), same)
+		}
 	}
 }
 

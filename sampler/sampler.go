@@ -11,13 +11,13 @@
 package sampler
 
 import (
+	"cmp"
 	"context"
-	"runtime"
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
-	"github.com/repel-dpp/repel/sampler/internal/region"
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
@@ -28,34 +28,38 @@ import (
 // progress if that is cancelled.
 //
 // On one build and machine, the same seed and the same changes give the same points, bit for bit,
-// on any number of threads and, but for Joint, however the draws are split into calls.
+// on any number of threads. Where CanSplit is true, it does not matter how draws are split into calls.
 type Sampler struct {
-	whole   *domain
-	seed    uint64
-	law     *law
-	threads int
-	reserve func(context.Context, int64) error
+	whole *domain // the space
+	seed  uint64
+	law   *law
 
-	points   []Point        // in order of id
-	held     map[uint64]int // how many points have each region.Key
-	values   int            // how many points have a value
-	lastID   int64
-	position uint64 // the number of the next proposal
+	points       []Point        // in order of id
+	held         map[uint64]int // how many points have each region.Key
+	lastID       int64
+	position     uint64 // the number of the next proposal
+	valueChanges int    // counts the changes to the points' values
+	lawChanged   bool   // whether the kernel, the noise or the selection has changed since the first point
 
-	lawChanged bool // since the first point
+	// The first posterior is that of the next draw; posteriors.go says when there is a second.
+	// The slice is replaced, never written to.
+	posteriors []gridPosterior
+	host       posterior.Host
+	onReserve  func(context.Context, int64) error
+	drawing    *draw // the call of Draw under way, if any
 
-	stats *statistics
+	// Replay lets in what would otherwise be refused. A bad space is then replaced by a cube, and
+	// bad settings by the defaults. Nothing is computed while there is an objection.
+	replaying             bool
+	badSpace, badSettings error
+	objection             error // one of those two, or what is wrong with a point
 }
 
 // New returns a sampler that holds no points.
 func New(sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
-	r, err := region.New(sp)
-	if err != nil {
-		return nil, field.In(err, "space")
-	}
-	s := &Sampler{whole: &domain{region: r}, seed: seed, threads: runtime.GOMAXPROCS(0), held: map[uint64]int{}}
-	if err := s.Update(settings); err != nil {
-		return nil, err
+	s := Reopen(sp, seed, settings)
+	if s.objection != nil {
+		return nil, s.objection
 	}
 	return s, nil
 }
@@ -63,44 +67,58 @@ func New(sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
 // Update replaces the settings, and keeps the points and their values. After a change
 // of kernel or noise, the statistics are rebuilt in O(N³).
 func (s *Sampler) Update(settings Settings) error {
+	if err := s.readySpace(); err != nil {
+		return err
+	}
 	l, err := newLaw(s.whole.region, settings)
+	bad := field.In(cmp.Or(err, s.checkRoots(settings)), "settings")
+	if bad != nil && !s.replaying {
+		return bad
+	}
 	if err != nil {
-		return field.In(err, "settings")
+		l, _ = newLaw(s.whole.region, Settings{})
 	}
-	if l.wsabi {
-		if i := slices.IndexFunc(s.points, func(p Point) bool { return p.Value < 0 }); i >= 0 {
-			return field.Errorf("settings.wsabi", "takes the square roots of the values, but point %d has %v", s.points[i].ID, s.points[i].Value)
-		}
-	}
-	same := s.law != nil && s.law.sameCovariance(l)
-	if s.lastID > 0 && (!same || s.law.selection != l.selection) {
+	old := s.law
+	s.law, s.badSettings = l, field.In(err, "settings")
+	same := old != nil && old.sameCovariance(l)
+	if s.lastID > 0 && (!same || old.selector != l.selector) {
 		s.lawChanged = true
 	}
-	if s.law = l; same {
-		s.stats.thinner = nil
-	} else {
-		s.resetStatistics(l.horizon(len(s.points)))
+	if !same {
+		s.restart()
+	}
+	s.review(bad)
+	return nil
+}
+
+// checkRoots refuses the WSABI quality if a value is negative.
+func (s *Sampler) checkRoots(settings Settings) error {
+	if !settings.WSABI {
+		return nil
+	}
+	if i := slices.IndexFunc(s.points, func(p Point) bool { return p.Value < 0 }); i >= 0 {
+		return field.Errorf("wsabi", "takes the square roots of the values, but point %d has %v", s.points[i].ID, s.points[i].Value)
 	}
 	return nil
 }
 
 // SetThreads bounds the goroutines that one call uses, which never changes a result.
 // The default is GOMAXPROCS.
-func (s *Sampler) SetThreads(n int) { s.threads = max(n, 1) }
+func (s *Sampler) SetThreads(n int) { s.host.Threads = max(n, 1) }
 
 // Kernel returns the kernel of the next draw, with the defaults filled in, and Rank for a Polynomial.
 func (s *Sampler) Kernel() kernels.Kernel {
+	if s.objection != nil {
+		return kernels.Kernel{}
+	}
 	k := s.law.kernel
-	k.Lengthscales, k.Matrix = s.law.lengthscales(s.stats.horizon), slices.Clone(k.Matrix)
-	k.Rank = s.law.rank
+	k.Lengthscales, k.Matrix = s.law.lengthscales(s.posteriors[0].gridSize), slices.Clone(k.Matrix)
+	k.Rank = s.posterior().Rank()
 	return k
 }
 
 // ApproximationError returns, for Nystrom and Fourier kernels, the largest difference from the
 // base kernel found on a fixed set of pairs of points, as a fraction of the signal variance.
 func (s *Sampler) ApproximationError() (e float64, ok bool) {
-	if f := s.law.kernel.Family; f != kernels.Nystrom && f != kernels.Fourier {
-		return 0, false
-	}
-	return s.law.approximationError()
+	return s.posterior().ApproximationError()
 }

@@ -36,32 +36,6 @@ type Gaussian struct {
 	Widths []float64 // standard deviations as fractions of a range: one, or one per parameter
 }
 
-// Selection says what a draw is.
-type Selection int
-
-// The selections. Their text forms are "sample", "joint", "max-variance" and "min-error".
-const (
-	// Sample draws one point after another, with density proportional to V.
-	Sample Selection = iota
-	// Joint draws a batch with density proportional to the determinant of its
-	// posterior covariance. It uses Gibbs sweeps, so it is exact only in the limit.
-	Joint
-	// MaxVariance takes, of BestOf draws, the one of highest density.
-	MaxVariance
-	// MinError takes, of BestOf draws, the one that lowers the mean of V most.
-	MinError
-)
-
-var selectionNames = enum.Names[Selection]{"sample", "joint", "max-variance", "min-error"}
-
-func (s Selection) String() string { return selectionNames.Name(s) }
-
-// MarshalText returns what String does.
-func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
-
-// UnmarshalText is the inverse of String.
-func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
-
 // Engine is a way to draw a point. All engines follow the same law.
 type Engine int
 

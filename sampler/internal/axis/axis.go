@@ -26,16 +26,11 @@ const maxOrder = 3
 
 // New returns one factor of family, which must be SE or a Matérn, radial or product.
 func New(family kernels.Family, lengthscale float64) Kernel {
-	var order int
-	switch family {
-	case kernels.SE:
-	case kernels.Matern12, kernels.ProductMatern12:
-		order = 1
-	case kernels.Matern32, kernels.ProductMatern32:
-		order = 2
-	case kernels.Matern52, kernels.ProductMatern52:
-		order = 3
-	default:
+	nu, order := family.Smoothness(), 0
+	if !math.IsInf(nu, 1) {
+		order = int(nu + 0.5)
+	}
+	if nu == 0 || order > maxOrder {
 		panic(fmt.Sprintf("axis: %v has no one-dimensional factor", family))
 	}
 	root := dd.Sqrt(dd.From(float64(max(1, 2*order-1))))

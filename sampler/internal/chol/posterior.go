@@ -41,8 +41,13 @@ type Probes struct {
 // NewProbes returns probes at the given points.
 func NewProbes(points [][]float64) *Probes { return &Probes{points: points, epoch: -1} }
 
-// Bytes returns the memory held.
-func (p *Probes) Bytes() int64 { return p.batch.bytes() }
+// Bytes returns the memory held, which is none for nil.
+func (p *Probes) Bytes() int64 {
+	if p == nil {
+		return 0
+	}
+	return p.batch.bytes()
+}
 
 // ProbeBytesFor bounds the memory of that many probes of a Factor of n points.
 func ProbeBytesFor(probes, n, dim int) int64 { return 8 * int64(probes) * int64(n+2*dim+segmentRows) }

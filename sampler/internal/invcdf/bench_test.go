@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 func equal(dim int, lengthscale float64) []float64 {
@@ -57,7 +58,7 @@ func BenchmarkQuantile(b *testing.B) {
 			m, r := New(kernels.SE, equal(dim, 1), floor), rand.New(rand.NewPCG(1, 1))
 			grow(b, m, r, 200)
 			for b.Loop() {
-				quantile(b, m, Box{}, uniform(r, dim))
+				quantile(b, m, geom.Box{}, uniform(r, dim))
 			}
 		})
 	}

@@ -44,8 +44,11 @@ func BytesFor(n, dim int) int64 {
 }
 
 // Bytes returns the most memory that the model needs at its present size, scratch space
-// included, for queries like those that it has had.
+// included, for queries like those that it has had. A nil Model needs none.
 func (m *Model) Bytes() int64 {
+	if m == nil {
+		return 0
+	}
 	b := &m.builder
 	scratch := m.later.bytes() + b.byPoint.bytes() + b.weighted.bytes() + b.quick.bytes() + floatBytes*int64(cap(b.byTerm)+8*cap(b.near))
 	for _, v := range m.views() {

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"testing"
+
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 const floor = 1e-12
@@ -25,7 +27,7 @@ type tester interface {
 	Context() context.Context
 }
 
-func meanVariance(t tester, m *Model, box Box) float64 {
+func meanVariance(t tester, m *Model, box geom.Box) float64 {
 	t.Helper()
 	z, err := m.MeanVariance(t.Context(), box)
 	if err != nil {
@@ -34,7 +36,7 @@ func meanVariance(t tester, m *Model, box Box) float64 {
 	return z
 }
 
-func cdf(t tester, m *Model, box Box, x []float64) []float64 {
+func cdf(t tester, m *Model, box geom.Box, x []float64) []float64 {
 	t.Helper()
 	u, err := m.CDF(t.Context(), box, x)
 	if err != nil {
@@ -43,7 +45,7 @@ func cdf(t tester, m *Model, box Box, x []float64) []float64 {
 	return u
 }
 
-func quantile(t tester, m *Model, box Box, u []float64) ([]float64, float64) {
+func quantile(t tester, m *Model, box geom.Box, u []float64) ([]float64, float64) {
 	t.Helper()
 	x, variance, err := m.Quantile(t.Context(), box, u)
 	if err != nil {
@@ -73,7 +75,7 @@ func grow(t tester, m *Model, r *rand.Rand, n int) [][]float64 {
 	t.Helper()
 	points := make([][]float64, n)
 	for i := range points {
-		points[i], _ = quantile(t, m, Box{}, uniform(r, len(m.inverse.Axes)))
+		points[i], _ = quantile(t, m, geom.Box{}, uniform(r, len(m.inverse.Axes)))
 		m.Append(points[i])
 	}
 	return points

@@ -20,6 +20,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/dd"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 	"github.com/repel-dpp/repel/sampler/internal/gram"
 )
 
@@ -77,12 +78,8 @@ func (m *Model) Remove(i int) {
 	}
 }
 
-// Box is a part of the unit cube; the zero value is all of it. A coordinate whose bounds
-// are equal is fixed.
-type Box struct{ Lower, Upper []float64 }
-
 // MeanVariance returns Z, the mean of V over the box.
-func (m *Model) MeanVariance(ctx context.Context, box Box) (float64, error) {
+func (m *Model) MeanVariance(ctx context.Context, box geom.Box) (float64, error) {
 	v, g, err := m.begin(ctx, box)
 	if err != nil {
 		return 0, err
@@ -99,7 +96,7 @@ func (m *Model) MeanVariance(ctx context.Context, box Box) (float64, error) {
 
 // CDF returns the distribution function of each coordinate at x, given the earlier ones.
 // It moves x to the nearest point of the box, and gives 1 for a fixed coordinate.
-func (m *Model) CDF(ctx context.Context, box Box, x []float64) ([]float64, error) {
+func (m *Model) CDF(ctx context.Context, box geom.Box, x []float64) ([]float64, error) {
 	if len(x) != len(m.inverse.Axes) || slices.ContainsFunc(x, math.IsNaN) {
 		return nil, fmt.Errorf("invcdf: need a point of %d numbers", len(m.inverse.Axes))
 	}
@@ -122,7 +119,7 @@ func (m *Model) CDF(ctx context.Context, box Box, x []float64) ([]float64, error
 
 // Quantile returns the point of the box at which CDF is u, and V there. For uniform u,
 // that point has density V / Z.
-func (m *Model) Quantile(ctx context.Context, box Box, u []float64) (x []float64, variance float64, err error) {
+func (m *Model) Quantile(ctx context.Context, box geom.Box, u []float64) (x []float64, variance float64, err error) {
 	if len(u) != len(m.inverse.Axes) || slices.ContainsFunc(u, func(p float64) bool { return !(p >= 0 && p <= 1) }) {
 		return nil, 0, fmt.Errorf("invcdf: need %d probabilities", len(m.inverse.Axes))
 	}
@@ -146,7 +143,7 @@ func (m *Model) Quantile(ctx context.Context, box Box, u []float64) (x []float64
 }
 
 // begin returns the view of box, and the product of the fixed coordinates' kernels.
-func (m *Model) begin(ctx context.Context, box Box) (*view, []dd.Float, error) {
+func (m *Model) begin(ctx context.Context, box geom.Box) (*view, []dd.Float, error) {
 	v, err := m.view(box)
 	if err != nil {
 		return nil, nil, err

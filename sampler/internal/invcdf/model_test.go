@@ -14,6 +14,7 @@ import (
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis/axistest"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 func TestSaturatedDesignsAreDistinct(t *testing.T) {
@@ -48,8 +49,8 @@ func TestSaturatedDesignsAreDistinct(t *testing.T) {
 // box about the draw takes the path of a density, whose mean there is V.
 func checkAgainstFresh(t *testing.T, m *Model, fresh *axistest.Process, r *rand.Rand) {
 	t.Helper()
-	x, variance := quantile(t, m, Box{}, uniform(r, len(fresh.Lengthscales)))
-	tiny := Box{x, slices.Clone(x)}
+	x, variance := quantile(t, m, geom.Box{}, uniform(r, len(fresh.Lengthscales)))
+	tiny := geom.Box{Lower: x, Upper: slices.Clone(x)}
 	for d := range x {
 		tiny.Upper[d] += 1e-13
 	}
@@ -83,7 +84,7 @@ func TestGibbsSweepsDoNotDrift(t *testing.T) {
 			fresh := axistest.NewProcess(c.family, c.lengthscales, floor, points)
 			checkAgainstFresh(t, m, fresh, r)
 			x := uniform(r, len(c.lengthscales))
-			cube := Box{equal(len(x), 0), equal(len(x), 1)}
+			cube := geom.Box{Lower: equal(len(x), 0), Upper: equal(len(x), 1)}
 			if got, want := cdf(t, m, cube, x), bruteCDF(fresh, cube, x); !(distance(got, want) <= 1e-6) {
 				t.Errorf("CDF = %v, want %v", got, want)
 			}
@@ -114,7 +115,7 @@ func TestDrawsFollowTheVariance(t *testing.T) {
 		return stat.KolmogorovSmirnov(sample, nil, heights, heights)
 	}
 	const limit = 0.075 // p is about 1e-3, allowing for the pool's own error
-	if d := gap(func(u []float64) []float64 { x, _ := quantile(t, m, Box{}, u); return x }); d > limit {
+	if d := gap(func(u []float64) []float64 { x, _ := quantile(t, m, geom.Box{}, u); return x }); d > limit {
 		t.Errorf("the draws are %v away from the law", d)
 	}
 	if d := gap(func(u []float64) []float64 { return u }); d <= limit {
@@ -130,8 +131,8 @@ func TestManyDimensions(t *testing.T) {
 		points := grow(t, m, r, 4)
 		m.Remove(1)
 		u := uniform(r, dim)
-		x, _ := quantile(t, m, Box{}, u)
-		if again, _ := quantile(t, m, Box{}, u); !slices.Equal(x, again) {
+		x, _ := quantile(t, m, geom.Box{}, u)
+		if again, _ := quantile(t, m, geom.Box{}, u); !slices.Equal(x, again) {
 			t.Errorf("%d dimensions: the cached first coordinate changes the draw", dim)
 		}
 		fresh := axistest.NewProcess(kernels.SE, lengthscales, floor, slices.Delete(points, 1, 2))
@@ -153,7 +154,7 @@ func TestNarrowestBoxes(t *testing.T) {
 		m := New(family, []float64{1e9, 1e-9}, floor)
 		m.Append([]float64{0, 0})
 		for _, upper := range []float64{5e-324, 1e-310, 1e-200} {
-			box := Box{equal(2, 0), equal(2, upper)}
+			box := geom.Box{Lower: equal(2, 0), Upper: equal(2, upper)}
 			x, variance := quantile(t, m, box, []float64{0.3, 0.8})
 			z := meanVariance(t, m, box)
 			if !(distance(x, []float64{0.3 * upper, 0.8 * upper}) <= 1e-9*upper+5e-324 && distance([]float64{variance, z}, equal(2, 2*floor)) < 1e-20) {
@@ -171,7 +172,7 @@ func TestCancellation(t *testing.T) {
 		}
 		for _, calls := range []int{0, 10, 60} {
 			ctx := cancelAfter(calls)
-			if _, _, err := m.Quantile(ctx, Box{}, equal(3, 0.5)); !errors.Is(err, context.Canceled) || ctx.left != -1 {
+			if _, _, err := m.Quantile(ctx, geom.Box{}, equal(3, 0.5)); !errors.Is(err, context.Canceled) || ctx.left != -1 {
 				t.Errorf("%v: got %v, %d checks after the cancellation", family, err, -ctx.left-1)
 			}
 		}
@@ -180,16 +181,17 @@ func TestCancellation(t *testing.T) {
 
 func TestBadArguments(t *testing.T) {
 	m, half := New(kernels.SE, equal(2, 1), floor), equal(2, 0.5)
-	for _, box := range []Box{
-		{half, nil}, {half[:1], half[:1]}, {half, equal(2, 0.4)}, {half, equal(2, 1.1)}, {equal(2, math.NaN()), half},
+	for _, box := range []geom.Box{
+		{Lower: half}, {Lower: half[:1], Upper: half[:1]}, {Lower: half, Upper: equal(2, 0.4)},
+		{Lower: half, Upper: equal(2, 1.1)}, {Lower: equal(2, math.NaN()), Upper: half},
 	} {
 		if _, err := m.MeanVariance(t.Context(), box); err == nil {
 			t.Errorf("accepted the box %v", box)
 		}
 	}
 	for _, u := range [][]float64{half[:1], {0.5, math.NaN()}} {
-		_, _, errQuantile := m.Quantile(t.Context(), Box{}, u)
-		if _, errCDF := m.CDF(t.Context(), Box{}, u); errCDF == nil || errQuantile == nil {
+		_, _, errQuantile := m.Quantile(t.Context(), geom.Box{}, u)
+		if _, errCDF := m.CDF(t.Context(), geom.Box{}, u); errCDF == nil || errQuantile == nil {
 			t.Errorf("accepted %v", u)
 		}
 	}
@@ -202,7 +204,7 @@ func TestLostPrecisionIsAnError(t *testing.T) {
 		for i := range 50 {
 			m.Append([]float64{float64(i) / 49})
 		}
-		if x, _, err := m.Quantile(t.Context(), Box{}, []float64{0.5}); !errors.Is(err, ErrPrecision) {
+		if x, _, err := m.Quantile(t.Context(), geom.Box{}, []float64{0.5}); !errors.Is(err, ErrPrecision) {
 			t.Errorf("noise %v: got %v, %v", noise, x, err)
 		}
 	}
@@ -233,8 +235,8 @@ func TestBytesCoverTheHeap(t *testing.T) {
 		for range c.n {
 			m.Append(uniform(r, dim))
 		}
-		quantile(t, m, Box{}, uniform(r, dim))
-		quantile(t, m, Box{equal(dim, 0), equal(dim, 0.99)}, uniform(r, dim))
+		quantile(t, m, geom.Box{}, uniform(r, dim))
+		quantile(t, m, geom.Box{Lower: equal(dim, 0), Upper: equal(dim, 0.99)}, uniform(r, dim))
 		used, stated, bound := heapBytes()-before, float64(m.Bytes()), float64(BytesFor(c.n, dim))
 		if !(used <= stated && stated <= 3*used && stated <= bound) {
 			t.Errorf("%v in %d dimensions: holds %v bytes, states %v, bounded by %v", c.family, dim, used, stated, bound)

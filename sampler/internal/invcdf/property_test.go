@@ -10,6 +10,7 @@ import (
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis/axistest"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 // scene is a model and a box in any regime.
@@ -20,7 +21,7 @@ type scene struct {
 	lengthscales []float64
 	noise        float64
 	points       [][]float64
-	box          Box
+	box          geom.Box
 }
 
 func drawScene(t *rapid.T, maxDim, maxPoints int) *scene {
@@ -82,7 +83,7 @@ func (s *scene) process() *axistest.Process {
 }
 
 // bruteCDF is the ratio of the masses of two boxes for each coordinate.
-func bruteCDF(p *axistest.Process, box Box, x []float64) []float64 {
+func bruteCDF(p *axistest.Process, box geom.Box, x []float64) []float64 {
 	lower, upper, u := slices.Clone(box.Lower), slices.Clone(box.Upper), equal(len(x), 1)
 	for d, t := range x {
 		if width := upper[d] - lower[d]; width > 0 {
@@ -160,7 +161,7 @@ func TestVarianceNeverRises(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := drawScene(t, 4, 25)
 		x := s.inside()
-		for _, box := range []Box{s.box, {x, x}} {
+		for _, box := range []geom.Box{s.box, {Lower: x, Upper: x}} {
 			for range 3 {
 				before := meanVariance(t, s.Model, box)
 				s.add(s.newPoint())
@@ -181,7 +182,7 @@ func TestQueriesLeaveNoTrace(t *testing.T) {
 			replay.Append(x)
 		}
 		dim := len(s.lengthscales)
-		boxes := []Box{{}, s.box, {equal(dim, 0.25), equal(dim, 0.5)}}
+		boxes := []geom.Box{{}, s.box, {Lower: equal(dim, 0.25), Upper: equal(dim, 0.5)}}
 		for range 20 {
 			switch choice := s.r.IntN(4); {
 			case choice == 0:

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 func load(t *testing.T, name string, into any) {
@@ -50,10 +51,10 @@ func TestConditionals(t *testing.T) {
 			for _, x := range c.Points {
 				m.Append(unit(x))
 			}
-			errZ, errCDF, errV := math.Abs(meanVariance(t, m, Box{})/c.MeanVariance-1), 0.0, 0.0
+			errZ, errCDF, errV := math.Abs(meanVariance(t, m, geom.Box{})/c.MeanVariance-1), 0.0, 0.0
 			for i, x := range c.Probes {
-				errCDF = max(errCDF, distance(cdf(t, m, Box{}, unit(x)), c.CDF[i]))
-				_, variance := quantile(t, m, Box{}, c.CDF[i])
+				errCDF = max(errCDF, distance(cdf(t, m, geom.Box{}, unit(x)), c.CDF[i]))
+				_, variance := quantile(t, m, geom.Box{}, c.CDF[i])
 				errV = max(errV, math.Abs(variance/c.Variance[i]-1))
 			}
 			t.Logf("errors: Z %.1e, CDF %.1e, V %.1e", errZ, errCDF, errV)
@@ -78,16 +79,16 @@ func TestFigure2(t *testing.T) {
 	for _, x := range figure.Points {
 		m.Append([]float64{x})
 	}
-	z := meanVariance(t, m, Box{})
+	z := meanVariance(t, m, geom.Box{})
 	for i, x := range figure.X {
 		at := []float64{x}
-		got := []float64{meanVariance(t, m, Box{at, at}), z * cdf(t, m, Box{}, at)[0]}
+		got := []float64{meanVariance(t, m, geom.Box{Lower: at, Upper: at}), z * cdf(t, m, geom.Box{}, at)[0]}
 		if want := []float64{figure.Variance[i], figure.Mass[i]}; !(distance(got, want) <= 1e-9) {
 			t.Errorf("V and its integral at %v are %v, want %v", x, got, want)
 		}
 	}
 	// The figure's u is on the scale of the unnormalised function.
-	if x, _ := quantile(t, m, Box{}, []float64{figure.U / z}); !(math.Abs(x[0]-figure.Drawn) <= 1e-9) {
+	if x, _ := quantile(t, m, geom.Box{}, []float64{figure.U / z}); !(math.Abs(x[0]-figure.Drawn) <= 1e-9) {
 		t.Errorf("drew %v, want %v", x[0], figure.Drawn)
 	}
 }

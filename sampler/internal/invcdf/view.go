@@ -2,12 +2,12 @@ package invcdf
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/dd"
 	"github.com/repel-dpp/repel/sampler/internal/axis"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 	"github.com/repel-dpp/repel/sampler/internal/gram"
 )
 
@@ -18,7 +18,7 @@ import (
 // too many tables, only every stride-th is kept, and a query recomputes those between
 // by the same operations, a block at a time.
 type view struct {
-	Box
+	geom.Box
 	inverse   *gram.Inverse
 	free      []int           // the coordinates that are not fixed
 	intervals []axis.Interval // for each of those
@@ -46,40 +46,24 @@ func (m *Model) views() []*view {
 	return slices.DeleteFunc([]*view{m.cube, m.sub}, func(v *view) bool { return v == nil })
 }
 
-func (m *Model) view(box Box) (*view, error) {
+func (m *Model) view(box geom.Box) (*view, error) {
 	dim := len(m.inverse.Axes)
-	cube := Box{make([]float64, dim), slices.Repeat([]float64{1}, dim)}
-	slot := &m.sub
-	if box.equal(Box{}) || box.equal(cube) {
-		slot, box = &m.cube, cube
+	box, err := box.Resolve(dim)
+	if err != nil {
+		return nil, err
 	}
-	if *slot == nil || !box.equal((*slot).Box) {
-		if err := box.validate(dim); err != nil {
-			return nil, err
-		}
+	slot := &m.sub
+	if box.Equal(geom.Cube(dim)) {
+		slot = &m.cube
+	}
+	if *slot == nil || !box.Equal((*slot).Box) {
 		*slot = newView(m.inverse, box)
 	}
 	return *slot, nil
 }
 
-func (b Box) equal(c Box) bool {
-	return slices.Equal(b.Lower, c.Lower) && slices.Equal(b.Upper, c.Upper)
-}
-
-func (b Box) validate(dim int) error {
-	if len(b.Lower) != dim || len(b.Upper) != dim {
-		return fmt.Errorf("invcdf: a box needs %d bounds on each side, got %d and %d", dim, len(b.Lower), len(b.Upper))
-	}
-	for d, lower := range b.Lower {
-		if !(0 <= lower && lower <= b.Upper[d] && b.Upper[d] <= 1) {
-			return fmt.Errorf("invcdf: coordinate %d of the box, [%v, %v], is not a part of [0, 1]", d, lower, b.Upper[d])
-		}
-	}
-	return nil
-}
-
-func newView(inverse *gram.Inverse, box Box) *view {
-	v := &view{Box: Box{slices.Clone(box.Lower), slices.Clone(box.Upper)}, inverse: inverse}
+func newView(inverse *gram.Inverse, box geom.Box) *view {
+	v := &view{Box: geom.Box{Lower: slices.Clone(box.Lower), Upper: slices.Clone(box.Upper)}, inverse: inverse}
 	for d, k := range inverse.Axes {
 		v.Lower[d] = math.Abs(v.Lower[d]) // -0 equals 0, so the two must give the same view
 		if v.Lower[d] < v.Upper[d] {

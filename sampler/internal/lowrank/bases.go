@@ -224,7 +224,7 @@ func nystromBreaks(s axisSpec) []float64 {
 	}
 	slices.Sort(breaks)
 	breaks = slices.Compact(breaks)
-	if math.IsInf(s.smoothness(), 1) && 1/width < float64(len(breaks)) {
+	if math.IsInf(s.family.Smoothness(), 1) && 1/width < float64(len(breaks)) {
 		return evenBreaks(int(1/width) + 1)
 	}
 	return breaks

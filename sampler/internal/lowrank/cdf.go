@@ -8,6 +8,8 @@ import (
 	"sort"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 // ErrInaccurate means that a density's series did not converge.
@@ -16,12 +18,8 @@ var ErrInaccurate = errors.New("the CDF cannot be computed accurately")
 // tolerance is the largest estimated error of a normalised CDF that is accepted.
 const tolerance = 1e-6
 
-// Box is a part of the unit cube. The zero value is all of it. A coordinate whose
-// bounds are equal is fixed.
-type Box struct{ Lower, Upper []float64 }
-
 // MeanVariance returns the mean of V over the box.
-func (m *Model) MeanVariance(ctx context.Context, box Box) (float64, error) {
+func (m *Model) MeanVariance(ctx context.Context, box geom.Box) (float64, error) {
 	_, rows, err := m.over(ctx, box)
 	if err != nil {
 		return 0, err
@@ -36,7 +34,7 @@ func (m *Model) MeanVariance(ctx context.Context, box Box) (float64, error) {
 // CDF returns the distribution function of each coordinate of x, given the earlier
 // ones, under the density proportional to V on the box. A coordinate outside the
 // box counts as on its edge, and a fixed one gives 1.
-func (m *Model) CDF(ctx context.Context, box Box, x []float64) ([]float64, error) {
+func (m *Model) CDF(ctx context.Context, box geom.Box, x []float64) ([]float64, error) {
 	u := make([]float64, len(x))
 	_, err := m.sweep(ctx, box, func(d int, g *marginal) (t float64, err error) {
 		t = min(max(x[d], g.breaks[0]), g.breaks[g.panels()])
@@ -51,7 +49,7 @@ func (m *Model) CDF(ctx context.Context, box Box, x []float64) ([]float64, error
 
 // Quantile is the inverse of CDF, so uniform u give a draw. It also returns V(x).
 // It costs O(F²) for each function of each coordinate.
-func (m *Model) Quantile(ctx context.Context, box Box, u []float64) (x []float64, variance float64, err error) {
+func (m *Model) Quantile(ctx context.Context, box geom.Box, u []float64) (x []float64, variance float64, err error) {
 	x, err = m.sweep(ctx, box, func(d int, g *marginal) (float64, error) { return g.quantile(u[d]) })
 	if err != nil {
 		return nil, 0, err
@@ -60,19 +58,15 @@ func (m *Model) Quantile(ctx context.Context, box Box, u []float64) (x []float64
 }
 
 // over returns the tables of the box and A in their bases, which is read-only.
-func (m *Model) over(ctx context.Context, box Box) (tables []*table, rows [][]float64, err error) {
+func (m *Model) over(ctx context.Context, box geom.Box) (tables []*table, rows [][]float64, err error) {
 	coords := m.features.coords
+	if box, err = box.Resolve(len(coords)); err != nil {
+		return nil, nil, err
+	}
 	tables = make([]*table, len(coords))
 	whole := true
 	for d := range coords {
-		lower, upper := 0.0, 1.0
-		if box.Lower != nil {
-			lower, upper = box.Lower[d], box.Upper[d]
-		}
-		if !(0 <= lower && lower <= upper && upper <= 1) {
-			return nil, nil, fmt.Errorf("coordinate %d of the box, [%v, %v], is not a part of [0, 1]", d, lower, upper)
-		}
-		if tables[d], err = coords[d].tableOver(ctx, lower, upper); err != nil {
+		if tables[d], err = coords[d].tableOver(ctx, box.Lower[d], box.Upper[d]); err != nil {
 			return nil, nil, err
 		}
 		whole = whole && tables[d] == coords[d].cube
@@ -112,7 +106,7 @@ func (c *coordinate) changeBasis(rows [][]float64, t *table) {
 
 // sweep builds a point, letting choose set each coordinate from its density given
 // the earlier ones.
-func (m *Model) sweep(ctx context.Context, box Box, choose func(d int, g *marginal) (float64, error)) ([]float64, error) {
+func (m *Model) sweep(ctx context.Context, box geom.Box, choose func(d int, g *marginal) (float64, error)) ([]float64, error) {
 	tables, rows, err := m.over(ctx, box)
 	if err != nil {
 		return nil, err

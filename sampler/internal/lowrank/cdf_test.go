@@ -15,10 +15,11 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 // checkBox compares a draw, its CDF and the mean variance with brute force.
-func checkBox(t *testing.T, s setup, m *Model, box Box, u []float64, tolerance float64) {
+func checkBox(t *testing.T, s setup, m *Model, box geom.Box, u []float64, tolerance float64) {
 	t.Helper()
 	x, variance, err := m.Quantile(t.Context(), box, u)
 	if err != nil {
@@ -45,13 +46,13 @@ func checkBox(t *testing.T, s setup, m *Model, box Box, u []float64, tolerance f
 
 func TestCDFMatchesBruteForce(t *testing.T) {
 	eachStage(t, 20, func(t *testing.T, s setup, m *Model, points [][]float64, rng *rand.Rand) {
-		part := Box{[]float64{0.23, 0, 0.5}[:s.dim], []float64{0.61, 0.3, 1}[:s.dim]}
-		fixed := Box{slices.Clone(part.Lower), slices.Clone(part.Upper)}
+		part := geom.Box{Lower: []float64{0.23, 0, 0.5}[:s.dim], Upper: []float64{0.61, 0.3, 1}[:s.dim]}
+		fixed := geom.Box{Lower: slices.Clone(part.Lower), Upper: slices.Clone(part.Upper)}
 		fixed.Upper[s.dim/2] = fixed.Lower[s.dim/2]
 		// Beside a point held, V is at the floor however large it is elsewhere.
-		tiny := Box{points[0], slices.Clone(points[0])}
+		tiny := geom.Box{Lower: points[0], Upper: slices.Clone(points[0])}
 		floats.AddConst(1e-6, tiny.Upper)
-		for _, box := range []Box{{}, part, fixed, tiny} {
+		for _, box := range []geom.Box{{}, part, fixed, tiny} {
 			checkBox(t, s, m, box, uniforms(rng, s.dim), 1e-8)
 		}
 	})
@@ -61,10 +62,10 @@ func TestCDFMatchesBruteForce(t *testing.T) {
 func TestCDFOnASaturatedLine(t *testing.T) {
 	s := fourierOf(kernels.SE, 40, 0.3, 0.3)
 	m := New(s.features(t), 1e-12)
-	line := Box{[]float64{0.3, 0}, []float64{0.3, 1}}
+	line := geom.Box{Lower: []float64{0.3, 0}, Upper: []float64{0.3, 1}}
 	draw(t, m, rand.New(rand.NewPCG(1, 1)), line, 12)
 	x := []float64{0.3, 0.4}
-	got, err := m.CDF(t.Context(), Box{}, x)
+	got, err := m.CDF(t.Context(), geom.Box{}, x)
 	if err != nil || m.Variance(x) > 1e-10 {
 		t.Fatal(err, m.Variance(x))
 	}
@@ -88,13 +89,13 @@ func TestExtremeSettings(t *testing.T) {
 	for _, s := range all {
 		t.Run(fmt.Sprintf("%.60v", s), func(t *testing.T) {
 			m, rng := New(s.features(t), 1e-12), rand.New(rand.NewPCG(1, 1))
-			draw(t, m, rng, Box{}, 12)
+			draw(t, m, rng, geom.Box{}, 12)
 			for _, u := range [][]float64{uniforms(rng, s.dim), make([]float64, s.dim), slices.Repeat([]float64{1}, s.dim)} {
-				x, _, err := m.Quantile(t.Context(), Box{}, u)
+				x, _, err := m.Quantile(t.Context(), geom.Box{}, u)
 				if err != nil || !(floats.Min(x) >= 0 && floats.Max(x) <= 1) {
 					t.Fatal(x, err)
 				}
-				got, _ := m.CDF(t.Context(), Box{}, x)
+				got, _ := m.CDF(t.Context(), geom.Box{}, x)
 				near(t, "error of the round trip", floats.Distance(got, u, math.Inf(1)), 0, 1e-6)
 			}
 		})
@@ -124,7 +125,7 @@ func TestQuantileInvertsCDF(t *testing.T) {
 		for _, x := range rapid.SliceOfN(vector(-0.5, 1.5), 0, 60).Draw(t, "points") {
 			m.Append(x)
 		}
-		box := Box{vector(0, 0.4999).Draw(t, "lower"), vector(0.5, 1).Draw(t, "upper")}
+		box := geom.Box{Lower: vector(0, 0.4999).Draw(t, "lower"), Upper: vector(0.5, 1).Draw(t, "upper")}
 		u := vector(0, 1).Draw(t, "u")
 		x, _, err := m.Quantile(t.Context(), box, u)
 		if err != nil {
@@ -144,13 +145,13 @@ func TestPolynomialEstimatorIsUnbiased(t *testing.T) {
 		estimates := make([]float64, 2000)
 		for i := range estimates {
 			for _, x := range design() {
-				estimates[i] += math.Exp(x[0]+x[1]) / f.Diagonal(x)
+				estimates[i] += math.Exp(x[0]+x[1]) / f.diagonal(x)
 			}
 		}
 		mean, std := stat.MeanStdDev(estimates, nil)
 		return math.Abs(mean-(math.E-1)*(math.E-1)) / stat.StdErr(std, float64(len(estimates)))
 	}
-	if z := score(func() [][]float64 { return draw(t, New(f, 1e-12), rng, Box{}, f.rank) }); z > 3 {
+	if z := score(func() [][]float64 { return draw(t, New(f, 1e-12), rng, geom.Box{}, f.rank) }); z > 3 {
 		t.Errorf("draws are off by %.1f standard errors", z)
 	}
 	if z := score(func() [][]float64 { return slices.Collect(slices.Chunk(uniforms(rng, 2*f.rank), 2)) }); z < 10 {
@@ -165,15 +166,15 @@ func (coarse) breaks() []float64 { return []float64{0, 1} }
 
 func TestErrors(t *testing.T) {
 	m := New(fourierOf(kernels.SE, 60, 0.01).features(t), 1e-12)
-	draw(t, m, rand.New(rand.NewPCG(1, 1)), Box{}, 30)
+	draw(t, m, rand.New(rand.NewPCG(1, 1)), geom.Box{}, 30)
 	u := []float64{0.5}
-	if _, _, err := m.Quantile(t.Context(), Box{[]float64{0.5}, []float64{1.5}}, u); err == nil {
+	if _, _, err := m.Quantile(t.Context(), geom.Box{Lower: []float64{0.5}, Upper: []float64{1.5}}, u); err == nil {
 		t.Error("a box beyond the cube was accepted")
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	part := Box{[]float64{0.1}, []float64{0.9}}
-	for _, box := range []Box{{}, part} {
+	part := geom.Box{Lower: []float64{0.1}, Upper: []float64{0.9}}
+	for _, box := range []geom.Box{{}, part} {
 		if _, _, err := m.Quantile(ctx, box, u); !errors.Is(err, context.Canceled) {
 			t.Errorf("cancelled in %v: got %v", box, err)
 		}

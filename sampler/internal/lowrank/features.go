@@ -16,6 +16,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis"
 )
@@ -79,8 +80,10 @@ func NewFeatures(k kernels.Kernel, dim int) (*Features, error) {
 			c.basis = newNystrom(spec)
 		case kernels.Fourier:
 			c.basis = newFourier(spec)
-		default:
+		case kernels.Polynomial:
 			c.basis = legendre(spec.size)
+		default:
+			return nil, field.Errorf("family", "%v has no features", k.Family)
 		}
 		if !f.exact {
 			c.kernel = spec.kernel()
@@ -167,12 +170,6 @@ func (f *Features) at(x []float64) []float64 {
 			x[d] = 0.5 + (x[d]-0.5)/far*reach
 		}
 	}
-}
-
-// Diagonal returns k(x, x).
-func (f *Features) Diagonal(x []float64) float64 {
-	phi := f.at(x)
-	return floats.Dot(phi, phi)
 }
 
 // ApproximationError returns the largest difference from the base kernel over all

@@ -11,6 +11,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 func TestRank(t *testing.T) {
@@ -46,7 +47,7 @@ func TestRank(t *testing.T) {
 // The kernel reproduces the polynomials of total degree p, and no others.
 func TestPolynomialIsAProjection(t *testing.T) {
 	s := polynomial(3, 3)
-	f, g, x := s.features(t), newGrid(s, Box{}, 1), []float64{0.2, 0.9, 0.4}
+	f, g, x := s.features(t), newGrid(s, geom.Box{}, 1), []float64{0.2, 0.9, 0.4}
 	phi := f.at(x)
 	residual := func(p func(y []float64) float64) float64 {
 		return g.mean(func(y []float64) float64 { return floats.Dot(phi, f.at(y)) * p(y) }, nil, 1) - p(x)
@@ -55,7 +56,7 @@ func TestPolynomialIsAProjection(t *testing.T) {
 	if r := residual(func(y []float64) float64 { return y[0] * y[0] * y[1] * y[1] }); math.Abs(r) < 1e-5 {
 		t.Errorf("the residual of a quartic is %v", r)
 	}
-	near(t, "mean of k(x, x)", g.mean(f.Diagonal, nil, 1), 20, 1e-12)
+	near(t, "mean of k(x, x)", g.mean(f.diagonal, nil, 1), 20, 1e-12)
 	near(t, "approximation error", f.ApproximationError(), 0, 0)
 }
 
@@ -64,7 +65,7 @@ func TestNystromMatchesItsDefinition(t *testing.T) {
 	for _, s := range []setup{nystromOf(kernels.SE, 10, 0.1), nystromOf(kernels.Matern32, 7, 0.3)} {
 		f, oracle := s.features(t), newDense(s.base, 0, slices.Collect(slices.Chunk(landmarks(s.Rank), 1)))
 		for x := range slices.Chunk([]float64{-0.1, 0, 0.37, 1}, 1) {
-			near(t, "k(x, x)", f.Diagonal(x), 1-oracle.variance(x), 1e-14)
+			near(t, "k(x, x)", f.diagonal(x), 1-oracle.variance(x), 1e-14)
 		}
 	}
 }
@@ -110,7 +111,7 @@ func TestCDFConverges(t *testing.T) {
 	}{{0.05, 1e-10, 12}, {0.2, 1e-6, 30}} { // the second is saturated
 		exact := fourierOf(kernels.SE, 1, c.length)
 		points := slices.Collect(slices.Chunk(uniforms(rand.New(rand.NewPCG(1, 1)), c.points), 1))
-		oracle, g := newDense(exact.base, 1e-12, points), newGrid(exact, Box{}, 40)
+		oracle, g := newDense(exact.base, 1e-12, points), newGrid(exact, geom.Box{}, 40)
 		probes := slices.Collect(slices.Chunk(evenBreaks(10), 1))
 		var want []float64
 		for _, x := range probes {
@@ -125,7 +126,7 @@ func TestCDFConverges(t *testing.T) {
 				}
 				var worst float64
 				for i, x := range probes {
-					got, err := m.CDF(t.Context(), Box{}, x)
+					got, err := m.CDF(t.Context(), geom.Box{}, x)
 					if err != nil {
 						t.Fatal(err)
 					}

@@ -47,7 +47,11 @@ func (m *Model) Clone() *Model {
 func (m *Model) Len() int { return m.n }
 
 // Bytes returns the memory held, that of the features included. Append does not change it.
+// A nil Model holds none.
 func (m *Model) Bytes() int64 {
+	if m == nil {
+		return 0
+	}
 	rank := int64(m.features.rank)
 	return 16*rank*rank + m.features.bytes()
 }

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 var setups = []setup{
@@ -36,7 +37,7 @@ func eachStage(t *testing.T, many int, visit func(*testing.T, setup, *Model, [][
 		m, rng := New(s.features(t), 1e-12), rand.New(rand.NewPCG(1, 2))
 		var points [][]float64
 		for _, n := range []int{m.features.rank / 2, m.features.rank, many * m.features.rank} {
-			points = append(points, draw(t, m, rng, Box{}, n-m.Len())...)
+			points = append(points, draw(t, m, rng, geom.Box{}, n-m.Len())...)
 			t.Run(fmt.Sprint(s, ",N=", n), func(t *testing.T) { visit(t, s, m, points, rng) })
 		}
 	}
@@ -62,7 +63,7 @@ func TestPosteriorMatchesDenseOracle(t *testing.T) {
 		last := make([]float64, len(points))
 		last[len(last)-1] = 1
 		near(t, "last weight", weights[len(last)-1], oracle.mean(z, last), 1e-8)
-		near(t, "integral of the mean", floats.Dot(weights, values), newGrid(s, Box{}, []int{60, 6, 2}[s.dim-1]).mean(mean, nil, 1), 1e-8)
+		near(t, "integral of the mean", floats.Dot(weights, values), newGrid(s, geom.Box{}, []int{60, 6, 2}[s.dim-1]).mean(mean, nil, 1), 1e-8)
 	})
 }
 
@@ -70,8 +71,8 @@ func TestReductionIsTheFallInMeanVariance(t *testing.T) {
 	eachStage(t, 4, func(t *testing.T, s setup, m *Model, _ [][]float64, rng *rand.Rand) {
 		x, c := uniforms(rng, s.dim), m.Clone()
 		c.Append(x)
-		before, _ := m.MeanVariance(t.Context(), Box{})
-		after, _ := c.MeanVariance(t.Context(), Box{})
+		before, _ := m.MeanVariance(t.Context(), geom.Box{})
+		after, _ := c.MeanVariance(t.Context(), geom.Box{})
 		near(t, "reduction", m.Reduction(x), before-after, 1e-9*before)
 	})
 }
@@ -82,7 +83,7 @@ func TestStableAfterAMillionPoints(t *testing.T) {
 	f, rng := polynomial(2, 2).features(t), rand.New(rand.NewPCG(3, 4))
 	m := New(f, 1e-12)
 	bytes := m.Bytes()
-	points := draw(t, m, rng, Box{}, distinct)
+	points := draw(t, m, rng, geom.Box{}, distinct)
 	for i := range distinct * (repeats - 1) {
 		m.Append(points[i%distinct])
 	}
@@ -97,11 +98,11 @@ func TestStableAfterAMillionPoints(t *testing.T) {
 	for _, x := range append(points, uniforms(rng, 2)) {
 		want := oracle.variance(f.at(x)) - m.noise/repeats + m.noise
 		near(t, "V / oracle", m.Variance(x)/want, 1, 1e-6)
-		z, _ := m.MeanVariance(t.Context(), Box{x, x})
+		z, _ := m.MeanVariance(t.Context(), geom.Box{Lower: x, Upper: x})
 		near(t, "V over a point / oracle", z/want, 1, 1e-6)
 	}
-	z, _ := m.MeanVariance(t.Context(), Box{})
-	near(t, "Z / brute force", z/newGrid(polynomial(2, 2), Box{}, 1).mean(m.Variance, nil, 1), 1, 1e-9)
+	z, _ := m.MeanVariance(t.Context(), geom.Box{})
+	near(t, "Z / brute force", z/newGrid(polynomial(2, 2), geom.Box{}, 1).mean(m.Variance, nil, 1), 1, 1e-9)
 }
 
 func TestPointsOutsideTheCube(t *testing.T) {
@@ -110,17 +111,17 @@ func TestPointsOutsideTheCube(t *testing.T) {
 		for _, v := range []float64{-0.01, 1.5, 40, -1e9, 1e300, -math.MaxFloat64} {
 			x := slices.Repeat([]float64{v}, s.dim)
 			m.Append(x)
-			once, _ := m.MeanVariance(t.Context(), Box{})
+			once, _ := m.MeanVariance(t.Context(), geom.Box{})
 			if once > 1e-3 && math.Abs(v) <= 1.5 {
 				m.Append(x)
-				twice, _ := m.MeanVariance(t.Context(), Box{})
+				twice, _ := m.MeanVariance(t.Context(), geom.Box{})
 				near(t, fmt.Sprint(s, " Z after repeating ", v), twice, once, 1e-3*once)
 			}
 			if sum := m.Variance(x) + m.Reduction(x) + once; !(sum > 0 && sum < math.Inf(1)) {
 				t.Errorf("%v at %v: got %v", s, v, sum)
 			}
 		}
-		draw(t, m, rng, Box{}, 3)
+		draw(t, m, rng, geom.Box{}, 3)
 	}
 }
 
@@ -137,15 +138,15 @@ func TestFourierDoesNotWrapOutsidePointsIntoTheCube(t *testing.T) {
 
 func TestResultsDependOnlyOnTheAppends(t *testing.T) {
 	s := nystromOf(kernels.SE, 20, 0.2, 0.6)
-	box := Box{[]float64{0.1, 0}, []float64{0.4, 1}}
+	box := geom.Box{Lower: []float64{0.1, 0}, Upper: []float64{0.4, 1}}
 	m, rng := New(s.features(t), 1e-9), rand.New(rand.NewPCG(7, 8))
-	points := slices.Concat(draw(t, m, rng, box, 10), draw(t, m, rng, Box{}, 10))
-	draw(t, m.Clone(), rng, Box{[]float64{0.5, 0.5}, []float64{0.6, 0.6}}, 5)
+	points := slices.Concat(draw(t, m, rng, box, 10), draw(t, m, rng, geom.Box{}, 10))
+	draw(t, m.Clone(), rng, geom.Box{Lower: []float64{0.5, 0.5}, Upper: []float64{0.6, 0.6}}, 5)
 	rebuilt := New(s.features(t), 1e-9)
 	for _, x := range points {
 		rebuilt.Append(x)
 	}
-	for _, box := range []Box{{}, box} {
+	for _, box := range []geom.Box{{}, box} {
 		got := draw(t, m, rand.New(rand.NewPCG(9, 9)), box, 5)
 		if want := draw(t, rebuilt, rand.New(rand.NewPCG(9, 9)), box, 5); !slices.EqualFunc(got, want, slices.Equal) {
 			t.Errorf("got %v, want %v", got, want)
@@ -164,7 +165,7 @@ func BenchmarkDraw(b *testing.B) {
 			m, rng := New(s.features(b), 1e-12), rand.New(rand.NewPCG(1, 1))
 			b.ReportAllocs()
 			for b.Loop() {
-				draw(b, m, rng, Box{}, 1)
+				draw(b, m, rng, geom.Box{}, 1)
 			}
 		})
 	}
@@ -176,7 +177,7 @@ func BenchmarkDesign(b *testing.B) {
 		b.Run(fmt.Sprint("N=", n), func(b *testing.B) {
 			for b.Loop() {
 				m := New(s.features(b), 1e-12)
-				draw(b, m, rand.New(rand.NewPCG(1, 1)), Box{}, n)
+				draw(b, m, rand.New(rand.NewPCG(1, 1)), geom.Box{}, n)
 				b.ReportMetric(float64(m.Bytes()), "model-bytes")
 			}
 		})

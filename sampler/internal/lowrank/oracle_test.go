@@ -12,6 +12,7 @@ import (
 	"github.com/repel-dpp/repel/internal/dd"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis"
+	"github.com/repel-dpp/repel/sampler/internal/geom"
 )
 
 type setup struct {
@@ -57,6 +58,9 @@ func (s setup) base(a, b []float64) dd.Float {
 	return k
 }
 
+// diagonal returns k(x, x).
+func (f *Features) diagonal(x []float64) float64 { return wideDot(f.at(x), f.at(x)).Float64() }
+
 func uniforms(rng *rand.Rand, n int) []float64 {
 	u := make([]float64, n)
 	for i := range u {
@@ -66,7 +70,7 @@ func uniforms(rng *rand.Rand, n int) []float64 {
 }
 
 // draw appends n draws to m and returns them.
-func draw(tb testing.TB, m *Model, rng *rand.Rand, box Box, n int) (points [][]float64) {
+func draw(tb testing.TB, m *Model, rng *rand.Rand, box geom.Box, n int) (points [][]float64) {
 	tb.Helper()
 	for range n {
 		x, _, err := m.Quantile(tb.Context(), box, uniforms(rng, len(m.features.coords)))
@@ -132,7 +136,7 @@ type grid struct {
 }
 
 // newGrid cuts each side of the box into even cells, and at the kernel's kinks.
-func newGrid(s setup, box Box, cells int) grid {
+func newGrid(s setup, box geom.Box, cells int) grid {
 	g := grid{lower: box.Lower, upper: box.Upper}
 	if box.Lower == nil {
 		g.lower, g.upper = make([]float64, s.dim), slices.Repeat([]float64{1}, s.dim)

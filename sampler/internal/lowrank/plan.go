@@ -28,23 +28,9 @@ type axisSpec struct {
 
 func (s axisSpec) kernel() axis.Kernel { return axis.New(s.family, s.length) }
 
-// smoothness is the ν of a Matérn kernel, and infinite for SE.
-func (s axisSpec) smoothness() float64 {
-	switch s.family {
-	case kernels.Matern12, kernels.ProductMatern12:
-		return 0.5
-	case kernels.Matern32, kernels.ProductMatern32:
-		return 1.5
-	case kernels.Matern52, kernels.ProductMatern52:
-		return 2.5
-	default:
-		return math.Inf(1)
-	}
-}
-
 // decay returns log S(0) - log S(ω), where S is the spectral density of the base kernel.
 func (s axisSpec) decay(omega float64) float64 {
-	z, nu := omega*s.length, s.smoothness()
+	z, nu := omega*s.length, s.family.Smoothness()
 	if math.IsInf(nu, 1) {
 		return z * z / 2
 	}

@@ -24,15 +24,19 @@ type Target struct {
 	Kernel *stationary.Kernel
 	Noise  float64
 	Seed   uint64
-	// At most one of these gives the quality: the mixture, or the square of the mean.
+	Quality
+}
+
+// Quality is q: a mixture, the square of a mean, or 1 if both are left out.
+type Quality struct {
 	Mixture Mixture
 	Mean    *chol.Mean
 }
 
-// LogQuality returns log q at points on the unit scale.
-func (t *Target) LogQuality(points [][]float64) []float64 {
-	if t.Mean != nil {
-		logs := t.Mean.At(points)
+// Log returns log q at points on the unit scale.
+func (q Quality) Log(points [][]float64) []float64 {
+	if q.Mean != nil {
+		logs := q.Mean.At(points)
 		for i, mean := range logs {
 			logs[i] = 2 * math.Log(max(math.Abs(mean), 1e-150)) // it is zero only by underflow
 		}
@@ -40,7 +44,7 @@ func (t *Target) LogQuality(points [][]float64) []float64 {
 	}
 	logs := make([]float64, len(points))
 	for i, p := range points {
-		logs[i] = t.Mixture.logBound(p, p)
+		logs[i] = q.Mixture.logBound(p, p)
 	}
 	return logs
 }

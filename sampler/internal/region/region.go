@@ -104,6 +104,24 @@ func (r *Region) Unit(dst, x []float64) []float64 {
 	return dst
 }
 
+// Units returns points on the unit scale.
+func (r *Region) Units(points [][]float64) [][]float64 {
+	units := make([][]float64, len(points))
+	for i, x := range points {
+		units[i] = r.Unit(nil, x)
+	}
+	return units
+}
+
+// Categorical reports, for each axis, whether it is.
+func (r *Region) Categorical() []bool {
+	flags := make([]bool, len(r.Axes))
+	for d, a := range r.Axes {
+		flags[d] = a.Categorical
+	}
+	return flags
+}
+
 // Corners returns the ends of one span per axis, on the unit scale.
 func (r *Region) Corners(spans []Span) (lower, upper []float64) {
 	lower, upper = make([]float64, len(spans)), make([]float64, len(spans))

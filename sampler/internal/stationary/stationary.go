@@ -24,21 +24,16 @@ type shape struct {
 	bend, order float64
 }
 
+// shapes has the kernels that package vec can evaluate, by kernels.Family.Smoothness.
+//
 // Where k has a fourth derivative, bend is √k⁗(0) / 8. For the rougher kernels it follows
 // from integrating min(ω²r²/8, 2)² against the tail of the spectral density.
-var (
-	se       = shape{smooth: true, rate: math.Sqrt(0.5), bend: math.Sqrt(12) / 8, order: 2}
-	matern12 = shape{rate: 1, bend: math.Sqrt(8 / (3 * math.Pi)), order: 0.5}
-	matern32 = shape{rate: math.Sqrt(3), c1: 1, bend: math.Sqrt(1 / (3 * math.Pi)), order: 1.5}
-	matern52 = shape{rate: math.Sqrt(5), c1: 1, c2: 1. / 3, bend: 1. / 8, order: 2}
-
-	shapes = map[kernels.Family]shape{
-		kernels.SE:       se,
-		kernels.Matern12: matern12, kernels.ProductMatern12: matern12,
-		kernels.Matern32: matern32, kernels.ProductMatern32: matern32,
-		kernels.Matern52: matern52, kernels.ProductMatern52: matern52,
-	}
-)
+var shapes = map[float64]shape{
+	0.5:         {rate: 1, bend: math.Sqrt(8 / (3 * math.Pi)), order: 0.5},
+	1.5:         {rate: math.Sqrt(3), c1: 1, bend: math.Sqrt(1 / (3 * math.Pi)), order: 1.5},
+	2.5:         {rate: math.Sqrt(5), c1: 1, c2: 1. / 3, bend: 1. / 8, order: 2},
+	math.Inf(1): {smooth: true, rate: math.Sqrt(0.5), bend: math.Sqrt(12) / 8, order: 2},
+}
 
 // Kernel is a kernel with k(x, x) = 1. It is safe for concurrent use.
 type Kernel struct {
@@ -53,8 +48,12 @@ type Kernel struct {
 // New prepares k, which has one lengthscale per axis or a matrix. On a categorical
 // axis, coordinates are whole numbers and all that differ are a unit apart.
 func New(k kernels.Kernel, categorical []bool) (*Kernel, error) {
+	shape, ok := shapes[k.Family.Smoothness()]
+	if !ok {
+		return nil, field.Errorf("family", "%v is not a stationary kernel that the sampler knows", k.Family)
+	}
 	dim := len(categorical)
-	s := &Kernel{shape: shapes[k.Family], scales: make([]float64, dim), slots: make([]int, dim)}
+	s := &Kernel{shape: shape, scales: make([]float64, dim), slots: make([]int, dim)}
 	s.product = !s.smooth && dim > 1 && k.Family.Factorises(dim)
 	if len(k.Matrix) > 0 {
 		return s, s.setMatrix(mat.NewSymDense(dim, k.Matrix))

@@ -4,12 +4,16 @@ import (
 	"math"
 	"testing"
 
+	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/kernels"
 )
 
 func TestDriftAndBendAreUpperBounds(t *testing.T) {
-	for family := range shapes {
+	for _, family := range enum.Values[kernels.Family]() {
+		if family == kernels.Default || family.FiniteRank() {
+			continue
+		}
 		k, _ := New(kernels.Kernel{Family: family, Lengthscales: []float64{0.7}}, []bool{false})
 		at := func(distance float64) float64 {
 			var values vec.Block

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -172,7 +171,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 	s := e.state
 	missing := d.Count - d.have
 	n := missing
-	if !d.whole && s.settings.Selection != sampler.Joint {
+	if !d.whole && s.sampler.CanSplit() {
 		n = min(missing, s.chunkSize())
 	}
 	// Refuse at the start what could not be finished.
@@ -208,33 +207,22 @@ func (m *Manager) compute(ctx context.Context, e *entry, n int, options sampler.
 	if expected := min(s.pace[0], s.pace[1]) * time.Duration(n); expected > lightWork {
 		cpu.spend(ctx, expected)
 	}
-	target := s.sampler.Len() + n
-	if err := m.admit(ctx, e, m.plan(s, target), int64(n)*int64(pointBytes(s.dim()))); err != nil {
+	if err := m.admit(ctx, e, m.plan(s, s.sampler.Len()+n), int64(n)*int64(pointBytes(s.dim()))); err != nil {
 		return nil, err
 	}
-	ctx, abort := context.WithCancel(ctx)
-	defer abort()
-	var refusal error
 	var work time.Duration
 	steps := 0
 	options.Progress = func(step sampler.Step) {
 		m.cfg.Stepped(step)
 		work += step.Elapsed
-		if steps++; steps == n { // after the last point there is nothing to wait for
-			return
+		steps++
+		if steps != n { // after the last point there is nothing to wait for
+			cpu.spend(ctx, step.Elapsed)
 		}
-		// The sampler has reserved for the points that it holds, not for those to come.
-		if s.grown {
-			s.grown = false
-			if refusal = m.cache.reserve(ctx, e, s.sampler.BytesFor(target)+s.overhead); refusal != nil {
-				abort()
-			}
-		}
-		cpu.spend(ctx, step.Elapsed)
 	}
 	points, err := s.sampler.Draw(ctx, n, &options)
 	if err != nil {
-		return nil, cmp.Or(refusal, err)
+		return nil, err
 	}
 	if n > 0 {
 		s.pace, s.chunk = [2]time.Duration{max(work/time.Duration(n), 1), s.pace[0]}, n

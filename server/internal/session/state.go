@@ -26,7 +26,6 @@ type state struct {
 	sampler    *sampler.Sampler
 	answers    map[string]answer // by request id
 	overhead   int64
-	grown      bool // the sampler has taken up a method that needs more memory
 
 	pace  [2]time.Duration // a point's cost in the last two draws, or 0
 	chunk int              // the size of the last draw
@@ -50,7 +49,6 @@ func (m *Manager) newState(e *entry, d Definition, settings Settings) (*state, e
 	}
 	s := &state{definition: d, settings: settings, sampler: smp, answers: map[string]answer{}, overhead: stateOverhead}
 	smp.SetReserve(func(ctx context.Context, bytes int64) error {
-		s.grown = true
 		return m.cache.reserve(ctx, e, bytes+s.overhead)
 	})
 	return s, nil

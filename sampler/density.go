@@ -1,0 +1,124 @@
+package sampler
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/proposal"
+	"github.com/repel-dpp/repel/sampler/internal/random"
+)
+
+// A density is what draws from one domain have worked out about q·V. It is only a cache. It stays
+// true while points without values are added, and is replaced once its version is out of date.
+type density struct {
+	version   version
+	quality   proposal.Quality
+	plain     *stage
+	envelopes [len(envelopeWork)]*stage
+	listed    *listed
+}
+
+// A version names all that a density rests on.
+type version struct {
+	law          *law
+	posterior    posterior.Posterior
+	epoch        int
+	valueChanges int // 0 unless the quality follows the values
+}
+
+// A stage is a source of proposals, with those that have survived so far.
+type stage struct {
+	exact  *posterior.Exact
+	source *proposal.Source
+	queue  chol.Queue
+	prefix int // an envelope rests on the first so many points
+}
+
+// listed is the density at each point of a domain's list, when so many points were held.
+type listed struct {
+	points    int
+	variances []float64
+	table     random.Table
+}
+
+// density returns the domain's density, up to date.
+func (d *draw) density(ctx context.Context) (*density, error) {
+	now := version{law: d.law, posterior: d.posterior(), epoch: d.posterior().Epoch()}
+	if d.law.wsabi {
+		now.valueChanges = d.valueChanges
+	}
+	cached := &d.domain.density
+	if cached.version != now {
+		*cached = density{}
+		quality, err := d.quality(ctx)
+		if err != nil {
+			return nil, err
+		}
+		*cached = density{version: now, quality: quality}
+	}
+	return cached, nil
+}
+
+func (s *Sampler) quality(ctx context.Context) (q proposal.Quality, err error) {
+	if !s.law.wsabi {
+		return proposal.Quality{Mixture: s.law.mixture}, nil
+	}
+	if e, scale := s.evidence(math.Sqrt); scale > 0 {
+		q.Mean, err = s.posterior().(*posterior.Exact).Mean(ctx, e) // newLaw allows no other with a quality
+	}
+	return q, err
+}
+
+func (d *draw) target(c *density, exact *posterior.Exact) *proposal.Target {
+	return &proposal.Target{Region: d.domain.region, Kernel: exact.Kernel(), Noise: d.law.noise, Seed: d.seed, Quality: c.quality}
+}
+
+// plainStage returns the stage whose proposals know nothing of the points held.
+func (d *draw) plainStage(c *density, exact *posterior.Exact) *stage {
+	switch {
+	case c.plain != nil:
+	case d.domain.candidates:
+		logWeights := c.quality.Log(d.domain.region.Units(d.domain.list))
+		floats.Add(logWeights, d.domain.logWeights)
+		c.plain = &stage{exact: exact, source: d.target(c, exact).Among(d.domain.list, logWeights)}
+	default:
+		c.plain = &stage{exact: exact, source: d.target(c, exact).Plain()}
+	}
+	return c.plain
+}
+
+// envelopeStage returns the stage for entry i of envelopeWork that rests on the first prefix points of f.
+func (d *draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i, prefix int) (*stage, error) {
+	if st := c.envelopes[i]; st != nil && st.prefix == prefix {
+		return st, nil
+	}
+	if err := d.reserve(ctx, int64(envelopeWork[i])*proposal.BytesPerWork); err != nil {
+		return nil, err
+	}
+	exact := c.plain.exact
+	source, err := d.target(c, exact).Envelope(ctx, f, prefix, envelopeWork[i])
+	if err != nil {
+		return nil, err
+	}
+	c.envelopes[i] = &stage{exact: exact, source: source, prefix: prefix}
+	return c.envelopes[i], nil
+}
+
+func (c *density) bytes() int64 {
+	total := c.plain.bytes()
+	for _, st := range c.envelopes {
+		total += st.bytes()
+	}
+	return total
+}
+
+func (st *stage) bytes() int64 {
+	if st == nil {
+		return 0
+	}
+	return st.source.Bytes + st.queue.Bytes()
+}

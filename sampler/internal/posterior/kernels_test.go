@@ -1,0 +1,114 @@
+package posterior
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/integrate/quad"
+
+	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/space"
+)
+
+// This file holds every fast way to a kernel's values to kernels.Kernel.Func. The fast ways are the
+// vector code behind the factor, the double-double code behind the closed forms, and the features.
+
+// A kernelCase is a kernel, and the one that it equals to within the tolerance.
+type kernelCase struct {
+	kernel, plain kernels.Kernel
+	tolerance     float64
+}
+
+// casesOf covers a family that this file has never heard of too, or fails.
+func casesOf(family kernels.Family, lengths []float64) (cases []kernelCase) {
+	dim := len(lengths)
+	k := kernels.Kernel{Family: family, Lengthscales: lengths}
+	switch family {
+	case kernels.Default:
+		return nil
+	case kernels.Polynomial:
+		k = kernels.Kernel{Family: family, Degree: 4}
+		return []kernelCase{{k, k, 1e-11}}
+	case kernels.Nystrom, kernels.Fourier:
+		for _, base := range enum.Values[kernels.Family]() {
+			if base.Factorises(dim) && dim == 1 {
+				k.Base, k.Rank = base, 96
+				// The rougher a kernel, the slower its features converge.
+				tolerance := map[float64]float64{0.5: 0.05, 1.5: 3e-4, 2.5: 1e-5, math.Inf(1): 1e-11}[base.Smoothness()]
+				cases = append(cases, kernelCase{k, kernels.Kernel{Family: base, Lengthscales: lengths}, tolerance})
+			}
+		}
+		if dim == 2 {
+			k.Base, k.Rank = kernels.SE, 256
+			cases = append(cases, kernelCase{k, kernels.Kernel{Family: kernels.SE, Lengthscales: lengths}, 1e-9})
+		}
+		return cases
+	case kernels.SE:
+		matrix := slices.Repeat([]float64{0.05}, dim*dim)
+		for d, l := range lengths {
+			matrix[d*dim+d] += l * l
+		}
+		skewed := kernels.Kernel{Family: family, Matrix: matrix}
+		cases = append(cases, kernelCase{skewed, skewed, 1e-14})
+	}
+	return append(cases, kernelCase{k, k, 1e-14})
+}
+
+// Given one point b under unit noise, each query has a short formula in k.
+func TestFastPathsMatchThePlainKernel(t *testing.T) {
+	for _, family := range enum.Values[kernels.Family]() {
+		t.Run(family.String(), func(t *testing.T) {
+			ctx, rng := t.Context(), rand.New(rand.NewPCG(1, 1))
+			for dim := 1; dim <= 3; dim++ {
+				for _, c := range casesOf(family, []float64{0.3, 0.7, 2}[:dim]) {
+					k, p := must(c.plain.Func(dim)), newOn(space.Cube(dim), c.kernel, 1)
+					b, sites := uniform(rng, dim, 1)[0], uniform(rng, dim, 15)
+					p.Append(b)
+					prior := k(b, b) + 1
+					e := Evidence{IDs: []int64{1}, Points: [][]float64{b}, Values: []float64{prior}}
+					means, variances := must(p.Means(ctx, e, sites)), must(p.Variances(ctx, sites))
+					closed := family.FiniteRank() || family.Factorises(dim) && c.kernel.Matrix == nil
+					for i, a := range sites {
+						variance := k(a, a) + 1 - k(a, b)*k(a, b)/prior
+						near(t, c.kernel, "mean", means[i], k(a, b), c.tolerance)
+						near(t, c.kernel, "variance", variances[i], variance, c.tolerance)
+						if closed {
+							form := must(p.ClosedForm(ctx, must(regionOf(space.Cube(dim)).Within(a, a))))
+							_, got, err := form.Quantile(ctx, make([]float64, dim))
+							check(t, err)
+							near(t, c.kernel, "closed form", got, variance, c.tolerance)
+						}
+					}
+					if closed && dim == 1 {
+						along := func(t float64) float64 { return k([]float64{t}, b) }
+						weights, _, err := p.Quadrature(ctx, e)
+						check(t, err)
+						integral := quad.Fixed(along, 0, b[0], 40, nil, 0) + quad.Fixed(along, b[0], 1, 40, nil, 0)
+						near(t, c.kernel, "weight", weights[0], integral/prior, c.tolerance)
+					}
+				}
+			}
+		})
+	}
+}
+
+func TestCategoriesAreOneApart(t *testing.T) {
+	sp := space.Cube(3)
+	sp.Parameters[1] = space.Parameter{Name: "c", Categories: []string{"a", "b", "c", "d"}}
+	for _, family := range enum.Values[kernels.Family]() {
+		if family == kernels.Default || family.FiniteRank() {
+			continue
+		}
+		kernel := kernels.Kernel{Family: family, Lengthscales: []float64{0.3, 0.7, 2}}
+		k, p, b := must(kernel.Func(3)), newOn(sp, kernel, 1), []float64{0.2, 0, 0.9}
+		p.Append(b)
+		e := Evidence{IDs: []int64{1}, Points: [][]float64{b}, Values: []float64{2}}
+		for category := range 4 {
+			got := must(p.Means(t.Context(), e, [][]float64{{0.5, float64(category), 0.1}}))[0]
+			near(t, kernel, "mean", got, k([]float64{0.5, float64(min(category, 1)), 0.1}, b), 1e-14)
+		}
+	}
+}

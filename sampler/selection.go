@@ -1,0 +1,165 @@
+package sampler
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
+)
+
+// Selection says what a draw is.
+type Selection int
+
+// The selections. Their text forms are "sample", "joint", "max-variance" and "min-error".
+const (
+	// Sample draws one point after another, with density proportional to V.
+	Sample Selection = iota
+	// Joint draws a batch with density proportional to the determinant of its
+	// posterior covariance. It uses Gibbs sweeps, so it is exact only in the limit.
+	Joint
+	// MaxVariance takes, of BestOf draws, the one of highest density.
+	MaxVariance
+	// MinError takes, of BestOf draws, the one that lowers the mean of V most.
+	MinError
+)
+
+// A selector is all that is particular to one selection.
+type selector struct {
+	name string
+	// batch draws n points and holds them.
+	batch func(d *draw, ctx context.Context, n int) error
+	// whole says that the points of a batch depend on its size, so that it must not be drawn in parts.
+	whole bool
+	// determinantal says that a full batch of a projection kernel follows the determinantal law, on
+	// which the unbiased estimator rests.
+	determinantal bool
+	// score rates points, of which the highest is taken. It is nil if a point is simply drawn.
+	score func(d *draw, ctx context.Context, points []Point) ([]float64, error)
+	// needs is what score uses of the posterior.
+	needs posterior.Needs
+	// These two make the kernel if the caller names no family: lengthFactor multiplies the default lengthscale.
+	family       kernels.Family
+	lengthFactor float64
+}
+
+var selectors = enum.Table[Selection, selector]{
+	Sample:      {name: "sample", batch: (*draw).sequence, determinantal: true},
+	Joint:       {name: "joint", batch: (*draw).joint, whole: true, determinantal: true},
+	MaxVariance: {name: "max-variance", batch: (*draw).sequence, score: (*draw).logDensities},
+	MinError: {
+		name: "min-error", batch: (*draw).sequence, score: (*draw).reductions, needs: posterior.NeedProbes,
+		// The score is a point's effect on the whole space, so the kernel must reach beyond its neighbours.
+		family: kernels.Matern52, lengthFactor: 3,
+	},
+}
+
+var selectionNames = selectors.Names(func(s selector) string { return s.name })
+
+func (s Selection) String() string { return selectionNames.Name(s) }
+
+// MarshalText returns what String does.
+func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText is the inverse of String.
+func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
+
+// CanSplit reports whether, under the present settings, several calls of Draw give the same points
+// as one call for all of them. If not, a batch must be drawn whole.
+func (s *Sampler) CanSplit() bool { return !s.law.selector.whole }
+
+// sequence draws n points, each given those before it.
+func (d *draw) sequence(ctx context.Context, n int) error {
+	// Proposals are cheaper to solve in bulk, and the next draw from the whole space can use
+	// those that are left over. So even a draw of one point prepares some more.
+	least := 1
+	if d.domain == d.whole {
+		least = min(48, len(d.points)/2)
+	}
+	for left := n; left > 0; left-- {
+		if err := d.step(ctx, max(left, least), d.admit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// joint draws n points in sequence, then redraws each in turn given the others. That Gibbs
+// step leaves the density proportional to the determinant unchanged.
+func (d *draw) joint(ctx context.Context, n int) error {
+	if n < 2 {
+		return d.sequence(ctx, n)
+	}
+	first, undo := len(d.points), d.mark()
+	d.useGrid(d.law.gridSize(first + n - 1)) // one kernel serves the whole batch: that of its last point
+	for i := range n * (1 + d.law.sweeps) {
+		if i >= n {
+			d.drop(first) // the oldest of the batch, whose successor goes to the end
+		}
+		if err := d.step(ctx, max(n-i, 1), d.push); err != nil {
+			return err
+		}
+	}
+	// The posterior must not remember the sweeps, since Restore will see only their outcome.
+	batch, position := slices.Clone(d.points[first:]), d.position
+	undo()
+	for _, p := range batch {
+		d.admit(p)
+	}
+	d.position = position
+	return nil
+}
+
+// choose returns the next point: a draw from the density or, under a score, the best of several.
+// It may prepare the proposals of `ahead` draws at once, which affects only the speed.
+func (d *draw) choose(ctx context.Context, ahead int) (pick, error) {
+	if d.law.selector.score == nil {
+		return d.sample(ctx, ahead)
+	}
+	var points []Point
+	for left := d.law.bestOf; left > 0; left-- {
+		p, err := d.sample(ctx, left)
+		if err != nil {
+			return pick{}, err
+		}
+		points = append(points, p.Point)
+	}
+	scores, err := d.law.selector.score(d, ctx, points)
+	if err != nil {
+		return pick{}, err
+	}
+	return pick{Point: points[floats.MaxIdx(scores)]}, nil
+}
+
+// logDensities returns the logarithm of the density that each point was drawn from.
+func (d *draw) logDensities(ctx context.Context, points []Point) ([]float64, error) {
+	density, err := d.density(ctx)
+	if err != nil {
+		return nil, err
+	}
+	scores := density.quality.Log(d.domain.region.Units(coordinates(points)))
+	for i, p := range points {
+		scores[i] += math.Log(p.Variance)
+		if p.Candidate >= 0 {
+			scores[i] += d.domain.logWeights[p.Candidate]
+		}
+	}
+	return scores, nil
+}
+
+// reductions returns how much each point would lower Z.
+func (d *draw) reductions(ctx context.Context, points []Point) ([]float64, error) {
+	return d.posterior().Reductions(ctx, coordinates(points))
+}
+
+func coordinates(points []Point) [][]float64 {
+	all := make([][]float64, len(points))
+	for i, p := range points {
+		all[i] = p.Coordinates
+	}
+	return all
+}
