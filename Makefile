@@ -130,7 +130,7 @@ check-generated: ## Fail if generating changes any file
 		{ echo 'Generated code is stale: run make generate and commit.' >&2; exit 1; }
 
 # Hashes the files as they are now, through an index of its own.
-TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python internal && \
+TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python internal server/internal/storedpb && \
 	git write-tree; rm -f $$GIT_INDEX_FILE
 
 ##@ Generate

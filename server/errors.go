@@ -2,7 +2,6 @@ package server
 
 import (
 	"errors"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -118,28 +117,3 @@ func clip(text string) string {
 }
 
 func reasonName(r repelv1.ErrorReason) string { return strings.TrimPrefix(r.String(), "ERROR_REASON_") }
-
-var (
-	parameterPath = regexp.MustCompile(`^(space\.parameters\[(\d+)\])\.(lower|upper|step|log|categories)$`)
-	qualityPaths  = strings.NewReplacer("settings.mixture", "settings.quality.mixture.components", "settings.wsabi", "settings.quality.wsabi")
-)
-
-// respell turns the sampler's path to a bad field of a space or of settings into the API's.
-func respell(err error, sp *repelv1.Space) error {
-	e, ok := errors.AsType[*field.Error](err)
-	if !ok {
-		return err
-	}
-	path := qualityPaths.Replace(e.Field)
-	if m := parameterPath.FindStringSubmatch(path); m != nil {
-		switch i, _ := strconv.Atoi(m[2]); {
-		case m[3] == "categories":
-			path = m[1] + ".categorical.names"
-		case i < len(sp.GetParameters()) && sp.GetParameters()[i].GetInteger() != nil:
-			path = m[1] + ".integer." + m[3]
-		default:
-			path = m[1] + ".real." + m[3]
-		}
-	}
-	return &field.Error{Field: path, Reason: e.Reason}
-}

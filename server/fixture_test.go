@@ -5,12 +5,18 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/encoding/prototext"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protodesc"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/descriptorpb"
 	"google.golang.org/protobuf/types/dynamicpb"
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
@@ -21,39 +27,127 @@ var newFixture = flag.String("new-fixture", "", "write testdata/`NAME`.db and .t
 
 // A fixture is a store and the calls that made it, with reads at the end. Every change
 // has a request id, so repeating the calls reads every record and must give the same answers.
+func fixtures(t *testing.T) (names []string) {
+	for _, db := range must(filepath.Glob("testdata/*.db"))(t) {
+		names = append(names, strings.TrimSuffix(db, ".db"))
+	}
+	if len(names) == 0 {
+		t.Fatal("there are no fixtures")
+	}
+	return names
+}
+
+type exchange struct{ method, request, reply string }
+
+func exchangesOf(t *testing.T, fixture string) (all []exchange) {
+	for text := range strings.SplitSeq(string(must(os.ReadFile(fixture+".txt"))(t)), "\n\n") {
+		call, reply, _ := strings.Cut(text, "\n=>")
+		method, request, _ := strings.Cut(call, " ")
+		all = append(all, exchange{method, request, reply})
+	}
+	return all
+}
+
 func TestStoredFixtures(t *testing.T) {
 	if *newFixture != "" {
 		writeFixture(t, filepath.Join("testdata", *newFixture))
 	}
-	for _, name := range []string{"testdata/format1"} {
-		path := storetest.New(t, "sqlite")
-		if err := os.WriteFile(path, must(os.ReadFile(name+".db"))(t), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		r := start(t, Config{Store: path})
-		for exchange := range strings.SplitSeq(string(must(os.ReadFile(name+".txt"))(t)), "\n\n") {
-			call, reply, _ := strings.Cut(exchange, "\n=>")
-			method, request, _ := strings.Cut(call, " ")
-			got, want := must(r.call(method, request))(t).ProtoReflect(), dynamicpb.NewMessage(methodNamed(method).Output())
-			if err := prototext.Unmarshal([]byte(reply), want); err != nil {
+	for _, name := range fixtures(t) {
+		t.Run(filepath.Base(name), func(t *testing.T) {
+			path := storetest.New(t, "sqlite")
+			if err := os.WriteFile(path, must(os.ReadFile(name+".db"))(t), 0o600); err != nil {
 				t.Fatal(err)
 			}
-			if method == "CreateSession" { // whose resolved kernel is computed anew
-				for _, reply := range []protoreflect.Message{got, want} {
-					session := reply.Mutable(reply.Descriptor().Fields().ByName("session")).Message()
-					session.Clear(session.Descriptor().Fields().ByName("resolved_kernel"))
+			r := start(t, Config{Store: path})
+			repeatCalls(t, r, exchangesOf(t, name))
+
+			// Each session goes on, in the present format, and the longer logs open too.
+			held := map[string][]*pb.Point{}
+			for _, s := range must(r.ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t).GetSessions() {
+				before := r.points(s.GetId())
+				drawn := r.draw(s.GetId(), 1, "")
+				if drawn[0].GetId() <= before[len(before)-1].GetId() {
+					t.Errorf("%s goes on with %v", s.GetId(), drawn)
+				}
+				held[s.GetId()] = append(before, drawn...)
+			}
+			r.halt()
+			r = start(t, Config{Store: path})
+			for id, want := range held {
+				wantPoints(t, r.points(id), want)
+			}
+			// A deletion turns the first record into a receipt of the present format.
+			must(r.DeleteSession(t.Context(), &pb.DeleteSessionRequest{SessionId: "s"}))(t)
+			r.halt()
+			repeatCalls(t, start(t, Config{Store: path}), exchangesOf(t, name)[:1])
+		})
+	}
+}
+
+func repeatCalls(t *testing.T, r *running, exchanges []exchange) {
+	for _, e := range exchanges {
+		got, want := must(r.call(e.method, e.request))(t).ProtoReflect(), dynamicpb.NewMessage(methodNamed(e.method).Output())
+		if err := prototext.Unmarshal([]byte(e.reply), want); err != nil {
+			t.Fatal(err)
+		}
+		if e.method == "CreateSession" { // whose resolved kernel is computed anew
+			for _, reply := range []protoreflect.Message{got, want} {
+				session := reply.Mutable(reply.Descriptor().Fields().ByName("session")).Message()
+				session.Clear(session.Descriptor().Fields().ByName("resolved_kernel"))
+			}
+		}
+		wantSame(t, got.Interface(), want)
+	}
+	if changes := r.metric("repel_store_changes_total"); changes != 0 {
+		t.Errorf("the repeats stored %v changes", changes)
+	}
+}
+
+// So a release cannot record its API without a fixture that uses what is new in it.
+func TestFixturesUseEveryReleasedField(t *testing.T) {
+	type use struct {
+		name   protoreflect.FullName
+		number protoreflect.EnumNumber
+	}
+	used := map[use]bool{}
+	for _, name := range fixtures(t) {
+		for _, e := range exchangesOf(t, name) {
+			_ = protorange.Range(requestOf(t, e.method, e.request).ProtoReflect(), func(at protopath.Values) error {
+				if f := at.Index(-1).Step.FieldDescriptor(); f != nil {
+					used[use{name: f.FullName()}] = true
+					if f.Enum() != nil {
+						used[use{f.Enum().FullName(), at.Index(-1).Value.Enum()}] = true
+					}
+				}
+				return nil
+			})
+		}
+	}
+	var wantUsed func(protoreflect.MessageDescriptor)
+	wantUsed = func(m protoreflect.MessageDescriptor) {
+		for i := range m.Fields().Len() {
+			f := m.Fields().Get(i)
+			if !used[use{name: f.FullName()}] {
+				t.Errorf("no fixture sets %s", f.FullName())
+			}
+			for j := 1; f.Enum() != nil && j < f.Enum().Values().Len(); j++ {
+				if v := f.Enum().Values().Get(j); !used[use{f.Enum().FullName(), v.Number()}] {
+					t.Errorf("no fixture uses %s", v.Name())
 				}
 			}
-			wantSame(t, got.Interface(), want)
-		}
-		if changes := r.metric("repel_store_changes_total"); changes != 0 {
-			t.Errorf("the repeats stored %v changes", changes)
-		}
-		for _, s := range must(r.ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t).GetSessions() {
-			held := r.points(s.GetId())
-			if p := r.draw(s.GetId(), 1, "")[0]; p.GetId() <= held[len(held)-1].GetId() {
-				t.Errorf("%s goes on with %v", s.GetId(), p)
+			if f.Message() != nil && !f.IsMap() {
+				wantUsed(f.Message())
 			}
+		}
+	}
+	image := &descriptorpb.FileDescriptorSet{}
+	if err := proto.Unmarshal(must(os.ReadFile("../proto/released.binpb"))(t), image); err != nil {
+		t.Fatal(err)
+	}
+	methods := must(must(protodesc.NewFiles(image))(t).FindDescriptorByName("repel.v1.SamplerService"))(t).(protoreflect.ServiceDescriptor).Methods()
+	for i := range methods.Len() {
+		if request := methods.Get(i).Input(); request.Fields().ByName("request_id") != nil {
+			wantUsed(request)
 		}
 	}
 }
@@ -99,8 +193,25 @@ func writeFixture(t *testing.T, name string) {
 		change("UpdateSession", `session_id: "kernels" update_mask {paths: "*"} settings {`+s+`}`)
 		change("Draw", `session_id: "kernels" count: 1`)
 	}
+	// Output fields are ignored, and so is the order of a mask.
+	change("CreateSession", `session {id: "corners" seed: 0 resolved_kernel {} point_count: 1 saturated: true approximation_error: 1 create_time {seconds: 1 nanos: 1}
+		space {parameters {name: "a" integer {lower: 1 upper: 4503599627370496 log: true}} parameters {name: "b" integer {lower: -9 upper: 9 step: 3}}
+			parameters {name: "c" real {lower: -0.0 upper: 1e300}}} settings {}}`)
+	change("Draw", `session_id: "corners" count: 2 candidates {locations {coordinates: [1, 0, 0]} locations {coordinates: [9, 3, 1]} locations {coordinates: [9, 6, 1]} weights: [1, 0, 2]}`)
+	change("AddPoints", `session_id: "corners" points {id: 9 coordinates: [1, 2, 3] value: 0 variance: 1 engine: ENGINE_THINNING candidate_index: 0} points {coordinates: [2, 2, -0.0]}`)
+	change("UpdateSession", `session_id: "corners" settings {noise: 0.5 kernel {lengthscales: [1, 2, 3] variance: 4}} update_mask {paths: ["noise", "kernel.lengthscales", "noise"]}`)
+	change("UpdateSession", `session_id: "corners" settings {sweeps: 3 kernel {}}`)
+	for _, empty := range []string{"AddPoints", "RemovePoints", "ReportValues", "UpdateSession"} {
+		change(empty, `session_id: "corners"`)
+	}
+	change("CreateSession", `session {id: "saturated" seed: 1 `+cube(1)+` settings {kernel {lengthscales: 5}}}`)
+	change("Draw", `session_id: "saturated" count: 12`)
+	change("UpdateSession", `session_id: "saturated" settings {best_of: 2}`)
+	change("CreateSession", `session {`+cube(1)+`}`) // whose id comes from the request id
+	change("DeleteSession", fmt.Sprintf(`session_id: %q`, regexp.MustCompile(`s-\w+`).FindString(exchanges[len(exchanges)-1])))
+
 	read("ListSessions", ``)
-	for _, id := range []string{"s", "mixed", "kernels"} {
+	for _, id := range []string{"s", "mixed", "kernels", "corners", "saturated"} {
 		read("ListPoints", fmt.Sprintf(`session_id: %q`, id))
 	}
 	r.halt()

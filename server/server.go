@@ -1,7 +1,7 @@
 // Package server serves repel.v1.SamplerService over gRPC.
 //
 // A request passes through intercept.go (token, memory, metrics, errors), service.go
-// (checks and conversion), the session package (order, request ids) and the sampler.
+// (checks), the session package (order, request ids, storage) and the sampler.
 package server
 
 import (

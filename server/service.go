@@ -13,6 +13,8 @@ import (
 
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/session"
 )
 
@@ -49,30 +51,19 @@ func (s *service) CreateSession(ctx context.Context, r *repelv1.CreateSessionReq
 	if err := checkRequestID(r.GetRequestId()); err != nil {
 		return nil, err
 	}
-	info, err := s.create(ctx, r.GetSession(), r.GetRequestId())
-	if err != nil {
-		return nil, field.In(respell(err, r.GetSession().GetSpace()), "session")
-	}
-	return &repelv1.CreateSessionResponse{Session: sessionTo(info)}, nil
+	created, err := s.create(ctx, r)
+	return &repelv1.CreateSessionResponse{Session: created}, field.In(convert.Respell(err, r.GetSession().GetSpace()), "session")
 }
 
-func (s *service) create(ctx context.Context, p *repelv1.Session, requestID string) (session.Info, error) {
-	if p.GetId() != "" && !validID(p.GetId()) {
-		return session.Info{}, field.Errorf("id", idRule)
+func (s *service) create(ctx context.Context, r *repelv1.CreateSessionRequest) (*repelv1.Session, error) {
+	id, sp, settings := r.GetSession().GetId(), r.GetSession().GetSpace(), r.GetSession().GetSettings()
+	if id != "" && !validID(id) {
+		return nil, field.Errorf("id", idRule)
 	}
-	if err := cmp.Or(s.limits.checkSpace(p.GetSpace()), s.limits.checkSettings(p.GetSpace(), p.GetSettings())); err != nil {
-		return session.Info{}, err
+	if err := cmp.Or(s.limits.checkSpace(sp), s.limits.checkSettings(sp, settings), convert.CheckSpace(sp), convert.CheckSettings(settings)); err != nil {
+		return nil, err
 	}
-	definition, spaceErr := spaceFrom(p.GetSpace())
-	settings, settingsErr := settingsFrom(p.GetSettings())
-	if err := cmp.Or(spaceErr, settingsErr); err != nil {
-		return session.Info{}, err
-	}
-	definition.Seed = p.GetSeed()
-	return s.sessions.Create(ctx, session.Creation{
-		Name: session.Name{Tenant: tenantOf(ctx).name, ID: p.GetId()}, RequestID: requestID,
-		Definition: definition, HasSeed: p.Seed != nil, Settings: settings,
-	})
+	return s.sessions.Create(ctx, tenantOf(ctx).name, r)
 }
 
 func (s *service) GetSession(ctx context.Context, r *repelv1.GetSessionRequest) (*repelv1.GetSessionResponse, error) {
@@ -80,11 +71,8 @@ func (s *service) GetSession(ctx context.Context, r *repelv1.GetSessionRequest) 
 	if err != nil {
 		return nil, err
 	}
-	info, err := s.sessions.Get(ctx, name)
-	if err != nil {
-		return nil, err
-	}
-	return &repelv1.GetSessionResponse{Session: sessionTo(info)}, nil
+	found, err := s.sessions.Get(ctx, name)
+	return &repelv1.GetSessionResponse{Session: found}, err
 }
 
 func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsRequest) (*repelv1.ListSessionsResponse, error) {
@@ -97,8 +85,7 @@ func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsReque
 	}
 	size = min(size, 1000)
 	page, bytes := &repelv1.ListSessionsResponse{}, 0
-	err = s.sessions.List(ctx, tenantOf(ctx).name, r.GetPageToken(), size+1, func(info session.Info) bool {
-		next := sessionTo(info)
+	err = s.sessions.List(ctx, tenantOf(ctx).name, r.GetPageToken(), size+1, func(next *repelv1.Session) bool {
 		bytes += proto.Size(next) + 8
 		if n := len(page.Sessions); n == size || n > 0 && bytes > maxReplyBytes {
 			page.NextPageToken = page.Sessions[n-1].GetId()
@@ -113,22 +100,14 @@ func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsReque
 func (s *service) UpdateSession(ctx context.Context, r *repelv1.UpdateSessionRequest) (*repelv1.UpdateSessionResponse, error) {
 	name, nameErr := target(ctx, r.GetSessionId(), r.GetRequestId())
 	paths, maskErr := maskPaths(r)
-	patch, patchErr := settingsFrom(r.GetSettings())
-	if err := cmp.Or(nameErr, maskErr, patchErr); err != nil {
-		return nil, respell(err, nil)
+	if err := cmp.Or(nameErr, maskErr, convert.CheckSettings(r.GetSettings())); err != nil {
+		return nil, err
 	}
-	info, err := s.sessions.Update(ctx, name, session.Update{
-		RequestID: r.GetRequestId(), Patch: patch, Paths: paths,
-		Apply: func(d session.Definition, present session.Settings) (session.Settings, error) {
-			merged := applyMask(settingsTo(present), r.GetSettings(), paths)
-			settings, err := settingsFrom(merged)
-			return settings, cmp.Or(s.limits.checkSettings(spaceTo(d), merged), err)
-		},
+	updated, err := s.sessions.Update(ctx, name, r, func(sp *repelv1.Space, present *repelv1.Settings) (*repelv1.Settings, error) {
+		merged := applyMask(present, r.GetSettings(), paths)
+		return merged, cmp.Or(s.limits.checkSettings(sp, merged), convert.CheckSettings(merged))
 	})
-	if err != nil {
-		return nil, respell(err, nil)
-	}
-	return &repelv1.UpdateSessionResponse{Session: sessionTo(info)}, nil
+	return &repelv1.UpdateSessionResponse{Session: updated}, convert.Respell(err, nil)
 }
 
 func (s *service) DeleteSession(ctx context.Context, r *repelv1.DeleteSessionRequest) (*repelv1.DeleteSessionResponse, error) {
@@ -136,26 +115,26 @@ func (s *service) DeleteSession(ctx context.Context, r *repelv1.DeleteSessionReq
 	if err != nil {
 		return nil, err
 	}
-	return &repelv1.DeleteSessionResponse{}, s.sessions.Delete(ctx, name, r.GetRequestId())
+	return &repelv1.DeleteSessionResponse{}, s.sessions.Delete(ctx, name, r)
 }
 
-func (s *service) drawFrom(ctx context.Context, r *repelv1.DrawRequest) (session.DrawRequest, error) {
-	name, nameErr := target(ctx, r.GetSessionId(), r.GetRequestId())
-	options, withinErr := withinFrom(r)
-	d := session.DrawRequest{Name: name, RequestID: r.GetRequestId(), Count: int(r.GetCount()), Options: options}
-	if d.Count < 0 {
-		return d, field.Errorf("count", "must not be negative, got %d", d.Count)
+// checkDraw checks a request, and returns its session.
+func (s *service) checkDraw(ctx context.Context, r *repelv1.DrawRequest) (session.Name, error) {
+	name, err := target(ctx, r.GetSessionId(), r.GetRequestId())
+	if r.GetCount() < 0 {
+		return name, field.Errorf("count", "must not be negative, got %d", r.GetCount())
 	}
-	return d, cmp.Or(nameErr, withinErr, session.CheckLimit("candidates", len(options.Candidates), s.limits.Candidates, ""))
+	candidates := len(r.GetCandidates().GetLocations())
+	return name, cmp.Or(err, convert.CheckDraw(r), session.CheckLimit("candidates", candidates, s.limits.Candidates, ""))
 }
 
 func (s *service) Draw(ctx context.Context, r *repelv1.DrawRequest) (*repelv1.DrawResponse, error) {
-	d, err := s.drawFrom(ctx, r)
+	name, err := s.checkDraw(ctx, r)
 	if err != nil {
 		return nil, err
 	}
-	c, err := s.sessions.Draw(ctx, d)
-	return &repelv1.DrawResponse{Points: pointsTo(c.Points), Saturated: c.Saturated}, err
+	c, err := s.sessions.Draw(ctx, name, r)
+	return &repelv1.DrawResponse{Points: c.Points, Saturated: c.Saturated}, err
 }
 
 func (s *service) StreamDraws(stream repelv1.SamplerService_StreamDrawsServer) error {
@@ -186,15 +165,15 @@ func (s *service) answer(stream repelv1.SamplerService_StreamDrawsServer, r *rep
 	if r.GetDraw() == nil {
 		return field.Errorf("draw", "is required")
 	}
-	d, err := s.drawFrom(stream.Context(), r.GetDraw())
+	name, err := s.checkDraw(stream.Context(), r.GetDraw())
 	if err != nil {
 		return field.In(err, "draw")
 	}
-	if r.GetOffset() < 0 || int(r.GetOffset()) > d.Count {
+	if r.GetOffset() < 0 || r.GetOffset() > r.GetDraw().GetCount() {
 		return field.Errorf("offset", "must be between 0 and the count, got %d", r.GetOffset())
 	}
-	err = s.sessions.Stream(stream.Context(), d, int(r.GetOffset()), func(c session.Chunk) error {
-		err := stream.Send(&repelv1.StreamDrawsResponse{RequestId: d.RequestID, Points: pointsTo(c.Points), Done: c.Done, Saturated: c.Saturated})
+	err = s.sessions.Stream(stream.Context(), name, r.GetDraw(), int(r.GetOffset()), func(c session.Chunk) error {
+		err := stream.Send(&repelv1.StreamDrawsResponse{RequestId: r.GetDraw().GetRequestId(), Points: c.Points, Done: c.Done, Saturated: c.Saturated})
 		if err == nil && !c.Done && s.stopping.Err() != nil {
 			return errShuttingDown
 		}
@@ -212,7 +191,7 @@ func (s *service) AddPoints(ctx context.Context, r *repelv1.AddPointsRequest) (*
 	if err := cmp.Or(err, checkReply(idBytes*len(r.GetPoints()), "add the points in several calls")); err != nil {
 		return nil, err
 	}
-	ids, err := s.sessions.Add(ctx, name, r.GetRequestId(), pointsFrom(r.GetPoints()))
+	ids, err := s.sessions.Add(ctx, name, r)
 	return &repelv1.AddPointsResponse{PointIds: ids}, err
 }
 
@@ -221,7 +200,7 @@ func (s *service) RemovePoints(ctx context.Context, r *repelv1.RemovePointsReque
 	if err != nil {
 		return nil, err
 	}
-	return &repelv1.RemovePointsResponse{}, s.sessions.Remove(ctx, name, r.GetRequestId(), r.GetPointIds())
+	return &repelv1.RemovePointsResponse{}, s.sessions.Remove(ctx, name, r)
 }
 
 func (s *service) ListPoints(ctx context.Context, r *repelv1.ListPointsRequest) (*repelv1.ListPointsResponse, error) {
@@ -235,9 +214,9 @@ func (s *service) ListPoints(ctx context.Context, r *repelv1.ListPointsRequest) 
 		return nil, errPageToken
 	}
 	points, more, err := s.sessions.Points(ctx, name, int64(after), size)
-	page := &repelv1.ListPointsResponse{Points: pointsTo(points)}
+	page := &repelv1.ListPointsResponse{Points: points}
 	if more {
-		page.NextPageToken = strconv.FormatInt(points[len(points)-1].ID, 10)
+		page.NextPageToken = strconv.FormatInt(points[len(points)-1].GetId(), 10)
 	}
 	return page, err
 }
@@ -247,7 +226,7 @@ func (s *service) ReportValues(ctx context.Context, r *repelv1.ReportValuesReque
 	if err != nil {
 		return nil, err
 	}
-	return &repelv1.ReportValuesResponse{}, s.sessions.Report(ctx, name, r.GetRequestId(), r.GetPointIds(), r.GetValues())
+	return &repelv1.ReportValuesResponse{}, s.sessions.Report(ctx, name, r)
 }
 
 func (s *service) Predict(ctx context.Context, r *repelv1.PredictRequest) (*repelv1.PredictResponse, error) {
@@ -257,17 +236,23 @@ func (s *service) Predict(ctx context.Context, r *repelv1.PredictRequest) (*repe
 	if err := cmp.Or(err, session.CheckLimit("candidates", n, s.limits.Candidates, advice), checkReply(16*n, advice)); err != nil {
 		return nil, err
 	}
-	means, variances, err := s.sessions.Predict(ctx, name, locationsFrom(r.GetLocations()))
-	return &repelv1.PredictResponse{Means: means, Variances: variances}, err
+	reply := &repelv1.PredictResponse{}
+	return reply, s.sessions.Analyse(ctx, name, func(design *sampler.Sampler) (err error) {
+		reply.Means, reply.Variances, err = design.Predict(ctx, convert.Locations(r.GetLocations()))
+		return err
+	})
 }
 
 func (s *service) Integrate(ctx context.Context, r *repelv1.IntegrateRequest) (*repelv1.IntegrateResponse, error) {
 	name, nameErr := target(ctx, r.GetSessionId(), "")
-	estimator, estimatorErr := estimators.from("estimator", r.GetEstimator())
-	if err := cmp.Or(nameErr, estimatorErr); err != nil {
+	if err := cmp.Or(nameErr, convert.CheckEnums(r)); err != nil {
 		return nil, err
 	}
-	integral, err := s.sessions.Integrate(ctx, name, estimator)
+	var integral sampler.Integral
+	err := s.sessions.Analyse(ctx, name, func(design *sampler.Sampler) (err error) {
+		integral, err = design.Integrate(ctx, convert.Estimator(r.GetEstimator()))
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"sync"
 	"testing"
 
@@ -15,6 +14,7 @@ import (
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/sampler/space"
+	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/storetest"
 )
 
@@ -46,7 +46,7 @@ func TestSplittingDoesNotChangeThePoints(t *testing.T) {
 	wantPoints(t, r.points("stream"), whole)
 
 	library := must(sampler.New(space.Cube(3), 1, sampler.Settings{}))(t)
-	wantPoints(t, whole, pointsTo(must(library.Draw(t.Context(), 200, nil))(t)))
+	wantPoints(t, whole, convert.PointMessages(must(library.Draw(t.Context(), 200, nil))(t)))
 }
 
 func TestFewPoints(t *testing.T) {
@@ -98,31 +98,6 @@ func TestSessionComesBackAsGiven(t *testing.T) {
 		}
 	})
 }
-
-func TestEnumerationsMatchByName(t *testing.T) {
-	for number, name := range pb.KernelFamily_name {
-		if want := "KERNEL_FAMILY_" + shout(families[number].String()); number > 0 && name != want {
-			t.Errorf("%s stands for %v", name, families[number])
-		}
-	}
-	for number, name := range pb.Selection_name {
-		if number > 0 && name != "SELECTION_"+shout(selections[number].String()) {
-			t.Errorf("%s stands for %v", name, selections[number])
-		}
-	}
-	for number, name := range pb.Engine_name {
-		if number > 0 && name != "ENGINE_"+shout(engines[number].String()) {
-			t.Errorf("%s stands for %v", name, engines[number])
-		}
-	}
-	for number, name := range pb.Estimator_name {
-		if number > 0 && name != "ESTIMATOR_"+shout(estimators[number].String()) {
-			t.Errorf("%s stands for %v", name, estimators[number])
-		}
-	}
-}
-
-func shout(name string) string { return strings.ToUpper(strings.ReplaceAll(name, "-", "_")) }
 
 func TestUpdateMask(t *testing.T) {
 	const before = `kernel {family: KERNEL_FAMILY_MATERN32 lengthscales: 0.3} noise: 0.5 quality {wsabi {}}`

@@ -60,7 +60,7 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 	return j.in(ctx, func(session *repelv1.Session) error {
 		integral, err := j.client.Integrate(ctx, &repelv1.IntegrateRequest{
 			SessionId:   session.GetId(),
-			Estimator:   enum[repelv1.Estimator](repelv1.Estimator_value, "ESTIMATOR_", c.Estimator),
+			Estimator:   apiValue[repelv1.Estimator](repelv1.Estimator_value, "ESTIMATOR_", c.Estimator),
 			OmitWeights: !c.Weights,
 		})
 		if err != nil {

@@ -80,7 +80,7 @@ func run(ctx context.Context, args []string, con console) int {
 		kong.WithHyphenPrefixedParameters(true),
 		kong.BindFor(ctx),
 		kong.Bind(con),
-		kong.Vars{"kernels": kernelNames},
+		modelVars(),
 		serveDefaults(),
 	)
 	if len(args) == 0 {

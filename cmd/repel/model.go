@@ -7,10 +7,15 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/alecthomas/kong"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	"github.com/repel-dpp/repel/internal/defaults"
+	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/kernels"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
 )
 
 // modelFlags describe a session. A nil field was not given, so it contradicts nothing.
@@ -21,7 +26,7 @@ type modelFlags struct {
 	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
 	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
 	Matrix      string    `group:"Kernel" placeholder:"A,B;B,C" help:"For se, in place of lengthscales: a covariance matrix, row by row."`
-	Variance    *float64  `group:"Kernel" placeholder:"V" help:"The signal variance. Default: 1."`
+	Variance    *float64  `group:"Kernel" placeholder:"V" help:"The signal variance. Default: ${variance}."`
 	Noise       *float64  `group:"Kernel" placeholder:"S" help:"The noise variance, in the units of --variance."`
 	Rank        *int32    `group:"Kernel" placeholder:"F" help:"The number of features of nystrom and fourier."`
 	Base        *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"The kernel that they approximate. Default: se."`
@@ -33,15 +38,33 @@ type lawFlags struct {
 	Constraint repeated `group:"Space" placeholder:"INEQUALITY" help:"A linear limit, such as 'a + 2*b <= 1' or 'a >= b'. Repeatable."`
 
 	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
-	Select  *string  `group:"Drawing" enum:"sample, joint, max-variance, min-error" placeholder:"NAME" help:"What a draw is: ${enum}."`
-	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: 64."`
-	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point. Default: 8."`
-	Engine  *string  `group:"Drawing" enum:"auto, thinning, inverse-cdf" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
+	Select  *string  `group:"Drawing" enum:"${selections}" placeholder:"NAME" help:"What a draw is: ${enum}."`
+	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: ${best_of}."`
+	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point. Default: ${sweeps}."`
+	Engine  *string  `group:"Drawing" enum:"${engines}" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
 	Mixture repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
 	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
 }
 
-const kernelNames = "se, matern12, matern32, matern52, product-matern12, product-matern32, product-matern52, nystrom, fourier, polynomial"
+// modelVars fills the flags' choices and defaults in from the sampler's tables.
+func modelVars() kong.Vars {
+	return kong.Vars{
+		"kernels":    choices(enum.Values[kernels.Family]()[1:]), // "default" is what no flag means
+		"selections": choices(enum.Values[sampler.Selection]()),
+		"engines":    choices(enum.Values[sampler.Engine]()),
+		"best_of":    fmt.Sprint(defaults.BestOf),
+		"sweeps":     fmt.Sprint(defaults.Sweeps),
+		"variance":   fmt.Sprint(defaults.Variance),
+	}
+}
+
+func choices[T fmt.Stringer](values []T) string {
+	names := make([]string, len(values))
+	for i, v := range values {
+		names[i] = v.String()
+	}
+	return strings.Join(names, ", ")
+}
 
 // describe returns the session that the flags ask for. If they name no parameters, those
 // of the existing session, which may be nil, stand in.
@@ -60,18 +83,18 @@ func describe(m modelFlags, l lawFlags, existing *repelv1.Session) (*repelv1.Ses
 	}
 	settings := &repelv1.Settings{
 		Kernel: &repelv1.Kernel{
-			Family:       enum[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Kernel),
+			Family:       apiValue[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Kernel),
 			Lengthscales: m.Lengthscale,
 			Variance:     value(m.Variance),
 			Rank:         value(m.Rank),
-			Base:         enum[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Base),
+			Base:         apiValue[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Base),
 			Degree:       value(m.Degree),
 		},
 		Noise:     value(m.Noise),
-		Selection: enum[repelv1.Selection](repelv1.Selection_value, "SELECTION_", l.Select),
+		Selection: apiValue[repelv1.Selection](repelv1.Selection_value, "SELECTION_", l.Select),
 		BestOf:    value(l.BestOf),
 		Sweeps:    value(l.Sweeps),
-		Engine:    enum[repelv1.Engine](repelv1.Engine_value, "ENGINE_", l.Engine),
+		Engine:    apiValue[repelv1.Engine](repelv1.Engine_value, "ENGINE_", l.Engine),
 	}
 	// The API reads 0 as "the default", which is not what someone who types it means.
 	if m.Variance != nil && *m.Variance == 0 {
@@ -146,7 +169,7 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 	family := cmp.Or(hk.GetFamily(), have.GetResolvedKernel().GetFamily())
 	base := cmp.Or(hk.GetBase(), have.GetResolvedKernel().GetBase())
 	selection := cmp.Or(h.GetSelection(), repelv1.Selection_SELECTION_SAMPLE)
-	variance, bestOf, sweeps := cmp.Or(hk.GetVariance(), 1), cmp.Or(h.GetBestOf(), 64), cmp.Or(h.GetSweeps(), 8)
+	variance, bestOf, sweeps := cmp.Or(hk.GetVariance(), defaults.Variance), cmp.Or(h.GetBestOf(), defaults.BestOf), cmp.Or(h.GetSweeps(), defaults.Sweeps)
 	params, constraints := formatParameters(have), formatConstraints(have)
 	lengths := func(k *repelv1.Kernel) []float64 { // 0.2 and 0.2,0.2 say the same
 		if all := k.GetLengthscales(); len(all) == len(params) && len(slices.Compact(slices.Clone(all))) == 1 {
@@ -215,12 +238,12 @@ func quote(flag, argument string) string {
 	return strings.TrimSpace(fmt.Sprintf("%s %q", flag, argument))
 }
 
-// enum returns the API's value for a name such as "min-error", or 0 for nil, "auto" and the like.
-func enum[E ~int32](values map[string]int32, prefix string, name *string) E {
+// apiValue returns the API's value for a name such as "min-error", or 0 for nil, "auto" and the like.
+func apiValue[E ~int32](values map[string]int32, prefix string, name *string) E {
 	return E(values[prefix+strings.ToUpper(strings.ReplaceAll(value(name), "-", "_"))])
 }
 
-// flagText is the inverse of enum.
+// flagText is the inverse of apiValue.
 func flagText(e fmt.Stringer, prefix string) string {
 	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(e.String(), prefix), "_", "-"))
 }

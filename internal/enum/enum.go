@@ -55,11 +55,14 @@ func (t Table[T, Row]) Names(name func(Row) string) Names[T] {
 	return names
 }
 
-// Values returns the values of an enumeration whose String method is Names.Name.
-func Values[T interface {
+// Value is a value of an enumeration whose String method is Names.Name.
+type Value interface {
 	~int
 	fmt.Stringer
-}]() (all []T) {
+}
+
+// Values returns all the values of T.
+func Values[T Value]() (all []T) {
 	for v := T(0); v.String() != strconv.Itoa(int(v)); v++ {
 		all = append(all, v)
 	}

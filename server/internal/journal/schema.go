@@ -43,9 +43,12 @@ CREATE TABLE repel_receipts (
 	PRIMARY KEY (tenant, id, request_id)
 );
 CREATE INDEX repel_receipts_expires ON repel_receipts (tenant, expires);
-`}
+`,
+	// Format 2 changes only what records hold. The version keeps out a release that could not read them.
+	`SELECT 1`,
+}
 
-// tables are those of every version so far.
+// tables are those of every version so far. If a migration adds one, version must allow for its absence before that.
 var tables = []string{"repel_schema", "repel_tenants", "repel_sessions", "repel_records", "repel_receipts"}
 
 // dialect holds what differs between the databases' SQL.
@@ -80,7 +83,7 @@ func (d dialect) version(ctx context.Context, q querier) (int, error) {
 		return 0, fmt.Errorf("damaged: it claims format %d", version)
 	}
 	for _, t := range tables {
-		if version == len(migrations) && !slices.Contains(found, t) { // an older format may lack some
+		if !slices.Contains(found, t) {
 			return 0, fmt.Errorf("damaged: the table %s is missing", t)
 		}
 	}

@@ -78,7 +78,8 @@ func TestRefusedFileIsUntouched(t *testing.T) {
 		content []byte
 		message string
 	}{
-		"newer":       {fileAfter(`UPDATE repel_schema SET version = 2`), "newer release"},
+		"newer":       {fileAfter(`UPDATE repel_schema SET version = version + 1`), "newer release"},
+		"older, less": {fileAfter(`UPDATE repel_schema SET version = 1; DROP TABLE repel_receipts`), "repel_receipts is missing"},
 		"foreign":     {fileAfter(`DROP TABLE ` + strings.Join(tables, `; DROP TABLE `) + `; CREATE TABLE notes (x)`), "another program"},
 		"one byte":    {[]byte("\n"), "not a Repel store"},
 		"text":        {bytes.Repeat([]byte("x,y\n"), 1000), "not a Repel store"},

@@ -6,11 +6,15 @@ import (
 	"time"
 
 	"github.com/repel-dpp/repel/internal/field"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/journal"
+	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
 
 const (
+	// firstChunk is the most points in a stream's first chunk, before their cost is known.
 	firstChunk = 8
 	// chunkBytes bounds what a stream whose client has stalled keeps in memory.
 	chunkBytes = 128 << 10
@@ -19,73 +23,57 @@ const (
 // pointBytes bounds the size of a point in a reply or a record.
 func pointBytes(dim int) int { return 8*dim + 48 }
 
-// DrawRequest asks for points.
-type DrawRequest struct {
-	Name      Name
-	RequestID string
-	Count     int
-	Options   sampler.DrawOptions // without Progress
-}
-
-// Chunk is all or part of the answer to a DrawRequest.
+// Chunk is all or part of the answer to a draw.
 type Chunk struct {
-	Points    []sampler.Point
+	Points    []*repelv1.Point
 	Saturated bool
 	Done      bool
 }
 
-// drawing is a DrawRequest under way.
+// drawing is a request for points, under way.
 type drawing struct {
-	DrawRequest
 	request
-	whole bool        // draw what is missing in one piece, for one reply
-	have  int         // points that the caller has
-	key   journal.Key // of the session, once the caller has a chunk
+	name    Name
+	count   int
+	options sampler.DrawOptions
+	whole   bool        // draw what is missing in one piece, for one reply
+	have    int         // how many points the caller has
+	key     journal.Key // of the session, once the caller has a chunk
 }
 
-func newDrawing(r DrawRequest) *drawing {
-	d := &drawing{DrawRequest: r}
-	d.request = newRequest(r.RequestID, kindDraw, func(c *coder) {
-		c.int(&d.Count)
-		c.floats(&d.Options.Lower)
-		c.floats(&d.Options.Upper)
-		list(c, &d.Options.Candidates, (*coder).floats)
-		c.floats(&d.Options.Weights)
-	})
-	return d
+func newDrawing(name Name, r *repelv1.DrawRequest) *drawing {
+	return &drawing{request: newRequest(r), name: name, count: int(r.GetCount()), options: convert.DrawOptions(r)}
 }
 
 // Draw returns all the points of r. Those that an earlier call with the same request id
 // has not stored are drawn, all or none.
-func (m *Manager) Draw(ctx context.Context, r DrawRequest) (Chunk, error) {
-	d := newDrawing(r)
+func (m *Manager) Draw(ctx context.Context, name Name, r *repelv1.DrawRequest) (Chunk, error) {
+	d := newDrawing(name, r)
 	d.whole = true
-	var points []sampler.Point
-	for {
+	var all Chunk
+	for !all.Done {
 		c, err := m.next(ctx, d)
 		if err != nil {
 			return Chunk{}, err
 		}
-		if points = append(points, c.Points...); c.Done {
-			c.Points = points
-			return c, nil
-		}
+		all = Chunk{Points: append(all.Points, c.Points...), Saturated: c.Saturated, Done: c.Done}
 	}
+	return all, nil
 }
 
 // Stream sends the points of r from offset on, each chunk once it is stored. Other calls
 // on the session take their turns between chunks, and while send runs.
-func (m *Manager) Stream(ctx context.Context, r DrawRequest, offset int, send func(Chunk) error) error {
-	d := newDrawing(r)
+func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.DrawRequest, offset int, send func(Chunk) error) error {
+	d := newDrawing(name, r)
 	d.have = offset
 	for {
 		c, err := m.next(ctx, d)
 		if err != nil {
 			return err
 		}
-		// A joint batch, or what Draw stored, can be larger than a chunk.
+		// A batch that cannot be split, or one that Draw stored, can be larger than a chunk.
 		for len(c.Points) > 1 {
-			n := max(chunkBytes/pointBytes(len(c.Points[0].Coordinates)), 1)
+			n := max(chunkBytes/pointBytes(len(c.Points[0].GetCoordinates())), 1)
 			if n >= len(c.Points) {
 				break
 			}
@@ -107,22 +95,22 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 		key   journal.Key
 		drawn *record
 	)
-	err := m.change(ctx, d.Name, func(e *entry, log journal.Log) (_ *record, err error) {
+	err := m.change(ctx, d.name, func(e *entry, log journal.Log) (_ *record, err error) {
 		drawn, key = nil, e.state.head.Key
 		a, err := m.checkDrawing(e.state, d)
 		if err != nil {
 			return nil, err
 		}
-		if stored := a.points(); len(a.parts) > 0 && (d.have < stored || stored == d.Count) {
+		if stored := a.points(); len(a.parts) > 0 && (d.have < stored || stored == d.count) {
 			c, err = m.redeliver(ctx, log, key, a, d.have)
 			return nil, err
 		}
 		if drawn, err = m.draw(ctx, e, d); err != nil {
 			return nil, err
 		}
-		c = Chunk{Points: drawn.points, Saturated: drawn.status.Saturated}
-		if d.Count == 0 && d.id == "" {
-			return nil, nil
+		c = Chunk{Points: drawn.Points, Saturated: drawn.Saturated}
+		if d.count == 0 && d.id == "" {
+			return nil, nil // nothing has changed, and no repeat can ask
 		}
 		return drawn, nil
 	})
@@ -130,18 +118,18 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 		return Chunk{}, err
 	}
 	if drawn != nil {
-		m.cfg.Drawn(c.Points)
+		m.cfg.Drawn(convert.Points(c.Points))
 	}
 	d.key = key
 	d.have += len(c.Points)
-	c.Done = d.have == d.Count
+	c.Done = d.have == d.count
 	return c, nil
 }
 
 // checkDrawing returns what is stored of d, or why it cannot go on.
 func (m *Manager) checkDrawing(s *state, d *drawing) (answer, error) {
 	if d.key != 0 && d.key != s.head.Key {
-		return answer{}, ErrNotFound // deleted between two chunks; this session only has its name
+		return answer{}, ErrNotFound // it was deleted between two chunks, and this is another of the same name
 	}
 	a, err := s.recall(d.request)
 	switch {
@@ -150,7 +138,7 @@ func (m *Manager) checkDrawing(s *state, d *drawing) (answer, error) {
 	case d.have > a.points() && (d.id != "" || d.key == 0):
 		return a, field.Errorf("offset", "is %d, but %d points are stored under this request id", d.have, a.points())
 	case d.whole:
-		return a, CheckLimit("reply_bytes", int64(d.Count)*int64(pointBytes(s.dim())), int64(m.cfg.MaxReplyBytes), "use StreamDraws")
+		return a, CheckLimit("reply_bytes", int64(d.count)*int64(pointBytes(s.dim())), int64(m.cfg.MaxReplyBytes), "use StreamDraws")
 	}
 	return a, nil
 }
@@ -163,13 +151,13 @@ func (m *Manager) redeliver(ctx context.Context, log journal.Log, key journal.Ke
 	if err != nil {
 		return Chunk{}, err
 	}
-	return Chunk{Points: r.points[len(r.points)-(p.end-have):], Saturated: r.status.Saturated}, nil
+	return Chunk{Points: r.Points[len(r.Points)-(p.end-have):], Saturated: r.Saturated}, nil
 }
 
 // draw draws the next chunk of d.
 func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, error) {
 	s := e.state
-	missing := d.Count - d.have
+	missing := d.count - d.have
 	n := missing
 	if !d.whole && s.sampler.CanSplit() {
 		n = min(missing, s.chunkSize())
@@ -179,7 +167,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 		return nil, err
 	}
 	if n < missing && d.key == 0 {
-		if err := s.sampler.CheckDraw(missing, &d.Options); err != nil {
+		if err := s.sampler.CheckDraw(missing, &d.options); err != nil {
 			return nil, err
 		}
 		if err := m.cache.fits(m.plan(s, s.sampler.Len()+missing)); err != nil {
@@ -187,13 +175,17 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 		}
 	}
 
-	points, err := m.compute(ctx, e, n, d.Options)
+	points, err := m.compute(ctx, e, n, d.options)
 	if err != nil {
 		return nil, err
 	}
-	r := &record{kind: kindDraw, request: d.request, points: points, position: s.sampler.Position()}
-	if r.status.Saturated, err = s.sampler.Saturated(ctx); err != nil && n > 0 {
-		e.state = nil
+	r := &record{
+		Kind: storedpb.Kind_KIND_DRAW, RequestId: d.id, Digest: d.digest,
+		Points: convert.PointMessages(points), Position: s.sampler.Position(),
+	}
+	r.Saturated, err = s.sampler.Saturated(ctx)
+	if err != nil && n > 0 {
+		e.state = nil // it holds points that will not be stored
 	}
 	return r, err
 }
@@ -240,8 +232,8 @@ func (s *state) chunkSize() int {
 	return max(min(n, chunkBytes/pointBytes(s.dim())), 1)
 }
 
-func (m *Manager) checkPoints(settings Settings, n int) error {
-	if settings.Kernel.Family.FiniteRank() {
+func (m *Manager) checkPoints(settings *repelv1.Settings, n int) error {
+	if convert.Kernel(settings.GetKernel()).Family.FiniteRank() {
 		return CheckLimit("finite_rank_points", n, m.cfg.MaxFiniteRankPoints, "")
 	}
 	return CheckLimit("points", n, m.cfg.MaxPoints, "")

@@ -9,78 +9,75 @@ import (
 	"errors"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/journal"
+	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
 
-// Creation asks for a new session.
-type Creation struct {
-	Name       Name // without an ID, one is chosen
-	RequestID  string
-	Definition Definition // without Created
-	HasSeed    bool
-	Settings   Settings
-}
-
-// Create opens a session.
-func (m *Manager) Create(ctx context.Context, c Creation) (info Info, err error) {
-	req := newRequest(c.RequestID, kindCreate, func(w *coder) {
-		w.space(&c.Definition)
-		w.bool(&c.HasSeed)
-		w.uint64(&c.Definition.Seed)
-		w.settings(&c.Settings)
-	})
-	if c.Name.ID == "" {
-		c.Name.ID = chooseID(c.Name.Tenant, c.RequestID)
+// Create opens a session for a tenant.
+func (m *Manager) Create(ctx context.Context, tenant string, c *repelv1.CreateSessionRequest) (out *repelv1.Session, err error) {
+	asked := c.GetSession()
+	name := Name{Tenant: tenant, ID: asked.GetId()}
+	if name.ID == "" {
+		name.ID = chooseID(tenant, c.GetRequestId())
 	}
-	if !c.HasSeed {
-		c.Definition.Seed = random() >> 11 // 53 bits survive JSON and spreadsheets
+	origin := &repelv1.Session{
+		Space: asked.GetSpace(), Seed: asked.Seed, Settings: asked.GetSettings(),
+		CreateTime: timestamppb.New(time.Now().Truncate(time.Microsecond)),
 	}
-	c.Definition.Created = time.UnixMicro(time.Now().UnixMicro())
-	r := &record{kind: kindCreate, request: req, definition: c.Definition, settings: c.Settings}
-
-	err = m.cache.with(ctx, c.Name, func(e *entry) error {
-		status, err := m.create(ctx, e, r)
-		info = Info{ID: c.Name.ID, Definition: r.definition, Settings: r.settings, Status: &status}
+	if origin.Seed == nil {
+		origin.Seed = new(random() % (1 << 53)) // larger numbers do not survive JSON and spreadsheets
+	}
+	req := newRequest(c)
+	err = m.cache.with(ctx, name, func(e *entry) error {
+		out, err = m.create(ctx, e, req, origin)
 		return err
 	})
-	return info, err
+	return out, err
 }
 
-// create stores r or, if it is a repeat, gives it the seed and the time of the first.
-func (m *Manager) create(ctx context.Context, e *entry, r *record) (Status, error) {
-	for repeat := false; ; {
-		s, err := m.newState(e, r.definition, r.settings)
+// create stores a new session and describes it. A repeat gets the seed and the time of the first.
+func (m *Manager) create(ctx context.Context, e *entry, req request, origin *repelv1.Session) (*repelv1.Session, error) {
+	r := &record{Kind: storedpb.Kind_KIND_CREATE, RequestId: req.id, Digest: req.digest, Session: origin}
+	for {
+		s, err := m.newState(e, origin, origin.GetSettings())
 		if err != nil {
-			return Status{}, err
+			return nil, err
 		}
 		if err := m.admitSettings(ctx, e, s, 0, 0); err != nil {
-			return Status{}, err
+			return nil, err
 		}
-		status, err := s.status(ctx)
-		if err != nil || repeat {
-			return status, err
+		out, err := s.describe(ctx)
+		if err != nil {
+			return nil, err
 		}
 
-		s.head.Key = journal.Key(random()>>1 | 1)
-		data := r.encode(s.head.Key, 1)
+		s.head.Key = journal.Key(random()>>1 | 1) // positive: 0 stands for no key
+		data, err := encode(r, s.head.Key, 1)
+		if err != nil {
+			return nil, err
+		}
 		m.cache.trim(e, e.bytes+s.bytes()+int64(len(data))*recordExpansion)
-		switch err := m.cfg.Store.Create(ctx, e.name, s.head.Key, r.id, data, m.cfg.MaxSessions); {
+		switch err := m.cfg.Store.Create(ctx, e.name, s.head.Key, req.id, data, m.cfg.MaxSessions); {
 		case err == nil:
 			s.advance(r, len(data))
 			e.state, e.wary = s, 0
-			return status, nil
+			return identify(out, e.name.ID, origin), nil
 		case errors.Is(err, journal.ErrFull):
-			return Status{}, CheckLimit("sessions", m.cfg.MaxSessions+1, m.cfg.MaxSessions, "delete some")
+			return nil, CheckLimit("sessions", m.cfg.MaxSessions+1, m.cfg.MaxSessions, "delete some")
 		case !errors.Is(err, journal.ErrConflict):
-			return Status{}, m.storeError(ctx, err)
+			return nil, m.storeError(ctx, err)
 		}
 
-		first, err := m.findCreation(ctx, e.name, r.request)
+		first, err := m.findCreation(ctx, e.name, req)
 		if err != nil {
-			return Status{}, err
+			return nil, err
 		}
-		if repeat = first != nil; repeat {
-			r.definition.Seed, r.definition.Created = first.definition.Seed, first.definition.Created
+		if first != nil { // the rest of the description does not depend on the seed
+			origin.Seed, origin.CreateTime = new(first.Session.GetSeed()), first.Session.GetCreateTime()
+			return identify(out, e.name.ID, origin), nil
 		}
 	}
 }
@@ -89,8 +86,8 @@ func (m *Manager) create(ctx context.Context, e *entry, r *record) (Status, erro
 // neither if the session that was in the way has gone.
 func (m *Manager) findCreation(ctx context.Context, name Name, req request) (*record, error) {
 	_, first, err := m.origin(ctx, name)
-	if first != nil && req.id != "" && first.id == req.id {
-		return first, req.matches(first)
+	if req.id != "" && first.GetRequestId() == req.id {
+		return first, req.matches(first.Digest)
 	}
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return nil, err
@@ -105,12 +102,12 @@ func (m *Manager) findCreation(ctx context.Context, name Name, req request) (*re
 }
 
 // Delete removes a session, even a damaged one.
-func (m *Manager) Delete(ctx context.Context, name Name, requestID string) error {
-	req := newRequest(requestID, kindDeleted, func(*coder) {})
+func (m *Manager) Delete(ctx context.Context, name Name, r *repelv1.DeleteSessionRequest) error {
+	req := newRequest(r)
 	return m.cache.with(ctx, name, func(e *entry) error {
 		for {
-			// In this order: if no receipt exists yet, key is not that of a session
-			// created after this request's first copy deleted another.
+			// The key is read before the receipt. Otherwise an earlier copy of this request could
+			// delete the session in between, and this one would then delete a successor.
 			key, first, err := m.origin(ctx, name)
 			if r, err := m.receipt(ctx, name, req); r != nil || err != nil {
 				return err
@@ -119,15 +116,20 @@ func (m *Manager) Delete(ctx context.Context, name Name, requestID string) error
 				return err
 			}
 			if req.id != "" {
-				// Best effort: neither damage nor a lack of memory may prevent a deletion.
+				// Refuse an id that the session has used for another change, if it can be loaded:
+				// neither damage nor a lack of memory may prevent a deletion.
 				if _, err := m.catchUp(ctx, e, m.cfg.Store); err == nil {
 					if _, err := e.state.recall(req); err != nil {
 						return err
 					}
 				}
 			}
+			kept, err := receipts(first, req)
+			if err != nil {
+				return err
+			}
 			e.state = nil
-			switch err := m.cfg.Store.Delete(ctx, name, key, receipts(first, req), time.Now()); {
+			switch err := m.cfg.Store.Delete(ctx, name, key, kept, time.Now()); {
 			case err == nil:
 				return nil
 			case !errors.Is(err, journal.ErrConflict):
@@ -138,18 +140,22 @@ func (m *Manager) Delete(ctx context.Context, name Name, requestID string) error
 }
 
 // receipts lets late repeats of a session's creation and deletion change nothing.
-func receipts(first *record, deletion request) []journal.Receipt {
-	kept := []*record{{kind: kindDeleted, request: deletion}}
-	if first != nil {
-		kept = append(kept, &record{kind: kindCreated, request: first.request, definition: first.definition})
-	}
-	var all []journal.Receipt
-	for _, r := range kept {
-		if r.id != "" {
-			all = append(all, journal.Receipt{RequestID: r.id, Data: r.encode(0, 0)})
+func receipts(first *record, deletion request) (all []journal.Receipt, err error) {
+	origin := &repelv1.Session{Seed: new(first.GetSession().GetSeed()), CreateTime: first.GetSession().GetCreateTime()}
+	for _, r := range []*record{
+		{Kind: storedpb.Kind_KIND_DELETED, RequestId: deletion.id, Digest: deletion.digest},
+		{Kind: storedpb.Kind_KIND_CREATED, RequestId: first.GetRequestId(), Digest: first.GetDigest(), Session: origin},
+	} {
+		if r.RequestId == "" {
+			continue
 		}
+		data, err := encode(r, 0, 0)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, journal.Receipt{RequestID: r.RequestId, Data: data})
 	}
-	return all
+	return all, nil
 }
 
 // origin returns a session's key and its first record, which is nil if that is damaged.
@@ -184,19 +190,12 @@ func (m *Manager) receipt(ctx context.Context, name Name, req request) (*record,
 	if err != nil {
 		return nil, err
 	}
-	return r, req.matches(r)
-}
-
-func (r request) matches(first *record) error {
-	if r.digest != first.digest {
-		return ErrReused
-	}
-	return nil
+	return r, req.matches(r.Digest)
 }
 
 // List visits up to limit of a tenant's sessions whose ids follow after, until visit
 // returns false. A damaged session has only its ID, so that it can be found and deleted.
-func (m *Manager) List(ctx context.Context, tenant, after string, limit int, visit func(Info) bool) error {
+func (m *Manager) List(ctx context.Context, tenant, after string, limit int, visit func(*repelv1.Session) bool) error {
 	err := m.cfg.Store.List(ctx, tenant, after, limit, func(s journal.Summary) bool {
 		first, err := decode(s.First.Data, s.Key, 1)
 		latest := first
@@ -204,9 +203,10 @@ func (m *Manager) List(ctx context.Context, tenant, after string, limit int, vis
 			latest, err = decode(s.Update.Data, s.Key, s.Update.Seq)
 		}
 		if err != nil {
-			return visit(Info{ID: s.ID})
+			return visit(&repelv1.Session{Id: s.ID})
 		}
-		return visit(Info{ID: s.ID, Definition: first.definition, Settings: latest.settings, Points: s.Points})
+		summary := &repelv1.Session{Settings: latest.Session.GetSettings(), PointCount: int64(s.Points)}
+		return visit(identify(summary, s.ID, first.Session))
 	})
 	if err != nil {
 		return m.storeError(ctx, err)

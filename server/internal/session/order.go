@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/journal"
+	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
 
 // A sampler cannot take a change back, so a conflict costs a rebuild. These say when it
@@ -48,6 +50,7 @@ func (m *Manager) change(ctx context.Context, name Name, f mutation) error {
 	})
 }
 
+// attempt runs f once, and reports whether it must be run again on a later state.
 func (m *Manager) attempt(ctx context.Context, e *entry, f mutation) (again bool, err error) {
 	var log journal.Log = m.cfg.Store
 	current := e.state == nil || e.wary > 0 || e.state.sampler.Len() >= costlyPoints
@@ -80,13 +83,17 @@ func (m *Manager) attempt(ctx context.Context, e *entry, f mutation) (again bool
 	return stale, err
 }
 
+// store appends r to the journal, and reports whether another writer came first.
 func (m *Manager) store(ctx context.Context, e *entry, log journal.Log, r *record) (again bool, err error) {
 	s := e.state
 	e.state = nil // until the journal is known to agree
 	seq := s.head.Seq + 1
-	data := r.encode(s.head.Key, seq)
-	m.cache.trim(e, s.bytes()+int64(len(data))*recordExpansion) // waiting takes no scratch space
-	err = log.Append(s.head.Key, journal.Record{Seq: seq, Data: data, Points: s.sampler.Len(), Updates: r.kind == kindUpdate})
+	data, err := encode(r, s.head.Key, seq)
+	if err != nil {
+		return false, err
+	}
+	m.cache.trim(e, s.bytes()+int64(len(data))*recordExpansion) // no scratch space is needed while the store commits
+	err = log.Append(s.head.Key, journal.Record{Seq: seq, Data: data, Points: s.sampler.Len(), Updates: r.Kind == storedpb.Kind_KIND_UPDATE})
 	switch {
 	case errors.Is(err, journal.ErrConflict):
 		m.conflicts.Add(1)
@@ -101,31 +108,28 @@ func (m *Manager) store(ctx context.Context, e *entry, log journal.Log, r *recor
 }
 
 // once runs f as a change, unless req was answered before. It returns the record of the
-// first answer, with the session's definition filled in.
-func (m *Manager) once(ctx context.Context, name Name, req request, f func(*entry) (*record, error)) (*record, error) {
-	var result *record
-	var definition Definition
-	err := m.change(ctx, name, func(e *entry, log journal.Log) (*record, error) {
-		definition = e.state.definition
+// first answer, and the session as it was created.
+func (m *Manager) once(ctx context.Context, name Name, req request, f func(*entry) (*record, error)) (first *record, origin *repelv1.Session, err error) {
+	err = m.change(ctx, name, func(e *entry, log journal.Log) (*record, error) {
+		origin = e.state.origin
 		a, err := e.state.recall(req)
 		if err != nil {
 			return nil, err
 		}
 		if len(a.parts) > 0 {
-			result, err = m.fetch(ctx, log, e.state.head.Key, a.parts[0].seq)
+			first, err = m.fetch(ctx, log, e.state.head.Key, a.parts[0].seq)
 			return nil, err
 		}
-		if result, err = f(e); err != nil {
+		if first, err = f(e); err != nil {
 			return nil, err
 		}
-		result.request = req
-		return result, nil
+		first.RequestId, first.Digest = req.id, req.digest
+		return first, nil
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	result.definition = definition
-	return result, nil
+	return first, origin, nil
 }
 
 // admit reserves memory for a change: working bytes for the session, and a record of

@@ -3,91 +3,79 @@ package session
 import (
 	"context"
 
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/server/internal/convert"
+	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
 
 // Add adds points that were chosen elsewhere, and returns their ids.
-func (m *Manager) Add(ctx context.Context, name Name, requestID string, points []sampler.Point) ([]int64, error) {
-	req := newRequest(requestID, kindAdd, func(c *coder) { list(c, &points, (*coder).addedPoint) })
-	r, err := m.once(ctx, name, req, func(e *entry) (*record, error) {
+func (m *Manager) Add(ctx context.Context, name Name, add *repelv1.AddPointsRequest) ([]int64, error) {
+	n := len(add.GetPoints())
+	r, _, err := m.once(ctx, name, newRequest(add), func(e *entry) (*record, error) {
 		s := e.state
-		if err := m.checkPoints(s.settings, s.sampler.Len()+len(points)); err != nil {
+		if err := m.checkPoints(s.settings, s.sampler.Len()+n); err != nil {
 			return nil, err
 		}
-		if err := m.admit(ctx, e, s.bytes(), int64(len(points))*int64(pointBytes(s.dim()))); err != nil {
+		if err := m.admit(ctx, e, s.bytes(), int64(n)*int64(pointBytes(s.dim()))); err != nil {
 			return nil, err
 		}
-		ids, err := s.sampler.Add(points...)
-		return &record{kind: kindAdd, points: points, ids: ids}, err
+		r := &record{Kind: storedpb.Kind_KIND_ADD}
+		ids, err := s.sampler.Add(convert.Points(add.GetPoints())...)
+		if len(ids) > 0 {
+			r.Points = convert.PointMessages(s.sampler.Points(ids[0]-1, n))
+		}
+		return r, err
 	})
-	if err != nil {
-		return nil, err
+	return idsOf(r.GetPoints()), err
+}
+
+func idsOf(points []*repelv1.Point) []int64 {
+	ids := make([]int64, len(points))
+	for i, p := range points {
+		ids[i] = p.GetId()
 	}
-	return r.ids, nil
+	return ids
 }
 
 // Remove forgets points.
-func (m *Manager) Remove(ctx context.Context, name Name, requestID string, ids []int64) error {
-	return m.amend(ctx, name, requestID, &record{kind: kindRemove, ids: ids})
+func (m *Manager) Remove(ctx context.Context, name Name, r *repelv1.RemovePointsRequest) error {
+	return m.amend(ctx, name, newRequest(r), &record{Kind: storedpb.Kind_KIND_REMOVE, PointIds: r.GetPointIds()})
 }
 
 // Report records the values of points.
-func (m *Manager) Report(ctx context.Context, name Name, requestID string, ids []int64, values []float64) error {
-	return m.amend(ctx, name, requestID, &record{kind: kindReport, ids: ids, values: values})
+func (m *Manager) Report(ctx context.Context, name Name, r *repelv1.ReportValuesRequest) error {
+	return m.amend(ctx, name, newRequest(r), &record{Kind: storedpb.Kind_KIND_REPORT, PointIds: r.GetPointIds(), Values: r.GetValues()})
 }
 
 // amend makes a change to points held, whose record is known in advance.
-func (m *Manager) amend(ctx context.Context, name Name, requestID string, r *record) error {
-	req := newRequest(requestID, r.kind, func(c *coder) {
-		list(c, &r.ids, (*coder).int64)
-		c.floats(&r.values)
-	})
-	_, err := m.once(ctx, name, req, func(e *entry) (*record, error) {
-		if err := m.admit(ctx, e, e.state.bytes(), 8*int64(len(r.ids)+len(r.values))); err != nil {
+func (m *Manager) amend(ctx context.Context, name Name, req request, r *record) error {
+	_, _, err := m.once(ctx, name, req, func(e *entry) (*record, error) {
+		if err := m.admit(ctx, e, e.state.bytes(), 8*int64(len(r.PointIds)+len(r.Values))); err != nil {
 			return nil, err
 		}
-		return r, e.state.replay(r)
+		return r, e.state.apply(r)
 	})
 	return err
 }
 
 // Points returns up to limit points whose ids are above after, and whether more follow.
-func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int) (points []sampler.Point, more bool, err error) {
+func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int) (_ []*repelv1.Point, more bool, err error) {
+	var points []sampler.Point
 	err = m.read(ctx, name, func(e *entry) error {
 		limit = min(limit, m.cfg.MaxReplyBytes/pointBytes(e.state.dim()))
 		points = e.state.sampler.Points(after, limit+1)
 		return nil
 	})
-	if len(points) > limit {
-		return points[:limit], true, nil
-	}
-	return points, false, err
+	return convert.PointMessages(points[:min(len(points), limit)]), len(points) > limit, err
 }
 
-// Predict returns the posterior means and variances at locations.
-func (m *Manager) Predict(ctx context.Context, name Name, locations [][]float64) (means, variances []float64, err error) {
-	err = m.analyse(ctx, name, func(s *state) error {
-		means, variances, err = s.sampler.Predict(ctx, locations)
-		return err
-	})
-	return means, variances, err
-}
-
-// Integrate estimates the integral of the reported function.
-func (m *Manager) Integrate(ctx context.Context, name Name, estimator sampler.Estimator) (integral sampler.Integral, err error) {
-	err = m.analyse(ctx, name, func(s *state) error {
-		integral, err = s.sampler.Integrate(ctx, estimator)
-		return err
-	})
-	return integral, err
-}
-
-// analyse runs a read that needs the sampler's statistics.
-func (m *Manager) analyse(ctx context.Context, name Name, f func(*state) error) error {
+// Analyse runs a query that needs the sampler's statistics. It must not change the sampler.
+func (m *Manager) Analyse(ctx context.Context, name Name, query func(*sampler.Sampler) error) error {
 	return m.read(ctx, name, func(e *entry) error {
-		if err := m.cache.reserve(ctx, e, m.plan(e.state, e.state.sampler.Len())); err != nil {
+		if err := m.reserveStatistics(ctx, e); err != nil {
 			return err
 		}
-		return f(e.state)
+		return query(e.state.sampler)
 	})
 }

@@ -4,6 +4,8 @@
 // appended to the journal, which refuses it if another replica has written meanwhile.
 // Whenever the sampler may be ahead of the journal it is dropped, and the next call
 // rebuilds it by replaying the records.
+//
+// The API's messages that go in or come out are shared with the cache, and must not be changed.
 package session
 
 import (
@@ -11,11 +13,8 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
-	"time"
 
-	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/sampler/space"
 	"github.com/repel-dpp/repel/server/internal/journal"
 )
 
@@ -54,48 +53,6 @@ func CheckLimit[T int | int32 | int64](limit string, got, most T, advice string)
 
 // Name identifies a session.
 type Name = journal.Name
-
-// Definition is what is fixed for the life of a session.
-type Definition struct {
-	Space   space.Space
-	Forms   []Form // one per parameter
-	Seed    uint64
-	Created time.Time
-}
-
-// Form tells apart ways to write a parameter that mean the same to the sampler, so that
-// a caller gets back what it gave.
-type Form int
-
-// The forms.
-const (
-	Plain           Form = iota // real or categorical
-	Integer                     // with its step left out
-	IntegerWithStep             // with its step given
-)
-
-// Settings are the sampler's, and which parts the caller gave even if only as defaults.
-type Settings struct {
-	sampler.Settings
-	Given struct{ Settings, Kernel, Selection, Quality bool }
-}
-
-// Status is what takes a sampler to find out.
-type Status struct {
-	Kernel             kernels.Kernel
-	Saturated          bool
-	Approximate        bool
-	ApproximationError float64
-}
-
-// Info describes a session. Its slices and maps are read only.
-type Info struct {
-	ID string
-	Definition
-	Settings Settings
-	Points   int
-	Status   *Status // nil in a list, and where it would not fit in memory
-}
 
 // Config describes a Manager. Every field is required.
 type Config struct {

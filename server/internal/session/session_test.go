@@ -4,13 +4,14 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	pb "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/sampler/space"
 	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storetest"
 )
@@ -20,6 +21,13 @@ func check(t testing.TB, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
 }
 
 func openStore(t testing.TB, location string) journal.Store {
@@ -37,9 +45,21 @@ func newManager(store journal.Store) *Manager {
 	})
 }
 
+func cube(dim int) *pb.Space {
+	sp := &pb.Space{}
+	for i := range dim {
+		sp.Parameters = append(sp.Parameters, &pb.Parameter{Name: fmt.Sprint("x", i), Domain: &pb.Parameter_Real{Real: &pb.RealRange{Upper: 1}}})
+	}
+	return sp
+}
+
 func createCube(t testing.TB, m *Manager, name Name, dim int) {
-	_, err := m.Create(t.Context(), Creation{Name: name, HasSeed: true, Definition: Definition{Space: space.Cube(dim), Forms: make([]Form, dim)}})
+	_, err := m.Create(t.Context(), name.Tenant, &pb.CreateSessionRequest{Session: &pb.Session{Id: name.ID, Seed: new(uint64(0)), Space: cube(dim)}})
 	check(t, err)
+}
+
+func report(value float64) *pb.ReportValuesRequest {
+	return &pb.ReportValuesRequest{PointIds: []int64{1}, Values: []float64{value}}
 }
 
 func TestDamageIsNoticedAndCanBeDeleted(t *testing.T) {
@@ -55,10 +75,10 @@ func TestDamageIsNoticedAndCanBeDeleted(t *testing.T) {
 			store := openStore(t, path)
 			m := newManager(store)
 			createCube(t, m, name, 2)
-			_, err := m.Draw(ctx, DrawRequest{Name: name, Count: 3})
+			_, err := m.Draw(ctx, name, &pb.DrawRequest{Count: 3})
 			check(t, err)
-			check(t, m.Report(ctx, name, "", []int64{1}, []float64{1}))
-			check(t, m.Report(ctx, name, "", []int64{1}, []float64{2}))
+			check(t, m.Report(ctx, name, report(1)))
+			check(t, m.Report(ctx, name, report(2)))
 			db, err := sql.Open("sqlite", path)
 			check(t, err)
 			_, err = db.ExecContext(ctx, statement)
@@ -66,16 +86,16 @@ func TestDamageIsNoticedAndCanBeDeleted(t *testing.T) {
 
 			m = newManager(store)
 			for range 2 { // the second call finds what the first could replay
-				if _, err := m.Draw(ctx, DrawRequest{Name: name, Count: 1}); !errors.Is(err, ErrDamaged) {
+				if _, err := m.Draw(ctx, name, &pb.DrawRequest{Count: 1}); !errors.Is(err, ErrDamaged) {
 					t.Errorf("got %v, want damage", err)
 				}
 			}
 			listed := ""
-			check(t, m.List(ctx, "lab", "", 9, func(info Info) bool { listed += info.ID; return true }))
+			check(t, m.List(ctx, "lab", "", 9, func(s *pb.Session) bool { listed += s.GetId(); return true }))
 			if listed != "s" {
 				t.Errorf("the list is %q", listed)
 			}
-			check(t, m.Delete(ctx, name, "r"))
+			check(t, m.Delete(ctx, name, &pb.DeleteSessionRequest{RequestId: "r"}))
 			createCube(t, m, name, 2)
 		})
 	}
@@ -84,8 +104,8 @@ func TestDamageIsNoticedAndCanBeDeleted(t *testing.T) {
 func TestStreamDoesNotCrossIntoASuccessor(t *testing.T) {
 	m, name := newManager(openStore(t, "memory")), Name{Tenant: "lab", ID: "s"}
 	createCube(t, m, name, 2)
-	err := m.Stream(t.Context(), DrawRequest{Name: name, Count: 100}, 0, func(Chunk) error {
-		check(t, m.Delete(t.Context(), name, ""))
+	err := m.Stream(t.Context(), name, &pb.DrawRequest{Count: 100}, 0, func(Chunk) error {
+		check(t, m.Delete(t.Context(), name, &pb.DeleteSessionRequest{}))
 		createCube(t, m, name, 2)
 		return nil
 	})
@@ -101,7 +121,7 @@ func TestSlowReplicaIsNotStarved(t *testing.T) {
 		fast, slow, name := newManager(openStore(t, location)), newManager(openStore(t, location)), Name{Tenant: "lab", ID: "s"}
 		slow.cfg.Stepped = func(sampler.Step) { time.Sleep(30 * time.Millisecond) }
 		createCube(t, fast, name, 2)
-		_, err := fast.Draw(t.Context(), DrawRequest{Name: name, Count: 1})
+		_, err := fast.Draw(t.Context(), name, &pb.DrawRequest{Count: 1})
 		check(t, err)
 
 		ctx, stop := context.WithTimeout(t.Context(), time.Minute)
@@ -110,13 +130,13 @@ func TestSlowReplicaIsNotStarved(t *testing.T) {
 		defer stop()
 		wg.Go(func() {
 			for ctx.Err() == nil {
-				if err := fast.Report(ctx, name, "", []int64{1}, []float64{0}); err != nil && ctx.Err() == nil {
+				if err := fast.Report(ctx, name, report(0)); err != nil && ctx.Err() == nil {
 					t.Error(err)
 				}
 			}
 		})
 		for range 10 {
-			_, err := slow.Draw(ctx, DrawRequest{Name: name, Count: 1})
+			_, err := slow.Draw(ctx, name, &pb.DrawRequest{Count: 1})
 			check(t, err)
 		}
 		if conflicts := slow.Stats().Conflicts; conflicts > 1 {

@@ -1,0 +1,120 @@
+// Package convert translates between the API's messages and the sampler's types.
+//
+// A conversion never fails, so that a stored message can always be loaded; check.go has what a new
+// request must pass first. Conversions share slices between their input and their output.
+package convert
+
+import (
+	"cmp"
+
+	"github.com/repel-dpp/repel/kernels"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/sampler/space"
+)
+
+// Space converts a space.
+func Space(sp *repelv1.Space) (out space.Space) {
+	for _, p := range sp.GetParameters() {
+		out.Parameters = append(out.Parameters, parameter(p))
+	}
+	for _, c := range sp.GetConstraints() {
+		out.Constraints = append(out.Constraints, space.Constraint{Coefficients: c.GetCoefficients(), Upper: c.GetUpper()})
+	}
+	return out
+}
+
+func parameter(p *repelv1.Parameter) space.Parameter {
+	out := space.Parameter{Name: p.GetName(), Categories: p.GetCategorical().GetNames()}
+	if r := p.GetReal(); r != nil {
+		out.Lower, out.Upper, out.Step, out.Log = r.GetLower(), r.GetUpper(), r.GetStep(), r.GetLog()
+	}
+	if n := p.GetInteger(); n != nil {
+		out.Lower, out.Upper, out.Step, out.Log = float64(n.GetLower()), float64(n.GetUpper()), float64(cmp.Or(n.GetStep(), 1)), n.GetLog()
+	}
+	return out
+}
+
+// Settings converts settings.
+func Settings(s *repelv1.Settings) sampler.Settings {
+	out := sampler.Settings{
+		Kernel: Kernel(s.GetKernel()), Noise: s.GetNoise(), Selection: selections.from(s.GetSelection()),
+		BestOf: int(s.GetBestOf()), Sweeps: int(s.GetSweeps()), Engine: engines.from(s.GetEngine()),
+		WSABI: s.GetQuality().GetWsabi() != nil,
+	}
+	for _, g := range s.GetQuality().GetMixture().GetComponents() {
+		out.Mixture = append(out.Mixture, sampler.Gaussian{Weight: g.GetWeight(), Mean: g.GetMean(), Widths: g.GetWidths()})
+	}
+	return out
+}
+
+// Kernel converts a kernel.
+func Kernel(k *repelv1.Kernel) kernels.Kernel {
+	return kernels.Kernel{
+		Family: families.from(k.GetFamily()), Lengthscales: k.GetLengthscales(), Matrix: k.GetMatrix(), Variance: k.GetVariance(),
+		Rank: int(k.GetRank()), Base: families.from(k.GetBase()), Degree: int(k.GetDegree()),
+	}
+}
+
+// KernelMessage is the inverse of Kernel.
+func KernelMessage(k kernels.Kernel) *repelv1.Kernel {
+	return &repelv1.Kernel{
+		Family: families.to(k.Family), Lengthscales: k.Lengthscales, Matrix: k.Matrix, Variance: k.Variance,
+		Rank: int32(k.Rank), Base: families.to(k.Base), Degree: int32(k.Degree),
+	}
+}
+
+// Points converts points.
+func Points(points []*repelv1.Point) []sampler.Point {
+	out := make([]sampler.Point, len(points))
+	for i, p := range points {
+		out[i] = sampler.Point{
+			ID: p.GetId(), Coordinates: p.GetCoordinates(), Value: p.GetValue(), HasValue: p.Value != nil,
+			Variance: p.GetVariance(), Engine: engines.from(p.GetEngine()), Candidate: -1,
+		}
+		if p.CandidateIndex != nil {
+			out[i].Candidate = int(p.GetCandidateIndex())
+		}
+	}
+	return out
+}
+
+// PointMessages is the inverse of Points.
+func PointMessages(points []sampler.Point) []*repelv1.Point {
+	out, backing := make([]*repelv1.Point, len(points)), make([]repelv1.Point, len(points))
+	for i, p := range points {
+		q := &backing[i]
+		q.Id, q.Coordinates, q.Variance, q.Engine = p.ID, p.Coordinates, p.Variance, engines.to(p.Engine)
+		if p.HasValue {
+			q.Value = new(p.Value)
+		}
+		if p.Candidate >= 0 {
+			q.CandidateIndex = new(int32(p.Candidate))
+		}
+		out[i] = q
+	}
+	return out
+}
+
+// Locations converts locations, and none to nil.
+func Locations(locations []*repelv1.Location) [][]float64 {
+	if len(locations) == 0 {
+		return nil
+	}
+	out := make([][]float64, len(locations))
+	for i, l := range locations {
+		out[i] = l.GetCoordinates()
+	}
+	return out
+}
+
+// DrawOptions returns where a request asks to draw.
+func DrawOptions(r *repelv1.DrawRequest) sampler.DrawOptions {
+	return sampler.DrawOptions{
+		Lower: r.GetBox().GetLower(), Upper: r.GetBox().GetUpper(),
+		Candidates: Locations(r.GetCandidates().GetLocations()), Weights: r.GetCandidates().GetWeights(),
+	}
+}
+
+// Estimator converts an estimator.
+func Estimator(e repelv1.Estimator) sampler.Estimator { return estimators.from(e) }

@@ -1,0 +1,106 @@
+package session
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/protobuf/proto"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/server/internal/convert"
+	"github.com/repel-dpp/repel/server/internal/storedpb"
+)
+
+// identify completes a description with what is fixed for the life of the session.
+func identify(s *repelv1.Session, id string, origin *repelv1.Session) *repelv1.Session {
+	s.Id, s.Space, s.Seed, s.CreateTime = id, origin.GetSpace(), new(origin.GetSeed()), origin.GetCreateTime()
+	return s
+}
+
+// summary returns the fields of a description that change, and take no computing.
+func (s *state) summary() *repelv1.Session {
+	return &repelv1.Session{Settings: s.settings, PointCount: int64(s.sampler.Len())}
+}
+
+// describe returns all the fields of a description that change.
+func (s *state) describe(ctx context.Context) (*repelv1.Session, error) {
+	saturated, err := s.sampler.Saturated(ctx)
+	if err != nil {
+		return nil, err
+	}
+	out := s.summary()
+	out.ResolvedKernel, out.Saturated = convert.KernelMessage(s.sampler.Kernel()), &saturated
+	if e, ok := s.sampler.ApproximationError(); ok {
+		out.ApproximationError = &e
+	}
+	return out, nil
+}
+
+// Get describes a session. If its statistics cannot be computed, or would not fit in memory, it leaves
+// out the fields that need them. A client can then still find the session, list its points and mend it.
+func (m *Manager) Get(ctx context.Context, name Name) (out *repelv1.Session, err error) {
+	err = m.read(ctx, name, func(e *entry) error {
+		err := m.reserveStatistics(ctx, e)
+		if err == nil {
+			out, err = e.state.describe(ctx)
+		}
+		if _, tooLarge := errors.AsType[*LimitError](err); tooLarge || errors.Is(err, sampler.ErrUnsupported) {
+			out = e.state.summary()
+		} else if err != nil {
+			return err
+		}
+		identify(out, name.ID, e.state.origin)
+		return nil
+	})
+	return out, err
+}
+
+// Update changes a session's settings, and describes it as it was just afterwards.
+// apply returns the new settings, given the space and the present ones.
+func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessionRequest,
+	apply func(*repelv1.Space, *repelv1.Settings) (*repelv1.Settings, error),
+) (*repelv1.Session, error) {
+	r, origin, err := m.once(ctx, name, newRequest(u), func(e *entry) (*record, error) {
+		s := e.state
+		settings, err := apply(s.origin.GetSpace(), s.settings)
+		if err != nil {
+			return nil, err
+		}
+		// An empty sampler tells what the settings cost, while they can still be refused.
+		trial, err := m.newState(e, s.origin, settings)
+		if err != nil {
+			return nil, err
+		}
+		if err := m.admitSettings(ctx, e, trial, s.sampler.Len(), s.overhead); err != nil {
+			return nil, err
+		}
+		r := &record{Kind: storedpb.Kind_KIND_UPDATE, Session: trial.summary()}
+		if err := s.apply(r); err != nil {
+			return nil, err
+		}
+		if err = m.reserveStatistics(ctx, e); err == nil {
+			r.Session, err = s.describe(ctx)
+		}
+		if err != nil {
+			e.state = nil
+		}
+		return r, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return identify(r.GetSession(), name.ID, origin), nil
+}
+
+// admitSettings checks the limits on n points under the settings of trial, and reserves
+// their memory beside overhead.
+func (m *Manager) admitSettings(ctx context.Context, e *entry, trial *state, n int, overhead int64) error {
+	if err := CheckLimit("rank", trial.sampler.Kernel().Rank, m.cfg.MaxRank, ""); err != nil {
+		return err
+	}
+	if err := m.checkPoints(trial.settings, n); err != nil {
+		return err
+	}
+	return m.admit(ctx, e, m.plan(trial, n)+overhead, int64(proto.Size(trial.settings)))
+}

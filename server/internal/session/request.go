@@ -1,0 +1,98 @@
+package session
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/sha256"
+	"maps"
+	"slices"
+	"strconv"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+)
+
+// request identifies a call and its contents. Without an id it has no digest.
+type request struct {
+	id     string
+	digest []byte
+}
+
+// changeRequest is the API's request for any change.
+type changeRequest interface {
+	proto.Message
+	GetRequestId() string
+}
+
+// newRequest digests a request. Digests are stored, so they are part of the format. What is hashed
+// is the request as format 1 spelt it, and then those of its set fields that came later. So a new
+// field needs no code here, and a request that leaves it unset keeps its digest.
+func newRequest(r changeRequest) request {
+	if r.GetRequestId() == "" {
+		return request{}
+	}
+	w := make(writer1, 0, 32)
+	w.request(r)
+	sum := sha256.Sum256(append(w, laterFields(r.ProtoReflect(), lastFields1)...))
+	return request{r.GetRequestId(), sum[:16]}
+}
+
+// matches checks that r is a repeat of the request that had its id first.
+func (r request) matches(firstDigest []byte) error {
+	if !bytes.Equal(r.digest, firstDigest) {
+		return ErrReused
+	}
+	return nil
+}
+
+// laterFields spells, at any depth, the set fields whose numbers are above their message's entry
+// in last. It goes in order of number, since protobuf promises no order for its own encoding.
+func laterFields(m protoreflect.Message, last map[protoreflect.Name]protoreflect.FieldNumber) (w writer1) {
+	var set []protoreflect.FieldDescriptor
+	for f := range m.Range {
+		set = append(set, f)
+	}
+	slices.SortFunc(set, func(a, b protoreflect.FieldDescriptor) int { return cmp.Compare(a.Number(), b.Number()) })
+	for _, f := range set {
+		later, within := f.Number() > last[m.Descriptor().Name()], last
+		if later {
+			within = nil // all that a later field holds counts
+		} else if f.Message() == nil || f.IsMap() {
+			continue
+		}
+		eachValue(f, m.Get(f), func(key string, v protoreflect.Value) {
+			var text string
+			if inner, ok := v.Interface().(protoreflect.Message); ok {
+				text = string(laterFields(inner, within))
+			} else {
+				text = v.String()
+			}
+			if later || text != "" {
+				w.int(int64(f.Number()))
+				w.string(key)
+				w.string(text)
+			}
+		})
+	}
+	return w
+}
+
+// eachValue visits a field's one value, or those of a list or a map with their indices or keys, in order.
+func eachValue(f protoreflect.FieldDescriptor, v protoreflect.Value, visit func(key string, v protoreflect.Value)) {
+	switch {
+	case f.IsList():
+		for i := range v.List().Len() {
+			visit(strconv.Itoa(i), v.List().Get(i))
+		}
+	case f.IsMap():
+		byKey := map[string]protoreflect.Value{}
+		for key, value := range v.Map().Range {
+			byKey[key.String()] = value
+		}
+		for _, key := range slices.Sorted(maps.Keys(byKey)) {
+			visit(key, byKey[key])
+		}
+	default:
+		visit("", v)
+	}
+}
