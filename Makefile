@@ -1,11 +1,18 @@
 # `make help` lists the targets. Tools install themselves under .cache, at the
 # versions pinned here.
 
+APIDIFF       := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 BUF           := github.com/bufbuild/buf/cmd/buf@v1.75.0
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GRPCURL       := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
 PROTOC_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+
+# The last release, and the records of its API.
+RELEASE    := f5fc190
+PROTO_API  := proto/released.binpb
+GO_API     := tests/released/go.apidiff
+PYTHON_API := tests/released/python.json
 
 PYTHON      ?= python3
 GOTESTFLAGS ?=
@@ -17,7 +24,7 @@ TOOLS     := .cache/tools
 VENV      := .cache/venv
 BENCH_ENV := .cache/bench-venv
 POSTGRES  := .cache/postgres
-API_IMAGE := proto/released.binpb
+MODULE    := github.com/repel-dpp/repel
 NUMERIC   := ./internal/... ./kernels/... ./sampler/...
 MODULES   := . deploy/check $(wildcard internal/*/_asm)
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
@@ -29,9 +36,9 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
-	test-grpcurl test-deploy test-image test-robustness fuzz postgres-start postgres-stop \
-	lint lint-go lint-python lint-proto check-cross check-tidy check-generated \
-	generate api-image bench bench-go bench-python bench-designs bench-quadrature bench-memory figures
+	test-grpcurl test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
+	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
+	generate record-api bench bench-go bench-python bench-designs bench-quadrature bench-memory figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -86,6 +93,11 @@ test-image: ## Build and run the image, and scrape it (needs root, buildah, prom
 test-robustness: build ## The long run of tests/robustness: 200 kills, 30 replica faults
 	go test -count=1 -timeout 30m -v ./tests/robustness -kills 200 -faults 30
 
+test-released: build $(VENV)/installed ## The last release's Python tests and command line, against this server (needs git history)
+	set -e; old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; git archive $(RELEASE) | tar -x -C "$$old"; \
+		go build -C "$$old" -o repel ./cmd/repel; cp tests/released/test_cli.py "$$old/client/python/tests"; \
+		REPEL_RELEASED="$$old/repel" $(VENV)/bin/pytest -q -rfEs "$$old/client/python"
+
 fuzz: ## Fuzz the requests, the stored records and the parsers, each for FUZZTIME
 	set -e; git grep -Eo '^func Fuzz[A-Za-z]+' -- '*_test.go' | while IFS=': ' read -r file _ name; do \
 		go test -run '^$$' -fuzz "^$$name\$$" -fuzztime $(FUZZTIME) ./$${file%/*}; \
@@ -101,7 +113,7 @@ postgres-stop: ## Stop it and delete its data
 
 ##@ Check
 
-lint: lint-go lint-python lint-proto ## Run all linters
+lint: lint-go lint-python lint-proto check-api ## Run all linters, and check the released API
 
 lint-go: $(TOOLS)/golangci-lint ## go vet and golangci-lint, formatting included
 	set -e; for m in $(MODULES); do go vet -C $$m -tags grpcurl,image ./...; done
@@ -112,10 +124,16 @@ lint-python: $(VENV)/installed ## ruff on all Python, mypy on the client's sourc
 	$(VENV)/bin/ruff format --check .
 	cd client/python && ../../$(VENV)/bin/mypy
 
-lint-proto: $(TOOLS)/buf ## buf lint, and buf breaking against the released API
+lint-proto: $(TOOLS)/buf ## buf lint, formatting included
 	$(TOOLS)/buf lint
 	$(TOOLS)/buf format --diff --exit-code
-	$(TOOLS)/buf breaking --against $(API_IMAGE)
+
+# apidiff succeeds whatever it finds, so its output decides.
+check-api: $(TOOLS)/buf $(TOOLS)/apidiff $(VENV)/installed ## Fail if a released name of the API, Go or Python is broken
+	$(TOOLS)/buf breaking --against $(PROTO_API)
+	$(TOOLS)/apidiff -m -incompatible $(GO_API) $(MODULE) > .cache/apidiff.txt 2>&1 || { cat .cache/apidiff.txt; exit 1; }
+	@! grep -v '^Ignoring internal package' .cache/apidiff.txt
+	$(VENV)/bin/python tests/released/python_api.py check client/python/src $(PYTHON_API)
 
 check-cross: ## Build and vet for arm64
 	GOARCH=arm64 go build -trimpath ./...
@@ -140,8 +158,10 @@ generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc ## Reg
 	PYTHON=$(PYTHON) client/python/generate.sh
 	set -e; for m in $(MODULES); do go generate -C $$m ./...; done
 
-api-image: $(TOOLS)/buf ## Record today's API as the one that must not break
-	$(TOOLS)/buf build --exclude-source-info -o $(API_IMAGE)
+record-api: $(TOOLS)/buf $(TOOLS)/apidiff $(VENV)/installed ## At a release: record today's names as those that must not break
+	$(TOOLS)/buf build --exclude-source-info -o $(PROTO_API)
+	GOFLAGS=-trimpath $(TOOLS)/apidiff -m -w $(GO_API) $(MODULE)
+	$(VENV)/bin/python tests/released/python_api.py record client/python/src $(PYTHON_API)
 
 figures: ## Redraw docs/figures
 	go run ./docs/figures
@@ -159,8 +179,8 @@ bench-designs: build $(BENCH_ENV)/installed ## Design quality beside Sobol, Lati
 bench-quadrature: build $(BENCH_ENV)/installed ## Integrate beside Sobol and Monte Carlo
 	$(BENCH_ENV)/bin/python bench/quadrature.py
 
-bench-go: ## Finite rank, the sweeps of joint, and the server's round trips
-	go test -run '^$$' -bench 'FiniteRank|Sweeps' -benchtime 1x -timeout 30m ./sampler
+bench-go: ## Finite rank, the sweeps of joint, removals, and the server's round trips
+	go test -run '^$$' -bench 'FiniteRank|Sweeps|DrawAndRemove' -benchtime 1x -timeout 30m ./sampler
 	tests/postgres.sh with go test -run '^$$' -bench . -benchtime 10x -timeout 30m ./server
 
 bench-memory: build ## The server's peak resident memory (Linux)
@@ -168,6 +188,7 @@ bench-memory: build ## The server's peak resident memory (Linux)
 
 # Tools. With a warm build cache, installing one only links it.
 
+$(TOOLS)/apidiff:            PACKAGE := $(APIDIFF)
 $(TOOLS)/buf:                PACKAGE := $(BUF)
 $(TOOLS)/golangci-lint:      PACKAGE := $(GOLANGCI_LINT)
 $(TOOLS)/grpcurl:            PACKAGE := $(GRPCURL)

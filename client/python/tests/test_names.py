@@ -1,0 +1,21 @@
+import typing
+
+import repel
+from repel.v1 import session_pb2 as pb
+
+
+def spelt(enum, prefix):
+    names = [name for name, number in enum.items() if number]
+    return {name.removeprefix(prefix).lower().replace("_", "-") for name in names}
+
+
+def literals(annotation):
+    return set(typing.get_args(typing.get_args(annotation)[0]))
+
+
+def test_the_types_offer_all_that_the_api_has():
+    settings = typing.get_type_hints(repel.Settings)
+    assert set(settings) == set(pb.Settings.DESCRIPTOR.fields_by_name)
+    assert set(typing.get_args(repel.Family)) == spelt(pb.KernelFamily, "KERNEL_FAMILY_")
+    assert literals(settings["selection"]) == spelt(pb.Selection, "SELECTION_")
+    assert literals(settings["engine"]) == spelt(pb.Engine, "ENGINE_") | {"auto"}
