@@ -37,9 +37,9 @@ linters:
             - pkg: google.golang.org/grpc
               desc: the sampler is a plain library
             - pkg: google.golang.org/protobuf
-              desc: protobuf types stop at the server's edge
+              desc: protobuf types never reach the sampler
             - pkg: github.com/repel-dpp/repel/proto
-              desc: protobuf types stop at the server's edge
+              desc: protobuf types never reach the sampler
         client:
           files: ["**/client/**", "!$test"]
           deny:

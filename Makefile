@@ -75,7 +75,7 @@ test-go: build ## The Go tests, with a temporary PostgreSQL if one is installed
 test-python: build $(VENV)/installed ## The Python client's tests, against bin/repel
 	$(VENV)/bin/pytest -q -rfEs client/python
 
-test-race: build ## The Go tests under the race detector, but for the sampler's statistical ones
+test-race: build ## The Go tests under the race detector, except the sampler's statistical ones
 	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) ./...
 
 test-purego: ## The numeric packages without assembly

@@ -48,7 +48,7 @@ type listed struct {
 // density returns the domain's density, up to date.
 func (d *draw) density(ctx context.Context) (*density, error) {
 	now := version{law: d.law, posterior: d.posterior(), epoch: d.posterior().Epoch()}
-	if d.law.wsabi {
+	if d.law.WSABI {
 		now.valueChanges = d.valueChanges
 	}
 	cached := &d.domain.density
@@ -64,8 +64,8 @@ func (d *draw) density(ctx context.Context) (*density, error) {
 }
 
 func (s *Sampler) quality(ctx context.Context) (q proposal.Quality, err error) {
-	if !s.law.wsabi {
-		return proposal.Quality{Mixture: s.law.mixture}, nil
+	if !s.law.WSABI {
+		return proposal.Quality{Mixture: s.law.bumps}, nil
 	}
 	if e, scale := s.evidence(math.Sqrt); scale > 0 {
 		q.Mean, err = s.posterior().(*posterior.Exact).Mean(ctx, e) // newLaw allows no other with a quality
@@ -74,7 +74,7 @@ func (s *Sampler) quality(ctx context.Context) (q proposal.Quality, err error) {
 }
 
 func (d *draw) target(c *density, exact *posterior.Exact) *proposal.Target {
-	return &proposal.Target{Region: d.domain.region, Kernel: exact.Kernel(), Noise: d.law.noise, Seed: d.seed, Quality: c.quality}
+	return &proposal.Target{Region: d.domain.region, Kernel: exact.Kernel(), Noise: d.law.Noise, Seed: d.seed, Quality: c.quality}
 }
 
 // plainStage returns the stage whose proposals know nothing of the points held.

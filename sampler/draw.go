@@ -109,7 +109,7 @@ func (d *draw) step(ctx context.Context, ahead int, hold func(Point)) error {
 	if p.stage != nil {
 		p.stage.exact.Accept(&p.stage.queue)
 	}
-	p.Variance *= d.law.kernel.Variance
+	p.Variance *= d.law.Kernel.Variance
 	hold(p.Point)
 	if d.progress != nil {
 		d.progress(Step{p.Engine, d.position - position, time.Since(began)})

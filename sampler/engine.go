@@ -28,7 +28,7 @@ var envelopeWork = [...]int{1 << 9, 1 << 12, 1 << 15, 1 << 15}
 // result follows the law too. The choice rests on the points held alone, never on a clock.
 func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 	exact, canThin := d.posterior().(*posterior.Exact)
-	if !canThin || d.law.engine == InverseCDF {
+	if !canThin || d.law.Engine == InverseCDF {
 		if d.domain.candidates {
 			return d.fromList(ctx, InverseCDF)
 		}
@@ -82,7 +82,7 @@ func stablePrefix(n int) int {
 // mayInvert reports whether the inverse-CDF engine may be used for n points of a stationary kernel.
 func (s *Sampler) mayInvert(n int) bool {
 	l := s.law
-	return l.engine == InverseCDF || l.engine == Auto && n <= autoInversePoints && l.notInvertible == ""
+	return l.Engine == InverseCDF || l.Engine == Auto && n <= autoInversePoints && l.notInvertible == ""
 }
 
 // patience returns how many plain proposals cost about as much as a point from the next method.
@@ -95,10 +95,10 @@ func (d *draw) patience(f *chol.Factor) uint64 {
 	switch {
 	case d.domain.short():
 		worth = float64(len(d.domain.list)) * (1 + float64(n*n)/48/proposalCost)
-	case d.law.wsabi:
+	case d.law.WSABI:
 		worth = 512
 	case d.mayInvert(n):
-		worth = max(1024, invcdf.Cost(d.law.kernel.Family, n, dim)/proposalCost)
+		worth = max(1024, invcdf.Cost(d.law.Kernel.Family, n, dim)/proposalCost)
 	}
 	hopeless := 0
 	for i := max(n-8, 0); i < n; i++ {
@@ -115,9 +115,9 @@ func (d *draw) patience(f *chol.Factor) uint64 {
 // workLimit returns the most proposals to spend on a point with the last envelope.
 func (d *draw) workLimit() uint64 {
 	switch l := d.law; {
-	case l.noise < 1e-6 || l.wsabi:
+	case l.Noise < 1e-6 || l.WSABI:
 		return 1 << 25 / uint64(4+len(d.domain.region.Axes)) // about a second
-	case len(l.mixture) > 0:
+	case len(l.bumps) > 0:
 		return 1 << 26
 	}
 	return 1 << 62 // V ≥ s, so a million feasible proposals are enough on average
@@ -127,7 +127,7 @@ func (d *draw) workLimitError() error {
 	l := d.law
 	advice := "shorten the lengthscales, or raise the noise (1e-6 of the signal variance is always enough)"
 	switch {
-	case l.wsabi || len(l.mixture) > 0:
+	case l.WSABI || len(l.bumps) > 0:
 		advice = "shorten the lengthscales, raise the noise, or use a broader quality"
 	case l.notInvertible == "":
 		advice = "use the inverse-cdf engine, " + advice

@@ -34,11 +34,11 @@ func TestSaturatedSessionKeepsWorking(t *testing.T) {
 func TestDefaultLengthscale(t *testing.T) {
 	s := must(sampler.New(spaceOf(space.Parameter{Upper: 1}, space.Parameter{}, space.Parameter{Upper: 9}), 1, sampler.Settings{}))
 	for _, c := range []struct {
-		n       int
-		horizon float64
+		n    int
+		grid float64
 	}{{0, 16}, {15, 16}, {16, 32}, {63, 64}, {64, 128}} {
 		must(s.Draw(t.Context(), c.n-s.Len(), nil))
-		near(t, "lengthscale", s.Kernel().Lengthscales[0], 0.6/math.Sqrt(c.horizon), 1e-15)
+		near(t, "lengthscale", s.Kernel().Lengthscales[0], 0.6/math.Sqrt(c.grid), 1e-15)
 	}
 	check(t, s.Update(sampler.Settings{Selection: sampler.MinError}))
 	near(t, "lengthscale", s.Kernel().Lengthscales[0], 1.8/math.Sqrt(128), 1e-15)

@@ -65,7 +65,7 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 	}
 	if estimator == DefaultEstimator {
 		estimator = BayesianEstimator
-		if s.law.wsabi {
+		if s.law.WSABI {
 			estimator = WSABIEstimator
 		}
 	}
@@ -85,7 +85,7 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 		return Integral{}, err
 	}
 	in.Estimate *= volume
-	in.Variance *= s.law.kernel.Variance * volume * volume
+	in.Variance *= s.law.Kernel.Variance * volume * volume
 	floats.Scale(volume, in.Weights)
 	return in, nil
 }
@@ -104,13 +104,13 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 		return "needs linear scales: make the logarithm the parameter"
 	case volume == 0 || math.IsInf(volume, 1):
 		return "needs a space whose volume is within the range of float64"
-	case estimator == WSABIEstimator && l.kernel.Family.FiniteRank():
+	case estimator == WSABIEstimator && l.Kernel.Family.FiniteRank():
 		return "needs se or a product Matérn kernel"
 	case estimator == WSABIEstimator && (valued == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
 		return "needs reported values, none of them negative"
 	case estimator != UnbiasedEstimator:
 		return ""
-	case l.kernel.Family != kernels.Polynomial || l.noise > saturatedBelow:
+	case l.Kernel.Family != kernels.Polynomial || l.Noise > saturatedBelow:
 		return "needs a polynomial kernel without noise"
 	case len(s.points) != rank:
 		return fmt.Sprintf("needs %d points, one per feature, and there are %d", rank, len(s.points))
@@ -146,7 +146,7 @@ func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in 
 // unbiasedWeights returns 1 / k(x, x), for a signal variance of 1.
 func (s *Sampler) unbiasedWeights(points [][]float64) (weights []float64, err error) {
 	r := s.whole.region
-	k, err := kernels.Kernel{Family: kernels.Polynomial, Degree: s.law.kernel.Degree}.Func(len(r.Axes))
+	k, err := kernels.Kernel{Family: kernels.Polynomial, Degree: s.law.Kernel.Degree}.Func(len(r.Axes))
 	if err != nil {
 		return nil, err
 	}

@@ -16,72 +16,54 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
-const (
-	// The noise floor keeps K + sI positive definite in float64.
-	minNoise, maxNoise = 1e-12, 1e12
-	// maxEffort bounds BestOf and Sweeps.
-	maxEffort = 1_000_000
-)
+// The noise floor keeps K + sI positive definite in float64.
+const minNoise, maxNoise = 1e-12, 1e12
 
 // A law is Settings that have been checked against a space, with the defaults filled in.
 type law struct {
+	// Here Noise is s, a fraction of the signal variance, and bumps stands for Mixture.
+	// Kernel.Lengthscales stays empty for the default.
+	Settings
 	region       *region.Region
-	kernel       kernels.Kernel // Lengthscales stays empty for the default
-	lengthFactor float64        // multiplies the default lengthscale
-	noise        float64        // s
 	selector     *selector
-	bestOf       int
-	sweeps       int
-	engine       Engine
-	mixture      proposal.Mixture
-	wsabi        bool
+	bumps        proposal.Mixture
+	lengthFactor float64 // multiplies the default lengthscale
 
 	needs         posterior.Needs // what every draw uses of the posterior
 	notInvertible string          // why the inverse-CDF engine cannot draw, or empty if it can
 }
 
 func newLaw(r *region.Region, set Settings) (*law, error) {
-	switch {
-	case !selectionNames.Has(set.Selection):
-		return nil, field.Errorf("selection", "unknown selection %v", set.Selection)
-	case !engineNames.Has(set.Engine):
-		return nil, field.Errorf("engine", "unknown engine %v", set.Engine)
-	case set.BestOf < 0 || set.BestOf > maxEffort:
-		return nil, field.Errorf("best_of", "must be between 0 and %d, got %d", maxEffort, set.BestOf)
-	case set.Sweeps < 0 || set.Sweeps > maxEffort:
-		return nil, field.Errorf("sweeps", "must be between 0 and %d, got %d", maxEffort, set.Sweeps)
-	case set.WSABI && len(set.Mixture) > 0:
-		return nil, field.Errorf("wsabi", "cannot be combined with a mixture")
+	if err := set.resolve(); err != nil {
+		return nil, err
 	}
-	l := &law{
-		region: r, selector: &selectors[set.Selection], engine: set.Engine, wsabi: set.WSABI,
-		bestOf: cmp.Or(set.BestOf, defaults.BestOf), sweeps: cmp.Or(set.Sweeps, defaults.Sweeps),
-	}
+	l := &law{Settings: set, region: r, selector: &selectors[set.Selection]}
+	l.Mixture = nil
 	for i, g := range set.Mixture {
 		bump, err := newBump(r, g)
 		if err != nil {
 			return nil, field.In(err, "mixture[%d]", i)
 		}
-		l.mixture = append(l.mixture, bump)
+		l.bumps = append(l.bumps, bump)
 	}
 	if err := l.setKernel(set.Kernel); err != nil {
 		return nil, field.In(err, "kernel")
 	}
-	ratio := set.Noise / l.kernel.Variance
+	ratio := set.Noise / l.Kernel.Variance
 	if !(ratio >= 0 && ratio <= maxNoise) {
 		return nil, field.Errorf("noise", "must be between 0 and %g times the signal variance, got %v", maxNoise, set.Noise)
 	}
 	// Scaling both variances alike changes the last digits of their ratio. Rounding it to 14 digits
 	// keeps that from changing the points.
-	l.noise, _ = strconv.ParseFloat(strconv.FormatFloat(max(ratio, minNoise), 'e', 13, 64), 64)
+	l.Noise, _ = strconv.ParseFloat(strconv.FormatFloat(max(ratio, minNoise), 'e', 13, 64), 64)
 
 	l.needs = l.selector.needs
 	switch {
-	case l.engine == InverseCDF && l.notInvertible != "":
+	case l.Engine == InverseCDF && l.notInvertible != "":
 		return nil, field.Errorf("engine", "inverse-cdf %s", l.notInvertible)
-	case l.engine == Thinning && l.kernel.Family.FiniteRank():
-		return nil, field.Errorf("engine", "a %v kernel is drawn by inverse-cdf only", l.kernel.Family)
-	case l.engine == InverseCDF:
+	case l.Engine == Thinning && l.Kernel.Family.FiniteRank():
+		return nil, field.Errorf("engine", "a %v kernel is drawn by inverse-cdf only", l.Kernel.Family)
+	case l.Engine == InverseCDF:
 		l.needs |= posterior.NeedClosedForm
 	}
 	return l, nil
@@ -101,7 +83,7 @@ func (l *law) setKernel(k kernels.Kernel) error {
 	if k.Family == kernels.Nystrom || k.Family == kernels.Fourier {
 		k.Base = cmp.Or(k.Base, kernels.SE)
 	}
-	l.kernel = k
+	l.Kernel = k
 	l.notInvertible = l.whyNotInvertible()
 	switch {
 	case len(k.Matrix) > 0 && slices.Contains(l.region.Categorical(), true):
@@ -117,7 +99,7 @@ func (l *law) setKernel(k kernels.Kernel) error {
 }
 
 func (l *law) newPosterior(gridSize int, host *posterior.Host) (posterior.Posterior, error) {
-	return posterior.New(posterior.Config{Region: l.region, Kernel: l.axisKernel(gridSize), Noise: l.noise, Host: host})
+	return posterior.New(posterior.Config{Region: l.region, Kernel: l.axisKernel(gridSize), Noise: l.Noise, Host: host})
 }
 
 func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
@@ -152,17 +134,17 @@ func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
 }
 
 func (l *law) sameCovariance(other *law) bool {
-	return l.noise == other.noise && l.lengthFactor == other.lengthFactor && reflect.DeepEqual(l.kernel, other.kernel)
+	return l.Noise == other.Noise && l.lengthFactor == other.lengthFactor && reflect.DeepEqual(l.Kernel, other.Kernel)
 }
 
 // whyNoClosedForm says why the integrals of the kernel over the space have no closed form, if so.
 func (l *law) whyNoClosedForm() string {
 	r := l.region
 	switch {
-	case len(l.kernel.Matrix) > 0:
+	case len(l.Kernel.Matrix) > 0:
 		return "needs a kernel that factorises, and one with a matrix does not"
-	case !l.kernel.Family.FiniteRank() && !l.kernel.Family.Factorises(len(r.Axes)):
-		return fmt.Sprintf("needs a kernel that factorises, such as se or product-%v", l.kernel.Family)
+	case !l.Kernel.Family.FiniteRank() && !l.Kernel.Family.Factorises(len(r.Axes)):
+		return fmt.Sprintf("needs a kernel that factorises, such as se or product-%v", l.Kernel.Family)
 	case len(r.Axes) == 0:
 		return "needs a parameter that is not constant"
 	case r.Constrained():
@@ -175,7 +157,7 @@ func (l *law) whyNoClosedForm() string {
 
 // whyNotInvertible says why the inverse-CDF engine cannot draw, if so.
 func (l *law) whyNotInvertible() string {
-	if l.wsabi || len(l.mixture) > 0 {
+	if l.WSABI || len(l.bumps) > 0 {
 		return "takes no quality"
 	}
 	return l.whyNoClosedForm()

@@ -11,7 +11,7 @@ import (
 // gridSize returns M, the number of points that the default lengthscale suits while n are held:
 // the first power of two above n, from 16. It is 0 if the kernel has no default lengthscale.
 func (l *law) gridSize(n int) int {
-	k := &l.kernel
+	k := &l.Kernel
 	if len(k.Lengthscales) > 0 || len(k.Matrix) > 0 || k.Family == kernels.Polynomial {
 		return 0
 	}
@@ -35,7 +35,7 @@ func (l *law) defaultLength(gridSize int) float64 {
 
 // lengthscales returns one for each parameter, or none if the kernel has none.
 func (l *law) lengthscales(gridSize int) []float64 {
-	lengths := l.kernel.Lengthscales
+	lengths := l.Kernel.Lengthscales
 	if gridSize > 0 {
 		lengths = []float64{l.defaultLength(gridSize)}
 	}
@@ -47,14 +47,14 @@ func (l *law) lengthscales(gridSize int) []float64 {
 
 // axisKernel returns the kernel over the parameters that are not constant.
 func (l *law) axisKernel(gridSize int) kernels.Kernel {
-	k, all := l.kernel, l.lengthscales(gridSize)
+	k, all := l.Kernel, l.lengthscales(gridSize)
 	k.Lengthscales, k.Matrix = nil, nil
 	for _, a := range l.region.Axes {
 		if len(all) > 0 {
 			k.Lengthscales = append(k.Lengthscales, all[a.Index])
-		} else if len(l.kernel.Matrix) > 0 {
+		} else if len(l.Kernel.Matrix) > 0 {
 			for _, b := range l.region.Axes {
-				k.Matrix = append(k.Matrix, l.kernel.Matrix[a.Index*l.region.Parameters()+b.Index])
+				k.Matrix = append(k.Matrix, l.Kernel.Matrix[a.Index*l.region.Parameters()+b.Index])
 			}
 		}
 	}

@@ -88,7 +88,7 @@ func (s *Sampler) checkValue(name string, v float64) error {
 	switch {
 	case !field.Finite(v):
 		return field.Errorf(name, "must be finite, got %v", v)
-	case s.law.wsabi && v < 0:
+	case s.law.WSABI && v < 0:
 		return field.Errorf(name, "must not be negative under the WSABI quality, got %v", v)
 	}
 	return nil

@@ -25,7 +25,7 @@ func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, va
 	if variances, err = s.posterior().Variances(ctx, locations); err != nil {
 		return nil, nil, err
 	}
-	floats.Scale(s.law.kernel.Variance, variances)
+	floats.Scale(s.law.Kernel.Variance, variances)
 	e, scale := s.evidence(nil)
 	if scale == 0 {
 		return make([]float64, len(locations)), variances, nil

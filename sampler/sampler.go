@@ -81,7 +81,7 @@ func (s *Sampler) Update(settings Settings) error {
 	old := s.law
 	s.law, s.badSettings = l, field.In(err, "settings")
 	same := old != nil && old.sameCovariance(l)
-	if s.lastID > 0 && (!same || old.selector != l.selector) {
+	if s.lastID > 0 && (!same || old.Selection != l.Selection) {
 		s.lawChanged = true
 	}
 	if !same {
@@ -111,7 +111,7 @@ func (s *Sampler) Kernel() kernels.Kernel {
 	if s.objection != nil {
 		return kernels.Kernel{}
 	}
-	k := s.law.kernel
+	k := s.law.Kernel
 	k.Lengthscales, k.Matrix = s.law.lengthscales(s.posteriors[0].gridSize), slices.Clone(k.Matrix)
 	k.Rank = s.posterior().Rank()
 	return k

@@ -12,7 +12,7 @@ const saturatedBelow = 1e-9
 // Saturated reports whether Z is below 1e-9. The kernel then has little left to tell points apart,
 // and draws tend to uniform.
 func (s *Sampler) Saturated(ctx context.Context) (bool, error) {
-	if err := s.ready(); err != nil || s.law.noise >= saturatedBelow || len(s.points) == 0 {
+	if err := s.ready(); err != nil || s.law.Noise >= saturatedBelow || len(s.points) == 0 {
 		return false, err
 	}
 	// Most sessions are far from the threshold, and a rough mean shows that in O(N).
@@ -34,7 +34,7 @@ func (s *Sampler) MeanVariance(ctx context.Context) (float64, error) {
 		return 0, err
 	}
 	z, err := s.meanVariance(ctx, s.law.notInvertible == "")
-	return z * s.law.kernel.Variance, err
+	return z * s.law.Kernel.Variance, err
 }
 
 func (s *Sampler) meanVariance(ctx context.Context, closed bool) (float64, error) {

@@ -96,7 +96,7 @@ func (d *draw) joint(ctx context.Context, n int) error {
 	}
 	first, undo := len(d.points), d.mark()
 	d.useGrid(d.law.gridSize(first + n - 1)) // one kernel serves the whole batch: that of its last point
-	for i := range n * (1 + d.law.sweeps) {
+	for i := range n * (1 + d.law.Sweeps) {
 		if i >= n {
 			d.drop(first) // the oldest of the batch, whose successor goes to the end
 		}
@@ -121,7 +121,7 @@ func (d *draw) choose(ctx context.Context, ahead int) (pick, error) {
 		return d.sample(ctx, ahead)
 	}
 	var points []Point
-	for left := d.law.bestOf; left > 0; left-- {
+	for left := d.law.BestOf; left > 0; left-- {
 		p, err := d.sample(ctx, left)
 		if err != nil {
 			return pick{}, err

@@ -1,7 +1,11 @@
 package sampler
 
 import (
+	"cmp"
+
+	"github.com/repel-dpp/repel/internal/defaults"
 	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
 )
 
@@ -26,6 +30,25 @@ type Settings struct {
 	// WSABI multiplies the density by the squared posterior mean of the square root
 	// of the reported values (WSABI-L), once one of them is positive.
 	WSABI bool
+}
+
+// resolve checks the settings that do not depend on the space, and fills in their defaults.
+func (s *Settings) resolve() error {
+	const maxEffort = 1_000_000
+	switch {
+	case !selectionNames.Has(s.Selection):
+		return field.Errorf("selection", "unknown selection %v", s.Selection)
+	case !engineNames.Has(s.Engine):
+		return field.Errorf("engine", "unknown engine %v", s.Engine)
+	case s.BestOf < 0 || s.BestOf > maxEffort:
+		return field.Errorf("best_of", "must be between 0 and %d, got %d", maxEffort, s.BestOf)
+	case s.Sweeps < 0 || s.Sweeps > maxEffort:
+		return field.Errorf("sweeps", "must be between 0 and %d, got %d", maxEffort, s.Sweeps)
+	case s.WSABI && len(s.Mixture) > 0:
+		return field.Errorf("wsabi", "cannot be combined with a mixture")
+	}
+	s.BestOf, s.Sweeps = cmp.Or(s.BestOf, defaults.BestOf), cmp.Or(s.Sweeps, defaults.Sweeps)
+	return nil
 }
 
 // Gaussian is one component of a mixture, with independent coordinates. Entries for

@@ -79,7 +79,8 @@ func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessio
 		if err := s.apply(r); err != nil {
 			return nil, err
 		}
-		if err = m.reserveStatistics(ctx, e); err == nil {
+		err = m.reserveStatistics(ctx, e)
+		if err == nil {
 			r.Session, err = s.describe(ctx)
 		}
 		if err != nil {
