@@ -110,12 +110,13 @@ func (r *Region) Spacing(n int) (spacing float64, dim int) {
 		return logFixed, dim
 	}
 	const finest = 1e-9
+	// Once a finite region is full, a finer spacing adds nothing.
+	logPoints := min(math.Log(float64(n)), math.Log(r.Size())-1e-9)
 	lo, hi := finest, 1.0
 	for range 50 {
 		h := math.Sqrt(lo * hi)
-		// Once a finite region is full, a finer spacing adds nothing.
 		logFixed, dim := grid(h)
-		if logFixed-float64(dim)*math.Log(h) < min(math.Log(float64(n)), math.Log(r.Size())-1e-9) {
+		if logFixed-float64(dim)*math.Log(h) < logPoints {
 			hi = h
 		} else {
 			lo = h

@@ -7,6 +7,8 @@ import (
 
 	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"github.com/repel-dpp/repel/internal/enum"
@@ -75,7 +77,7 @@ func samples(f protoreflect.FieldDescriptor) (values []protoreflect.Value) {
 		return values
 	}
 	for _, v := range map[protoreflect.Kind][]any{
-		protoreflect.BoolKind: {true}, protoreflect.StringKind: {"a", "b"}, protoreflect.DoubleKind: {0.1, 2.5},
+		protoreflect.BoolKind: {true}, protoreflect.StringKind: {"a", "b"}, protoreflect.BytesKind: {[]byte("a"), []byte("b")}, protoreflect.DoubleKind: {0.1, 2.5},
 		protoreflect.Int32Kind: {int32(3), int32(4)}, protoreflect.Int64Kind: {int64(3), int64(1 << 40)}, protoreflect.Uint64Kind: {uint64(3), uint64(1 << 63)},
 	}[f.Kind()] {
 		values = append(values, protoreflect.ValueOf(v))
@@ -190,6 +192,22 @@ func TestEveryFieldIsDigested(t *testing.T) {
 	}
 }
 
+func TestEveryUnknownEnumValueIsRefused(t *testing.T) {
+	for _, v := range variants(&record{}) {
+		changed := false
+		_ = protorange.Range(v.with.ProtoReflect(), func(at protopath.Values) error {
+			if f := at.Index(-1).Step.FieldDescriptor(); f != nil && f.Enum() != nil {
+				at.Index(-2).Value.Message().Set(f, protoreflect.ValueOfEnum(99))
+				changed = true
+			}
+			return nil
+		})
+		if _, err := decode(must(encode(v.with, 1, 1)), 1, 1); (err != nil) != changed {
+			t.Errorf("{%v} got %v", v.with, err)
+		}
+	}
+}
+
 // The spelling of later fields is stored, by way of digests, so it must never change.
 func TestSpellingOfLaterFields(t *testing.T) {
 	s := &pb.Session{}
@@ -199,7 +217,7 @@ func TestSpellingOfLaterFields(t *testing.T) {
 	if got := laterFields(s.ProtoReflect(), lastFields1); len(got) != 0 {
 		t.Errorf("format 1 had all these fields, but got %q", got)
 	}
-	earlier := map[protoreflect.Name]protoreflect.FieldNumber{"Session": 9, "Space": 1, "Parameter": 3, "Settings": 2}
+	earlier := lastFields{"Session": 9, "Space": 1, "Parameter": 3, "Settings": 2}
 	const want = "\x04\x00%\x02\x011\f\b\x00\t\x02\x010\x01a\x02\x011\x00\x04\x010\x11\x02\x01x\x04-0.1\x02\x01y\x051e+21" + // the space
 		"\b\x00\n\x06\x00\x012\x0e\x00\x03\x04\x00\x00" // the settings
 	if got := laterFields(s.ProtoReflect(), earlier); string(got) != want {

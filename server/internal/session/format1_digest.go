@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -20,7 +19,7 @@ import (
 // since, which request.go adds. format1.go describes the encoding.
 
 // lastFields1 has the highest field number that each message of a request had under format 1.
-var lastFields1 = map[protoreflect.Name]protoreflect.FieldNumber{
+var lastFields1 = lastFields{
 	"CreateSessionRequest": 2, "UpdateSessionRequest": 4, "DeleteSessionRequest": 2, "DrawRequest": 5,
 	"AddPointsRequest": 3, "RemovePointsRequest": 3, "ReportValuesRequest": 4,
 	"Session": 9, "Space": 2, "Parameter": 4, "RealRange": 4, "IntegerRange": 4, "Categories": 1, "Constraint": 2,

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
@@ -55,7 +56,7 @@ func decode(data []byte, key journal.Key, seq int64) (*record, error) {
 		known = true
 	case 2:
 		wellFormed = proto.UnmarshalOptions{DiscardUnknown: true}.Unmarshal(body, r) == nil
-		known = proto.Size(r) == len(body) && convert.CheckEnums(r) == nil // discarded fields shrink it
+		known = proto.Size(r) == len(body) && hasKnownEnums(r) // discarded fields shrink it
 	}
 	switch {
 	case !wellFormed:
@@ -64,4 +65,14 @@ func decode(data []byte, key journal.Key, seq int64) (*record, error) {
 		return nil, fmt.Errorf("%w: record %d needs a newer release", ErrDamaged, seq)
 	}
 	return r, nil
+}
+
+// hasKnownEnums leaves only the session to reflection, which would take longer than decoding the points.
+func hasKnownEnums(r *record) bool {
+	for _, p := range r.Points {
+		if repelv1.Engine_name[int32(p.GetEngine())] == "" {
+			return false
+		}
+	}
+	return storedpb.Kind_name[int32(r.Kind)] != "" && (r.Session == nil || convert.CheckEnums(r.Session) == nil)
 }

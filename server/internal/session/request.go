@@ -45,20 +45,19 @@ func (r request) matches(firstDigest []byte) error {
 	return nil
 }
 
-// laterFields spells, at any depth, the set fields whose numbers are above their message's entry
-// in last. It goes in order of number, since protobuf promises no order for its own encoding.
-func laterFields(m protoreflect.Message, last map[protoreflect.Name]protoreflect.FieldNumber) (w writer1) {
-	var set []protoreflect.FieldDescriptor
-	for f := range m.Range {
-		set = append(set, f)
-	}
-	slices.SortFunc(set, func(a, b protoreflect.FieldDescriptor) int { return cmp.Compare(a.Number(), b.Number()) })
-	for _, f := range set {
+// lastFields has a field number for each message. The fields above it are the later ones.
+type lastFields map[protoreflect.Name]protoreflect.FieldNumber
+
+// laterFields spells the later fields that are set, at any depth. It does not use protobuf's
+// own encoding, which may change from one version of the library to the next.
+func laterFields(m protoreflect.Message, last lastFields) (w writer1) {
+	for _, f := range fieldsToSpell(m.Descriptor(), last) {
+		if !m.Has(f) {
+			continue
+		}
 		later, within := f.Number() > last[m.Descriptor().Name()], last
 		if later {
 			within = nil // all that a later field holds counts
-		} else if f.Message() == nil || f.IsMap() {
-			continue
 		}
 		eachValue(f, m.Get(f), func(key string, v protoreflect.Value) {
 			var text string
@@ -75,6 +74,19 @@ func laterFields(m protoreflect.Message, last map[protoreflect.Name]protoreflect
 		})
 	}
 	return w
+}
+
+// fieldsToSpell returns the fields that are later ones or can hold some, in order of number.
+func fieldsToSpell(m protoreflect.MessageDescriptor, last lastFields) (found []protoreflect.FieldDescriptor) {
+	fields, lastOld := m.Fields(), last[m.Name()]
+	for i := range fields.Len() {
+		f := fields.Get(i)
+		if f.Number() > lastOld || f.Message() != nil && !f.IsMap() && fieldsToSpell(f.Message(), last) != nil {
+			found = append(found, f)
+		}
+	}
+	slices.SortFunc(found, func(a, b protoreflect.FieldDescriptor) int { return cmp.Compare(a.Number(), b.Number()) })
+	return found
 }
 
 // eachValue visits a field's one value, or those of a list or a map with their indices or keys, in order.
