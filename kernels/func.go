@@ -16,9 +16,9 @@ import (
 // Func returns k(a, b), signal variance included, for points of dim coordinates. It follows the
 // definitions plainly, where a sampler has faster ways to the same values.
 //
-// Coordinates are on the scale where a parameter's range is [0, 1]. Two categories are 1 apart
-// unless they are the same. The function is safe for concurrent use, and panics if a point has
-// another length.
+// The function is safe for concurrent use, and panics if a point has another length. To get a
+// sampler's values, give it what a sampler sees: each range scaled to [0, 1], different categories
+// 1 apart, and constant parameters left out, of the points and of k.
 //
 // k must be valid and leave no choice to a sampler: it needs a family and, unless that is
 // Polynomial, lengthscales or a matrix. Nystrom and Fourier are refused, since only a sampler

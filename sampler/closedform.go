@@ -10,7 +10,7 @@ import (
 
 // closedForm returns the integrals of V over the whole space.
 func (s *Sampler) closedForm(ctx context.Context) (posterior.ClosedForm, error) {
-	if err := s.ready(); err != nil {
+	if err := s.ready(ctx); err != nil {
 		return posterior.ClosedForm{}, err
 	}
 	if why := s.law.notInvertible; why != "" {

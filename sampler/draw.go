@@ -58,14 +58,15 @@ type draw struct {
 	*Sampler
 	domain   *domain
 	progress func(Step)
-	finalLen int // how many points the sampler will hold at the end
+	initial  []gridPosterior // the posteriors at the start
+	finalLen int             // how many points the sampler will hold at the end
 	// failedEnvelopes counts the envelopes given up on for the present point. Where several
 	// draws compete for that point, the later ones skip them.
 	failedEnvelopes int
 }
 
 func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {
-	if err := s.ready(); err != nil {
+	if err := s.refusal(); err != nil {
 		return nil, err
 	}
 	if n < 0 {
@@ -81,7 +82,7 @@ func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {
 	if left := s.remaining(d, n); left < n {
 		return nil, &ExhaustedError{Remaining: left}
 	}
-	return &draw{Sampler: s, domain: d, progress: opts.Progress, finalLen: len(s.points) + n}, nil
+	return &draw{Sampler: s, domain: d, progress: opts.Progress, initial: s.posteriors, finalLen: len(s.points) + n}, nil
 }
 
 // A pick is a point that an engine has drawn, with V in its Variance.
@@ -96,6 +97,7 @@ func (d *draw) step(ctx context.Context, ahead int, hold func(Point)) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
+	d.keepIdle(ctx, 0) // the last point may have changed the lengthscale
 	var began time.Time
 	if d.progress != nil {
 		began = time.Now()

@@ -86,12 +86,12 @@ func (s *Sampler) mayInvert(n int) bool {
 }
 
 // patience returns how many plain proposals cost about as much as a point from the next method.
-// The factor's last pivots are V at the last points drawn. If most of those were too low for
-// so many proposals to find, it returns far fewer.
+// It returns far fewer if they would probably all fail, judging by V at the last few points,
+// which the factor's last pivots record.
 func (d *draw) patience(f *chol.Factor) uint64 {
 	n, dim := f.Len(), len(d.domain.region.Axes)
 	proposalCost := float64(100 + 6*dim) // in nanoseconds, roughly
-	worth := 8192.0                      // that of an envelope
+	worth := 8192.0                      // proposals that take as long as building an envelope
 	switch {
 	case d.domain.short():
 		worth = float64(len(d.domain.list)) * (1 + float64(n*n)/48/proposalCost)

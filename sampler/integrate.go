@@ -60,7 +60,7 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 	if !estimatorNames.Has(estimator) {
 		return Integral{}, field.Errorf("estimator", "unknown estimator %v", estimator)
 	}
-	if err := s.ready(); err != nil {
+	if err := s.ready(ctx); err != nil {
 		return Integral{}, err
 	}
 	if estimator == DefaultEstimator {

@@ -28,7 +28,7 @@ func (l *law) gridSize(n int) int {
 // length is about 1.5 times that distance. With the grid's worth of points held, Z is then between
 // 0.01 and 0.6: low enough for points to repel, and high enough for thinning to be quick.
 func (l *law) defaultLength(gridSize int) float64 {
-	const shortest = 1e-9 // that a kernel may have
+	const shortest = 1e-9 // kernels.Kernel allows no shorter length
 	spacing, dim := l.region.Spacing(gridSize)
 	return max(l.lengthFactor*0.6*math.Sqrt(float64(dim)/2)*spacing, shortest)
 }

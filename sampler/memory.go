@@ -1,6 +1,9 @@
 package sampler
 
-import "context"
+import (
+	"context"
+	"slices"
+)
 
 // pointBytes is the memory of the space and of n points, each with its key and its place in the posterior.
 func (s *Sampler) pointBytes(n int) int64 {
@@ -21,37 +24,67 @@ func (s *Sampler) Bytes() int64 {
 // caller can refuse work that would not fit. It covers the methods that the sampler has needed so
 // far; see SetReserve for the others.
 func (s *Sampler) BytesFor(n int) int64 {
-	largest := func(n int) (bytes int64) {
-		for _, p := range s.posteriors {
-			bytes = max(bytes, p.BytesFor(n, s.law.needs))
-		}
-		return bytes
+	var largest int64
+	for _, p := range s.posteriors {
+		largest = max(largest, p.BytesFor(n, s.law.needs))
 	}
-	total := s.pointBytes(n+n/8) + s.whole.bytes() + largest(n) // slices grow ahead of need
-	if boundary, ok := s.boundary(); ok {
-		total += largest(min(n, boundary))
-	}
-	return total
+	return s.pointBytes(n+n/8) + s.whole.bytes() + largest // slices grow ahead of need
 }
 
 // SetReserve names a function to call before the sampler takes more memory than BytesFor has
 // said, with a new estimate of the peak until the call ends. That happens when the values are used, and
 // when low variance calls for a costlier method. If reserve fails, so does the call, with that error.
+//
+// Where the default lengthscale changes, the sampler also asks to keep the statistics of the
+// other length. If that is refused it frees them, and goes on.
 func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) error) {
 	s.onReserve = reserve
 }
 
-// reserve asks for all that the call under way will need, with extra bytes beside BytesFor.
+// peak returns the most memory that the call under way will need, leaving out the idle posteriors.
+func (s *Sampler) peak() int64 {
+	switch d := s.drawing; {
+	case d == nil:
+		return s.BytesFor(len(s.points))
+	case d.domain == s.whole:
+		return s.BytesFor(d.finalLen)
+	default:
+		return s.BytesFor(d.finalLen) + d.domain.bytes()
+	}
+}
+
+// reserve asks for extra bytes beside the peak.
 func (s *Sampler) reserve(ctx context.Context, extra int64) error {
-	if s.onReserve == nil {
+	if s.onReserve == nil || s.keepIdle(ctx, extra) {
 		return nil
 	}
-	n := len(s.points)
-	if d := s.drawing; d != nil {
-		n = d.finalLen
-		if d.domain != s.whole {
-			extra += d.domain.bytes()
+	return s.onReserve(ctx, s.peak()+extra)
+}
+
+// keepIdle asks for the memory of the idle posteriors, beside the peak and extra bytes. They only
+// save a rebuild: a second one, and those that the draw under way would return to if it failed.
+// So if that is refused, it frees them. It reports whether it has reserved anything.
+func (s *Sampler) keepIdle(ctx context.Context, extra int64) bool {
+	idle := slices.Clip(s.posteriors[1:])
+	if s.drawing != nil {
+		for _, p := range s.drawing.initial {
+			if !slices.Contains(s.posteriors, p) {
+				idle = append(idle, p)
+			}
 		}
 	}
-	return s.onReserve(ctx, s.BytesFor(n)+extra)
+	var bytes int64
+	for _, p := range idle {
+		bytes += p.Bytes()
+	}
+	if bytes == 0 || s.onReserve == nil {
+		return false
+	}
+	if s.onReserve(ctx, s.peak()+extra+bytes) == nil {
+		return true
+	}
+	for _, p := range idle {
+		p.Shed()
+	}
+	return false
 }

@@ -59,7 +59,7 @@ func (s *Sampler) Add(points ...Point) ([]int64, error) {
 
 // checkNewPoints refuses a point of the wrong length even during Replay, since it could not be held.
 func (s *Sampler) checkNewPoints(points []Point) error {
-	if err := s.readySpace(); err != nil {
+	if err := s.spaceRefusal(); err != nil {
 		return err
 	}
 	objection := s.objection

@@ -13,7 +13,8 @@ import (
 const (
 	// Below a boundary of this many points, a rebuild costs no more than a few draws.
 	leastSharedBoundary = 256
-	// Moving this fraction of the boundary away and back takes about as much work as the rebuild.
+	// The second posterior is dropped once the number of points is an eighth of the boundary
+	// away from it. Getting that far and back takes about as much work as a rebuild.
 	sharedFraction = 8
 )
 
@@ -26,14 +27,6 @@ type gridPosterior struct {
 // posterior returns the posterior under the kernel of the next draw.
 func (s *Sampler) posterior() posterior.Posterior { return s.posteriors[0].Posterior }
 
-// boundary returns the number of points at which the two posteriors change places, if there are two.
-func (s *Sampler) boundary() (n int, ok bool) {
-	if len(s.posteriors) < 2 {
-		return 0, false
-	}
-	return min(s.posteriors[0].gridSize, s.posteriors[1].gridSize), true
-}
-
 // newPosterior returns a posterior of the points held. It computes nothing yet.
 func (s *Sampler) newPosterior(gridSize int) gridPosterior {
 	p, _ := s.law.newPosterior(gridSize, &s.host) // newLaw has tried the kernel
@@ -43,15 +36,10 @@ func (s *Sampler) newPosterior(gridSize int) gridPosterior {
 	return gridPosterior{p, gridSize}
 }
 
-// keep replaces the posteriors. A draw's mark may still refer to the old ones, so
-// they free their memory here, and would have to be rebuilt if that draw failed.
+// keep replaces the posteriors.
 func (s *Sampler) keep(posteriors ...gridPosterior) {
-	for _, old := range s.posteriors {
-		if !slices.Contains(posteriors, old) {
-			old.Shed()
-		}
-	}
 	s.posteriors = posteriors
+	s.whole.density = density{} // it would keep an old posterior in memory
 }
 
 // restart drops all that has been computed, for a change of kernel or noise.
@@ -75,7 +63,11 @@ func (s *Sampler) useGrid(size int) {
 func (s *Sampler) followPoints() {
 	n := len(s.points)
 	s.useGrid(s.law.gridSize(n))
-	if boundary, ok := s.boundary(); ok && max(n-boundary, boundary-n) > boundary/sharedFraction {
+	if len(s.posteriors) == 1 {
+		return
+	}
+	boundary := min(s.posteriors[0].gridSize, s.posteriors[1].gridSize)
+	if max(n-boundary, boundary-n) > boundary/sharedFraction {
 		s.keep(s.posteriors[0])
 	}
 }

@@ -64,11 +64,19 @@ func TestCrossingsKeepTheLawAndTheReplay(t *testing.T) {
 			for _, change := range history {
 				check(t, change(replayed))
 			}
+			live.SetReserve(nil)
 			if _, err := live.Draw(&failingContext{ctx, rng.IntN(60)}, 60, nil); err == nil {
 				t.Fatal("the draw was not cancelled")
 			}
 			n := 256 - live.Len() + rng.IntN(4) + 40*(round%10/9) // now and then, well beyond
 			peak := live.BytesFor(live.Len() + n)
+			live.SetReserve(func(_ context.Context, bytes int64) error {
+				if round%3 == 2 && bytes > live.BytesFor(256+n) { // no room for an idle posterior
+					return errors.New("no room")
+				}
+				peak = max(peak, bytes)
+				return nil
+			})
 			points, position := must(live.Draw(ctx, n, nil)), live.Position()
 			samePoints(t, must(replayed.Draw(ctx, n, nil)), points)
 			sameVariances(t, live, settings)
@@ -98,15 +106,42 @@ func sameVariances(t *testing.T, s *sampler.Sampler, settings sampler.Settings) 
 	near(t, "V", got[0], want[0], 1e-12)
 }
 
-func TestSecondPosteriorIsDropped(t *testing.T) {
-	crossed, plain := holding(t, 511, sampler.Settings{}), holding(t, 600, sampler.Settings{})
+func TestSecondPosteriorNeedsRoomAndIsDropped(t *testing.T) {
+	const boundary = 1024
+	alone := holding(t, boundary-1, sampler.Settings{})
+	roomy, tight, budget := holding(t, boundary-1, sampler.Settings{}), holding(t, boundary-1, sampler.Settings{}), alone.BytesFor(boundary+8)
+	tight.SetReserve(func(context.Context, int64) error { return errors.New("no room") })
 	for range 3 {
-		cycle(t.Context(), t, crossed, true)
+		cycle(t.Context(), t, roomy, true)
+		cycle(t.Context(), t, tight, true)
 	}
-	must(crossed.Draw(t.Context(), 600-crossed.Len(), nil))
-	if got, want := crossed.BytesFor(600), plain.BytesFor(600); got > want+want/20 {
-		t.Errorf("it expects %d bytes, where one that never crossed back expects %d", got, want)
+	if one := alone.Bytes(); roomy.Bytes() < one*3/2 || tight.Bytes() > one*5/4 || tight.BytesFor(boundary) > budget {
+		t.Errorf("one posterior takes %d bytes; the sampler with room holds %d, and the one without %d", one, roomy.Bytes(), tight.Bytes())
 	}
+	want := must(roomy.Draw(t.Context(), boundary/4, nil))
+	samePoints(t, must(tight.Draw(t.Context(), boundary/4, nil)), want)
+	must(alone.Draw(t.Context(), boundary/4, nil))
+	if got, one := roomy.Bytes(), alone.Bytes(); got > one*5/4 {
+		t.Errorf("well beyond the boundary it holds %d bytes, where one posterior takes %d", got, one)
+	}
+}
+
+// The draw needs the factors of both lengths, and each attempt has time for one and a half.
+func TestCancelledCrossingKeepsItsProgress(t *testing.T) {
+	points := holding(t, 1023, sampler.Settings{}).Points(0, 1023)
+	cold := func() *sampler.Sampler {
+		s := must(sampler.New(space.Cube(6), 1, sampler.Settings{}))
+		s.SetThreads(1)
+		must(s.Add(points...))
+		return s
+	}
+	counter := &failingContext{t.Context(), math.MaxInt}
+	want := must(cold().Draw(counter, 2, nil))
+	s, allowed := cold(), (math.MaxInt-counter.calls)*3/4
+	if _, err := s.Draw(&failingContext{t.Context(), allowed}, 2, nil); err == nil {
+		t.Fatal("the first attempt was not cancelled")
+	}
+	samePoints(t, must(s.Draw(&failingContext{t.Context(), allowed}, 2, nil)), want)
 }
 
 // BenchmarkDrawAndRemove compares a cycle just below 2,048 points, where the default lengthscale

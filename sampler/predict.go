@@ -14,7 +14,7 @@ import (
 // on the points that have values, with a prior mean of 0. The variances rest on all points
 // held, include the noise, and are in the units of the signal variance.
 func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, variances []float64, err error) {
-	if err := s.ready(); err != nil {
+	if err := s.ready(ctx); err != nil {
 		return nil, nil, err
 	}
 	for i, x := range locations {

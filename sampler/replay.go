@@ -60,20 +60,20 @@ func (s *Sampler) review(bad error) {
 	}
 }
 
-// ready returns why nothing can be computed, if that is so.
-func (s *Sampler) ready() error {
+// refusal returns why nothing can be computed, if that is so.
+func (s *Sampler) refusal() error {
 	if s.objection == nil {
 		return nil
 	}
 	return fmt.Errorf("%w: this release would not accept what was stored: %s", ErrUnsupported, s.objection.Error())
 }
 
-// readySpace is ready, for a change that needs only the space to be sound.
-func (s *Sampler) readySpace() error {
+// spaceRefusal is refusal, for a change that needs only the space to be sound.
+func (s *Sampler) spaceRefusal() error {
 	if s.badSpace == nil || s.replaying {
 		return nil
 	}
-	return s.ready()
+	return s.refusal()
 }
 
 // Position returns the position of the random generator, for Restore.

@@ -67,7 +67,7 @@ func New(sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
 // Update replaces the settings, and keeps the points and their values. After a change
 // of kernel or noise, the statistics are rebuilt in O(N³).
 func (s *Sampler) Update(settings Settings) error {
-	if err := s.readySpace(); err != nil {
+	if err := s.spaceRefusal(); err != nil {
 		return err
 	}
 	l, err := newLaw(s.whole.region, settings)
@@ -100,6 +100,12 @@ func (s *Sampler) checkRoots(settings Settings) error {
 		return field.Errorf("wsabi", "takes the square roots of the values, but point %d has %v", s.points[i].ID, s.points[i].Value)
 	}
 	return nil
+}
+
+// ready comes before any query of the posterior. It makes room, and returns why there can be no query, if so.
+func (s *Sampler) ready(ctx context.Context) error {
+	s.keepIdle(ctx, 0)
+	return s.refusal()
 }
 
 // SetThreads bounds the goroutines that one call uses, which never changes a result.

@@ -12,7 +12,7 @@ const saturatedBelow = 1e-9
 // Saturated reports whether Z is below 1e-9. The kernel then has little left to tell points apart,
 // and draws tend to uniform.
 func (s *Sampler) Saturated(ctx context.Context) (bool, error) {
-	if err := s.ready(); err != nil || s.law.Noise >= saturatedBelow || len(s.points) == 0 {
+	if err := s.ready(ctx); err != nil || s.law.Noise >= saturatedBelow || len(s.points) == 0 {
 		return false, err
 	}
 	// Most sessions are far from the threshold, and a rough mean shows that in O(N).
@@ -20,7 +20,11 @@ func (s *Sampler) Saturated(ctx context.Context) (bool, error) {
 	if err != nil || rough > 1e3*saturatedBelow {
 		return false, err
 	}
-	z, err := s.meanVariance(ctx, s.mayInvert(len(s.points)))
+	accuracy := posterior.Probed
+	if s.mayInvert(len(s.points)) {
+		accuracy = posterior.Closed
+	}
+	z, err := s.posterior().MeanVariance(ctx, accuracy)
 	if errors.Is(err, ErrUnsupported) {
 		return rough < saturatedBelow, nil // a rough answer serves better here than none
 	}
@@ -30,16 +34,13 @@ func (s *Sampler) Saturated(ctx context.Context) (bool, error) {
 // MeanVariance returns Z, in the units of the signal variance. It comes from closed forms where
 // InverseCDF could draw, and is otherwise the mean over about a thousand fixed points.
 func (s *Sampler) MeanVariance(ctx context.Context) (float64, error) {
-	if err := s.ready(); err != nil {
+	if err := s.ready(ctx); err != nil {
 		return 0, err
 	}
-	z, err := s.meanVariance(ctx, s.law.notInvertible == "")
-	return z * s.law.Kernel.Variance, err
-}
-
-func (s *Sampler) meanVariance(ctx context.Context, closed bool) (float64, error) {
-	if closed {
-		return s.posterior().MeanVariance(ctx, posterior.Closed)
+	accuracy := posterior.Probed
+	if s.law.notInvertible == "" {
+		accuracy = posterior.Closed
 	}
-	return s.posterior().MeanVariance(ctx, posterior.Probed)
+	z, err := s.posterior().MeanVariance(ctx, accuracy)
+	return z * s.law.Kernel.Variance, err
 }

@@ -72,6 +72,21 @@ func TestOutgrownSessionCanBeFoundAndTrimmed(t *testing.T) {
 	}
 }
 
+// The budget has room for the statistics of one default lengthscale, but not of both.
+func TestTrimmingAcrossAPowerOfTwoNeedsNoMoreMemory(t *testing.T) {
+	const budget = 48 << 20
+	r := start(t, Config{MemoryBudget: budget, Threads: 1})
+	r.create("s", cube(10))
+	r.draw("s", 2048, "")
+	for id := range int64(3) {
+		must(r.RemovePoints(t.Context(), &pb.RemovePointsRequest{SessionId: "s", PointIds: []int64{1 + id}}))(t)
+		r.draw("s", 1, "")
+		if used := r.metric("repel_memory_used_bytes"); used > budget/2 {
+			t.Errorf("%v bytes are in use", used)
+		}
+	}
+}
+
 // Near saturation the sampler turns to the inverse CDF, whose memory grows as the square
 // of the points, in the middle of a draw.
 func TestCostlierMethodsAreAdmittedToo(t *testing.T) {

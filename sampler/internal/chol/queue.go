@@ -83,13 +83,13 @@ func (q *Queue) Accept(f *Factor) {
 // Bytes returns the memory held.
 func (q *Queue) Bytes() int64 { return q.survivors.bytes() }
 
-// refill replaces the used-up survivors with about want new ones, from roughly most proposals or fewer.
-func (q *Queue) refill(ctx context.Context, f *Factor, most uint64, want int) error {
+// refill replaces the used-up survivors with about `want` new ones. It makes little more than `budget` proposals.
+func (q *Queue) refill(ctx context.Context, f *Factor, budget uint64, want int) error {
 	if q.rate == 0 {
 		q.rate = 1
 	}
 	n := float64(f.Len())
-	proposals := min(float64(want)/q.rate, float64(most))
+	proposals := min(float64(want)/q.rate, float64(budget))
 	workers := f.workers(float64(want)*n*n + 1000*min(proposals, roundProposals*float64(f.Threads)))
 	share := vec.Lanes * uint64(math.Ceil(min(proposals/float64(workers), roundProposals)/vec.Lanes))
 	rounds := make([]round, workers)

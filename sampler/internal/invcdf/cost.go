@@ -1,6 +1,8 @@
 package invcdf
 
 import (
+	"math"
+
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis"
 	"github.com/repel-dpp/repel/sampler/internal/gram"
@@ -11,7 +13,7 @@ import (
 // BenchmarkDesign, so that choices based on it are reproducible.
 func Cost(family kernels.Family, n, dim int) float64 {
 	perPair, perPoint, pairIntegral := 12.0, 900.0, 300.0
-	if family != kernels.SE {
+	if !math.IsInf(family.Smoothness(), 1) { // Matérn
 		perPair, perPoint, pairIntegral = 24, 2500, 400
 	}
 	if strideFor(dim) > 1 {

@@ -52,8 +52,16 @@ func (m *Model) Bytes() int64 {
 	if m == nil {
 		return 0
 	}
+	return m.OwnBytes() + m.features.bytes()
+}
+
+// OwnBytes is Bytes without the features, which clones share.
+func (m *Model) OwnBytes() int64 {
+	if m == nil {
+		return 0
+	}
 	rank := int64(m.features.rank)
-	return 16*rank*rank + m.features.bytes()
+	return 16 * rank * rank
 }
 
 // BytesFor estimates Bytes, taking the features to be tabulated as in one dimension.
@@ -123,9 +131,9 @@ func (m *Model) Reduction(x []float64) float64 {
 	return sum / o.variance
 }
 
-// Mean returns the posterior mean, given the values at the points appended.
+// Mean returns the posterior mean given values at some points, whichever have been appended.
 //
-// It takes the points in again, in O(NF²), because the closed form AAᵀΦy/s divides
+// It starts from the prior, in O(NF²), because the closed form AAᵀΦy/s divides
 // rounding errors by s.
 func (m *Model) Mean(points [][]float64, values []float64) func(x []float64) float64 {
 	f := m.features

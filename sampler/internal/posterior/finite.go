@@ -37,7 +37,14 @@ func newFinite(cfg Config) (Posterior, error) {
 		return nil, err
 	}
 	p := &finite{cfg: cfg, rank: rank}
-	p.Shed()
+	p.features = sync.OnceValues(func() (*lowrank.Features, error) { return lowrank.NewFeatures(cfg.Kernel, len(cfg.Region.Axes)) })
+	p.approximationError = sync.OnceValues(func() (float64, bool) {
+		f, err := p.features()
+		if err != nil {
+			return 0, false // every query reports it
+		}
+		return f.ApproximationError(), true
+	})
 	return p, nil
 }
 
@@ -153,8 +160,12 @@ func (p *finite) Means(ctx context.Context, e Evidence, points [][]float64) ([]f
 	if err != nil {
 		return nil, err
 	}
-	mean := m.Mean(p.cfg.Region.Units(e.Points), e.Values)
-	return p.each(ctx, p.cfg.Region.Units(points), func(_ *lowrank.Model, u []float64) float64 { return mean(u) })
+	p.checkpoint = nil
+	mean, means := m.Mean(p.cfg.Region.Units(e.Points), e.Values), make([]float64, len(points))
+	for i, u := range p.cfg.Region.Units(points) {
+		means[i] = mean(u)
+	}
+	return means, nil
 }
 
 func (p *finite) Quadrature(ctx context.Context, e Evidence) (weights []float64, variance float64, err error) {
@@ -167,6 +178,7 @@ func (p *finite) Quadrature(ctx context.Context, e Evidence) (weights []float64,
 	if err != nil {
 		return nil, 0, err
 	}
+	p.checkpoint = nil
 	weights, variance = m.Quadrature(p.cfg.Region.Units(e.Points))
 	return weights, variance, nil
 }
@@ -180,24 +192,15 @@ func (p *finite) ApproximationError() (float64, bool) {
 	return p.approximationError()
 }
 
-func (p *finite) Bytes() int64 { return p.model.Bytes() + p.checkpoint.Bytes() }
+func (p *finite) Bytes() int64 { return p.model.Bytes() + p.checkpoint.OwnBytes() }
 
-// BytesFor allows for the model and for a second one: a new checkpoint, or a query's scratch space.
+// BytesFor allows for the model and for a second one: the checkpoint, or the scratch space of
+// Means or Quadrature. Those drop the checkpoint, whose rebuilding costs no more than they do.
 func (p *finite) BytesFor(int, Needs) int64 {
-	return 2*lowrank.BytesFor(p.rank, len(p.cfg.Region.Axes)) + p.checkpoint.Bytes()
+	return 2 * lowrank.BytesFor(p.rank, len(p.cfg.Region.Axes))
 }
 
 func (p *finite) Shed() {
 	p.model, p.checkpoint = nil, nil
 	p.epoch++
-	p.features = sync.OnceValues(func() (*lowrank.Features, error) {
-		return lowrank.NewFeatures(p.cfg.Kernel, len(p.cfg.Region.Axes))
-	})
-	p.approximationError = sync.OnceValues(func() (float64, bool) {
-		f, err := p.features()
-		if err != nil {
-			return 0, false // every query reports it
-		}
-		return f.ApproximationError(), true
-	})
 }

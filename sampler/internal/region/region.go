@@ -113,7 +113,7 @@ func (r *Region) Units(points [][]float64) [][]float64 {
 	return units
 }
 
-// Categorical reports, for each axis, whether it is.
+// Categorical returns a flag for each axis, set if the axis is categorical.
 func (r *Region) Categorical() []bool {
 	flags := make([]bool, len(r.Axes))
 	for d, a := range r.Axes {

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
 	"time"
@@ -30,7 +31,7 @@ func readFormat1(body []byte) (*record, bool) {
 	in := &reader1{buf: body}
 	r := &record{Kind: storedpb.Kind(1 + in.enum(8)), RequestId: in.string()}
 	if r.RequestId != "" {
-		r.Digest = in.take(16)
+		r.Digest = bytes.Clone(in.take(16)) // it outlives the record, and must not keep all of that in memory
 	}
 	switch r.Kind {
 	case storedpb.Kind_KIND_CREATE:

@@ -3,7 +3,6 @@ package session
 import (
 	"cmp"
 	"encoding/binary"
-	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -63,8 +62,9 @@ func (w *writer1) request(request proto.Message) {
 		writeList(w, updatedPaths1(r), w.string)
 	case *repelv1.DeleteSessionRequest:
 		w.int(7)
-	default:
-		panic(fmt.Sprintf("session: %T is not a change", request))
+	default: // a kind of change that format 1 lacked, so that all its fields are later ones
+		w.int(-1)
+		w.string(string(proto.MessageName(request).Name()))
 	}
 }
 

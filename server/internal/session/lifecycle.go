@@ -82,8 +82,8 @@ func (m *Manager) create(ctx context.Context, e *entry, req request, origin *rep
 	}
 }
 
-// findCreation explains a conflict: it returns the first answer to req, or an error, or
-// neither if the session that was in the way has gone.
+// findCreation explains a conflict. Unless it fails, it returns the first answer to req, or
+// nil if the session that was in the way has gone.
 func (m *Manager) findCreation(ctx context.Context, name Name, req request) (*record, error) {
 	_, first, err := m.origin(ctx, name)
 	if req.id != "" && first.GetRequestId() == req.id {

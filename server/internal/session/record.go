@@ -62,7 +62,7 @@ func decode(data []byte, key journal.Key, seq int64) (*record, error) {
 	case !wellFormed:
 		return nil, fmt.Errorf("%w: record %d is malformed", ErrDamaged, seq)
 	case !known:
-		return nil, fmt.Errorf("%w: record %d needs a newer release", ErrDamaged, seq)
+		return nil, fmt.Errorf("%w: record %d, in format %d, needs a newer release", ErrDamaged, seq, data[0])
 	}
 	return r, nil
 }

@@ -57,6 +57,19 @@ func TestEveryFlippedBitAndTruncationIsNoticed(t *testing.T) {
 	}
 }
 
+// A session keeps every digest, so one that shared memory with its record would keep all of that.
+func TestDigestIsACopy(t *testing.T) {
+	for _, body := range bodies(t) {
+		data := sealed(body)
+		r := must(decode(data, 0, 0))
+		digest := bytes.Clone(r.Digest)
+		clear(data)
+		if !bytes.Equal(r.Digest, digest) {
+			t.Fatalf("a record in format %d shares its digest", body[0])
+		}
+	}
+}
+
 func TestNewerRecordIsRefused(t *testing.T) {
 	withLaterField := func(m proto.Message) {
 		m.ProtoReflect().SetUnknown(protowire.AppendVarint(protowire.AppendTag(nil, 99, protowire.VarintType), 1))
