@@ -133,8 +133,10 @@ func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
 	return b, nil
 }
 
+// sameCovariance reports whether a posterior under l also serves the other law.
 func (l *law) sameCovariance(other *law) bool {
-	return l.Noise == other.Noise && l.lengthFactor == other.lengthFactor && reflect.DeepEqual(l.Kernel, other.Kernel)
+	return l.Noise == other.Noise && reflect.DeepEqual(l.Kernel, other.Kernel) &&
+		slices.Equal(l.lengthscales(l.gridSize(0)), other.lengthscales(other.gridSize(0)))
 }
 
 // whyNoClosedForm says why the integrals of the kernel over the space have no closed form, if so.

@@ -1,6 +1,9 @@
 import typing
 
+import pytest
+
 import repel
+from repel._settings import decode_settings, encode_settings
 from repel.v1 import session_pb2 as pb
 
 
@@ -11,6 +14,17 @@ def spelt(enum, prefix):
 
 def literals(annotation):
     return set(typing.get_args(typing.get_args(annotation)[0]))
+
+
+@pytest.mark.parametrize(
+    "field",
+    [f for f in pb.Settings.DESCRIPTOR.fields if f.message_type is None],
+    ids=lambda field: field.name,
+)
+def test_a_plain_setting_is_read_and_sent(field):
+    message = pb.Settings(**{field.name: 2})
+    again = encode_settings(decode_settings(message), None, "settings")
+    assert getattr(again, field.name) == getattr(message, field.name)
 
 
 def test_the_types_offer_all_that_the_api_has():

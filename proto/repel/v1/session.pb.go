@@ -239,7 +239,8 @@ type Session struct {
 	Settings *Settings `protobuf:"bytes,4,opt,name=settings,proto3" json:"settings,omitempty"`
 	// Output only. The kernel that the next draw will use, defaults filled in.
 	// This and the next fields that take computing are absent in a list, and for
-	// a session that has outgrown the server's memory.
+	// a session that has outgrown the server's memory or that it refuses to
+	// draw in.
 	ResolvedKernel *Kernel `protobuf:"bytes,5,opt,name=resolved_kernel,json=resolvedKernel,proto3" json:"resolved_kernel,omitempty"`
 	// Output only. The number of points held.
 	PointCount int64 `protobuf:"varint,6,opt,name=point_count,json=pointCount,proto3" json:"point_count,omitempty"`

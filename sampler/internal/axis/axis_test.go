@@ -4,11 +4,13 @@ import (
 	"flag"
 	"math"
 	"os"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
 
 	"github.com/repel-dpp/repel/internal/dd"
+	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis/axistest"
 )
@@ -85,6 +87,15 @@ func TestClosedFormsMatchQuadrature(t *testing.T) {
 				}
 			}
 		}))
+	}
+}
+
+func TestEverySmoothnessIsTested(t *testing.T) {
+	for _, family := range enum.Values[kernels.Family]() {
+		alike := func(f kernels.Family) bool { return f.Smoothness() == family.Smoothness() }
+		if family.Factorises(1) && !slices.ContainsFunc(axistest.Families, alike) {
+			t.Errorf("axistest.Families has nothing like %v", family)
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package invcdf
 
 import (
 	"math"
+	"unsafe"
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis"
@@ -26,7 +27,7 @@ func Cost(family kernels.Family, n, dim int) float64 {
 // Sizes in bytes.
 const (
 	floatBytes = 16
-	siteBytes  = 136
+	siteBytes  = int(unsafe.Sizeof(axis.Site{}))
 	pieceBytes = 56
 	panelBytes = 72
 	axisBytes  = 512 // what a model and its views hold for each coordinate

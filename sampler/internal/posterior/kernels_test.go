@@ -1,6 +1,7 @@
 package posterior
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -37,7 +38,7 @@ func casesOf(family kernels.Family, lengths []float64) (cases []kernelCase) {
 			if base.Factorises(dim) && dim == 1 {
 				k.Base, k.Rank = base, 96
 				// The rougher a kernel, the slower its features converge.
-				tolerance := map[float64]float64{0.5: 0.05, 1.5: 3e-4, 2.5: 1e-5, math.Inf(1): 1e-11}[base.Smoothness()]
+				tolerance := cmp.Or(map[float64]float64{0.5: 0.05, 1.5: 3e-4, math.Inf(1): 1e-11}[base.Smoothness()], 1e-5)
 				cases = append(cases, kernelCase{k, kernels.Kernel{Family: base, Lengthscales: lengths}, tolerance})
 			}
 		}
@@ -88,11 +89,29 @@ func TestFastPathsMatchThePlainKernel(t *testing.T) {
 						check(t, err)
 						integral := quad.Fixed(along, 0, b[0], 40, nil, 0) + quad.Fixed(along, b[0], 1, 40, nil, 0)
 						near(t, c.kernel, "weight", weights[0], integral/prior, c.tolerance)
+						checkPairIntegrals(t, p, c, k, b, sites[0])
 					}
 				}
 			}
 		})
 	}
+}
+
+// checkPairIntegrals appends a to a posterior of b alone, on the line. The closed form of Z then
+// rests on the integral of k(t, a)·k(t, b).
+func checkPairIntegrals(t *testing.T, p Posterior, c kernelCase, k func(a, b []float64) float64, b, a []float64) {
+	p.Append(a)
+	aa, ab, bb := k(a, a)+1, k(a, b), k(b, b)+1
+	variance := func(t float64) float64 {
+		x := []float64{t}
+		u, v := k(x, a), k(x, b)
+		return k(x, x) + 1 - (bb*u*u-2*ab*u*v+aa*v*v)/(aa*bb-ab*ab)
+	}
+	want, kinks := 0.0, []float64{0, min(a[0], b[0]), max(a[0], b[0]), 1}
+	for i := range 3 {
+		want += quad.Fixed(variance, kinks[i], kinks[i+1], 40, nil, 0)
+	}
+	near(t, c.kernel, "mean variance", must(p.MeanVariance(t.Context(), Closed)), want, c.tolerance)
 }
 
 func TestCategoriesAreOneApart(t *testing.T) {

@@ -14,7 +14,10 @@ func TestDriftAndBendAreUpperBounds(t *testing.T) {
 		if family == kernels.Default || family.FiniteRank() {
 			continue
 		}
-		k, _ := New(kernels.Kernel{Family: family, Lengthscales: []float64{0.7}}, []bool{false})
+		k, err := New(kernels.Kernel{Family: family, Lengthscales: []float64{0.7}}, []bool{false})
+		if err != nil {
+			t.Fatal(err)
+		}
 		at := func(distance float64) float64 {
 			var values vec.Block
 			x := make([]vec.Row, 1)

@@ -122,7 +122,8 @@ class SessionInfo:
     Attributes:
         settings: The settings as they were given.
         resolved_kernel: The kernel of the next draw, defaults filled in. None in a list of
-            sessions, and for a session that has outgrown the server's memory.
+            sessions, and for a session that has outgrown the server's memory or that it
+            refuses to draw in.
         saturated: Whether the kernel has little left to tell points apart, so that draws tend
             to uniform. None where resolved_kernel is.
         approximation_error: For "nystrom" and "fourier": the largest difference found from

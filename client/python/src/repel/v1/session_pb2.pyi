@@ -191,7 +191,8 @@ class Session(google.protobuf.message.Message):
     def resolved_kernel(self) -> global___Kernel:
         """Output only. The kernel that the next draw will use, defaults filled in.
         This and the next fields that take computing are absent in a list, and for
-        a session that has outgrown the server's memory.
+        a session that has outgrown the server's memory or that it refuses to
+        draw in.
         """
 
     @property
