@@ -83,11 +83,10 @@ func TestFastPathsMatchThePlainKernel(t *testing.T) {
 							near(t, c.kernel, "closed form", got, variance, c.tolerance)
 						}
 					}
-					if closed && dim == 1 {
-						along := func(t float64) float64 { return k([]float64{t}, b) }
+					if closed && dim <= 2 {
 						weights, _, err := p.Quadrature(ctx, e)
 						check(t, err)
-						integral := quad.Fixed(along, 0, b[0], 40, nil, 0) + quad.Fixed(along, b[0], 1, 40, nil, 0)
+						integral := integrate(func(x []float64) float64 { return k(x, b) }, b, b, nil)
 						near(t, c.kernel, "weight", weights[0], integral/prior, c.tolerance)
 						checkPairIntegrals(t, p, c, k, b, sites[0])
 					}
@@ -97,21 +96,29 @@ func TestFastPathsMatchThePlainKernel(t *testing.T) {
 	}
 }
 
-// checkPairIntegrals appends a to a posterior of b alone, on the line. The closed form of Z then
-// rests on the integral of k(t, a)·k(t, b).
+// checkPairIntegrals appends a to a posterior of b alone. The closed form of Z then rests on the
+// integral of k(x, a)·k(x, b), which has one routine for the first coordinate and another for the rest.
 func checkPairIntegrals(t *testing.T, p Posterior, c kernelCase, k func(a, b []float64) float64, b, a []float64) {
 	p.Append(a)
 	aa, ab, bb := k(a, a)+1, k(a, b), k(b, b)+1
-	variance := func(t float64) float64 {
-		x := []float64{t}
+	want := integrate(func(x []float64) float64 {
 		u, v := k(x, a), k(x, b)
 		return k(x, x) + 1 - (bb*u*u-2*ab*u*v+aa*v*v)/(aa*bb-ab*ab)
-	}
-	want, kinks := 0.0, []float64{0, min(a[0], b[0]), max(a[0], b[0]), 1}
-	for i := range 3 {
-		want += quad.Fixed(variance, kinks[i], kinks[i+1], 40, nil, 0)
-	}
+	}, a, b, nil)
 	near(t, c.kernel, "mean variance", must(p.MeanVariance(t.Context(), Closed)), want, c.tolerance)
+}
+
+// integrate averages f over the coordinates that follow those of x, in pieces that end at the kinks at a and b.
+func integrate(f func([]float64) float64, a, b, x []float64) (sum float64) {
+	d := len(x)
+	if d == len(a) {
+		return f(x)
+	}
+	ends := []float64{0, min(a[d], b[d]), max(a[d], b[d]), 1}
+	for i := range 3 {
+		sum += quad.Fixed(func(t float64) float64 { return integrate(f, a, b, append(x, t)) }, ends[i], ends[i+1], 24, nil, 0)
+	}
+	return sum
 }
 
 func TestCategoriesAreOneApart(t *testing.T) {
