@@ -117,10 +117,10 @@ func (p *Exact) Factor(ctx context.Context) (*chol.Factor, error) {
 			if e.point == nil {
 				break
 			}
-			run = append(run, p.cfg.Region.Unit(nil, e.point))
+			run = append(run, e.point)
 		}
 		before := f.Len()
-		err := f.Append(ctx, run)
+		err := f.Append(ctx, p.cfg.Region.Units(run))
 		p.factorEdits += f.Len() - before
 		if err != nil {
 			return nil, err

@@ -106,9 +106,10 @@ func (r *Region) Unit(dst, x []float64) []float64 {
 
 // Units returns points on the unit scale.
 func (r *Region) Units(points [][]float64) [][]float64 {
-	units := make([][]float64, len(points))
+	dim := len(r.Axes)
+	units, all := make([][]float64, len(points)), make([]float64, len(points)*dim)
 	for i, x := range points {
-		units[i] = r.Unit(nil, x)
+		units[i] = r.Unit(all[i*dim:(i+1)*dim:(i+1)*dim], x)
 	}
 	return units
 }

@@ -56,8 +56,8 @@ func (r reader) Read(ctx context.Context, key Key, first, last int64, visit func
 	ctx, cancel := r.bound(ctx)
 	defer cancel()
 	const query = `SELECT seq, data FROM repel_records WHERE session = $1 AND seq BETWEEN $2 AND $3 ORDER BY seq`
+	var record Record // Scan gives it new Data for each row
 	return each(ctx, r.q, query, []any{int64(key), first, last}, func(rows *sql.Rows) error {
-		var record Record
 		if err := rows.Scan(&record.Seq, &record.Data); err != nil {
 			return err
 		}
