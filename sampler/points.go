@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Point is a point of a design. The Coordinates of one that a Sampler returns are
@@ -118,16 +119,10 @@ func (s *Sampler) push(p Point) {
 
 // drop undoes push for the points at some indices, which are in rising order.
 func (s *Sampler) drop(indices ...int) {
-	if len(indices) == 0 {
-		return
-	}
 	for _, i := range indices {
 		s.release(s.points[i])
-		s.points[i].Coordinates = nil
 	}
-	first := indices[0]
-	later := slices.DeleteFunc(s.points[first:], func(p Point) bool { return p.Coordinates == nil })
-	s.points = s.points[:first+len(later)]
+	s.points = list.Without(s.points, indices)
 	for _, posterior := range s.posteriors {
 		posterior.Remove(indices...)
 	}

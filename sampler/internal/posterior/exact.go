@@ -30,7 +30,7 @@ type edit struct {
 	index int
 }
 
-// caches are computed from the edits. Those that no query has needed are nil.
+// caches are computed from the edits. Until a query needs one, it is nil or, if a factor, empty.
 type caches struct {
 	factor                    *chol.Factor
 	inverse                   *invcdf.Model

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/lowrank"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
@@ -51,16 +52,10 @@ func newFinite(cfg Config) (Posterior, error) {
 func (p *finite) Append(x []float64) { p.points = append(p.points, x) }
 
 func (p *finite) Remove(indices ...int) {
-	if len(indices) == 0 {
-		return
+	if len(indices) > 0 {
+		p.points = list.Without(p.points, indices)
+		p.forgetFrom(indices[0])
 	}
-	for _, i := range indices {
-		p.points[i] = nil
-	}
-	first := indices[0]
-	later := slices.DeleteFunc(p.points[first:], func(x []float64) bool { return x == nil })
-	p.points = p.points[:first+len(later)]
-	p.forgetFrom(first)
 }
 
 func (p *finite) Mark() (undo func()) {
@@ -173,6 +168,7 @@ func (p *finite) Quadrature(ctx context.Context, e Evidence) (weights []float64,
 	if len(e.Points) == len(p.points) {
 		m, err = p.current(ctx)
 	} else {
+		p.checkpoint = nil // before a second model takes its room
 		m, err = p.extend(ctx, nil, e.Points)
 	}
 	if err != nil {

@@ -37,14 +37,19 @@ func (s *state) describe(ctx context.Context) (*repelv1.Session, error) {
 	return out, nil
 }
 
+// describe reserves the memory for the statistics of e's session, and describes it.
+func (m *Manager) describe(ctx context.Context, e *entry) (*repelv1.Session, error) {
+	if err := m.reserveStatistics(ctx, e); err != nil {
+		return nil, err
+	}
+	return e.state.describe(ctx)
+}
+
 // Get describes a session. If its statistics cannot be computed, or would not fit in memory, it leaves
 // out the fields that need them. A client can then still find the session, list its points and mend it.
 func (m *Manager) Get(ctx context.Context, name Name) (out *repelv1.Session, err error) {
 	err = m.read(ctx, name, func(e *entry) error {
-		err := m.reserveStatistics(ctx, e)
-		if err == nil {
-			out, err = e.state.describe(ctx)
-		}
+		out, err = m.describe(ctx, e)
 		if _, tooLarge := errors.AsType[*LimitError](err); tooLarge || errors.Is(err, sampler.ErrUnsupported) {
 			out = e.state.summary()
 		} else if err != nil {
@@ -79,10 +84,7 @@ func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessio
 		if err := s.apply(r); err != nil {
 			return nil, err
 		}
-		err = m.reserveStatistics(ctx, e)
-		if err == nil {
-			r.Session, err = s.describe(ctx)
-		}
+		r.Session, err = m.describe(ctx, e)
 		if err != nil {
 			e.state = nil
 		}

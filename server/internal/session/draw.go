@@ -93,7 +93,7 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 	var (
 		c     Chunk
 		key   journal.Key
-		drawn *record
+		drawn []sampler.Point // unless c comes from the journal
 	)
 	err := m.change(ctx, d.name, func(e *entry, log journal.Log) (_ *record, err error) {
 		drawn, key = nil, e.state.head.Key
@@ -105,21 +105,20 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 			c, err = m.redeliver(ctx, log, key, a, d.have)
 			return nil, err
 		}
-		if drawn, err = m.draw(ctx, e, d); err != nil {
+		var r *record
+		if r, drawn, err = m.draw(ctx, e, d); err != nil {
 			return nil, err
 		}
-		c = Chunk{Points: drawn.Points, Saturated: drawn.Saturated}
+		c = Chunk{Points: r.Points, Saturated: r.Saturated}
 		if d.count == 0 && d.id == "" {
 			return nil, nil // nothing has changed, and no repeat can ask
 		}
-		return drawn, nil
+		return r, nil
 	})
 	if err != nil {
 		return Chunk{}, err
 	}
-	if drawn != nil {
-		m.cfg.Drawn(convert.Points(c.Points))
-	}
+	m.cfg.Drawn(drawn)
 	d.key = key
 	d.have += len(c.Points)
 	c.Done = d.have == d.count
@@ -154,8 +153,8 @@ func (m *Manager) redeliver(ctx context.Context, log journal.Log, key journal.Ke
 	return Chunk{Points: r.Points[len(r.Points)-(p.end-have):], Saturated: r.Saturated}, nil
 }
 
-// draw draws the next chunk of d.
-func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, error) {
+// draw draws the next chunk of d, and returns its record and its points.
+func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sampler.Point, error) {
 	s := e.state
 	missing := d.count - d.have
 	n := missing
@@ -164,20 +163,20 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 	}
 	// Refuse at the start what could not be finished.
 	if err := m.checkPoints(s.settings, s.sampler.Len()+missing); err != nil && missing > 0 {
-		return nil, err
+		return nil, nil, err
 	}
 	if n < missing && d.key == 0 {
 		if err := s.sampler.CheckDraw(missing, &d.options); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		if err := m.cache.fits(m.plan(s, s.sampler.Len()+missing)); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
 
 	points, err := m.compute(ctx, e, n, d.options)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	r := &record{
 		Kind: storedpb.Kind_KIND_DRAW, RequestId: d.id, Digest: d.digest,
@@ -187,7 +186,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, erro
 	if err != nil && n > 0 {
 		e.state = nil // it holds points that will not be stored
 	}
-	return r, err
+	return r, points, err
 }
 
 // compute draws n points, once it has its share of the processors and of memory.

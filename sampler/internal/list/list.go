@@ -1,0 +1,17 @@
+// Package list has what package slices lacks.
+package list
+
+// Without deletes the elements at some indices, which are in rising order, and returns the shorter
+// slice. It works in place, and moves each later element only once.
+func Without[T any](s []T, indices []int) []T {
+	for deleted, i := range indices {
+		end := len(s)
+		if deleted+1 < len(indices) {
+			end = indices[deleted+1]
+		}
+		copy(s[i-deleted:], s[i+1:end])
+	}
+	kept := len(s) - len(indices)
+	clear(s[kept:])
+	return s[:kept]
+}
