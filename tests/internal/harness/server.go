@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -154,12 +155,18 @@ func Dial(tb testing.TB, replicas ...*Server) *client.Client {
 	return c
 }
 
+// handedOut holds the addresses of this process's servers, which look free until they start and while they are down.
+var handedOut sync.Map
+
 // spareAddress picks a port below the ephemeral range, so that no connection takes it
 // while its server is down.
 func spareAddress(tb testing.TB) string {
 	tb.Helper()
 	for range 100 {
 		address := "127.0.0.1:" + strconv.Itoa(10_000+rand.IntN(10_000))
+		if _, used := handedOut.LoadOrStore(address, true); used {
+			continue
+		}
 		if l, err := net.Listen("tcp", address); err == nil {
 			l.Close()
 			return address
