@@ -11,7 +11,8 @@ import (
 
 // A domain is where a draw may land: a region, or the caller's candidates within it.
 type domain struct {
-	region *region.Region
+	region  *region.Region
+	partial bool // whether the region is a box smaller than the space
 	// The list is the candidates or, once it is needed, every point of a small finite region.
 	list       [][]float64
 	logWeights []float64
@@ -31,7 +32,10 @@ func (s *Sampler) newDomain(opts *DrawOptions) (*domain, error) {
 		return nil, field.Errorf("box", "give a box or candidates, not both")
 	case box:
 		r, err := s.whole.region.Within(opts.Lower, opts.Upper)
-		return &domain{region: r}, err
+		if err != nil {
+			return nil, err
+		}
+		return &domain{region: r, partial: !slices.Equal(r.Spans, s.whole.region.Spans)}, nil
 	case opts.Candidates == nil && opts.Weights == nil:
 		return s.whole, nil
 	case len(opts.Candidates) == 0:

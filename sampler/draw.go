@@ -13,7 +13,8 @@ type DrawOptions struct {
 	// Lower and Upper, one value per parameter, confine the draw to a box such as a trust region.
 	Lower, Upper []float64
 	// Candidates, in place of a box, are points of the space to choose among, with probability
-	// proportional to weight times density. Without Weights, all weigh the same.
+	// proportional to weight times density. Without Weights, all weigh the same. Under a Goal,
+	// a weight multiplies the candidate's score, such as its expected improvement.
 	Candidates [][]float64
 	Weights    []float64
 	// Progress is called after each point and, under Joint, after each redraw.
@@ -39,7 +40,11 @@ func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, 
 	s.drawing = d
 	defer func() { s.drawing = nil }()
 	first, undo := len(s.points), s.mark()
-	if err := s.law.selector.batch(d, ctx, n); err != nil {
+	batch := s.law.selector.batch
+	if n > 0 && s.pursuing() {
+		batch = (*draw).pursue
+	}
+	if err := batch(d, ctx, n); err != nil {
 		undo()
 		return nil, err
 	}
@@ -92,8 +97,8 @@ type pick struct {
 	stage *stage
 }
 
-// step chooses a point and passes it to hold. The caller expects to take `ahead` such steps.
-func (d *draw) step(ctx context.Context, ahead int, hold func(Point)) error {
+// step passes the point that choose returns to hold, and reports the progress.
+func (d *draw) step(ctx context.Context, choose func() (pick, error), hold func(Point)) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -104,7 +109,7 @@ func (d *draw) step(ctx context.Context, ahead int, hold func(Point)) error {
 	}
 	d.failedEnvelopes = 0
 	position := d.position
-	p, err := d.choose(ctx, ahead)
+	p, err := choose()
 	if err != nil {
 		return err
 	}
@@ -112,6 +117,7 @@ func (d *draw) step(ctx context.Context, ahead int, hold func(Point)) error {
 		p.stage.exact.Accept(&p.stage.queue)
 	}
 	p.Variance *= d.law.Kernel.Variance
+	p.InBox = d.domain.partial
 	hold(p.Point)
 	if d.progress != nil {
 		d.progress(Step{p.Engine, d.position - position, time.Since(began)})

@@ -309,6 +309,10 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		{"settings.kernel.family", update(kernels.Kernel{Family: 99})},
 		{"settings.kernel.rank", update(kernels.Kernel{Family: kernels.Fourier, Rank: 1 << 30})},
 		{"settings.kernel.variance", update(kernels.Kernel{Variance: -1})},
+		{"settings.goal", s.Update(sampler.Settings{Goal: 9})},
+		{"settings.goal", s.Update(sampler.Settings{Goal: sampler.Learn, WSABI: true})},
+		{"settings.goal", s.Update(sampler.Settings{Goal: sampler.Learn, Kernel: kernels.Kernel{Family: kernels.Fourier, Rank: 9}})},
+		{"settings.engine", s.Update(sampler.Settings{Engine: sampler.Surrogate})},
 		{"settings.noise", s.Update(sampler.Settings{Noise: nan})},
 		{"settings.engine", s.Update(by(sampler.InverseCDF, kernel(kernels.Matern52)))},
 		{"settings.mixture[0].weight", believe(sampler.Gaussian{Mean: []float64{0, 1}, Widths: []float64{1}})},
@@ -322,9 +326,9 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		{"candidates.weights", draw(sampler.DrawOptions{Candidates: [][]float64{{0, 1}}, Weights: []float64{-1}})},
 		{"points[1].coordinates", add(sampler.Point{Coordinates: []float64{0, 0}})},
 		{"points[1].coordinates", add(sampler.Point{Coordinates: []float64{1e300, 1}})},
-		{"points[1].value", add(sampler.Point{Coordinates: []float64{0, 1}, Value: inf, HasValue: true})},
+		{"points[1].failed", add(sampler.Point{Coordinates: []float64{0, 1}, Value: 1, HasValue: true, Failed: true})},
 		{"point_ids", s.Remove(1, 1)},
-		{"values", s.Report([]int64{1, 2}, []float64{1, nan})},
+		{"values", s.Report([]int64{1, 2}, []float64{inf})},
 	} {
 		var e *sampler.FieldError
 		if !errors.As(c.err, &e) || e.Field != c.field {

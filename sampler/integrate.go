@@ -22,10 +22,12 @@ type Estimator int
 const (
 	// DefaultEstimator is WSABIEstimator under that quality, and BayesianEstimator otherwise.
 	DefaultEstimator Estimator = iota
-	// BayesianEstimator integrates the posterior mean. The kernel must factorise or have finite rank.
+	// BayesianEstimator integrates the mean that Predict gives, with no outlier left out. Where
+	// that comes from the caller's kernel, the kernel must factorise or have finite rank.
 	BayesianEstimator
 	// WSABIEstimator integrates the squared posterior mean of the square root of the values (WSABI-L).
-	// The kernel must factorise. It has no weights, and a variance only for SE.
+	// Where Predict uses the surrogate, it fits an SE kernel to those roots. Otherwise the kernel
+	// must factorise. It has no weights, and a variance only for SE.
 	WSABIEstimator
 	// UnbiasedEstimator weights each value by 1 / k(x, x). It needs a Polynomial kernel without noise, and
 	// as many points as that has features, all drawn from the whole space by Sample or Joint.
@@ -44,7 +46,7 @@ func (e Estimator) MarshalText() ([]byte, error) { return []byte(e.String()), ni
 func (e *Estimator) UnmarshalText(text []byte) error { return estimatorNames.Parse(e, text) }
 
 // Integral is an estimate, in the units of the values times those of the parameters that are
-// not constant. It rests on the points that have values or, if none has one, on all points held.
+// not constant. It rests on the points that have values or, if none has one, on all that have not failed.
 type Integral struct {
 	// Estimate is NaN if no point has a value, and Variance if the estimator has none.
 	Estimate, Variance float64
@@ -77,27 +79,29 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 		return Integral{}, fmt.Errorf("%w: the %v estimator %s", ErrUnsupported, estimator, why)
 	}
 	rule := s.integrateLinear
-	if estimator == WSABIEstimator {
+	switch {
+	case estimator == WSABIEstimator:
 		rule = s.integrateSquare
+	case s.law.learns():
+		rule = s.integrateSurrogate
 	}
 	in, err := rule(ctx, estimator)
 	if err != nil {
 		return Integral{}, err
 	}
 	in.Estimate *= volume
-	in.Variance *= s.law.Kernel.Variance * volume * volume
+	in.Variance *= volume * volume
 	floats.Scale(volume, in.Weights)
 	return in, nil
 }
 
 func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
-	l, rank, valued := s.law, s.posterior().Rank(), 0
-	for _, p := range s.points {
-		if p.HasValue {
-			valued++
-		}
+	l, rank, valued := s.law, s.posterior().Rank(), s.count(hasValue)
+	why := l.whyNoClosedForm()
+	if l.learns() {
+		why = l.whyNoCube()
 	}
-	switch why := l.whyNoClosedForm(); {
+	switch {
 	case why != "":
 		return why
 	case slices.ContainsFunc(l.region.Axes, func(a region.Axis) bool { return a.Log() }):
@@ -115,9 +119,9 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 	case len(s.points) != rank:
 		return fmt.Sprintf("needs %d points, one per feature, and there are %d", rank, len(s.points))
 	case !l.selector.determinantal || s.lawChanged || s.lastID != int64(rank) ||
-		slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == Auto || p.Candidate >= 0 }):
+		slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == Auto || p.Candidate >= 0 || p.InBox }):
 		return "needs points that were drawn from the whole space by sample or joint under these settings, with none added or removed"
-	case valued > 0 && valued < rank:
+	case valued < rank && s.count(isPending) < rank:
 		return "needs a value for every point"
 	}
 	return ""
@@ -128,7 +132,9 @@ func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in 
 	e, scale := s.evidence(nil)
 	if len(e.Values) == 0 {
 		for _, p := range s.points {
-			e.IDs, e.Points = append(e.IDs, p.ID), append(e.Points, p.Coordinates)
+			if !p.Failed {
+				e.IDs, e.Points = append(e.IDs, p.ID), append(e.Points, p.Coordinates)
+			}
 		}
 	}
 	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.IDs}
@@ -136,6 +142,7 @@ func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in 
 		in.Weights, err = s.unbiasedWeights(e.Points)
 	} else {
 		in.Weights, in.Variance, err = s.posterior().Quadrature(ctx, e)
+		in.Variance *= s.law.Kernel.Variance
 	}
 	if err == nil && len(e.Values) > 0 {
 		in.Estimate = floats.Dot(in.Weights, e.Values) * scale
@@ -156,9 +163,38 @@ func (s *Sampler) unbiasedWeights(points [][]float64) (weights []float64, err er
 	return weights, nil
 }
 
+// integrateSurrogate is integrateLinear for the surrogate.
+func (s *Sampler) integrateSurrogate(ctx context.Context, _ Estimator) (Integral, error) {
+	points, of := s.pointsThat(hasValue), ofValues
+	if len(points) == 0 {
+		points, of = s.pointsThat(isPending), ofPlaces
+	}
+	m, err := s.surrogate(ctx, of)
+	if err != nil {
+		return Integral{}, err
+	}
+	estimate, deviation, weights, err := m.Integrate(ctx)
+	if of == ofPlaces {
+		estimate = math.NaN()
+	}
+	return Integral{Estimate: estimate, Variance: deviation * deviation, IDs: ids(points), Weights: weights}, err
+}
+
 // integrateSquare applies WSABI, on the unit cube.
 func (s *Sampler) integrateSquare(ctx context.Context, _ Estimator) (Integral, error) {
+	p, signal := s.posterior(), s.law.Kernel.Variance
+	if s.law.learns() {
+		m, err := s.surrogate(ctx, ofRoots)
+		if err != nil {
+			return Integral{}, err
+		}
+		fitted := kernels.Kernel{Family: kernels.SE, Lengthscales: m.Lengths()}
+		if p, err = posterior.New(posterior.Config{Region: s.whole.region, Kernel: fitted, Noise: m.Noise(), Host: &s.host}); err != nil {
+			return Integral{}, err
+		}
+		signal = m.SD() * m.SD()
+	}
 	e, scale := s.evidence(math.Sqrt)
-	estimate, variance, err := s.posterior().(*posterior.Exact).IntegrateSquare(ctx, e) // whyNoIntegral allows no other
-	return Integral{Estimate: estimate * scale * scale, Variance: variance * scale * scale, IDs: e.IDs}, err
+	estimate, variance, err := p.(*posterior.Exact).IntegrateSquare(ctx, e) // whyNoIntegral allows no other
+	return Integral{Estimate: estimate * scale * scale, Variance: variance * scale * scale * signal, IDs: e.IDs}, err
 }

@@ -125,7 +125,7 @@ func TestIntegrateRefusesWithTheReason(t *testing.T) {
 		estimator sampler.Estimator
 		reason    string
 	}{
-		{space.Cube(2), kernel(kernels.Matern52), sampler.BayesianEstimator, "factorises"},
+		{space.Cube(2), kernel(kernels.Matern52, 0.5), sampler.BayesianEstimator, "factorises"},
 		{limitSum(space.Cube(2), 0, 1), sampler.Settings{}, sampler.BayesianEstimator, "constraints"},
 		{spaceOf(space.Parameter{Upper: 9, Step: 1}), sampler.Settings{}, sampler.BayesianEstimator, "continuous"},
 		{spaceOf(space.Parameter{Lower: 1, Upper: 9, Log: true}), sampler.Settings{}, sampler.BayesianEstimator, "linear"},

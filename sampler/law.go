@@ -147,6 +147,14 @@ func (l *law) whyNoClosedForm() string {
 		return "needs a kernel that factorises, and one with a matrix does not"
 	case !l.Kernel.Family.FiniteRank() && !l.Kernel.Family.Factorises(len(r.Axes)):
 		return fmt.Sprintf("needs a kernel that factorises, such as se or product-%v", l.Kernel.Family)
+	}
+	return l.whyNoCube()
+}
+
+// whyNoCube says why the space is not the whole of a cube on the unit scale, if so.
+func (l *law) whyNoCube() string {
+	r := l.region
+	switch {
 	case len(r.Axes) == 0:
 		return "needs a parameter that is not constant"
 	case r.Constrained():

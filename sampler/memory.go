@@ -13,7 +13,7 @@ func (s *Sampler) pointBytes(n int) int64 {
 
 // Bytes estimates the memory that the sampler holds: its points and its statistics.
 func (s *Sampler) Bytes() int64 {
-	total := s.pointBytes(len(s.points)) + s.whole.bytes()
+	total := s.pointBytes(len(s.points)) + s.whole.bytes() + s.fits.bytes()
 	for _, p := range s.posteriors {
 		total += p.Bytes()
 	}
@@ -28,11 +28,11 @@ func (s *Sampler) BytesFor(n int) int64 {
 	for _, p := range s.posteriors {
 		largest = max(largest, p.BytesFor(n, s.law.needs))
 	}
-	return s.pointBytes(n+n/8) + s.whole.bytes() + largest // slices grow ahead of need
+	return s.pointBytes(n+n/8) + s.whole.bytes() + s.fits.bytes() + largest // slices grow ahead of need
 }
 
 // SetReserve names a function to call before the sampler takes more memory than BytesFor has
-// said, with a new estimate of the peak until the call ends. That happens when the values are used, and
+// said, with a new estimate of the peak until the call ends. That happens when the values are used or fitted, and
 // when low variance calls for a costlier method. If reserve fails, so does the call, with that error.
 //
 // Where the default lengthscale changes, the sampler also asks to keep the statistics of the

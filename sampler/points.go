@@ -19,6 +19,9 @@ type Point struct {
 	// Value is the result of evaluating the point, if HasValue.
 	Value    float64
 	HasValue bool
+	// Failed says that the evaluation gave no number. The point still repels, is left out of
+	// estimates, and a goal steers away from it.
+	Failed bool
 	// Variance is the posterior variance here just before the point was drawn (under Joint, last
 	// redrawn), noise included, in the units of the signal variance. It is 0 for an added point.
 	Variance float64
@@ -26,7 +29,20 @@ type Point struct {
 	Engine Engine
 	// Candidate is the point's index in DrawOptions.Candidates, or -1.
 	Candidate int
+	// InBox says that the point was drawn in a box smaller than the space.
+	InBox bool
 }
+
+// setResult records a value, of which NaN and the infinities mean failure.
+func (p *Point) setResult(v float64) {
+	p.Value, p.HasValue, p.Failed = v, true, false
+	if !field.Finite(v) {
+		p.Value, p.HasValue, p.Failed = 0, false, true
+	}
+}
+
+// evaluated reports whether the point has a result, be it a value or a failure.
+func (p *Point) evaluated() bool { return p.HasValue || p.Failed }
 
 // Len returns the number of points held.
 func (s *Sampler) Len() int { return len(s.points) }
@@ -45,14 +61,15 @@ func (s *Sampler) search(id int64) (int, bool) {
 }
 
 // Add takes points that were chosen elsewhere, so that draws avoid them, and returns their ids.
-// It reads Coordinates, Value and HasValue. The points may lie outside the space, and may repeat.
+// It reads Coordinates, Failed, and Value if HasValue, as Report does. The points may lie outside
+// the space, and may repeat.
 func (s *Sampler) Add(points ...Point) ([]int64, error) {
 	if err := s.checkNewPoints(points); err != nil {
 		return nil, err
 	}
 	ids := make([]int64, len(points))
 	for i, p := range points {
-		s.admit(Point{Coordinates: slices.Clone(p.Coordinates), Value: p.Value, HasValue: p.HasValue, Candidate: -1})
+		s.admit(Point{Coordinates: slices.Clone(p.Coordinates), Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Candidate: -1})
 		ids[i] = s.lastID
 	}
 	return ids, nil
@@ -82,14 +99,14 @@ func (s *Sampler) checkPoint(p Point) error {
 	if err := s.whole.region.Check("coordinates", p.Coordinates); err != nil || !p.HasValue {
 		return err
 	}
+	if p.Failed && field.Finite(p.Value) {
+		return field.Errorf("failed", "a point that failed has no value, got %v", p.Value)
+	}
 	return s.checkValue("value", p.Value)
 }
 
 func (s *Sampler) checkValue(name string, v float64) error {
-	switch {
-	case !field.Finite(v):
-		return field.Errorf(name, "must be finite, got %v", v)
-	case s.law.WSABI && v < 0:
+	if s.law.WSABI && v < 0 && field.Finite(v) {
 		return field.Errorf(name, "must not be negative under the WSABI quality, got %v", v)
 	}
 	return nil
@@ -100,9 +117,12 @@ func (s *Sampler) admit(p Point) {
 	s.lastID++
 	p.ID = s.lastID
 	if p.HasValue {
-		s.valueChanges++
+		p.setResult(p.Value)
 	} else {
 		p.Value = 0
+	}
+	if p.evaluated() {
+		s.resultsChanged()
 	}
 	s.push(p)
 	s.followPoints()
@@ -157,12 +177,15 @@ func (s *Sampler) find(ids []int64) ([]int, error) {
 	return indices, nil
 }
 
-// Remove forgets points, such as failed trials, so that draws may go there again.
+// Remove forgets points, such as trials that never ran, so that draws may go there again.
 // Each costs O(N²). Under a kernel of rank F, all of them cost at most O(N·F²).
 func (s *Sampler) Remove(ids ...int64) error {
 	indices, err := s.find(ids)
 	if err != nil {
 		return err
+	}
+	if slices.ContainsFunc(indices, func(i int) bool { return s.points[i].evaluated() }) {
+		s.resultsChanged()
 	}
 	slices.Sort(indices)
 	s.drop(indices...)
@@ -172,7 +195,8 @@ func (s *Sampler) Remove(ids ...int64) error {
 	return nil
 }
 
-// Report records the results of evaluating points, in place of any earlier ones.
+// Report records the results of evaluating points, in place of any earlier ones. NaN or an infinity
+// marks a point as Failed.
 func (s *Sampler) Report(ids []int64, values []float64) error {
 	if len(values) != len(ids) {
 		return field.Errorf("values", "need %d (one per point), got %d", len(ids), len(values))
@@ -189,9 +213,49 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 		return err
 	}
 	for i, index := range indices {
-		s.points[index].Value, s.points[index].HasValue = values[i], true
+		s.points[index].setResult(values[i])
 	}
-	s.valueChanges++
+	s.resultsChanged()
 	s.review(bad)
 	return nil
+}
+
+// resultsChanged outdates all that rests on the results.
+func (s *Sampler) resultsChanged() {
+	s.valueChanges++
+	s.fits = fits{}
+}
+
+func hasValue(p *Point) bool  { return p.HasValue }
+func hasFailed(p *Point) bool { return p.Failed }
+func isPending(p *Point) bool { return !p.evaluated() }
+
+// count returns how many of the points held pass a test.
+func (s *Sampler) count(test func(*Point) bool) (n int) {
+	for i := range s.points {
+		if test(&s.points[i]) {
+			n++
+		}
+	}
+	return n
+}
+
+// pointsThat returns the points held that pass a test, in order of id.
+func (s *Sampler) pointsThat(test func(*Point) bool) (points []Point) {
+	for i := range s.points {
+		if test(&s.points[i]) {
+			points = append(points, s.points[i])
+		}
+	}
+	return points
+}
+
+func ids(points []Point) []int64 { return list.Map(points, func(p Point) int64 { return p.ID }) }
+
+func values(points []Point) []float64 {
+	return list.Map(points, func(p Point) float64 { return p.Value })
+}
+
+func coordinates(points []Point) [][]float64 {
+	return list.Map(points, func(p Point) []float64 { return p.Coordinates })
 }

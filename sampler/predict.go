@@ -10,22 +10,28 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 )
 
-// Predict returns the posterior at each location, which may lie outside the space. The means rest
-// on the points that have values, with a prior mean of 0. The variances rest on all points
-// held, include the noise, and are in the units of the signal variance.
+// Predict returns the expected value and the posterior variance at each location, which may lie outside the space.
+//
+// The means come from the surrogate; see Fit. But if there is no goal, and the kernel has lengthscales,
+// a matrix or a finite rank, they are that kernel's posterior means from a prior mean of 0.
+//
+// The variances are V, by which points are drawn: they rest on all points held and on no value, include
+// the noise, and are in the units of Kernel.Variance. For the means' accuracy, see PredictErrors.
 func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, variances []float64, err error) {
-	if err := s.ready(ctx); err != nil {
+	if err := s.readyAt(ctx, locations); err != nil {
 		return nil, nil, err
-	}
-	for i, x := range locations {
-		if err := s.whole.region.Check(fmt.Sprintf("locations[%d]", i), x); err != nil {
-			return nil, nil, err
-		}
 	}
 	if variances, err = s.posterior().Variances(ctx, locations); err != nil {
 		return nil, nil, err
 	}
 	floats.Scale(s.law.Kernel.Variance, variances)
+	if s.law.learns() {
+		m, err := s.surrogate(ctx, ofUsualValues)
+		if err != nil {
+			return nil, nil, err
+		}
+		return m.Means(s.whole.region.Units(locations)), variances, nil
+	}
 	e, scale := s.evidence(nil)
 	if scale == 0 {
 		return make([]float64, len(locations)), variances, nil
@@ -35,6 +41,32 @@ func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, va
 	}
 	floats.Scale(scale, means)
 	return means, variances, nil
+}
+
+// PredictErrors returns, for each location, the standard deviation of a new result about Predict's
+// mean, noise included, in the values' units. It returns nil if the means do not come from the surrogate.
+func (s *Sampler) PredictErrors(ctx context.Context, locations [][]float64) ([]float64, error) {
+	if err := s.readyAt(ctx, locations); err != nil || !s.law.learns() {
+		return nil, err
+	}
+	m, err := s.surrogate(ctx, ofUsualValues)
+	if err != nil {
+		return nil, err
+	}
+	return m.Errors(ctx, s.whole.region.Units(locations))
+}
+
+// readyAt is ready, for a query at some locations.
+func (s *Sampler) readyAt(ctx context.Context, locations [][]float64) error {
+	if err := s.ready(ctx); err != nil {
+		return err
+	}
+	for i, x := range locations {
+		if err := s.whole.region.Check(fmt.Sprintf("locations[%d]", i), x); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // evidence returns the points that have values. It applies transform, if not nil, to the values,

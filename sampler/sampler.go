@@ -8,12 +8,16 @@
 //
 // This is Algorithm 1 of Hennig and Garnett, "Exact Sampling from Determinantal Point
 // Processes". Z stands for the mean of V over the space.
+//
+// Reported values train a second Gaussian process, the surrogate, whose mean, variance, noise and
+// lengthscales are fitted. It answers Predict and Integrate, and chooses the points under a Goal.
 package sampler
 
 import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
@@ -39,7 +43,7 @@ type Sampler struct {
 	lastID       int64
 	position     uint64 // the number of the next proposal
 	valueChanges int    // counts the changes to the points' values
-	lawChanged   bool   // whether the kernel, the noise or the selection has changed since the first point
+	lawChanged   bool   // whether the kernel, the noise, the selection or the goal has changed since the first point
 
 	// The first posterior is that of the next draw; posteriors.go says when there is a second.
 	// The slice is replaced, never written to.
@@ -47,6 +51,9 @@ type Sampler struct {
 	host       posterior.Host
 	onReserve  func(context.Context, int64) error
 	drawing    *draw // the call of Draw under way, if any
+
+	fits  fits
+	onFit func(time.Duration)
 
 	// Replay lets in what would otherwise be refused. A bad space is then replaced by a cube, and
 	// bad settings by the defaults. Nothing is computed while there is an objection.
@@ -81,12 +88,13 @@ func (s *Sampler) Update(settings Settings) error {
 	old := s.law
 	s.law, s.badSettings = l, field.In(err, "settings")
 	same := old != nil && old.sameCovariance(l)
-	if s.lastID > 0 && (!same || old.Selection != l.Selection) {
+	if s.lastID > 0 && (!same || old.Selection != l.Selection || old.Goal != l.Goal) {
 		s.lawChanged = true
 	}
 	if !same {
 		s.restart()
 	}
+	s.fits = fits{}
 	s.review(bad)
 	return nil
 }

@@ -68,9 +68,9 @@ func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), ni
 // UnmarshalText is the inverse of String.
 func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
 
-// CanSplit reports whether, under the present settings, several calls of Draw give the same points
+// CanSplit reports whether, with the present settings and values, several calls of Draw give the same points
 // as one call for all of them. If not, a batch must be drawn whole.
-func (s *Sampler) CanSplit() bool { return !s.law.selector.whole }
+func (s *Sampler) CanSplit() bool { return !s.law.selector.whole && !s.pursuing() }
 
 // sequence draws n points, each given those before it.
 func (d *draw) sequence(ctx context.Context, n int) error {
@@ -81,7 +81,8 @@ func (d *draw) sequence(ctx context.Context, n int) error {
 		least = min(48, len(d.points)/2)
 	}
 	for left := n; left > 0; left-- {
-		if err := d.step(ctx, max(left, least), d.admit); err != nil {
+		choose := func() (pick, error) { return d.choose(ctx, max(left, least)) }
+		if err := d.step(ctx, choose, d.admit); err != nil {
 			return err
 		}
 	}
@@ -100,7 +101,8 @@ func (d *draw) joint(ctx context.Context, n int) error {
 		if i >= n {
 			d.drop(first) // the oldest of the batch, whose successor goes to the end
 		}
-		if err := d.step(ctx, max(n-i, 1), d.push); err != nil {
+		choose := func() (pick, error) { return d.choose(ctx, max(n-i, 1)) }
+		if err := d.step(ctx, choose, d.push); err != nil {
 			return err
 		}
 	}
@@ -154,12 +156,4 @@ func (d *draw) logDensities(ctx context.Context, points []Point) ([]float64, err
 // reductions returns how much each point would lower Z.
 func (d *draw) reductions(ctx context.Context, points []Point) ([]float64, error) {
 	return d.posterior().Reductions(ctx, coordinates(points))
-}
-
-func coordinates(points []Point) [][]float64 {
-	all := make([][]float64, len(points))
-	for i, p := range points {
-		all[i] = p.Coordinates
-	}
-	return all
 }

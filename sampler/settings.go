@@ -30,6 +30,9 @@ type Settings struct {
 	// WSABI multiplies the density by the squared posterior mean of the square root
 	// of the reported values (WSABI-L), once one of them is positive.
 	WSABI bool
+	// Goal, once there are enough values, takes over from Selection. It cannot be combined with
+	// WSABI, nor with a kernel that has a matrix or a finite rank.
+	Goal Goal
 }
 
 // resolve checks the settings that do not depend on the space, and fills in their defaults.
@@ -40,6 +43,14 @@ func (s *Settings) resolve() error {
 		return field.Errorf("selection", "unknown selection %v", s.Selection)
 	case !engineNames.Has(s.Engine):
 		return field.Errorf("engine", "unknown engine %v", s.Engine)
+	case s.Engine == Surrogate:
+		return field.Errorf("engine", "%v is not a choice: set a goal instead", s.Engine)
+	case !goalNames.Has(s.Goal):
+		return field.Errorf("goal", "unknown goal %v", s.Goal)
+	case s.Goal != NoGoal && s.WSABI:
+		return field.Errorf("goal", "cannot be combined with the WSABI quality")
+	case s.Goal != NoGoal && (len(s.Kernel.Matrix) > 0 || s.Kernel.Family.FiniteRank()):
+		return field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
 	case s.BestOf < 0 || s.BestOf > maxEffort:
 		return field.Errorf("best_of", "must be between 0 and %d, got %d", maxEffort, s.BestOf)
 	case s.Sweeps < 0 || s.Sweeps > maxEffort:
@@ -59,10 +70,10 @@ type Gaussian struct {
 	Widths []float64 // standard deviations as fractions of a range: one, or one per parameter
 }
 
-// Engine is a way to draw a point. All engines follow the same law.
+// Engine is a way to draw a point. All engines that Settings may name follow the same law.
 type Engine int
 
-// The engines. Their text forms are "auto", "thinning" and "inverse-cdf".
+// The engines. Their text forms are "auto", "thinning", "inverse-cdf" and "surrogate".
 const (
 	// Auto picks the cheaper engine for each point, by a rule that reads no clock.
 	Auto Engine = iota
@@ -71,9 +82,11 @@ const (
 	// InverseCDF inverts one coordinate's distribution after another. It needs a
 	// kernel that factorises, continuous parameters, no constraints and no quality.
 	InverseCDF
+	// Surrogate marks a point that was chosen for a Goal. It is not a setting.
+	Surrogate
 )
 
-var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf"}
+var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate"}
 
 func (e Engine) String() string { return engineNames.Name(e) }
 

@@ -136,19 +136,10 @@ type Mean struct {
 // Mean returns the posterior mean given one value per point, in O(N²).
 func (f *Factor) Mean(values []float64) *Mean {
 	w := make([]float64, padded(f.Len()))
-	for i, y := range values {
-		for j := range i {
-			y -= *f.at(i, j) * w[j]
-		}
-		w[i] = y / f.diagonal[i]
-	}
+	copy(w, values)
+	f.Forward(w)
 	norm := floats.Norm(w, 2)
-	for i := f.Len() - 1; i >= 0; i-- {
-		w[i] /= f.diagonal[i]
-		for j := range i {
-			w[j] -= *f.at(i, j) * w[i]
-		}
-	}
+	f.Backward(w)
 	m := &Mean{Norm: norm, kernel: f.kernel, points: slices.Clone(f.points), weights: make([]vec.Column, len(w))}
 	for i, alpha := range w {
 		m.weights[i][0] = -alpha

@@ -15,3 +15,12 @@ func Without[T any](s []T, indices []int) []T {
 	clear(s[kept:])
 	return s[:kept]
 }
+
+// Map returns f of each item.
+func Map[T, U any](items []T, f func(T) U) []U {
+	out := make([]U, len(items))
+	for i, item := range items {
+		out[i] = f(item)
+	}
+	return out
+}

@@ -60,12 +60,17 @@ func (r *Region) Tilted() bool { return len(r.groups) > 0 }
 // Feasible reports whether x meets the constraints.
 func (r *Region) Feasible(x []float64) bool {
 	for i := range r.constraints {
-		c := &r.constraints[i]
-		if sum := c.sum(r, x); sum > c.upper && (!c.discrete || sum > c.upper+c.slack) {
+		if !r.constraints[i].holds(r, x) {
 			return false
 		}
 	}
 	return true
+}
+
+func (c *constraint) holds(r *Region, x []float64) bool {
+	sum := c.sum(r, x)
+	broken := sum > c.upper && (!c.discrete || sum > c.upper+c.slack)
+	return !broken
 }
 
 func (c *constraint) sum(r *Region, x []float64) (sum float64) {

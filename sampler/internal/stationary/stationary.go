@@ -141,14 +141,45 @@ func (k *Kernel) Values(dst []vec.Row, points []vec.Column, x []vec.Row) {
 	}
 }
 
+// LengthGradient adds to grad[d] the sum over a block of weight × ∂k/∂(log of lengthscale d), for four
+// points and a tile as Values takes them. The kernel must be SE or a radial Matérn 5/2, without a matrix.
+func (k *Kernel) LengthGradient(grad []float64, weights *vec.Block, points []vec.Column, x []vec.Row) {
+	// Each derivative is -2·dk/d(r²) times the axis's share of r².
+	var slopes vec.Block
+	vec.Distances(&slopes, points[:k.Dim()], x, k.caps)
+	factor := 2.0
+	if k.smooth {
+		vec.Gaussian(slopes[:])
+	} else {
+		vec.Matern(slopes[:], 1, 0)
+		factor = 1. / 3
+	}
+	for r := range slopes {
+		floats.Mul(slopes[r][:], weights[r][:])
+	}
+	var shares vec.Block
+	for d, slot := range k.slots {
+		vec.Distances(&shares, points[slot:slot+1], x[slot:], k.capOf(slot))
+		sum := 0.0
+		for r := range shares {
+			sum += floats.Dot(shares[r][:], slopes[r][:])
+		}
+		grad[d] += factor * sum
+	}
+}
+
+// capOf returns the cap of one slot, in a list that is empty unless the slot is categorical.
+func (k *Kernel) capOf(slot int) []float64 {
+	if i := slot - (k.Dim() - len(k.caps)); i >= 0 {
+		return k.caps[i : i+1]
+	}
+	return nil
+}
+
 func (k *Kernel) multiply(dst *vec.Block, points []vec.Column, x []vec.Row) {
 	var factor vec.Block
 	for d := range points {
-		var limit []float64
-		if i := d - (len(points) - len(k.caps)); i >= 0 {
-			limit = k.caps[i : i+1]
-		}
-		vec.Distances(&factor, points[d:d+1], x[d:], limit)
+		vec.Distances(&factor, points[d:d+1], x[d:], k.capOf(d))
 		vec.Matern(factor[:], k.c1, k.c2)
 		if d == 0 {
 			*dst = factor

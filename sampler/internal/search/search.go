@@ -1,0 +1,226 @@
+// Package search finds a point of a region at which a score is high. It asks only for the score's
+// values, many at a time, so one method serves every score and every kind of parameter.
+package search
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/region"
+)
+
+// Search is one search.
+type Search struct {
+	Region *region.Region
+	// Score rates points in the parameters' own units. It gives -Inf to one that must not be chosen.
+	Score func(points [][]float64) ([]float64, error)
+	// Anchors are places on the unit scale near which the score is likely to be high.
+	Anchors [][]float64
+	Effort
+	Source *rand.PCG
+
+	rng *rand.Rand
+}
+
+// Effort bounds the work of a search.
+type Effort struct {
+	Starts int // the random points to choose a start from
+	Steps  int // of the climb from there
+}
+
+// mostAxes bounds the axes that one step of a climb looks along.
+const mostAxes = 32
+
+// Bytes bounds the memory of a search with that many parameters.
+func (e Effort) Bytes(parameters int) int64 {
+	return int64(e.Starts+2*mostAxes) * int64(16*parameters+128)
+}
+
+type rated struct {
+	x     []float64
+	score float64
+}
+
+// Best returns the best point that it finds, or nil if it finds none that may be chosen.
+func (s *Search) Best() ([]float64, error) {
+	s.rng = rand.New(s.Source)
+	anywhere := s.Starts
+	if len(s.Anchors) > 0 {
+		anywhere /= 3
+	}
+	best := rated{score: math.Inf(-1)}
+	// Each kind of start is climbed, since one near an anchor begins higher and may end lower.
+	for _, points := range [][][]float64{s.anywhere(anywhere), s.nearAnchors(s.Starts - anywhere)} {
+		start, err := s.improve(rated{score: math.Inf(-1)}, points)
+		if err != nil {
+			return nil, err
+		}
+		if start.x == nil {
+			continue
+		}
+		top, err := s.climb(start)
+		if err != nil {
+			return nil, err
+		}
+		best = highest(best, top)
+	}
+	return best.x, nil
+}
+
+// rate scores points, of which those that are nil get -Inf.
+func (s *Search) rate(points [][]float64) ([]rated, error) {
+	scores, err := s.Score(slices.DeleteFunc(slices.Clone(points), func(x []float64) bool { return x == nil }))
+	if err != nil {
+		return nil, err
+	}
+	all := make([]rated, len(points))
+	for i, x := range points {
+		all[i] = rated{x, math.Inf(-1)}
+		if x != nil {
+			all[i].score, scores = scores[0], scores[1:]
+		}
+	}
+	return all, nil
+}
+
+func highest(best rated, others ...rated) rated {
+	for _, p := range others {
+		if p.score > best.score {
+			best = p
+		}
+	}
+	return best
+}
+
+// improve returns the best of some points and an earlier best.
+func (s *Search) improve(best rated, points [][]float64) (rated, error) {
+	all, err := s.rate(points)
+	return highest(best, all...), err
+}
+
+// anywhere returns up to n uniform points.
+func (s *Search) anywhere(n int) (points [][]float64) {
+	x := s.Region.NewPoint()
+	for tries := 0; len(points) < n && tries < 16*n; tries++ {
+		if s.Region.Sample(s.Source, x) {
+			points = append(points, slices.Clone(x))
+		}
+	}
+	return points
+}
+
+// nearAnchors returns n points at all distances from the anchors. Each moves a random share of
+// the axes, since with many parameters a good point is seldom wrong in all.
+func (s *Search) nearAnchors(n int) (points [][]float64) {
+	const nearest, farthest = 0.002, 0.4
+	u := make([]float64, len(s.Region.Axes))
+	for i := range n {
+		copy(u, s.Anchors[i%len(s.Anchors)])
+		radius := nearest * math.Pow(farthest/nearest, s.rng.Float64())
+		share, surely := s.rng.Float64(), s.rng.IntN(len(u))
+		for d := range u {
+			if d == surely || s.rng.Float64() < share {
+				u[d] = s.step(d, u[d], radius*s.rng.NormFloat64(), d == surely && i%2 == 0)
+			}
+		}
+		points = append(points, s.Region.Place(u))
+	}
+	return points
+}
+
+// step moves coordinate u of axis d by h. If the move must show, a discrete axis goes at least to the
+// next level. A category has no direction, so it changes to any other, the more likely the longer the move.
+func (s *Search) step(d int, u, h float64, mustShow bool) float64 {
+	a, span := &s.Region.Axes[d], &s.Region.Spans[d]
+	switch {
+	case a.Categorical && (mustShow || s.rng.Float64() < 2*math.Abs(h)):
+		return a.Pick(span, s.rng.Float64())
+	case a.Categorical:
+		return u
+	case mustShow:
+		return u + math.Copysign(max(math.Abs(h), a.Gap(*span, u)), h)
+	}
+	return u + h
+}
+
+// climb improves on a point by the differences of the score along each axis. They give a Newton step
+// for each, and it searches along that, and then along the line from where it was a step ago, which
+// follows a narrow ridge as conjugate gradients would.
+func (s *Search) climb(at rated) (rated, error) {
+	r, h := s.Region, 0.01
+	before := r.Unit(nil, at.x)
+	for range s.Steps {
+		u := r.Unit(nil, at.x)
+		next, top, err := s.lookAround(at, u, h)
+		if err != nil {
+			return at, err
+		}
+		if next, err = s.improve(next, s.line(u, top, 2, 1, 0.5, 0.2, 0.05, 0.01)); err != nil {
+			return at, err
+		}
+		if next, err = s.improve(next, s.line(before, r.Unit(nil, next.x), 1.1, 1.3, 1.6, 2, 3, 5)); err != nil {
+			return at, err
+		}
+		stride := floats.Distance(r.Unit(nil, next.x), u, math.Inf(1))
+		if stride > 0 && next.score < at.score+1e-3 {
+			return next, nil
+		}
+		// The differences are taken on the scale of the last stride.
+		at, before, h = next, u, min(max(stride/4, h/8), 0.02)
+	}
+	return at, nil
+}
+
+// lookAround rates the points h away from at, whose place is u. It returns the best, and the place
+// to which they point.
+func (s *Search) lookAround(at rated, u []float64, h float64) (best rated, top []float64, err error) {
+	axes := s.rng.Perm(len(u))[:min(len(u), mostAxes)]
+	var points [][]float64
+	moved := slices.Clone(u)
+	for _, d := range axes {
+		for _, sign := range []float64{-1, 1} {
+			moved[d] = s.step(d, u[d], sign*h, true)
+			points = append(points, s.Region.Place(moved))
+		}
+		moved[d] = u[d]
+	}
+	around, err := s.rate(points)
+	if err != nil {
+		return at, nil, err
+	}
+	top = moved
+	for i, d := range axes {
+		if !s.Region.Axes[d].Discrete() {
+			top[d] += h * newton(around[2*i].score, at.score, around[2*i+1].score)
+		}
+	}
+	return highest(at, around...), top, nil
+}
+
+// newton returns where the parabola through three scores, at -1, 0 and 1, is highest within a few steps.
+func newton(left, centre, right float64) float64 {
+	const farthest = 16
+	if math.IsInf(left, -1) || math.IsInf(right, -1) || left == right {
+		return 0
+	}
+	slope, bend := (right-left)/2, 2*centre-left-right
+	return slope / max(bend, math.Abs(slope)/farthest)
+}
+
+// line returns the points at some multiples of the way from one place to another.
+func (s *Search) line(from, to []float64, multiples ...float64) (points [][]float64) {
+	u := make([]float64, len(from))
+	for _, t := range multiples {
+		for d := range u {
+			u[d] = from[d] + t*(to[d]-from[d])
+			if s.Region.Axes[d].Categorical {
+				u[d] = to[d]
+			}
+		}
+		points = append(points, s.Region.Place(u))
+	}
+	return points
+}

@@ -1,0 +1,179 @@
+package sampler
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/internal/vec"
+	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/proposal"
+	"github.com/repel-dpp/repel/sampler/internal/search"
+	"github.com/repel-dpp/repel/sampler/internal/surrogate"
+)
+
+const (
+	// anchorCount of the best points so far are searched around.
+	anchorCount = 4
+	// learnProbes fixed points stand for the region under Learn.
+	learnProbes = 43 * vec.Lanes
+)
+
+// A pursuit is a draw for the goal.
+type pursuit struct {
+	*draw
+	score   *surrogate.Score
+	safety  *surrogate.Safety // nil while no point has failed
+	anchors [][]float64
+	// belief is the power of the prior mixture, which fades as results come in.
+	belief float64
+}
+
+// pursue chooses n points for the goal, each given those before it.
+func (d *draw) pursue(ctx context.Context, n int) error {
+	p, err := d.newPursuit(ctx)
+	if err != nil {
+		return err
+	}
+	defer p.score.Close()
+	r := d.domain.region
+	if err := p.score.Avoid(ctx, r.Units(coordinates(d.pointsThat(hasFailed)))); err != nil {
+		return err
+	}
+	pending := d.pointsThat(isPending)
+	for range n {
+		if err := p.score.Await(ctx, r.Units(coordinates(pending))); err != nil {
+			return err
+		}
+		if err := d.step(ctx, func() (pick, error) { return p.best(ctx) }, d.admit); err != nil {
+			return err
+		}
+		pending = d.points[len(d.points)-1:]
+	}
+	return nil
+}
+
+func (d *draw) newPursuit(ctx context.Context) (*pursuit, error) {
+	r, valued, failures := d.domain.region, d.pointsThat(hasValue), d.count(hasFailed)
+	p := &pursuit{draw: d, belief: float64(d.enoughResults()) / float64(len(valued)+failures)}
+	if failures > 0 {
+		success, err := d.surrogate(ctx, ofSuccess)
+		if err != nil {
+			return nil, err
+		}
+		if p.safety, err = success.Safety(ctx); err != nil {
+			return nil, err
+		}
+	}
+	of, probes := ofCosts, 0
+	if d.law.Goal == Learn {
+		of, probes = ofUsualValues, learnProbes
+	}
+	m, err := d.surrogate(ctx, of)
+	if err != nil {
+		return nil, err
+	}
+	growth := surrogate.BytesFor(d.finalLen, len(r.Axes), d.host.Threads) - m.Bytes() // its factor will hold every point
+	scratch := chol.ProbeBytesFor(probes, d.finalLen, len(r.Axes)) + p.effort().Bytes(r.Parameters())
+	if err := d.reserve(ctx, growth+scratch); err != nil {
+		return nil, err
+	}
+	if d.law.Goal == Learn {
+		p.score = m.Reduction(r.Spread(probes))
+		return p, nil
+	}
+	p.score = m.Improvement()
+	for _, i := range m.Best(anchorCount) {
+		p.anchors = append(p.anchors, r.Unit(nil, valued[i].Coordinates))
+	}
+	return p, nil
+}
+
+// effort says how hard to search for the next point.
+func (p *pursuit) effort() search.Effort {
+	if p.law.Goal == Learn {
+		// Its score is dearer, and so flat near the top that more work gives no better a design.
+		return search.Effort{Starts: 96, Steps: 3}
+	}
+	// A score costs the square of the number of points, so from 500 on there are fewer starts.
+	return search.Effort{Starts: min(max(768*500/len(p.points), 192), 768), Steps: 8}
+}
+
+// best returns the point of the highest score that it finds.
+func (p *pursuit) best(ctx context.Context) (pick, error) {
+	chosen := Point{Engine: Surrogate, Candidate: -1}
+	if p.domain.short() {
+		i, err := p.bestListed(ctx)
+		if err != nil {
+			return pick{}, err
+		}
+		chosen.Coordinates = p.domain.list[i]
+		if p.domain.candidates {
+			chosen.Candidate = i
+		}
+	} else {
+		s := search.Search{Region: p.domain.region, Anchors: p.anchors, Effort: p.effort(), Source: p.nextRandom()}
+		s.Score = func(points [][]float64) ([]float64, error) { return p.logScores(ctx, points) }
+		x, err := s.Best()
+		if err != nil {
+			return pick{}, err
+		}
+		if x == nil {
+			return p.sample(ctx, 1) // the engines find the last free points of a region, or say why they cannot
+		}
+		chosen.Coordinates = x
+	}
+	variances, err := p.posterior().Variances(ctx, [][]float64{chosen.Coordinates})
+	if err != nil {
+		return pick{}, err
+	}
+	chosen.Variance = variances[0]
+	return pick{Point: chosen}, nil
+}
+
+// bestListed returns the index of the best point in the domain's list. It scores no more at a time than a search would.
+func (p *pursuit) bestListed(ctx context.Context) (int, error) {
+	var scores []float64
+	for part := range slices.Chunk(p.domain.list, p.effort().Starts) {
+		more, err := p.logScores(ctx, part)
+		if err != nil {
+			return 0, err
+		}
+		scores = append(scores, more...)
+	}
+	if p.domain.candidates {
+		floats.Add(scores, p.domain.logWeights)
+	}
+	best := floats.MaxIdx(scores)
+	if !(scores[best] > math.Inf(-1)) {
+		return 0, &ExhaustedError{}
+	}
+	return best, nil
+}
+
+// logScores returns the logarithm of the goal's score, with the prior and the risk of failure.
+// A point that is held gets -Inf.
+func (p *pursuit) logScores(ctx context.Context, points [][]float64) ([]float64, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	units := p.domain.region.Units(points)
+	scores, err := p.score.Log(ctx, units)
+	if err != nil {
+		return nil, err
+	}
+	if p.safety != nil {
+		floats.Add(scores, p.safety.Log(units))
+	}
+	if len(p.law.bumps) > 0 {
+		floats.AddScaled(scores, p.belief, proposal.Quality{Mixture: p.law.bumps}.Log(units))
+	}
+	for i, x := range points {
+		if p.holds(x) {
+			scores[i] = math.Inf(-1)
+		}
+	}
+	return scores, nil
+}
