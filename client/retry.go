@@ -18,6 +18,7 @@ const firstDelay, longestDelay = 20 * time.Millisecond, 2 * time.Second
 
 // intercept gives every unary call its request id, its replica, its retries and its *Error.
 func (c *Client) intercept(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+	unrouted := ctx
 	var requestID string
 	if m, ok := req.(proto.Message); ok {
 		req, requestID = identified(m)
@@ -32,7 +33,7 @@ func (c *Client) intercept(ctx context.Context, method string, req, reply any, c
 	for {
 		err := invoke(ctx, method, req, reply, conn, opts...)
 		if err == nil {
-			return nil
+			return c.checkUnderstood(unrouted, req, reply)
 		}
 		if err := retry.wait(ctx, err); err != nil {
 			return err

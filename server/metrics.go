@@ -28,9 +28,9 @@ type metrics struct {
 
 	rpcs                            *prometheus.HistogramVec
 	errors                          *prometheus.CounterVec
-	streamRequests, commits         prometheus.Histogram
-	pointTimes                      [sampler.InverseCDF + 1]prometheus.Observer // by engine
-	points                          [sampler.InverseCDF + 1]prometheus.Counter
+	streamRequests, commits, fits   prometheus.Histogram
+	pointTimes                      [sampler.Surrogate + 1]prometheus.Observer // by engine
+	points                          [sampler.Surrogate + 1]prometheus.Counter
 	proposals, changes              prometheus.Counter
 	streams, storeUp, budgetedBytes prometheus.Gauge
 }
@@ -48,6 +48,7 @@ func newMetrics() *metrics {
 	m.rpcs = f.NewHistogramVec(latency("repel_rpc_duration_seconds", "Time to answer a call; for a stream, its lifetime."), []string{"method", "code"})
 	m.streamRequests = f.NewHistogram(latency("repel_stream_request_duration_seconds", "Time from a streamed request to its last chunk."))
 	m.commits = f.NewHistogram(latency("repel_store_commit_duration_seconds", "Time for the store to commit a group of changes."))
+	m.fits = f.NewHistogram(latency("repel_fit_duration_seconds", "Time to fit a surrogate to a session's results."))
 	pointTimes := f.NewHistogramVec(latency("repel_point_duration_seconds", "Time to compute one point."), []string{"engine"})
 	points := f.NewCounterVec(counter{Name: "repel_points_drawn_total", Help: "Points drawn and stored."}, []string{"engine"})
 	m.errors = f.NewCounterVec(counter{Name: "repel_errors_total", Help: "Failed calls."}, []string{"reason"})
@@ -58,7 +59,7 @@ func newMetrics() *metrics {
 	m.budgetedBytes = f.NewGauge(gauge{Name: "repel_memory_budget_bytes", Help: "The memory budget."})
 
 	// A series that starts at zero shows its first increase.
-	for _, e := range []sampler.Engine{sampler.Thinning, sampler.InverseCDF} {
+	for _, e := range []sampler.Engine{sampler.Thinning, sampler.InverseCDF, sampler.Surrogate} {
 		m.pointTimes[e], m.points[e] = pointTimes.WithLabelValues(e.String()), points.WithLabelValues(e.String())
 	}
 	for method := range serviceMethods() {
@@ -99,6 +100,8 @@ func (m *metrics) stepped(step sampler.Step) {
 		m.proposals.Add(float64(step.Proposals))
 	}
 }
+
+func (m *metrics) fitted(elapsed time.Duration) { m.fits.Observe(elapsed.Seconds()) }
 
 func (m *metrics) drawn(points []sampler.Point) {
 	for _, p := range points {

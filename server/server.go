@@ -82,7 +82,7 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 		Store: s.store, Budget: cfg.MemoryBudget, Threads: cfg.Threads,
 		MaxPoints: cfg.Limits.Points, MaxFiniteRankPoints: cfg.Limits.FiniteRankPoints,
 		MaxRank: cfg.Limits.Rank, MaxSessions: cfg.Limits.Sessions, MaxReplyBytes: maxReplyBytes,
-		Stepped: s.metrics.stepped, Drawn: s.metrics.drawn,
+		Stepped: s.metrics.stepped, Fitted: s.metrics.fitted, Drawn: s.metrics.drawn,
 	})
 	s.metrics.watch(s.sessions)
 	s.metrics.budgetedBytes.Set(float64(cfg.MemoryBudget))

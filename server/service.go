@@ -71,8 +71,7 @@ func (s *service) GetSession(ctx context.Context, r *repelv1.GetSessionRequest) 
 	if err != nil {
 		return nil, err
 	}
-	found, err := s.sessions.Get(ctx, name)
-	return &repelv1.GetSessionResponse{Session: found}, err
+	return s.sessions.Get(ctx, name, r.GetWithFit())
 }
 
 func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsRequest) (*repelv1.ListSessionsResponse, error) {
@@ -231,14 +230,19 @@ func (s *service) ReportValues(ctx context.Context, r *repelv1.ReportValuesReque
 
 func (s *service) Predict(ctx context.Context, r *repelv1.PredictRequest) (*repelv1.PredictResponse, error) {
 	const advice = "predict in several calls"
+	const mostErrors = 170_000 // beyond this, only the means and the variances fit in a reply
 	name, err := target(ctx, r.GetSessionId(), "")
 	n := len(r.GetLocations())
 	if err := cmp.Or(err, session.CheckLimit("candidates", n, s.limits.Candidates, advice), checkReply(16*n, advice)); err != nil {
 		return nil, err
 	}
 	reply := &repelv1.PredictResponse{}
+	locations := convert.Locations(r.GetLocations())
 	return reply, s.sessions.Analyse(ctx, name, func(design *sampler.Sampler) (err error) {
-		reply.Means, reply.Variances, err = design.Predict(ctx, convert.Locations(r.GetLocations()))
+		reply.Means, reply.Variances, err = design.Predict(ctx, locations)
+		if err == nil && n <= mostErrors {
+			reply.Errors, err = design.PredictErrors(ctx, locations)
+		}
 		return err
 	})
 }

@@ -137,11 +137,11 @@ type Estimator int32
 const (
 	// WSABI under that quality, otherwise BAYESIAN.
 	Estimator_ESTIMATOR_UNSPECIFIED Estimator = 0
-	// Bayesian quadrature: the integral of the posterior mean. Needs a kernel
-	// that factorises or has finite rank.
+	// Bayesian quadrature: the integral of the mean that Predict gives. A kernel
+	// of the caller's must factorise or have finite rank.
 	Estimator_ESTIMATOR_BAYESIAN Estimator = 1
 	// WSABI-L: the integral of the squared posterior mean of the square root of
-	// the values. Needs a kernel that factorises. It has no weights.
+	// the values. A kernel of the caller's must factorise. It has no weights.
 	Estimator_ESTIMATOR_WSABI Estimator = 2
 	// Weights each value by 1 / k(x, x). Needs a polynomial kernel and exactly
 	// as many points as it has features, all sampled from the whole space.
@@ -296,7 +296,9 @@ func (x *CreateSessionResponse) GetSession() *Session {
 type GetSessionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The session to describe.
-	SessionId     string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	// Also say what it has learnt. That fits the surrogate, if values have changed.
+	WithFit       bool `protobuf:"varint,2,opt,name=with_fit,json=withFit,proto3" json:"with_fit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -338,11 +340,20 @@ func (x *GetSessionRequest) GetSessionId() string {
 	return ""
 }
 
+func (x *GetSessionRequest) GetWithFit() bool {
+	if x != nil {
+		return x.WithFit
+	}
+	return false
+}
+
 // The reply of GetSession.
 type GetSessionResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The session as it is now.
-	Session       *Session `protobuf:"bytes,1,opt,name=session,proto3" json:"session,omitempty"`
+	Session *Session `protobuf:"bytes,1,opt,name=session,proto3" json:"session,omitempty"`
+	// Present if with_fit was set.
+	Fit           *Fit `protobuf:"bytes,2,opt,name=fit,proto3" json:"fit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -380,6 +391,13 @@ func (*GetSessionResponse) Descriptor() ([]byte, []int) {
 func (x *GetSessionResponse) GetSession() *Session {
 	if x != nil {
 		return x.Session
+	}
+	return nil
+}
+
+func (x *GetSessionResponse) GetFit() *Fit {
+	if x != nil {
+		return x.Fit
 	}
 	return nil
 }
@@ -1458,7 +1476,8 @@ type ReportValuesRequest struct {
 	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	// Points that the session holds, each named once.
 	PointIds []int64 `protobuf:"varint,2,rep,packed,name=point_ids,json=pointIds,proto3" json:"point_ids,omitempty"`
-	// One finite value per point. It replaces an earlier one.
+	// One value per point. It replaces an earlier one. NaN or an infinity marks
+	// the point as failed.
 	Values []float64 `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
 	// Makes the call safe to repeat.
 	RequestId     string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
@@ -1619,12 +1638,17 @@ func (x *PredictRequest) GetLocations() []*Location {
 // The reply of Predict.
 type PredictResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The posterior mean at each location, given the points that have values
-	// and a prior mean of 0.
+	// The expected value at each location, by the surrogate. If the session has
+	// no goal, and its kernel has lengthscales, a matrix or a finite rank, it is
+	// that kernel's posterior mean from a prior mean of 0.
 	Means []float64 `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
 	// The posterior variance at each location, noise included, given all points
 	// held, in the units of kernel.variance.
-	Variances     []float64 `protobuf:"fixed64,2,rep,packed,name=variances,proto3" json:"variances,omitempty"`
+	Variances []float64 `protobuf:"fixed64,2,rep,packed,name=variances,proto3" json:"variances,omitempty"`
+	// For means that come from the surrogate: the standard deviation of a new
+	// result about each, noise included, in the values' units. Empty otherwise,
+	// and beyond 170,000 locations, where the reply has no room.
+	Errors        []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1669,6 +1693,13 @@ func (x *PredictResponse) GetMeans() []float64 {
 func (x *PredictResponse) GetVariances() []float64 {
 	if x != nil {
 		return x.Variances
+	}
+	return nil
+}
+
+func (x *PredictResponse) GetErrors() []float64 {
+	if x != nil {
+		return x.Errors
 	}
 	return nil
 }
@@ -1823,12 +1854,14 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\"D\n" +
 	"\x15CreateSessionResponse\x12+\n" +
-	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"2\n" +
+	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"M\n" +
 	"\x11GetSessionRequest\x12\x1d\n" +
 	"\n" +
-	"session_id\x18\x01 \x01(\tR\tsessionId\"A\n" +
+	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x19\n" +
+	"\bwith_fit\x18\x02 \x01(\bR\awithFit\"b\n" +
 	"\x12GetSessionResponse\x12+\n" +
-	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"Q\n" +
+	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\x12\x1f\n" +
+	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\"Q\n" +
 	"\x13ListSessionsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1917,10 +1950,11 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x0ePredictRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x120\n" +
-	"\tlocations\x18\x02 \x03(\v2\x12.repel.v1.LocationR\tlocations\"E\n" +
+	"\tlocations\x18\x02 \x03(\v2\x12.repel.v1.LocationR\tlocations\"]\n" +
 	"\x0fPredictResponse\x12\x14\n" +
 	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x1c\n" +
-	"\tvariances\x18\x02 \x03(\x01R\tvariances\"\x87\x01\n" +
+	"\tvariances\x18\x02 \x03(\x01R\tvariances\x12\x16\n" +
+	"\x06errors\x18\x03 \x03(\x01R\x06errors\"\x87\x01\n" +
 	"\x10IntegrateRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x121\n" +
@@ -2019,60 +2053,62 @@ var file_repel_v1_service_proto_goTypes = []any{
 	(*IntegrateRequest)(nil),      // 28: repel.v1.IntegrateRequest
 	(*IntegrateResponse)(nil),     // 29: repel.v1.IntegrateResponse
 	(*Session)(nil),               // 30: repel.v1.Session
-	(*Settings)(nil),              // 31: repel.v1.Settings
-	(*fieldmaskpb.FieldMask)(nil), // 32: google.protobuf.FieldMask
-	(*Location)(nil),              // 33: repel.v1.Location
-	(*Point)(nil),                 // 34: repel.v1.Point
+	(*Fit)(nil),                   // 31: repel.v1.Fit
+	(*Settings)(nil),              // 32: repel.v1.Settings
+	(*fieldmaskpb.FieldMask)(nil), // 33: google.protobuf.FieldMask
+	(*Location)(nil),              // 34: repel.v1.Location
+	(*Point)(nil),                 // 35: repel.v1.Point
 }
 var file_repel_v1_service_proto_depIdxs = []int32{
 	30, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
 	30, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
 	30, // 2: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
-	30, // 3: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
-	31, // 4: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
-	32, // 5: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
-	30, // 6: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
-	33, // 7: repel.v1.Candidates.locations:type_name -> repel.v1.Location
-	12, // 8: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
-	13, // 9: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
-	34, // 10: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
-	14, // 11: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
-	34, // 12: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
-	34, // 13: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
-	34, // 14: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
-	33, // 15: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
-	1,  // 16: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
-	2,  // 17: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
-	4,  // 18: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
-	6,  // 19: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
-	8,  // 20: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
-	10, // 21: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
-	14, // 22: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
-	16, // 23: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
-	18, // 24: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
-	20, // 25: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
-	22, // 26: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
-	24, // 27: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
-	26, // 28: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
-	28, // 29: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
-	3,  // 30: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
-	5,  // 31: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
-	7,  // 32: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
-	9,  // 33: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
-	11, // 34: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
-	15, // 35: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
-	17, // 36: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
-	19, // 37: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
-	21, // 38: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
-	23, // 39: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
-	25, // 40: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
-	27, // 41: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
-	29, // 42: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
-	30, // [30:43] is the sub-list for method output_type
-	17, // [17:30] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	31, // 3: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
+	30, // 4: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
+	32, // 5: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
+	33, // 6: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
+	30, // 7: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
+	34, // 8: repel.v1.Candidates.locations:type_name -> repel.v1.Location
+	12, // 9: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
+	13, // 10: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
+	35, // 11: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
+	14, // 12: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
+	35, // 13: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
+	35, // 14: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
+	35, // 15: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
+	34, // 16: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
+	1,  // 17: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
+	2,  // 18: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
+	4,  // 19: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
+	6,  // 20: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
+	8,  // 21: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
+	10, // 22: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
+	14, // 23: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
+	16, // 24: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
+	18, // 25: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
+	20, // 26: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
+	22, // 27: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
+	24, // 28: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
+	26, // 29: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
+	28, // 30: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
+	3,  // 31: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
+	5,  // 32: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
+	7,  // 33: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
+	9,  // 34: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
+	11, // 35: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
+	15, // 36: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
+	17, // 37: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
+	19, // 38: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
+	21, // 39: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
+	23, // 40: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
+	25, // 41: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
+	27, // 42: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
+	29, // 43: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
+	31, // [31:44] is the sub-list for method output_type
+	18, // [18:31] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_service_proto_init() }

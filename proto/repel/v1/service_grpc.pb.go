@@ -67,13 +67,13 @@ type SamplerServiceClient interface {
 	StreamDraws(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[StreamDrawsRequest, StreamDrawsResponse], error)
 	// Adds points that were chosen elsewhere, so that draws avoid them.
 	AddPoints(ctx context.Context, in *AddPointsRequest, opts ...grpc.CallOption) (*AddPointsResponse, error)
-	// Forgets points, such as failed trials, all or none.
+	// Forgets points, such as trials that never ran, all or none.
 	RemovePoints(ctx context.Context, in *RemovePointsRequest, opts ...grpc.CallOption) (*RemovePointsResponse, error)
 	// Lists the points held, in order of id.
 	ListPoints(ctx context.Context, in *ListPointsRequest, opts ...grpc.CallOption) (*ListPointsResponse, error)
 	// Records the results of evaluations, all or none.
 	ReportValues(ctx context.Context, in *ReportValuesRequest, opts ...grpc.CallOption) (*ReportValuesResponse, error)
-	// Gives the posterior mean and variance.
+	// Predicts values, with their errors, and gives the posterior variance.
 	Predict(ctx context.Context, in *PredictRequest, opts ...grpc.CallOption) (*PredictResponse, error)
 	// Estimates the integral of the reported function over the space.
 	Integrate(ctx context.Context, in *IntegrateRequest, opts ...grpc.CallOption) (*IntegrateResponse, error)
@@ -253,13 +253,13 @@ type SamplerServiceServer interface {
 	StreamDraws(grpc.BidiStreamingServer[StreamDrawsRequest, StreamDrawsResponse]) error
 	// Adds points that were chosen elsewhere, so that draws avoid them.
 	AddPoints(context.Context, *AddPointsRequest) (*AddPointsResponse, error)
-	// Forgets points, such as failed trials, all or none.
+	// Forgets points, such as trials that never ran, all or none.
 	RemovePoints(context.Context, *RemovePointsRequest) (*RemovePointsResponse, error)
 	// Lists the points held, in order of id.
 	ListPoints(context.Context, *ListPointsRequest) (*ListPointsResponse, error)
 	// Records the results of evaluations, all or none.
 	ReportValues(context.Context, *ReportValuesRequest) (*ReportValuesResponse, error)
-	// Gives the posterior mean and variance.
+	// Predicts values, with their errors, and gives the posterior variance.
 	Predict(context.Context, *PredictRequest) (*PredictResponse, error)
 	// Estimates the integral of the reported function over the space.
 	Integrate(context.Context, *IntegrateRequest) (*IntegrateResponse, error)

@@ -22,6 +22,67 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// What a session draws for. Under a goal it draws by its selection until it has
+// 2D + 2 results, or 10 if that is fewer, for D parameters, and two of its values
+// differ. From then on each point is the best that a search finds under the
+// surrogate: see Fit. A goal cannot be combined with a kernel that has a matrix
+// or a finite rank, nor with the WSABI quality.
+type Goal int32
+
+const (
+	// None: the session always draws by its selection.
+	Goal_GOAL_UNSPECIFIED Goal = 0
+	// The lowest value, by expected improvement.
+	Goal_GOAL_MINIMIZE Goal = 1
+	// The highest value, by expected improvement.
+	Goal_GOAL_MAXIMIZE Goal = 2
+	// Good predictions everywhere, by the fall in the surrogate's mean variance.
+	Goal_GOAL_LEARN Goal = 3
+)
+
+// Enum value maps for Goal.
+var (
+	Goal_name = map[int32]string{
+		0: "GOAL_UNSPECIFIED",
+		1: "GOAL_MINIMIZE",
+		2: "GOAL_MAXIMIZE",
+		3: "GOAL_LEARN",
+	}
+	Goal_value = map[string]int32{
+		"GOAL_UNSPECIFIED": 0,
+		"GOAL_MINIMIZE":    1,
+		"GOAL_MAXIMIZE":    2,
+		"GOAL_LEARN":       3,
+	}
+)
+
+func (x Goal) Enum() *Goal {
+	p := new(Goal)
+	*p = x
+	return p
+}
+
+func (x Goal) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Goal) Descriptor() protoreflect.EnumDescriptor {
+	return file_repel_v1_session_proto_enumTypes[0].Descriptor()
+}
+
+func (Goal) Type() protoreflect.EnumType {
+	return &file_repel_v1_session_proto_enumTypes[0]
+}
+
+func (x Goal) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Goal.Descriptor instead.
+func (Goal) EnumDescriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{0}
+}
+
 // The forms of kernel, with r the distance in lengthscales.
 type KernelFamily int32
 
@@ -91,11 +152,11 @@ func (x KernelFamily) String() string {
 }
 
 func (KernelFamily) Descriptor() protoreflect.EnumDescriptor {
-	return file_repel_v1_session_proto_enumTypes[0].Descriptor()
+	return file_repel_v1_session_proto_enumTypes[1].Descriptor()
 }
 
 func (KernelFamily) Type() protoreflect.EnumType {
-	return &file_repel_v1_session_proto_enumTypes[0]
+	return &file_repel_v1_session_proto_enumTypes[1]
 }
 
 func (x KernelFamily) Number() protoreflect.EnumNumber {
@@ -104,7 +165,7 @@ func (x KernelFamily) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use KernelFamily.Descriptor instead.
 func (KernelFamily) EnumDescriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{0}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{1}
 }
 
 // What a draw is.
@@ -153,11 +214,11 @@ func (x Selection) String() string {
 }
 
 func (Selection) Descriptor() protoreflect.EnumDescriptor {
-	return file_repel_v1_session_proto_enumTypes[1].Descriptor()
+	return file_repel_v1_session_proto_enumTypes[2].Descriptor()
 }
 
 func (Selection) Type() protoreflect.EnumType {
-	return &file_repel_v1_session_proto_enumTypes[1]
+	return &file_repel_v1_session_proto_enumTypes[2]
 }
 
 func (x Selection) Number() protoreflect.EnumNumber {
@@ -166,7 +227,7 @@ func (x Selection) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Selection.Descriptor instead.
 func (Selection) EnumDescriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{1}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{2}
 }
 
 // The ways to draw a point.
@@ -181,6 +242,8 @@ const (
 	// Invert one coordinate's distribution after another. Needs a kernel that
 	// factorises, continuous parameters, no constraints and no quality.
 	Engine_ENGINE_INVERSE_CDF Engine = 2
+	// On a point only: it was chosen for the goal, not drawn.
+	Engine_ENGINE_SURROGATE Engine = 3
 )
 
 // Enum value maps for Engine.
@@ -189,11 +252,13 @@ var (
 		0: "ENGINE_UNSPECIFIED",
 		1: "ENGINE_THINNING",
 		2: "ENGINE_INVERSE_CDF",
+		3: "ENGINE_SURROGATE",
 	}
 	Engine_value = map[string]int32{
 		"ENGINE_UNSPECIFIED": 0,
 		"ENGINE_THINNING":    1,
 		"ENGINE_INVERSE_CDF": 2,
+		"ENGINE_SURROGATE":   3,
 	}
 )
 
@@ -208,11 +273,11 @@ func (x Engine) String() string {
 }
 
 func (Engine) Descriptor() protoreflect.EnumDescriptor {
-	return file_repel_v1_session_proto_enumTypes[2].Descriptor()
+	return file_repel_v1_session_proto_enumTypes[3].Descriptor()
 }
 
 func (Engine) Type() protoreflect.EnumType {
-	return &file_repel_v1_session_proto_enumTypes[2]
+	return &file_repel_v1_session_proto_enumTypes[3]
 }
 
 func (x Engine) Number() protoreflect.EnumNumber {
@@ -221,7 +286,7 @@ func (x Engine) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Engine.Descriptor instead.
 func (Engine) EnumDescriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{2}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{3}
 }
 
 // A session is one design: a search space, a kernel, and the points held so far.
@@ -789,7 +854,10 @@ type Settings struct {
 	// Which engine draws. The law is the same for all.
 	Engine Engine `protobuf:"varint,6,opt,name=engine,proto3,enum=repel.v1.Engine" json:"engine,omitempty"`
 	// A factor on the density. Absent means none.
-	Quality       *Quality `protobuf:"bytes,7,opt,name=quality,proto3" json:"quality,omitempty"`
+	Quality *Quality `protobuf:"bytes,7,opt,name=quality,proto3" json:"quality,omitempty"`
+	// What the reported values are for. A server from before this field drops
+	// it, so check that the session in the reply has it; Repel's clients do.
+	Goal          Goal `protobuf:"varint,8,opt,name=goal,proto3,enum=repel.v1.Goal" json:"goal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -873,6 +941,137 @@ func (x *Settings) GetQuality() *Quality {
 	return nil
 }
 
+func (x *Settings) GetGoal() Goal {
+	if x != nil {
+		return x.Goal
+	}
+	return Goal_GOAL_UNSPECIFIED
+}
+
+// What a session has learnt. Its surrogate is a Gaussian process with a
+// constant mean and a Matérn 5/2 kernel, fitted to the reported values.
+type Fit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Under GOAL_MINIMIZE or GOAL_MAXIMIZE, the point of the best value, if any.
+	Best *Point `protobuf:"bytes,1,opt,name=best,proto3" json:"best,omitempty"`
+	// How many points have a value.
+	ValueCount int64 `protobuf:"varint,2,opt,name=value_count,json=valueCount,proto3" json:"value_count,omitempty"`
+	// How many points have failed.
+	FailedCount int64 `protobuf:"varint,3,opt,name=failed_count,json=failedCount,proto3" json:"failed_count,omitempty"`
+	// One per parameter, as fractions of its range: the longer, the less the
+	// parameter matters. They are the caller's if the kernel has any. 0 for a
+	// constant.
+	Lengthscales []float64 `protobuf:"fixed64,4,rep,packed,name=lengthscales,proto3" json:"lengthscales,omitempty"`
+	// The value expected far from all points.
+	Mean float64 `protobuf:"fixed64,5,opt,name=mean,proto3" json:"mean,omitempty"`
+	// The standard deviation of the function about that mean, in the values' units.
+	SignalSd float64 `protobuf:"fixed64,6,opt,name=signal_sd,json=signalSd,proto3" json:"signal_sd,omitempty"`
+	// The standard deviation of the noise, in the values' units.
+	NoiseSd float64 `protobuf:"fixed64,7,opt,name=noise_sd,json=noiseSd,proto3" json:"noise_sd,omitempty"`
+	// The share of the values' variance that is explained when each is predicted
+	// from the others: 1 is perfect, and 0 no better than their mean. Absent
+	// unless there are three values, and two that differ.
+	LeaveOneOutR2 *float64 `protobuf:"fixed64,8,opt,name=leave_one_out_r2,json=leaveOneOutR2,proto3,oneof" json:"leave_one_out_r2,omitempty"`
+	// The points whose values lie so far from the rest that Predict and the
+	// fields above leave them out. At most 1,000 are listed.
+	OutlierIds    []int64 `protobuf:"varint,9,rep,packed,name=outlier_ids,json=outlierIds,proto3" json:"outlier_ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Fit) Reset() {
+	*x = Fit{}
+	mi := &file_repel_v1_session_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Fit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Fit) ProtoMessage() {}
+
+func (x *Fit) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Fit.ProtoReflect.Descriptor instead.
+func (*Fit) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Fit) GetBest() *Point {
+	if x != nil {
+		return x.Best
+	}
+	return nil
+}
+
+func (x *Fit) GetValueCount() int64 {
+	if x != nil {
+		return x.ValueCount
+	}
+	return 0
+}
+
+func (x *Fit) GetFailedCount() int64 {
+	if x != nil {
+		return x.FailedCount
+	}
+	return 0
+}
+
+func (x *Fit) GetLengthscales() []float64 {
+	if x != nil {
+		return x.Lengthscales
+	}
+	return nil
+}
+
+func (x *Fit) GetMean() float64 {
+	if x != nil {
+		return x.Mean
+	}
+	return 0
+}
+
+func (x *Fit) GetSignalSd() float64 {
+	if x != nil {
+		return x.SignalSd
+	}
+	return 0
+}
+
+func (x *Fit) GetNoiseSd() float64 {
+	if x != nil {
+		return x.NoiseSd
+	}
+	return 0
+}
+
+func (x *Fit) GetLeaveOneOutR2() float64 {
+	if x != nil && x.LeaveOneOutR2 != nil {
+		return *x.LeaveOneOutR2
+	}
+	return 0
+}
+
+func (x *Fit) GetOutlierIds() []int64 {
+	if x != nil {
+		return x.OutlierIds
+	}
+	return nil
+}
+
 // A covariance function. Lengths are fractions of a parameter's range (of its
 // logarithm's range, on a log scale).
 type Kernel struct {
@@ -901,7 +1100,7 @@ type Kernel struct {
 
 func (x *Kernel) Reset() {
 	*x = Kernel{}
-	mi := &file_repel_v1_session_proto_msgTypes[8]
+	mi := &file_repel_v1_session_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -913,7 +1112,7 @@ func (x *Kernel) String() string {
 func (*Kernel) ProtoMessage() {}
 
 func (x *Kernel) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[8]
+	mi := &file_repel_v1_session_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -926,7 +1125,7 @@ func (x *Kernel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kernel.ProtoReflect.Descriptor instead.
 func (*Kernel) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{8}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Kernel) GetFamily() KernelFamily {
@@ -994,7 +1193,7 @@ type Quality struct {
 
 func (x *Quality) Reset() {
 	*x = Quality{}
-	mi := &file_repel_v1_session_proto_msgTypes[9]
+	mi := &file_repel_v1_session_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1006,7 +1205,7 @@ func (x *Quality) String() string {
 func (*Quality) ProtoMessage() {}
 
 func (x *Quality) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[9]
+	mi := &file_repel_v1_session_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1019,7 +1218,7 @@ func (x *Quality) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quality.ProtoReflect.Descriptor instead.
 func (*Quality) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{9}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Quality) GetKind() isQuality_Kind {
@@ -1076,7 +1275,7 @@ type Mixture struct {
 
 func (x *Mixture) Reset() {
 	*x = Mixture{}
-	mi := &file_repel_v1_session_proto_msgTypes[10]
+	mi := &file_repel_v1_session_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1088,7 +1287,7 @@ func (x *Mixture) String() string {
 func (*Mixture) ProtoMessage() {}
 
 func (x *Mixture) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[10]
+	mi := &file_repel_v1_session_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1101,7 +1300,7 @@ func (x *Mixture) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mixture.ProtoReflect.Descriptor instead.
 func (*Mixture) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{10}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Mixture) GetComponents() []*Gaussian {
@@ -1128,7 +1327,7 @@ type Gaussian struct {
 
 func (x *Gaussian) Reset() {
 	*x = Gaussian{}
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1140,7 +1339,7 @@ func (x *Gaussian) String() string {
 func (*Gaussian) ProtoMessage() {}
 
 func (x *Gaussian) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1153,7 +1352,7 @@ func (x *Gaussian) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gaussian.ProtoReflect.Descriptor instead.
 func (*Gaussian) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Gaussian) GetWeight() float64 {
@@ -1188,7 +1387,7 @@ type Wsabi struct {
 
 func (x *Wsabi) Reset() {
 	*x = Wsabi{}
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1399,7 @@ func (x *Wsabi) String() string {
 func (*Wsabi) ProtoMessage() {}
 
 func (x *Wsabi) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1412,7 @@ func (x *Wsabi) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wsabi.ProtoReflect.Descriptor instead.
 func (*Wsabi) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
 }
 
 // A point of a session.
@@ -1223,7 +1422,7 @@ type Point struct {
 	Id int64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	// One per parameter, in its own units; for a category, its index.
 	Coordinates []float64 `protobuf:"fixed64,2,rep,packed,name=coordinates,proto3" json:"coordinates,omitempty"`
-	// The result of evaluating the point, once reported.
+	// The result of evaluating the point, once reported. A failed point has none.
 	Value *float64 `protobuf:"fixed64,3,opt,name=value,proto3,oneof" json:"value,omitempty"`
 	// Output only. The posterior variance here, noise included, just before the
 	// point was drawn (for JOINT, last redrawn), in the units of kernel.variance.
@@ -1233,13 +1432,19 @@ type Point struct {
 	Engine Engine `protobuf:"varint,5,opt,name=engine,proto3,enum=repel.v1.Engine" json:"engine,omitempty"`
 	// Output only. For a point chosen among candidates, its index in that list.
 	CandidateIndex *int32 `protobuf:"varint,6,opt,name=candidate_index,json=candidateIndex,proto3,oneof" json:"candidate_index,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The evaluation gave no number. The point still repels, is left out of
+	// estimates, and a goal steers away from it. In AddPoints, a value that is
+	// NaN or infinite means the same.
+	Failed bool `protobuf:"varint,7,opt,name=failed,proto3" json:"failed,omitempty"`
+	// Output only. The point was drawn in a box that is smaller than the space.
+	InBox         bool `protobuf:"varint,8,opt,name=in_box,json=inBox,proto3" json:"in_box,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Point) Reset() {
 	*x = Point{}
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1251,7 +1456,7 @@ func (x *Point) String() string {
 func (*Point) ProtoMessage() {}
 
 func (x *Point) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1264,7 +1469,7 @@ func (x *Point) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Point.ProtoReflect.Descriptor instead.
 func (*Point) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Point) GetId() int64 {
@@ -1309,6 +1514,20 @@ func (x *Point) GetCandidateIndex() int32 {
 	return 0
 }
 
+func (x *Point) GetFailed() bool {
+	if x != nil {
+		return x.Failed
+	}
+	return false
+}
+
+func (x *Point) GetInBox() bool {
+	if x != nil {
+		return x.InBox
+	}
+	return false
+}
+
 // A place in a search space.
 type Location struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1320,7 +1539,7 @@ type Location struct {
 
 func (x *Location) Reset() {
 	*x = Location{}
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1332,7 +1551,7 @@ func (x *Location) String() string {
 func (*Location) ProtoMessage() {}
 
 func (x *Location) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1345,7 +1564,7 @@ func (x *Location) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Location.ProtoReflect.Descriptor instead.
 func (*Location) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Location) GetCoordinates() []float64 {
@@ -1406,7 +1625,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x05upper\x18\x02 \x01(\x01R\x05upper\x1a?\n" +
 	"\x11CoefficientsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x85\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xa9\x02\n" +
 	"\bSettings\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.repel.v1.KernelR\x06kernel\x12\x14\n" +
 	"\x05noise\x18\x02 \x01(\x01R\x05noise\x121\n" +
@@ -1414,7 +1633,21 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\abest_of\x18\x04 \x01(\x05R\x06bestOf\x12\x16\n" +
 	"\x06sweeps\x18\x05 \x01(\x05R\x06sweeps\x12(\n" +
 	"\x06engine\x18\x06 \x01(\x0e2\x10.repel.v1.EngineR\x06engine\x12+\n" +
-	"\aquality\x18\a \x01(\v2\x11.repel.v1.QualityR\aquality\"\xe8\x01\n" +
+	"\aquality\x18\a \x01(\v2\x11.repel.v1.QualityR\aquality\x12\"\n" +
+	"\x04goal\x18\b \x01(\x0e2\x0e.repel.v1.GoalR\x04goal\"\xc2\x02\n" +
+	"\x03Fit\x12#\n" +
+	"\x04best\x18\x01 \x01(\v2\x0f.repel.v1.PointR\x04best\x12\x1f\n" +
+	"\vvalue_count\x18\x02 \x01(\x03R\n" +
+	"valueCount\x12!\n" +
+	"\ffailed_count\x18\x03 \x01(\x03R\vfailedCount\x12\"\n" +
+	"\flengthscales\x18\x04 \x03(\x01R\flengthscales\x12\x12\n" +
+	"\x04mean\x18\x05 \x01(\x01R\x04mean\x12\x1b\n" +
+	"\tsignal_sd\x18\x06 \x01(\x01R\bsignalSd\x12\x19\n" +
+	"\bnoise_sd\x18\a \x01(\x01R\anoiseSd\x12,\n" +
+	"\x10leave_one_out_r2\x18\b \x01(\x01H\x00R\rleaveOneOutR2\x88\x01\x01\x12\x1f\n" +
+	"\voutlier_ids\x18\t \x03(\x03R\n" +
+	"outlierIdsB\x13\n" +
+	"\x11_leave_one_out_r2\"\xe8\x01\n" +
 	"\x06Kernel\x12.\n" +
 	"\x06family\x18\x01 \x01(\x0e2\x16.repel.v1.KernelFamilyR\x06family\x12\"\n" +
 	"\flengthscales\x18\x02 \x03(\x01R\flengthscales\x12\x16\n" +
@@ -1435,18 +1668,26 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x06weight\x18\x01 \x01(\x01R\x06weight\x12\x12\n" +
 	"\x04mean\x18\x02 \x03(\x01R\x04mean\x12\x16\n" +
 	"\x06widths\x18\x03 \x03(\x01R\x06widths\"\a\n" +
-	"\x05Wsabi\"\xe6\x01\n" +
+	"\x05Wsabi\"\x95\x02\n" +
 	"\x05Point\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12 \n" +
 	"\vcoordinates\x18\x02 \x03(\x01R\vcoordinates\x12\x19\n" +
 	"\x05value\x18\x03 \x01(\x01H\x00R\x05value\x88\x01\x01\x12\x1a\n" +
 	"\bvariance\x18\x04 \x01(\x01R\bvariance\x12(\n" +
 	"\x06engine\x18\x05 \x01(\x0e2\x10.repel.v1.EngineR\x06engine\x12,\n" +
-	"\x0fcandidate_index\x18\x06 \x01(\x05H\x01R\x0ecandidateIndex\x88\x01\x01B\b\n" +
+	"\x0fcandidate_index\x18\x06 \x01(\x05H\x01R\x0ecandidateIndex\x88\x01\x01\x12\x16\n" +
+	"\x06failed\x18\a \x01(\bR\x06failed\x12\x15\n" +
+	"\x06in_box\x18\b \x01(\bR\x05inBoxB\b\n" +
 	"\x06_valueB\x12\n" +
 	"\x10_candidate_index\",\n" +
 	"\bLocation\x12 \n" +
-	"\vcoordinates\x18\x01 \x03(\x01R\vcoordinates*\xd7\x02\n" +
+	"\vcoordinates\x18\x01 \x03(\x01R\vcoordinates*R\n" +
+	"\x04Goal\x12\x14\n" +
+	"\x10GOAL_UNSPECIFIED\x10\x00\x12\x11\n" +
+	"\rGOAL_MINIMIZE\x10\x01\x12\x11\n" +
+	"\rGOAL_MAXIMIZE\x10\x02\x12\x0e\n" +
+	"\n" +
+	"GOAL_LEARN\x10\x03*\xd7\x02\n" +
 	"\fKernelFamily\x12\x1d\n" +
 	"\x19KERNEL_FAMILY_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10KERNEL_FAMILY_SE\x10\x01\x12\x1a\n" +
@@ -1465,11 +1706,12 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x10SELECTION_SAMPLE\x10\x01\x12\x13\n" +
 	"\x0fSELECTION_JOINT\x10\x02\x12\x1a\n" +
 	"\x16SELECTION_MAX_VARIANCE\x10\x03\x12\x17\n" +
-	"\x13SELECTION_MIN_ERROR\x10\x04*M\n" +
+	"\x13SELECTION_MIN_ERROR\x10\x04*c\n" +
 	"\x06Engine\x12\x16\n" +
 	"\x12ENGINE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fENGINE_THINNING\x10\x01\x12\x16\n" +
-	"\x12ENGINE_INVERSE_CDF\x10\x02B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
+	"\x12ENGINE_INVERSE_CDF\x10\x02\x12\x14\n" +
+	"\x10ENGINE_SURROGATE\x10\x03B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
 
 var (
 	file_repel_v1_session_proto_rawDescOnce sync.Once
@@ -1483,56 +1725,60 @@ func file_repel_v1_session_proto_rawDescGZIP() []byte {
 	return file_repel_v1_session_proto_rawDescData
 }
 
-var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_repel_v1_session_proto_goTypes = []any{
-	(KernelFamily)(0),             // 0: repel.v1.KernelFamily
-	(Selection)(0),                // 1: repel.v1.Selection
-	(Engine)(0),                   // 2: repel.v1.Engine
-	(*Session)(nil),               // 3: repel.v1.Session
-	(*Space)(nil),                 // 4: repel.v1.Space
-	(*Parameter)(nil),             // 5: repel.v1.Parameter
-	(*RealRange)(nil),             // 6: repel.v1.RealRange
-	(*IntegerRange)(nil),          // 7: repel.v1.IntegerRange
-	(*Categories)(nil),            // 8: repel.v1.Categories
-	(*Constraint)(nil),            // 9: repel.v1.Constraint
-	(*Settings)(nil),              // 10: repel.v1.Settings
-	(*Kernel)(nil),                // 11: repel.v1.Kernel
-	(*Quality)(nil),               // 12: repel.v1.Quality
-	(*Mixture)(nil),               // 13: repel.v1.Mixture
-	(*Gaussian)(nil),              // 14: repel.v1.Gaussian
-	(*Wsabi)(nil),                 // 15: repel.v1.Wsabi
-	(*Point)(nil),                 // 16: repel.v1.Point
-	(*Location)(nil),              // 17: repel.v1.Location
-	nil,                           // 18: repel.v1.Constraint.CoefficientsEntry
-	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
+	(Goal)(0),                     // 0: repel.v1.Goal
+	(KernelFamily)(0),             // 1: repel.v1.KernelFamily
+	(Selection)(0),                // 2: repel.v1.Selection
+	(Engine)(0),                   // 3: repel.v1.Engine
+	(*Session)(nil),               // 4: repel.v1.Session
+	(*Space)(nil),                 // 5: repel.v1.Space
+	(*Parameter)(nil),             // 6: repel.v1.Parameter
+	(*RealRange)(nil),             // 7: repel.v1.RealRange
+	(*IntegerRange)(nil),          // 8: repel.v1.IntegerRange
+	(*Categories)(nil),            // 9: repel.v1.Categories
+	(*Constraint)(nil),            // 10: repel.v1.Constraint
+	(*Settings)(nil),              // 11: repel.v1.Settings
+	(*Fit)(nil),                   // 12: repel.v1.Fit
+	(*Kernel)(nil),                // 13: repel.v1.Kernel
+	(*Quality)(nil),               // 14: repel.v1.Quality
+	(*Mixture)(nil),               // 15: repel.v1.Mixture
+	(*Gaussian)(nil),              // 16: repel.v1.Gaussian
+	(*Wsabi)(nil),                 // 17: repel.v1.Wsabi
+	(*Point)(nil),                 // 18: repel.v1.Point
+	(*Location)(nil),              // 19: repel.v1.Location
+	nil,                           // 20: repel.v1.Constraint.CoefficientsEntry
+	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
 }
 var file_repel_v1_session_proto_depIdxs = []int32{
-	4,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
-	10, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
-	11, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
-	19, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	5,  // 4: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
-	9,  // 5: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
-	6,  // 6: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
-	7,  // 7: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
-	8,  // 8: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
-	18, // 9: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
-	11, // 10: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
-	1,  // 11: repel.v1.Settings.selection:type_name -> repel.v1.Selection
-	2,  // 12: repel.v1.Settings.engine:type_name -> repel.v1.Engine
-	12, // 13: repel.v1.Settings.quality:type_name -> repel.v1.Quality
-	0,  // 14: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
-	0,  // 15: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
-	13, // 16: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
-	15, // 17: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
-	14, // 18: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
-	2,  // 19: repel.v1.Point.engine:type_name -> repel.v1.Engine
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	5,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
+	11, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
+	13, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
+	21, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	6,  // 4: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
+	10, // 5: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
+	7,  // 6: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
+	8,  // 7: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
+	9,  // 8: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
+	20, // 9: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
+	13, // 10: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
+	2,  // 11: repel.v1.Settings.selection:type_name -> repel.v1.Selection
+	3,  // 12: repel.v1.Settings.engine:type_name -> repel.v1.Engine
+	14, // 13: repel.v1.Settings.quality:type_name -> repel.v1.Quality
+	0,  // 14: repel.v1.Settings.goal:type_name -> repel.v1.Goal
+	18, // 15: repel.v1.Fit.best:type_name -> repel.v1.Point
+	1,  // 16: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
+	1,  // 17: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
+	15, // 18: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
+	17, // 19: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
+	16, // 20: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
+	3,  // 21: repel.v1.Point.engine:type_name -> repel.v1.Engine
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_session_proto_init() }
@@ -1546,18 +1792,19 @@ func file_repel_v1_session_proto_init() {
 		(*Parameter_Integer)(nil),
 		(*Parameter_Categorical)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[9].OneofWrappers = []any{
+	file_repel_v1_session_proto_msgTypes[8].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[10].OneofWrappers = []any{
 		(*Quality_Mixture)(nil),
 		(*Quality_Wsabi)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[13].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[14].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_session_proto_rawDesc), len(file_repel_v1_session_proto_rawDesc)),
-			NumEnums:      3,
-			NumMessages:   16,
+			NumEnums:      4,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -6,6 +6,7 @@ package convert
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/repel-dpp/repel/kernels"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -40,7 +41,7 @@ func Settings(s *repelv1.Settings) sampler.Settings {
 	out := sampler.Settings{
 		Kernel: Kernel(s.GetKernel()), Noise: s.GetNoise(), Selection: selections.from(s.GetSelection()),
 		BestOf: int(s.GetBestOf()), Sweeps: int(s.GetSweeps()), Engine: engines.from(s.GetEngine()),
-		WSABI: s.GetQuality().GetWsabi() != nil,
+		WSABI: s.GetQuality().GetWsabi() != nil, Goal: goals.from(s.GetGoal()),
 	}
 	for _, g := range s.GetQuality().GetMixture().GetComponents() {
 		out.Mixture = append(out.Mixture, sampler.Gaussian{Weight: g.GetWeight(), Mean: g.GetMean(), Widths: g.GetWidths()})
@@ -70,7 +71,7 @@ func Points(points []*repelv1.Point) []sampler.Point {
 	for i, p := range points {
 		out[i] = sampler.Point{
 			ID: p.GetId(), Coordinates: p.GetCoordinates(), Value: p.GetValue(), HasValue: p.Value != nil,
-			Variance: p.GetVariance(), Engine: engines.from(p.GetEngine()), Candidate: -1,
+			Variance: p.GetVariance(), Engine: engines.from(p.GetEngine()), Candidate: -1, Failed: p.GetFailed(), InBox: p.GetInBox(),
 		}
 		if p.CandidateIndex != nil {
 			out[i].Candidate = int(p.GetCandidateIndex())
@@ -85,6 +86,7 @@ func PointMessages(points []sampler.Point) []*repelv1.Point {
 	for i, p := range points {
 		q := &backing[i]
 		q.Id, q.Coordinates, q.Variance, q.Engine = p.ID, p.Coordinates, p.Variance, engines.to(p.Engine)
+		q.Failed, q.InBox = p.Failed, p.InBox
 		if p.HasValue {
 			q.Value = new(p.Value)
 		}
@@ -92,6 +94,22 @@ func PointMessages(points []sampler.Point) []*repelv1.Point {
 			q.CandidateIndex = new(int32(p.Candidate))
 		}
 		out[i] = q
+	}
+	return out
+}
+
+// FitMessage converts what a sampler has learnt.
+func FitMessage(f sampler.Fit) *repelv1.Fit {
+	const mostOutliers = 1000 // so that the reply stays small
+	out := &repelv1.Fit{
+		ValueCount: int64(f.Values), FailedCount: int64(f.Failures), Lengthscales: f.Lengthscales,
+		Mean: f.Mean, SignalSd: f.SignalSD, NoiseSd: f.NoiseSD, OutlierIds: f.Outliers[:min(len(f.Outliers), mostOutliers)],
+	}
+	if f.Best != nil {
+		out.Best = PointMessages([]sampler.Point{*f.Best})[0]
+	}
+	if !math.IsNaN(f.LeaveOneOutR2) {
+		out.LeaveOneOutR2 = new(f.LeaveOneOutR2)
 	}
 	return out
 }

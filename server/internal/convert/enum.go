@@ -17,6 +17,7 @@ var (
 	families   = byName[repelv1.KernelFamily, kernels.Family]()
 	selections = byName[repelv1.Selection, sampler.Selection]()
 	engines    = byName[repelv1.Engine, sampler.Engine]()
+	goals      = byName[repelv1.Goal, sampler.Goal]()
 	estimators = byName[repelv1.Estimator, sampler.Estimator]()
 )
 

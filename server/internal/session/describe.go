@@ -47,18 +47,24 @@ func (m *Manager) describe(ctx context.Context, e *entry) (*repelv1.Session, err
 
 // Get describes a session. If its statistics cannot be computed, or would not fit in memory, it leaves
 // out the fields that need them. A client can then still find the session, list its points and mend it.
-func (m *Manager) Get(ctx context.Context, name Name) (out *repelv1.Session, err error) {
-	err = m.read(ctx, name, func(e *entry) error {
-		out, err = m.describe(ctx, e)
+// A fit that was asked for is never left out.
+func (m *Manager) Get(ctx context.Context, name Name, withFit bool) (*repelv1.GetSessionResponse, error) {
+	out := &repelv1.GetSessionResponse{}
+	return out, m.read(ctx, name, func(e *entry) (err error) {
+		out.Session, err = m.describe(ctx, e)
 		if _, tooLarge := errors.AsType[*LimitError](err); tooLarge || errors.Is(err, sampler.ErrUnsupported) {
-			out = e.state.summary()
+			out.Session = e.state.summary()
 		} else if err != nil {
 			return err
 		}
-		identify(out, name.ID, e.state.origin)
-		return nil
+		identify(out.Session, name.ID, e.state.origin)
+		if !withFit {
+			return nil
+		}
+		fit, err := e.state.sampler.Fit(ctx)
+		out.Fit = convert.FitMessage(fit)
+		return err
 	})
-	return out, err
 }
 
 // Update changes a session's settings, and describes it as it was just afterwards.

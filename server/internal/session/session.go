@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/server/internal/journal"
@@ -65,6 +66,7 @@ type Config struct {
 	MaxReplyBytes int
 
 	Stepped func(sampler.Step)    // called as each point is computed
+	Fitted  func(time.Duration)   // called after each fit of a surrogate
 	Drawn   func([]sampler.Point) // called once new points are stored
 }
 

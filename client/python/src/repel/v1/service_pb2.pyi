@@ -122,12 +122,12 @@ class _EstimatorEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     ESTIMATOR_UNSPECIFIED: _Estimator.ValueType  # 0
     """WSABI under that quality, otherwise BAYESIAN."""
     ESTIMATOR_BAYESIAN: _Estimator.ValueType  # 1
-    """Bayesian quadrature: the integral of the posterior mean. Needs a kernel
-    that factorises or has finite rank.
+    """Bayesian quadrature: the integral of the mean that Predict gives. A kernel
+    of the caller's must factorise or have finite rank.
     """
     ESTIMATOR_WSABI: _Estimator.ValueType  # 2
     """WSABI-L: the integral of the squared posterior mean of the square root of
-    the values. Needs a kernel that factorises. It has no weights.
+    the values. A kernel of the caller's must factorise. It has no weights.
     """
     ESTIMATOR_UNBIASED: _Estimator.ValueType  # 3
     """Weights each value by 1 / k(x, x). Needs a polynomial kernel and exactly
@@ -140,12 +140,12 @@ class Estimator(_Estimator, metaclass=_EstimatorEnumTypeWrapper):
 ESTIMATOR_UNSPECIFIED: Estimator.ValueType  # 0
 """WSABI under that quality, otherwise BAYESIAN."""
 ESTIMATOR_BAYESIAN: Estimator.ValueType  # 1
-"""Bayesian quadrature: the integral of the posterior mean. Needs a kernel
-that factorises or has finite rank.
+"""Bayesian quadrature: the integral of the mean that Predict gives. A kernel
+of the caller's must factorise or have finite rank.
 """
 ESTIMATOR_WSABI: Estimator.ValueType  # 2
 """WSABI-L: the integral of the squared posterior mean of the square root of
-the values. Needs a kernel that factorises. It has no weights.
+the values. A kernel of the caller's must factorise. It has no weights.
 """
 ESTIMATOR_UNBIASED: Estimator.ValueType  # 3
 """Weights each value by 1 / k(x, x). Needs a polynomial kernel and exactly
@@ -206,14 +206,18 @@ class GetSessionRequest(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     SESSION_ID_FIELD_NUMBER: builtins.int
+    WITH_FIT_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to describe."""
+    with_fit: builtins.bool
+    """Also say what it has learnt. That fits the surrogate, if values have changed."""
     def __init__(
         self,
         *,
         session_id: builtins.str = ...,
+        with_fit: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["session_id", b"session_id"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["session_id", b"session_id", "with_fit", b"with_fit"]) -> None: ...
 
 global___GetSessionRequest = GetSessionRequest
 
@@ -224,17 +228,23 @@ class GetSessionResponse(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     SESSION_FIELD_NUMBER: builtins.int
+    FIT_FIELD_NUMBER: builtins.int
     @property
     def session(self) -> repel.v1.session_pb2.Session:
         """The session as it is now."""
+
+    @property
+    def fit(self) -> repel.v1.session_pb2.Fit:
+        """Present if with_fit was set."""
 
     def __init__(
         self,
         *,
         session: repel.v1.session_pb2.Session | None = ...,
+        fit: repel.v1.session_pb2.Fit | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["session", b"session"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["session", b"session"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["fit", b"fit", "session", b"session"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["fit", b"fit", "session", b"session"]) -> None: ...
 
 global___GetSessionResponse = GetSessionResponse
 
@@ -722,7 +732,9 @@ class ReportValuesRequest(google.protobuf.message.Message):
 
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """One finite value per point. It replaces an earlier one."""
+        """One value per point. It replaces an earlier one. NaN or an infinity marks
+        the point as failed.
+        """
 
     def __init__(
         self,
@@ -780,10 +792,12 @@ class PredictResponse(google.protobuf.message.Message):
 
     MEANS_FIELD_NUMBER: builtins.int
     VARIANCES_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
     @property
     def means(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """The posterior mean at each location, given the points that have values
-        and a prior mean of 0.
+        """The expected value at each location, by the surrogate. If the session has
+        no goal, and its kernel has lengthscales, a matrix or a finite rank, it is
+        that kernel's posterior mean from a prior mean of 0.
         """
 
     @property
@@ -792,13 +806,21 @@ class PredictResponse(google.protobuf.message.Message):
         held, in the units of kernel.variance.
         """
 
+    @property
+    def errors(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """For means that come from the surrogate: the standard deviation of a new
+        result about each, noise included, in the values' units. Empty otherwise,
+        and beyond 170,000 locations, where the reply has no room.
+        """
+
     def __init__(
         self,
         *,
         means: collections.abc.Iterable[builtins.float] | None = ...,
         variances: collections.abc.Iterable[builtins.float] | None = ...,
+        errors: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["means", b"means", "variances", b"variances"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["errors", b"errors", "means", b"means", "variances", b"variances"]) -> None: ...
 
 global___PredictResponse = PredictResponse
 

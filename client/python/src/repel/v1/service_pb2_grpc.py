@@ -163,7 +163,7 @@ class SamplerServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def RemovePoints(self, request, context):
-        """Forgets points, such as failed trials, all or none.
+        """Forgets points, such as trials that never ran, all or none.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -184,7 +184,7 @@ class SamplerServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Predict(self, request, context):
-        """Gives the posterior mean and variance.
+        """Predicts values, with their errors, and gives the posterior variance.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

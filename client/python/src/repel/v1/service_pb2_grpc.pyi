@@ -86,7 +86,7 @@ class SamplerServiceStub:
         repel.v1.service_pb2.RemovePointsRequest,
         repel.v1.service_pb2.RemovePointsResponse,
     ]
-    """Forgets points, such as failed trials, all or none."""
+    """Forgets points, such as trials that never ran, all or none."""
 
     ListPoints: grpc.UnaryUnaryMultiCallable[
         repel.v1.service_pb2.ListPointsRequest,
@@ -104,7 +104,7 @@ class SamplerServiceStub:
         repel.v1.service_pb2.PredictRequest,
         repel.v1.service_pb2.PredictResponse,
     ]
-    """Gives the posterior mean and variance."""
+    """Predicts values, with their errors, and gives the posterior variance."""
 
     Integrate: grpc.UnaryUnaryMultiCallable[
         repel.v1.service_pb2.IntegrateRequest,
@@ -180,7 +180,7 @@ class SamplerServiceAsyncStub:
         repel.v1.service_pb2.RemovePointsRequest,
         repel.v1.service_pb2.RemovePointsResponse,
     ]
-    """Forgets points, such as failed trials, all or none."""
+    """Forgets points, such as trials that never ran, all or none."""
 
     ListPoints: grpc.aio.UnaryUnaryMultiCallable[
         repel.v1.service_pb2.ListPointsRequest,
@@ -198,7 +198,7 @@ class SamplerServiceAsyncStub:
         repel.v1.service_pb2.PredictRequest,
         repel.v1.service_pb2.PredictResponse,
     ]
-    """Gives the posterior mean and variance."""
+    """Predicts values, with their errors, and gives the posterior variance."""
 
     Integrate: grpc.aio.UnaryUnaryMultiCallable[
         repel.v1.service_pb2.IntegrateRequest,
@@ -292,7 +292,7 @@ class SamplerServiceServicer(metaclass=abc.ABCMeta):
         request: repel.v1.service_pb2.RemovePointsRequest,
         context: _ServicerContext,
     ) -> typing.Union[repel.v1.service_pb2.RemovePointsResponse, collections.abc.Awaitable[repel.v1.service_pb2.RemovePointsResponse]]:
-        """Forgets points, such as failed trials, all or none."""
+        """Forgets points, such as trials that never ran, all or none."""
 
     @abc.abstractmethod
     def ListPoints(
@@ -316,7 +316,7 @@ class SamplerServiceServicer(metaclass=abc.ABCMeta):
         request: repel.v1.service_pb2.PredictRequest,
         context: _ServicerContext,
     ) -> typing.Union[repel.v1.service_pb2.PredictResponse, collections.abc.Awaitable[repel.v1.service_pb2.PredictResponse]]:
-        """Gives the posterior mean and variance."""
+        """Predicts values, with their errors, and gives the posterior variance."""
 
     @abc.abstractmethod
     def Integrate(

@@ -20,6 +20,39 @@ else:
 
 DESCRIPTOR: google.protobuf.descriptor.FileDescriptor
 
+class _Goal:
+    ValueType = typing.NewType("ValueType", builtins.int)
+    V: typing_extensions.TypeAlias = ValueType
+
+class _GoalEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Goal.ValueType], builtins.type):
+    DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
+    GOAL_UNSPECIFIED: _Goal.ValueType  # 0
+    """None: the session always draws by its selection."""
+    GOAL_MINIMIZE: _Goal.ValueType  # 1
+    """The lowest value, by expected improvement."""
+    GOAL_MAXIMIZE: _Goal.ValueType  # 2
+    """The highest value, by expected improvement."""
+    GOAL_LEARN: _Goal.ValueType  # 3
+    """Good predictions everywhere, by the fall in the surrogate's mean variance."""
+
+class Goal(_Goal, metaclass=_GoalEnumTypeWrapper):
+    """What a session draws for. Under a goal it draws by its selection until it has
+    2D + 2 results, or 10 if that is fewer, for D parameters, and two of its values
+    differ. From then on each point is the best that a search finds under the
+    surrogate: see Fit. A goal cannot be combined with a kernel that has a matrix
+    or a finite rank, nor with the WSABI quality.
+    """
+
+GOAL_UNSPECIFIED: Goal.ValueType  # 0
+"""None: the session always draws by its selection."""
+GOAL_MINIMIZE: Goal.ValueType  # 1
+"""The lowest value, by expected improvement."""
+GOAL_MAXIMIZE: Goal.ValueType  # 2
+"""The highest value, by expected improvement."""
+GOAL_LEARN: Goal.ValueType  # 3
+"""Good predictions everywhere, by the fall in the surrogate's mean variance."""
+global___Goal = Goal
+
 class _KernelFamily:
     ValueType = typing.NewType("ValueType", builtins.int)
     V: typing_extensions.TypeAlias = ValueType
@@ -128,6 +161,8 @@ class _EngineEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTyp
     """Invert one coordinate's distribution after another. Needs a kernel that
     factorises, continuous parameters, no constraints and no quality.
     """
+    ENGINE_SURROGATE: _Engine.ValueType  # 3
+    """On a point only: it was chosen for the goal, not drawn."""
 
 class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
     """The ways to draw a point."""
@@ -142,6 +177,8 @@ ENGINE_INVERSE_CDF: Engine.ValueType  # 2
 """Invert one coordinate's distribution after another. Needs a kernel that
 factorises, continuous parameters, no constraints and no quality.
 """
+ENGINE_SURROGATE: Engine.ValueType  # 3
+"""On a point only: it was chosen for the goal, not drawn."""
 global___Engine = Engine
 
 @typing.final
@@ -428,6 +465,7 @@ class Settings(google.protobuf.message.Message):
     SWEEPS_FIELD_NUMBER: builtins.int
     ENGINE_FIELD_NUMBER: builtins.int
     QUALITY_FIELD_NUMBER: builtins.int
+    GOAL_FIELD_NUMBER: builtins.int
     noise: builtins.float
     """The variance of the observation noise, in the units of kernel.variance.
     At least 1e-12 of kernel.variance is used.
@@ -444,6 +482,10 @@ class Settings(google.protobuf.message.Message):
     """
     engine: global___Engine.ValueType
     """Which engine draws. The law is the same for all."""
+    goal: global___Goal.ValueType
+    """What the reported values are for. A server from before this field drops
+    it, so check that the session in the reply has it; Repel's clients do.
+    """
     @property
     def kernel(self) -> global___Kernel:
         """The covariance function."""
@@ -462,11 +504,80 @@ class Settings(google.protobuf.message.Message):
         sweeps: builtins.int = ...,
         engine: global___Engine.ValueType = ...,
         quality: global___Quality | None = ...,
+        goal: global___Goal.ValueType = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["kernel", b"kernel", "quality", b"quality"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best_of", b"best_of", "engine", b"engine", "kernel", b"kernel", "noise", b"noise", "quality", b"quality", "selection", b"selection", "sweeps", b"sweeps"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["best_of", b"best_of", "engine", b"engine", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "quality", b"quality", "selection", b"selection", "sweeps", b"sweeps"]) -> None: ...
 
 global___Settings = Settings
+
+@typing.final
+class Fit(google.protobuf.message.Message):
+    """What a session has learnt. Its surrogate is a Gaussian process with a
+    constant mean and a Matérn 5/2 kernel, fitted to the reported values.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    BEST_FIELD_NUMBER: builtins.int
+    VALUE_COUNT_FIELD_NUMBER: builtins.int
+    FAILED_COUNT_FIELD_NUMBER: builtins.int
+    LENGTHSCALES_FIELD_NUMBER: builtins.int
+    MEAN_FIELD_NUMBER: builtins.int
+    SIGNAL_SD_FIELD_NUMBER: builtins.int
+    NOISE_SD_FIELD_NUMBER: builtins.int
+    LEAVE_ONE_OUT_R2_FIELD_NUMBER: builtins.int
+    OUTLIER_IDS_FIELD_NUMBER: builtins.int
+    value_count: builtins.int
+    """How many points have a value."""
+    failed_count: builtins.int
+    """How many points have failed."""
+    mean: builtins.float
+    """The value expected far from all points."""
+    signal_sd: builtins.float
+    """The standard deviation of the function about that mean, in the values' units."""
+    noise_sd: builtins.float
+    """The standard deviation of the noise, in the values' units."""
+    leave_one_out_r2: builtins.float
+    """The share of the values' variance that is explained when each is predicted
+    from the others: 1 is perfect, and 0 no better than their mean. Absent
+    unless there are three values, and two that differ.
+    """
+    @property
+    def best(self) -> global___Point:
+        """Under GOAL_MINIMIZE or GOAL_MAXIMIZE, the point of the best value, if any."""
+
+    @property
+    def lengthscales(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """One per parameter, as fractions of its range: the longer, the less the
+        parameter matters. They are the caller's if the kernel has any. 0 for a
+        constant.
+        """
+
+    @property
+    def outlier_ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
+        """The points whose values lie so far from the rest that Predict and the
+        fields above leave them out. At most 1,000 are listed.
+        """
+
+    def __init__(
+        self,
+        *,
+        best: global___Point | None = ...,
+        value_count: builtins.int = ...,
+        failed_count: builtins.int = ...,
+        lengthscales: collections.abc.Iterable[builtins.float] | None = ...,
+        mean: builtins.float = ...,
+        signal_sd: builtins.float = ...,
+        noise_sd: builtins.float = ...,
+        leave_one_out_r2: builtins.float | None = ...,
+        outlier_ids: collections.abc.Iterable[builtins.int] | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "leave_one_out_r2", b"leave_one_out_r2"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "failed_count", b"failed_count", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_sd", b"noise_sd", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2"]) -> typing.Literal["leave_one_out_r2"] | None: ...
+
+global___Fit = Fit
 
 @typing.final
 class Kernel(google.protobuf.message.Message):
@@ -632,10 +743,12 @@ class Point(google.protobuf.message.Message):
     VARIANCE_FIELD_NUMBER: builtins.int
     ENGINE_FIELD_NUMBER: builtins.int
     CANDIDATE_INDEX_FIELD_NUMBER: builtins.int
+    FAILED_FIELD_NUMBER: builtins.int
+    IN_BOX_FIELD_NUMBER: builtins.int
     id: builtins.int
     """Output only. Counts up from 1 within a session, and is never used again."""
     value: builtins.float
-    """The result of evaluating the point, once reported."""
+    """The result of evaluating the point, once reported. A failed point has none."""
     variance: builtins.float
     """Output only. The posterior variance here, noise included, just before the
     point was drawn (for JOINT, last redrawn), in the units of kernel.variance.
@@ -645,6 +758,13 @@ class Point(google.protobuf.message.Message):
     """Output only. The engine that drew the point."""
     candidate_index: builtins.int
     """Output only. For a point chosen among candidates, its index in that list."""
+    failed: builtins.bool
+    """The evaluation gave no number. The point still repels, is left out of
+    estimates, and a goal steers away from it. In AddPoints, a value that is
+    NaN or infinite means the same.
+    """
+    in_box: builtins.bool
+    """Output only. The point was drawn in a box that is smaller than the space."""
     @property
     def coordinates(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """One per parameter, in its own units; for a category, its index."""
@@ -658,9 +778,11 @@ class Point(google.protobuf.message.Message):
         variance: builtins.float = ...,
         engine: global___Engine.ValueType = ...,
         candidate_index: builtins.int | None = ...,
+        failed: builtins.bool = ...,
+        in_box: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "coordinates", b"coordinates", "engine", b"engine", "id", b"id", "value", b"value", "variance", b"variance"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "coordinates", b"coordinates", "engine", b"engine", "failed", b"failed", "id", b"id", "in_box", b"in_box", "value", b"value", "variance", b"variance"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_candidate_index", b"_candidate_index"]) -> typing.Literal["candidate_index"] | None: ...
     @typing.overload
