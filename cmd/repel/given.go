@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
@@ -34,6 +35,18 @@ func columnsOf(params []*repelv1.Parameter) []table.Column {
 		columns[i] = table.Column{Name: p.GetName(), Categories: p.GetCategorical().GetNames(), Whole: p.GetInteger() != nil}
 	}
 	return columns
+}
+
+// withColumns returns the parameters' columns and some more. If a name is taken, it blames the flag.
+func withColumns(flag string, params []*repelv1.Parameter, names ...string) ([]table.Column, error) {
+	columns := columnsOf(params)
+	for _, name := range names {
+		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == name }) {
+			return nil, badFlag(flag, "the output has a column %q, which is also a parameter's name", name)
+		}
+		columns = append(columns, table.Column{Name: name})
+	}
+	return columns, nil
 }
 
 // readPoints reads the file that a flag names, with values from the column extra if that has a name.
@@ -87,7 +100,7 @@ func (j *job) readGiven(f givenFlags, fallback string) (err error) {
 		j.con.notef("warning: --given %s holds no points", f.Given)
 	}
 	for i, p := range j.given.points {
-		if j.wsabi() && p.GetValue() < 0 {
+		if j.wsabi() && hasNumber(p) && p.GetValue() < 0 {
 			return badFlag("--given "+f.Given, "row %d, column %q: WSABI takes no negative value, got %v", j.given.rows[i], f.Value, p.GetValue())
 		}
 	}
@@ -117,18 +130,20 @@ func (j *job) give(ctx context.Context, id string) error {
 		return err
 	}
 	for round, added := 0, int64(0); ; round++ {
-		var held []*repelv1.Point
-		for p, err := range j.client.Points(ctx, id) {
-			if err != nil {
-				return err
-			}
-			held = append(held, p)
+		held, err := allPoints(ctx, j.client, id)
+		if err != nil {
+			return err
 		}
-		missing, report := j.given.against(held)
+		twins, rounded := pair(j.parameters(), j.given.points, held)
+		missing, report := j.given.against(twins)
 		if len(missing.points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
-			if report.SessionId = id; len(report.Values) == 0 {
+			if rounded > 0 {
+				j.con.notef("--given %s: %s taken for the session's own, rounded", j.given.name, english.Plural(rounded, "point is", "points are"))
+			}
+			if len(report.Values) == 0 {
 				return nil
 			}
+			report.SessionId = id
 			_, err := j.client.ReportValues(ctx, report)
 			return err
 		}
@@ -150,24 +165,14 @@ func (j *job) give(ctx context.Context, id string) error {
 	}
 }
 
-// against pairs the file's points with equal ones that are held, one to one. It returns
-// those left over, and the values that are news.
-func (f pointFile) against(held []*repelv1.Point) (missing pointFile, report *repelv1.ReportValuesRequest) {
-	unpaired := map[string][]*repelv1.Point{}
-	for _, p := range held {
-		key := fmt.Sprint(p.GetCoordinates())
-		unpaired[key] = append(unpaired[key], p)
-	}
+// against returns the file's points that have no twin in the session, and the results that are news to the twins.
+func (f pointFile) against(twins []*repelv1.Point) (missing pointFile, report *repelv1.ReportValuesRequest) {
 	missing, report = pointFile{name: f.name}, &repelv1.ReportValuesRequest{}
 	for i, p := range f.points {
-		key := fmt.Sprint(p.GetCoordinates())
-		if len(unpaired[key]) == 0 {
+		switch twin := twins[i]; {
+		case twin == nil:
 			missing.points, missing.rows = append(missing.points, p), append(missing.rows, f.rows[i])
-			continue
-		}
-		twin := unpaired[key][0]
-		unpaired[key] = unpaired[key][1:]
-		if p.Value != nil && (twin.Value == nil || twin.GetValue() != p.GetValue()) {
+		case p.Value != nil && !sameResult(p, twin):
 			report.PointIds, report.Values = append(report.PointIds, twin.GetId()), append(report.Values, p.GetValue())
 		}
 	}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"fmt"
@@ -23,37 +22,24 @@ type integrateCommand struct {
 }
 
 func (c *integrateCommand) Run(ctx context.Context, con console) error {
-	if c.Given.Given == "" && c.Server.Session == "" {
-		return badFlag("--given", "needed, unless --server and --session name the points")
-	}
-	cl, release, err := c.Server.connect(ctx)
-	if err != nil {
-		return err
-	}
-	defer release()
-	j := &job{con: con, client: cl, model: c.Model}
-	return j.explain(c.integrate(ctx, j))
+	j := &job{con: con, model: c.Model}
+	return j.analyse(ctx, c.Server, c.Given, c.integrate)
 }
 
 func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
-	if err := j.plan(ctx, c.Server.Session); err != nil {
-		return err
-	}
-	if j.existing == nil && c.Given.Given == "" {
-		return badFlag("--session", "the server has no session %q", c.Server.Session)
-	}
 	results := "value"
+	columns, err := withColumns("--weights", j.parameters(), "weight")
 	if c.Weights {
-		results = ""
-		if slices.ContainsFunc(j.parameters(), func(p *repelv1.Parameter) bool { return p.GetName() == "weight" }) {
-			return badFlag("--weights", `adds a column "weight", which is also a parameter's name`)
+		if err != nil {
+			return err
 		}
+		results = ""
 	}
 	if err := j.readGiven(c.Given, results); err != nil {
 		return err
 	}
 	if results != "" || c.Given.Value != "" {
-		if i := slices.IndexFunc(j.given.points, func(p *repelv1.Point) bool { return p.Value == nil }); i >= 0 {
+		if i := slices.IndexFunc(j.given.points, func(p *repelv1.Point) bool { return !hasNumber(p) }); i >= 0 {
 			j.con.notef("warning: rows without a value, the first of which is row %d, are left out", j.given.rows[i])
 		}
 	}
@@ -67,21 +53,18 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 			return err
 		}
 		j.noteApproximation(session)
-		if k := session.GetSettings().GetKernel(); len(k.GetLengthscales())+len(k.GetMatrix()) == 0 && k.GetDegree() == 0 {
-			j.con.notef("warning: the default lengthscale is made to spread points, and pulls an integral towards 0: give a --lengthscale that suits the function")
-		}
 		if c.Weights {
-			return c.printWeights(ctx, j, session.GetId(), integral)
+			return c.printWeights(ctx, j, session.GetId(), integral, columns)
 		}
 		if integral.Estimate == nil {
 			return badFlag("--value", "no point has a value, so there are only --weights")
 		}
 		variance := *cmp.Or(integral.Variance, new(math.NaN()))
-		return c.print(j.con, []table.Column{{Name: "estimate"}, {Name: "variance"}}, [][]float64{{integral.GetEstimate(), variance}})
+		return j.con.print(c.Format, []table.Column{{Name: "estimate"}, {Name: "variance"}}, [][]float64{{integral.GetEstimate(), variance}})
 	})
 }
 
-func (c *integrateCommand) printWeights(ctx context.Context, j *job, id string, integral *repelv1.IntegrateResponse) error {
+func (c *integrateCommand) printWeights(ctx context.Context, j *job, id string, integral *repelv1.IntegrateResponse, columns []table.Column) error {
 	if len(integral.GetWeights()) == 0 {
 		return badFlag("--weights", "there are none: they need points, and an estimator other than wsabi")
 	}
@@ -99,16 +82,5 @@ func (c *integrateCommand) printWeights(ctx context.Context, j *job, id string, 
 		}
 		rows = append(rows, append(places[id], integral.GetWeights()[i]))
 	}
-	return c.print(j.con, append(columnsOf(j.parameters()), table.Column{Name: "weight"}), rows)
-}
-
-func (c *integrateCommand) print(con console, columns []table.Column, rows [][]float64) error {
-	buffer := bufio.NewWriter(con.stdout)
-	out := table.NewWriter(buffer, c.Format, columns)
-	for _, row := range rows {
-		if err := out.Write(row); err != nil {
-			return err
-		}
-	}
-	return cmp.Or(out.Close(), buffer.Flush())
+	return j.con.print(c.Format, columns, rows)
 }

@@ -3,6 +3,8 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +16,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/table"
 )
 
 const (
@@ -24,6 +28,7 @@ const (
 
 type commands struct {
 	Sample    sampleCommand    `cmd:"" help:"Draw points and print them."`
+	Predict   predictCommand   `cmd:"" help:"Predict results, with their errors, from points and their values."`
 	Integrate integrateCommand `cmd:"" help:"Estimate an integral from points and their values."`
 	Serve     serveCommand     `cmd:"" help:"Run the gRPC server."`
 	Health    healthCommand    `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
@@ -38,6 +43,18 @@ type console struct {
 
 func (c console) notef(format string, args ...any) {
 	_, _ = fmt.Fprintf(c.stderr, "repel: "+format+"\n", args...)
+}
+
+// print writes a whole table of results.
+func (c console) print(format string, columns []table.Column, rows [][]float64) error {
+	buffer := bufio.NewWriter(c.stdout)
+	out := table.NewWriter(buffer, format, columns)
+	for _, row := range rows {
+		if err := out.Write(row); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(out.Close(), buffer.Flush())
 }
 
 // A flagError is bad input, blamed on the flag that brought it.

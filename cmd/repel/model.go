@@ -44,6 +44,23 @@ type lawFlags struct {
 	Engine  *string  `group:"Drawing" enum:"${engines}" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
 	Mixture repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
 	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
+
+	Minimize *string `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the lowest result. COLUMN is that of --given which holds the results."`
+	Maximize *string `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the highest result."`
+	Learn    *string `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
+}
+
+// goal returns the flag that sets a goal, that goal, and the column of results. All are zero if there is none.
+func (l lawFlags) goal() (flag string, goal repelv1.Goal, column string) {
+	switch {
+	case l.Minimize != nil:
+		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, *l.Minimize
+	case l.Maximize != nil:
+		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, *l.Maximize
+	case l.Learn != nil:
+		return "--learn", repelv1.Goal_GOAL_LEARN, *l.Learn
+	}
+	return "", repelv1.Goal_GOAL_UNSPECIFIED, ""
 }
 
 // modelVars fills the flags' choices and defaults in from the sampler's tables.
@@ -51,7 +68,7 @@ func modelVars() kong.Vars {
 	return kong.Vars{
 		"kernels":    choices(enum.Values[kernels.Family]()[1:]), // "default" is what no flag means
 		"selections": choices(enum.Values[sampler.Selection]()),
-		"engines":    choices(enum.Values[sampler.Engine]()),
+		"engines":    choices(enum.Values[sampler.Engine]()[:sampler.Surrogate]), // that one only marks points
 		"best_of":    fmt.Sprint(defaults.BestOf),
 		"sweeps":     fmt.Sprint(defaults.Sweeps),
 		"variance":   fmt.Sprint(defaults.Variance),
@@ -96,6 +113,7 @@ func describe(m modelFlags, l lawFlags, existing *repelv1.Session) (*repelv1.Ses
 		Sweeps:    value(l.Sweeps),
 		Engine:    apiValue[repelv1.Engine](repelv1.Engine_value, "ENGINE_", l.Engine),
 	}
+	_, settings.Goal, _ = l.goal()
 	// The API reads 0 as "the default", which is not what someone who types it means.
 	if m.Variance != nil && *m.Variance == 0 {
 		return nil, badFlag("--variance", "must be positive")
@@ -178,6 +196,7 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 		return k.GetLengthscales()
 	}
 	sameSpace, sameQuality := slices.Equal(formatParameters(want), params), proto.Equal(w.GetQuality(), h.GetQuality())
+	goalFlag, goal, _ := l.goal()
 	for _, c := range []struct {
 		flag        string
 		given, same bool
@@ -201,6 +220,7 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 		{"--engine", l.Engine != nil, w.GetEngine() == h.GetEngine(), flagText(h.GetEngine(), "ENGINE_")},
 		{"--mixture", l.Mixture != nil, sameQuality, h.GetQuality()},
 		{"--wsabi", l.WSABI, sameQuality, h.GetQuality()},
+		{goalFlag, goalFlag != "", goal == h.GetGoal(), flagText(h.GetGoal(), "GOAL_")},
 	} {
 		if c.given && !c.same {
 			has := fmt.Sprint(c.have)

@@ -57,19 +57,35 @@ func (g pointGroup) coordinate(i int) []float64 {
 	return values
 }
 
-// plotSession draws all points of a session, and sets apart those whose ids are in drawn.
-func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session, drawn map[int64]bool, file string) (err error) {
+// plotSession draws all points of a session, and sets apart those whose ids are in drawn. Under a goal
+// it shows their results, by that name, once there are any.
+func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session, drawn map[int64]bool, results, file string) error {
 	p := &picture{client: c, session: session, params: session.GetSpace().GetParameters()}
 	for i, param := range p.params {
 		if lower, upper := spec.Bounds(param); lower < upper {
 			p.shown = append(p.shown, i)
 		}
 	}
+	points, err := allPoints(ctx, c, session.GetId())
+	if err != nil {
+		return err
+	}
+	var figure chart.Figure
+	if session.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED && slices.ContainsFunc(points, hasNumber) {
+		figure = p.results(points, drawn, results)
+	} else if figure, err = p.design(ctx, points, drawn); err != nil {
+		return err
+	}
+	if err := figure.Save(file); err != nil {
+		return fmt.Errorf("--plot: %w", err)
+	}
+	return nil
+}
+
+// design shows where the points lie.
+func (p *picture) design(ctx context.Context, points []*repelv1.Point, drawn map[int64]bool) (figure chart.Figure, err error) {
 	earlier, fresh := &p.groups[0], &p.groups[1]
-	for point, err := range c.Points(ctx, session.GetId()) {
-		if err != nil {
-			return err
-		}
+	for _, point := range points {
 		group := earlier
 		if drawn[point.GetId()] {
 			group = fresh
@@ -79,7 +95,6 @@ func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session
 	earlier.Key = chart.Key{Label: fmt.Sprint(len(earlier.points), " earlier"), Dot: chart.Dot{Fill: color.White, Edge: chart.Ink, Radius: 3}}
 	fresh.Key = chart.Key{Label: fmt.Sprint(len(fresh.points), " drawn"), Dot: chart.Dot{Fill: chart.Orange, Edge: color.White, Radius: 3}}
 
-	var figure chart.Figure
 	switch len(p.shown) {
 	case 0:
 		p.shown = []int{0}
@@ -96,16 +111,11 @@ func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session
 		}
 		figure.Rows = p.pairs()
 	}
-	if err != nil {
-		return err
-	}
-	if figure.Keys = []chart.Key{fresh.Key}; len(earlier.points) > 0 {
+	figure.Keys = []chart.Key{fresh.Key}
+	if len(earlier.points) > 0 {
 		figure.Keys = append(figure.Keys, earlier.Key)
 	}
-	if err := figure.Save(file); err != nil {
-		return fmt.Errorf("--plot: %w", err)
-	}
-	return nil
+	return figure, err
 }
 
 // curve shows the variance over one parameter, with the points along its foot.
@@ -190,17 +200,11 @@ func (p *picture) affordable() int {
 
 // variances also returns the largest of them within the constraints.
 func (p *picture) variances(ctx context.Context, places [][]float64) (variances []float64, top float64, err error) {
-	for batch := range slices.Chunk(places, 1000) {
-		request := &repelv1.PredictRequest{SessionId: p.session.GetId()}
-		for _, place := range batch {
-			request.Locations = append(request.Locations, &repelv1.Location{Coordinates: place})
-		}
-		reply, err := p.client.Predict(ctx, request)
-		if err != nil {
-			return nil, 0, err
-		}
-		variances = append(variances, reply.GetVariances()...)
+	predicted, err := predictAt(ctx, p.client, p.session.GetId(), places)
+	if err != nil {
+		return nil, 0, err
 	}
+	variances = predicted.GetVariances()
 	for i, place := range places {
 		if p.allowed(place) {
 			top = max(top, variances[i])

@@ -20,7 +20,7 @@ type sampleCommand struct {
 	Count  int32  `short:"n" required:"" placeholder:"N" help:"How many points to draw."`
 	Repeat *int32 `xor:"request" placeholder:"R" help:"Draw R independent designs, numbered in a first column 'design'."`
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
-	Plot   string `placeholder:"FILE" help:"Also draw the design to a .png or .svg file."`
+	Plot   string `placeholder:"FILE" help:"Also draw the design, or under a goal the results, to a .png or .svg file."`
 
 	Model modelFlags `embed:""`
 	Law   lawFlags   `embed:""`
@@ -35,6 +35,7 @@ type sampleCommand struct {
 }
 
 func (c *sampleCommand) Run(ctx context.Context, con console) error {
+	goalFlag, _, column := c.Law.goal()
 	switch {
 	case c.Count < 0:
 		return badFlag("-n", "must not be negative, got %d", c.Count)
@@ -44,6 +45,10 @@ func (c *sampleCommand) Run(ctx context.Context, con console) error {
 		return badFlag("--repeat", "draws independent designs, but --session names one design")
 	case c.RequestID != "" && c.Server.Session == "":
 		return badFlag("--request-id", "needs --session")
+	case goalFlag != "" && column == "":
+		return badFlag(goalFlag, "needs the name of the column that holds the results")
+	case goalFlag != "" && c.Given.Value != "" && c.Given.Value != column:
+		return badFlag("--value", "names another column than %s does: leave it out", goalFlag)
 	case c.Score != "" && c.Candidates == "":
 		return badFlag("--score", "names a column of --candidates, which is missing")
 	}
@@ -72,9 +77,10 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 		}
 		columns = slices.Insert(columns, 0, table.Column{Name: "design"})
 	}
-	results := ""
-	if j.wsabi() {
-		results = "value"
+	_, goal, results := c.Law.goal()
+	goal = cmp.Or(goal, j.existing.GetSettings().GetGoal())
+	if j.wsabi() || goal != repelv1.Goal_GOAL_UNSPECIFIED {
+		results = cmp.Or(results, c.Given.Value, "value")
 	}
 	if err := j.readGiven(c.Given, results); err != nil {
 		return err
@@ -85,7 +91,7 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 	}
 
 	designs := max(value(c.Repeat), 1)
-	d := &drawing{job: j, request: request, plot: c.Plot, stream: j.client.NewStream(ctx)}
+	d := &drawing{job: j, request: request, plot: c.Plot, results: results, stream: j.client.NewStream(ctx)}
 	defer d.stream.Close()
 	d.progress = startProgress(j.con, int64(c.Count)*int64(designs))
 	d.out = table.NewWriter(d.progress, c.Format, columns)
@@ -131,12 +137,15 @@ type drawing struct {
 	*job
 	request  *repelv1.DrawRequest
 	plot     string
+	results  string // the name of their column
 	stream   *client.Stream
 	progress *progress
 	out      *table.Writer
 
 	first      *repelv1.Session
+	fit        *repelv1.Fit // under a goal
 	saturated  bool
+	spread     bool   // a point was drawn by the selection, not for a goal
 	received   bool   // a point, which the session now holds
 	unfinished string // the id of a request that was cut short
 }
@@ -157,10 +166,13 @@ func (d *drawing) designs(ctx context.Context, n int32, numbered bool) error {
 			// Seeds that counted up would make runs with neighbouring seeds share designs.
 			seeds = rand.New(rand.NewPCG(session.GetSeed(), 0))
 			drawn, err := d.design(session, prefix)
+			if err == nil && session.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED {
+				d.fit, err = d.fitOf(ctx, session)
+			}
 			if err != nil || d.plot == "" {
 				return err
 			}
-			return plotSession(ctx, d.client, session, drawn, d.plot)
+			return plotSession(ctx, d.client, session, drawn, d.results, d.plot)
 		})
 		if err != nil {
 			return err
@@ -182,6 +194,7 @@ func (d *drawing) design(session *repelv1.Session, prefix []float64) (map[int64]
 			return nil, err
 		}
 		d.received = true
+		d.spread = d.spread || p.GetEngine() != repelv1.Engine_ENGINE_SURROGATE
 		if err := d.out.Write(slices.Concat(prefix, p.GetCoordinates())); err != nil {
 			return nil, err
 		}
@@ -203,7 +216,8 @@ func (d *drawing) remark() {
 	if d.unfinished != "" && d.want.GetId() != "" {
 		d.con.notef("the session may hold points that were not printed: to get the whole draw, run again with --request-id %s", d.unfinished)
 	}
-	if d.saturated {
+	d.noteFit(d.fit, d.spread)
+	if d.saturated && (d.spread || d.fit == nil) {
 		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so further draws tend to uniform. %s", saturationAdvice(d.first))
 	}
 	d.noteApproximation(d.first)

@@ -16,7 +16,7 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// A job is what sample and integrate share: a server, the session to have there, and the
+// A job is what the commands that use a session share: a server, the session to have there, and the
 // points that it is to hold.
 type job struct {
 	con      console
@@ -27,6 +27,27 @@ type job struct {
 	existing *repelv1.Session // nil unless the server has it already
 	given    pointFile
 	choices  pointFile // of --candidates
+	places   pointFile // of --at
+}
+
+// analyse connects and plans for a command that reads a session and draws nothing, and then runs it.
+func (j *job) analyse(ctx context.Context, server serverFlags, given givenFlags, run func(context.Context, *job) error) error {
+	if given.Given == "" && server.Session == "" {
+		return badFlag("--given", "needed, unless --server and --session name the points")
+	}
+	cl, release, err := server.connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer release()
+	j.client = cl
+	if err := j.plan(ctx, server.Session); err != nil {
+		return j.explain(err)
+	}
+	if j.existing == nil && given.Given == "" {
+		return badFlag("--session", "the server has no session %q", server.Session)
+	}
+	return j.explain(run(ctx, j))
 }
 
 // plan fills in want and existing. It changes nothing on the server.
@@ -87,6 +108,16 @@ func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 	return j.open(ctx)
 }
 
+func allPoints(ctx context.Context, c *client.Client, sessionID string) (points []*repelv1.Point, err error) {
+	for p, err := range c.Points(ctx, sessionID) {
+		if err != nil {
+			return nil, err
+		}
+		points = append(points, p)
+	}
+	return points, nil
+}
+
 func reason(err error) repelv1.ErrorReason {
 	if e, ok := errors.AsType[*client.Error](err); ok {
 		return e.Reason
@@ -102,10 +133,22 @@ var flagOfField = map[string]string{
 	"rank": "--rank", "base": "--base", "degree": "--degree", "noise": "--noise",
 	"selection": "--select", "best_of": "--best-of", "sweeps": "--sweeps", "engine": "--engine",
 	"mixture": "--mixture", "wsabi": "--wsabi", "box": "--box", "candidates": "--candidates",
-	"points": "--given", "values": "--value", "estimator": "--estimator",
+	"points": "--given", "values": "--value", "estimator": "--estimator", "locations": "--at",
 }
 
 var fieldIndex = regexp.MustCompile(`\[(\d+)\]`)
+
+// shiftIndex moves the index in an error's field, for a request that was part of a longer list.
+func shiftIndex(err error, by int) error {
+	if e, ok := errors.AsType[*client.Error](err); ok {
+		if index := fieldIndex.FindStringSubmatch(e.Field); index != nil {
+			i, _ := strconv.Atoi(index[1])
+			e.Message = strings.TrimPrefix(e.Message, e.Field+": ")
+			e.Field = strings.Replace(e.Field, index[0], fmt.Sprintf("[%d]", i+by), 1)
+		}
+	}
+	return err
+}
 
 // explain restates a server's refusal in terms of flags.
 func (j *job) explain(err error) error {
@@ -132,6 +175,9 @@ func (j *job) explain(err error) error {
 	case repelv1.ErrorReason_ERROR_REASON_UNAUTHENTICATED:
 		return fmt.Errorf("%s (see --token-file and $REPEL_TOKEN)", message)
 	case repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED:
+		if e.Field != "" { // the client has found the server too old
+			return fmt.Errorf("--server: %s", message)
+		}
 		return err
 	default:
 		return errors.New(e.Message)
@@ -143,6 +189,9 @@ func (j *job) blame(field string) (flag string) {
 	parts := strings.Split(fieldIndex.ReplaceAllString(field, ""), ".")
 	for i := 0; i < len(parts) && flag == ""; i++ {
 		flag = flagOfField[parts[i]]
+	}
+	if parts[len(parts)-1] == "goal" {
+		flag, _, _ = j.law.goal()
 	}
 	if flag == "--param" && j.model.Dim != nil {
 		return "--dim"
@@ -163,6 +212,8 @@ func (j *job) blame(field string) (flag string) {
 		return fmt.Sprintf("--given %s: row %d", j.given.name, j.given.rows[i])
 	case flag == "--candidates" && i < len(j.choices.rows):
 		return fmt.Sprintf("--candidates %s: row %d", j.choices.name, j.choices.rows[i])
+	case flag == "--at" && i < len(j.places.rows):
+		return fmt.Sprintf("--at %s: row %d", j.places.name, j.places.rows[i])
 	}
 	return flag
 }

@@ -44,7 +44,7 @@ func TestSessionIsExtendedButNotContradicted(t *testing.T) {
 	for _, contrary := range []string{
 		"--dim 3", "--param x=0:1", "--constraint x1<=x2", "--seed 2", "--kernel matern52", "--lengthscale 0.3", "--matrix 1,0;0,1",
 		"--variance 2", "--noise 0.1", "--rank 3", "--base se", "--degree 1", "--select joint", "--best-of 2", "--sweeps 2",
-		"--engine thinning", "--mixture 0,0:1", "--wsabi",
+		"--engine thinning", "--mixture 0,0:1", "--wsabi", "--minimize y",
 	} {
 		refused(t, exitBadInput, strings.Fields(contrary)[0]+`: contradicts session "s"`, "sample -n 1"+at+contrary)
 	}
@@ -180,8 +180,9 @@ func TestIntegrate(t *testing.T) {
 	if got := output(t, "integrate"+at); got != r.stdout {
 		t.Errorf("a session gave %s, the file %s", got, r.stdout)
 	}
-	if r := repel(t, "integrate --param x=-1:3 --param y=0:2 "+given); r.code != 0 || !strings.Contains(r.stderr, "give a --lengthscale") {
-		t.Errorf("without a lengthscale: %+v", r)
+	fitted := numbers(t, output(t, "integrate --param x=-1:3 --param y=0:2 "+given))[0]
+	if math.Abs(fitted[0]-want) > 2*math.Sqrt(fitted[1]) || fitted[1] > 1e-3 {
+		t.Errorf("without a lengthscale: %v, want %v", fitted, want)
 	}
 	refused(t, exitBadInput, "--given", "integrate"+model)
 	refused(t, exitFailure, "factorise", "integrate --kernel matern52"+model+given)

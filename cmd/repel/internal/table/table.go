@@ -19,7 +19,7 @@ type Column struct {
 	Name       string
 	Categories []string // if not nil, a cell is the index of one
 	Whole      bool     // whole numbers are expected, which helps to read 1,024
-	Optional   bool     // cells may be empty, and then read as NaN
+	Optional   bool     // it holds results: a cell that is empty reads as NaN, and one that marks a failure as +Inf
 }
 
 // Row holds one cell per column.
@@ -69,7 +69,10 @@ func Read(data []byte, columns []Column, decimal rune) ([]Row, error) {
 	return rows, nil
 }
 
-var noValue = []string{"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+var (
+	noValue = []string{"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+	failure = []string{"inf", "infinity", "∞", "fail", "failed"} // after any sign
+)
 
 func (c Column) parse(in cell, style notation) (float64, error) {
 	switch {
@@ -78,6 +81,8 @@ func (c Column) parse(in cell, style notation) (float64, error) {
 		return float64(i), err
 	case c.Optional && slices.Contains(noValue, strings.ToLower(trim(in.text))):
 		return math.NaN(), nil
+	case c.Optional && slices.Contains(failure, strings.TrimLeft(fold(in.text), "+-−")):
+		return math.Inf(1), nil
 	default:
 		return style.number(in, c.Whole)
 	}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// results returns rows of points in a format, each followed by its value.
+func results(points [][]float64, format string, f func(x []float64) float64) (rows string) {
+	for _, x := range points {
+		rows += fmt.Sprintf(format+","+format+",%v\n", x[0], x[1], f(x))
+	}
+	return rows
+}
+
+func hill(x []float64) float64 { return 90 - 40*(x[0]-0.3)*(x[0]-0.3) - 20*(x[1]-0.6)*(x[1]-0.6) }
+
+func TestGoalFromAFile(t *testing.T) {
+	const sample = "sample -n 6 --dim 2 --seed 1 --maximize yield"
+	text := "x1,x2,yield\n0.99,0.01,inf\n0.98,0.02,Failed\n0.5,0.5,NaN\n0.4,0.4,\n"
+	if r := repel(t, sample); r.stderr != "" || r.stdout != output(t, "sample -n 6 --dim 2 --seed 1") {
+		t.Errorf("a first design: %+v", r)
+	}
+	if r := repel(t, sample+" --given "+file(t, text)); !strings.Contains(r.stderr, "0 results and 2 failed") || !strings.Contains(r.stderr, "only spread out") {
+		t.Errorf("without values: %+v", r)
+	}
+	for range 4 {
+		text += results(numbers(t, output(t, sample+" --given "+file(t, text))), "%v", hill)
+	}
+	plot := filepath.Join(t.TempDir(), "plot.svg")
+	r := repel(t, sample+" --given "+file(t, text)+" --plot "+plot)
+	summary := regexp.MustCompile(`^repel: 24 results and 2 failed; the best is 90, at x1=0\..*\n.* R² (0\.9|1\.).*\n$`)
+	if len(numbers(t, r.stdout)) != 6 || !summary.MatchString(r.stderr) {
+		t.Errorf("got %+v", r)
+	}
+	picture, _ := os.ReadFile(plot)
+	for _, label := range []string{"24 with a result", "2 failed", "2 awaited", "6 drawn", "best so far: 90", "yield"} {
+		if !strings.Contains(string(picture), label) {
+			t.Errorf("the plot lacks %q", label)
+		}
+	}
+	given := " --given " + file(t, text)
+	refused(t, exitBadInput, `no column is named "cost"`, "sample -n 1 --dim 2 --minimize cost"+given)
+	refused(t, exitBadInput, "--value: names another column", sample+" --value x"+given)
+	refused(t, exitBadInput, "--maximize: cannot be combined", sample+" --wsabi")
+	refused(t, exitBadInput, "--learn", sample+" --learn yield")
+}
+
+func TestNamesStayTextInTheSummary(t *testing.T) {
+	given := file(t, "\"a\x1b[2Jb\",y\n\"p\nq\",1\n")
+	r := repel(t, "sample -n 0 --minimize y --given "+given, "--param", "a\x1b[2Jb=choice:\"p\nq\",r")
+	if !strings.Contains(r.stderr, `at "a\x1b[2Jb"="p\nq"`) {
+		t.Errorf("got %+v", r)
+	}
+}
+
+func TestPredict(t *testing.T) {
+	given := " --given " + file(t, "x1,x2,yield\n"+results(numbers(t, output(t, "sample -n 30 --dim 2 --seed 1")), "%v", hill))
+	const predict = "predict --dim 2 --value yield --at "
+	at := file(t, "note,x2,x1\na,0.6,0.3\nb,0.1,0.9\n")
+	r := repel(t, predict+at+given)
+	if !strings.HasPrefix(r.stdout, "x1,x2,mean,error\n0.3,0.6,") || !strings.Contains(r.stderr, "30 results") {
+		t.Fatalf("got %+v", r)
+	}
+	for _, row := range numbers(t, r.stdout) {
+		if math.Abs(row[2]-hill(row)) > 2*row[3] || row[3] > 0.1 {
+			t.Errorf("got %v, want %v", row, hill(row))
+		}
+	}
+	if r := repel(t, predict+at+given+" --lengthscale 0.5 --format json"); !strings.Contains(r.stdout, `"error":null`) || !strings.Contains(r.stderr, "nothing is fitted") {
+		t.Errorf("with a kernel: %+v", r)
+	}
+	refused(t, exitBadInput, ": row 1502: ", predict+file(t, "x1,x2\n"+strings.Repeat("0,0\n", 1500)+"1e20,0\n")+given)
+	refused(t, exitBadInput, "no point has a value", predict+at+" --given "+file(t, "x1,x2,yield\n0,0,\n"))
+	refused(t, exitBadInput, `column "mean"`, "predict --param mean=0:1 --at "+at+given)
+	refused(t, exitBadInput, "--given", predict+at)
+}
+
+func TestResultsGoToPointsThatWereRounded(t *testing.T) {
+	for _, format := range []string{"%.1f", "%.2f", "%.3g", "%.2e", "%.9f", "%.15g"} {
+		at, c := remote(t)
+		points := numbers(t, output(t, "sample -n 20 --seed 1 --dim 2 --select max-variance"+at))
+		given := "sample -n 0 --value y" + at + "--given " + file(t, "x1,x2,y\n"+results(points, format, hill)+"0.123456,0.5,7\n")
+		for range 2 {
+			if r := repel(t, given); r.code != 0 || !strings.Contains(r.stderr, "taken for the session's own, rounded") {
+				t.Errorf("%s: %+v", format, r)
+			}
+			all := held(t, c)
+			for _, p := range all[:20] {
+				if p.GetValue() != hill(p.GetCoordinates()) || len(all) != 21 {
+					t.Fatalf("%s: got %v among %d points", format, p, len(all))
+				}
+			}
+		}
+	}
+}
+
+func TestSettingsOfTheirOwnAreNotTakenForRounding(t *testing.T) {
+	at, c := remote(t)
+	const sample = "sample -n 0 --param a=0:1 --param b=step:0:1:0.001 --param c=int:0:9999 --value y"
+	output(t, sample+at+"--given "+file(t, "a,b,c,y\n0.52,0.5,1001,1\n"))
+	output(t, sample+at+"--given "+file(t, "a,b,c,y\n0.5,0.5,1001,2\n0.52,0.501,1001,3\n0.52,0.5,1000,4\n"))
+	var got []float64
+	for _, p := range held(t, c) {
+		got = append(got, p.GetValue())
+	}
+	if !slices.Equal(got, []float64{1, 2, 3, 4}) {
+		t.Errorf("got %v", got)
+	}
+}

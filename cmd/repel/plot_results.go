@@ -1,0 +1,93 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"image/color"
+	"math"
+	"slices"
+
+	"github.com/repel-dpp/repel/internal/chart"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// results shows how a campaign is going: the results in order with the best so far, and then against each
+// parameter. Points without a value stand in a strip along the foot. Some point must have one.
+func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, name string) chart.Figure {
+	const mostParameters = 8
+	shown := p.shown[:min(len(p.shown), mostParameters)]
+	perRow := 3
+	if len(shown) == 3 {
+		perRow = 2 // so that no panel stands alone
+	}
+	var valued []int
+	for i, point := range points {
+		if point.Value != nil {
+			valued = append(valued, i)
+		}
+	}
+	byValue := func(a, b int) int { return cmp.Compare(points[a].GetValue(), points[b].GetValue()) }
+	low, high := points[slices.MinFunc(valued, byValue)].GetValue(), points[slices.MaxFunc(valued, byValue)].GetValue()
+	pad := cmp.Or(high/10-low/10, math.Abs(low)/10, 1)
+	y := chart.Axis{Name: cmp.Or(name, "value"), Lower: low - 1.6*pad, Upper: high + pad/2}
+
+	// The best so far, as a staircase over the points' numbers.
+	sign := map[repelv1.Goal]int{repelv1.Goal_GOAL_MINIMIZE: -1, repelv1.Goal_GOAL_MAXIMIZE: 1}[p.session.GetSettings().GetGoal()]
+	best := valued[0]
+	var stairX, stairY []float64
+	for _, i := range valued {
+		before := points[best].GetValue()
+		if sign*byValue(i, best) > 0 {
+			best = i
+		}
+		stairX, stairY = append(stairX, float64(i+1), float64(i+1)), append(stairY, before, points[best].GetValue())
+	}
+
+	groups := []struct {
+		label string
+		dot   chart.Dot
+		has   func(i int) bool
+	}{
+		{"with a result", chart.Dot{Fill: chart.Blue, Radius: 2.2}, func(i int) bool { return points[i].Value != nil }},
+		{"failed", chart.Dot{Fill: chart.Ink, Radius: 2.2}, func(i int) bool { return points[i].GetFailed() }},
+		{"awaited", chart.Dot{Fill: color.White, Edge: chart.Grey, Radius: 2.2}, func(i int) bool {
+			return points[i].Value == nil && !points[i].GetFailed() && !drawn[points[i].GetId()]
+		}},
+		{"drawn", chart.Dot{Fill: chart.Orange, Edge: color.White, Radius: 2.6}, func(i int) bool { return drawn[points[i].GetId()] }},
+		{"best", chart.Dot{Fill: chart.Green, Edge: color.White, Radius: 3.6}, func(i int) bool { return sign != 0 && i == best }},
+	}
+	var figure chart.Figure
+	var panels []*chart.Panel
+	addPanel := func(x chart.Axis, position func(i int) float64) {
+		panel := &chart.Panel{X: x, Y: y, Width: 190, Height: 150}
+		panel.Y.Bare = len(panels)%perRow > 0
+		if len(valued) < len(points) {
+			panel.Line([]float64{x.Lower, x.Upper}, []float64{low - pad/2, low - pad/2}, chart.Grey, 0.5)
+		}
+		if len(panels) == 0 && sign != 0 {
+			panel.Line(stairX, stairY, chart.Green, 1.3)
+		}
+		for _, g := range groups {
+			var xs, ys []float64
+			for i, point := range points {
+				if g.has(i) {
+					xs, ys = append(xs, position(i)), append(ys, *cmp.Or(point.Value, new(low-pad)))
+				}
+			}
+			panel.Dots(xs, ys, g.dot)
+			if len(panels) == 0 && len(xs) > 0 {
+				figure.Keys = append(figure.Keys, chart.Key{Label: fmt.Sprint(len(xs), " ", g.label), Dot: g.dot})
+			}
+		}
+		panels = append(panels, panel)
+	}
+	addPanel(chart.Axis{Name: "point", Upper: float64(len(points) + 1), Whole: true}, func(i int) float64 { return float64(i + 1) })
+	for _, d := range shown {
+		addPanel(axisOf(p.params[d]), func(i int) float64 { return points[i].GetCoordinates()[d] })
+	}
+	if sign != 0 {
+		figure.Keys[len(figure.Keys)-1].Label = fmt.Sprintf("best so far: %.6g", points[best].GetValue())
+	}
+	figure.Rows = slices.Collect(slices.Chunk(panels, perRow))
+	return figure
+}
