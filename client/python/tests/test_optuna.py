@@ -120,7 +120,7 @@ def test_failed_trials_are_forgotten_and_pruned_ones_kept(client, forget_failed)
 
 
 def test_a_trial_that_fails_half_way_is_forgotten(client):
-    study = new_study(client, search_space=SQUARE)
+    study = new_study(client, search_space=SQUARE, forget_failed=True)
     study.tell(study.ask({"x": SQUARE["x"]}), state=TrialState.FAIL)
     study.ask(SQUARE)
     assert held_places(client) == places(study.trials[1:])
@@ -234,3 +234,57 @@ def test_processes_never_share_a_point(client, server, tmp_path):
         list(pool.map(work, [storage] * 3, [sampler] * 3))
     assert len(set(places(study.trials))) == 36
     assert held_places(client) == places(study.trials)
+
+
+def bowl(trial):
+    x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+    return (x - 0.3) ** 2 + (y - 0.6) ** 2
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
+@pytest.mark.parametrize("optimize", [True, False])
+def test_optimize_follows_the_direction_with_parallel_workers(client, direction, sign, optimize):
+    sampler = RepelSampler(client, seed=1, search_space=SQUARE, optimize=optimize)
+    study = optuna.create_study(sampler=sampler, direction=direction)
+    study.optimize(lambda trial: sign * bowl(trial), n_trials=40, n_jobs=4 if optimize else 1)
+    assert (sign * study.best_value < 1e-4) == optimize
+    assert held_places(client) == sorted(set(places(study.trials)))
+    assert len(held(client)) == 40
+
+
+@pytest.mark.parametrize("outcome", [np.nan, np.inf, optuna.TrialPruned])
+def test_optimize_steers_away_from_trials_without_a_number(client, outcome):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.params["x"] <= 0.8:
+            return value
+        if outcome is optuna.TrialPruned:
+            trial.report(-100, step=0)  # which Optuna keeps as the trial's value
+            raise outcome
+        return outcome
+
+    study = new_study(client, optimize=True)
+    study.optimize(objective, n_trials=60)
+    study.ask(SQUARE)
+    beyond = sum(x > 0.8 for x, _ in places(study.trials[:60]))
+    assert 0 < beyond == held(client).failed.sum() < 8
+    assert study.best_value < 1e-6
+
+
+def test_failed_trials_repel_unless_they_are_forgotten(client):
+    def failures(**options):
+        study = new_study(client, **options)
+        study.optimize(lambda t: np.nan if t.suggest_float("x", 0, 1) > 0.8 else 0, n_trials=60)
+        return len(study.get_trials(states=[TrialState.FAIL]))
+
+    assert failures() <= 14 < failures(forget_failed=True)
+
+
+def test_several_objectives_are_only_explored(client):
+    sampler = RepelSampler(client, seed=1, optimize=True)
+    study = optuna.create_study(sampler=sampler, directions=["minimize", "maximize"])
+    with pytest.warns(UserWarning, match="several objectives"):
+        study.optimize(lambda trial: (bowl(trial), 1), n_trials=12)
+    assert "goal" not in client.list_sessions()[0].settings
+    with pytest.raises(ValueError, match="goal"):
+        RepelSampler(client, optimize=True, goal="learn")

@@ -11,7 +11,7 @@ The Optuna sampler is in repel.optuna.
 
 from repel._client import Client
 from repel._errors import RepelError
-from repel._results import Integral, Point, Points, Prediction, SessionInfo
+from repel._results import Fit, Integral, Point, Points, Prediction, SessionInfo
 from repel._session import Session
 from repel._settings import Family, Gaussian, Kernel, Settings
 from repel._space import Categorical, Constraint, Domain, Integer, Real
@@ -24,6 +24,7 @@ __all__ = [
     "Constraint",
     "Domain",
     "Family",
+    "Fit",
     "Gaussian",
     "Integer",
     "Integral",

@@ -1,9 +1,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from repel._errors import RepelError, invalid
+from repel._errors import RepelError, invalid, too_old
 from repel._results import SessionInfo, decode_session
 from repel._session import Session, or_new_id
 from repel._settings import Settings, encode_settings
@@ -62,7 +63,7 @@ class Client:
             id: The session's name. The server chooses one by default.
             seed: The same seed and the same changes give the same points.
             exist_ok: If a session has this id, space and constraints, return it as it is,
-                with its own seed and settings.
+                with its own seed and settings. One that has no goal is refused if a goal is given.
             request_id: Makes the call safe to repeat.
             **settings: See Settings.
         """
@@ -86,7 +87,14 @@ class Client:
             if (session.space, session.constraints) != wanted or [*session.space] != [*wanted[0]]:
                 error.args = (f"session {id!r} exists with another space or other constraints",)
                 raise
+            if message.settings.goal and not session.info().settings.get("goal"):
+                error.args = (f"session {id!r} exists without a goal: update it to give it one",)
+                raise
             return session
+        if reply.session.settings.goal != message.settings.goal:
+            with suppress(RepelError):
+                self.delete_session(reply.session.id)
+            raise too_old("session.settings.goal")
         return Session(self._transport, reply.session)
 
     def get_session(self, id: str) -> Session:

@@ -44,6 +44,12 @@ def invalid(field: str, message: str) -> RepelError:
     return RepelError(f"{field}: {message}", code, "INVALID_FIELD", {"field": field})
 
 
+def too_old(field: str) -> RepelError:
+    """Reports a field that the server has dropped in silence, as protobuf has it do."""
+    message = f"{field}: the server is from a release that does not learn from results: upgrade it"
+    return RepelError(message, grpc.StatusCode.UNIMPLEMENTED, metadata={"field": field})
+
+
 def from_rpc(error: grpc.RpcError, request_id: str) -> RepelError:
     info = error_details_pb2.ErrorInfo()
     for key, value in error.trailing_metadata() or ():  # type: ignore[misc]

@@ -23,10 +23,12 @@ class Point:
         id: Its number in the session, from 1.
         params: Its values by name: a float, an int or a category's name.
         x: Its coordinates in the order of the space; for a category, the index.
-        value: The result reported for it, if any.
+        value: The result reported for it, if any. A failed point has none.
         variance: The posterior variance here just before it was drawn. 0 if it was added.
-        engine: "thinning" or "inverse-cdf". None if it was added.
+        engine: "thinning", "inverse-cdf", or "surrogate" if a goal chose it. None if it was added.
         candidate_index: Its row among the candidates, if it was chosen from some.
+        failed: Whether its result was NaN or infinite.
+        in_box: Whether it was drawn in a box smaller than the space.
     """
 
     id: int
@@ -36,6 +38,8 @@ class Point:
     variance: float
     engine: str | None
     candidate_index: int | None
+    failed: bool = False
+    in_box: bool = False
 
 
 class Points(Sequence[Point]):
@@ -45,6 +49,7 @@ class Points(Sequence[Point]):
         x: The coordinates, one row per point.
         ids: The points' ids.
         values: The reported results, NaN where there is none.
+        failed: Whether each point has failed.
         saturated: After a draw, whether the kernel has little left to tell points apart.
             None for points that were listed.
     """
@@ -57,6 +62,7 @@ class Points(Sequence[Point]):
             row[:] = point.coordinates[:]
         self.ids: NDArray[np.int64] = np.array([p.id for p in points], dtype=np.int64)
         self.values: Floats = np.array([p.value if p.HasField("value") else np.nan for p in points])
+        self.failed: NDArray[np.bool_] = np.array([p.failed for p in points], dtype=np.bool_)
         self.saturated = saturated
 
     def __len__(self) -> int:
@@ -88,14 +94,73 @@ def decode_point(space: Space, message: pb.Point) -> Point:
         variance=message.variance,
         engine=ENGINES.name(message.engine) if message.engine else None,
         candidate_index=message.candidate_index if message.HasField("candidate_index") else None,
+        failed=message.failed,
+        in_box=message.in_box,
     )
 
 
-class Prediction(NamedTuple):
-    """The posterior at some places. The variance includes the noise."""
-
+class _MeanAndVariance(NamedTuple):
     mean: Floats
     variance: Floats
+
+
+class Prediction(_MeanAndVariance):
+    """What to expect at some places. It unpacks as (mean, variance).
+
+    Attributes:
+        mean: The expected results.
+        variance: The density by which points are drawn: high where none is near, whatever the
+            results. It is in the units of kernel.variance, and no measure of the mean's accuracy.
+        error: The standard deviation of a new result about the mean, noise included, in the
+            results' units. None if the mean comes from a kernel that you gave.
+    """
+
+    error: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What a session has learnt from its results.
+
+    Attributes:
+        best: The point of the best result, if the goal is "minimize" or "maximize".
+        value_count: How many points have a value.
+        failed_count: How many have failed.
+        lengthscales: By parameter, as fractions of its range: the longer, the less it matters.
+            A constant has 0.
+        mean: The result expected far from all points.
+        signal_sd: The standard deviation of the function about that mean.
+        noise_sd: The standard deviation of a result about the function.
+        leave_one_out_r2: The share of the results' variance that is explained when each is
+            predicted from the others: 1 is perfect, and 0 no better than their mean. None unless
+            there are three results, and two that differ.
+        outlier_ids: The points whose results lie so far from the rest that predictions and the
+            figures here leave them out.
+    """
+
+    best: Point | None
+    value_count: int
+    failed_count: int
+    lengthscales: dict[str, float]
+    mean: float
+    signal_sd: float
+    noise_sd: float
+    leave_one_out_r2: float | None
+    outlier_ids: tuple[int, ...]
+
+
+def decode_fit(space: Space, message: pb.Fit) -> Fit:
+    return Fit(
+        best=decode_point(space, message.best) if message.HasField("best") else None,
+        value_count=message.value_count,
+        failed_count=message.failed_count,
+        lengthscales=dict(zip(space, message.lengthscales, strict=True)),
+        mean=message.mean,
+        signal_sd=message.signal_sd,
+        noise_sd=message.noise_sd,
+        leave_one_out_r2=message.leave_one_out_r2 if message.HasField("leave_one_out_r2") else None,
+        outlier_ids=tuple(message.outlier_ids),
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,13 +13,15 @@ import numpy as np
 from google.protobuf.field_mask_pb2 import FieldMask
 from numpy.typing import ArrayLike, NDArray
 
-from repel._errors import RepelError, invalid
+from repel._errors import RepelError, invalid, too_old
 from repel._results import (
+    Fit,
     Integral,
     Point,
     Points,
     Prediction,
     SessionInfo,
+    decode_fit,
     decode_point,
     decode_session,
 )
@@ -68,6 +70,14 @@ class Session:
         request = api.GetSessionRequest(session_id=self.id)
         reply = self._transport.call(lambda s: s.GetSession, request, self.id)
         return decode_session(reply.session)
+
+    def fit(self) -> Fit:
+        """Returns what has been learnt: the best point, and the model and how well it predicts."""
+        request = api.GetSessionRequest(session_id=self.id, with_fit=True)
+        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
+        if not reply.HasField("fit"):
+            raise too_old("with_fit")
+        return decode_fit(self.space, reply.fit)
 
     def update(self, *, request_id: str | None = None, **settings: Unpack[Settings]) -> SessionInfo:
         """Replaces the settings that are named. The others, the points and the values stay."""
@@ -138,7 +148,8 @@ class Session:
     ) -> NDArray[np.int64]:
         """Adds points that were chosen elsewhere, so that draws avoid them. Returns their ids.
 
-        They may lie outside the bounds. A value of NaN or None means that there is none yet.
+        They may lie outside the bounds. A value of NaN or None means that there is none yet,
+        and an infinite one that the trial failed.
 
         Up to 100,000 points and 8 MiB are added all or none. More go in parts: if one fails
         the earlier ones stay, and a repeat with the error's request_id adds only the rest.
@@ -160,14 +171,18 @@ class Session:
         return np.array(ids, dtype=np.int64)
 
     def remove(self, ids: ArrayLike, *, request_id: str | None = None) -> None:
-        """Forgets one point or several, such as failed trials, all or none."""
+        """Forgets one point or several, such as trials that never ran, all or none."""
         request = api.RemovePointsRequest(
             session_id=self.id, point_ids=_to_ids(ids), request_id=or_new_id(request_id)
         )
         self._transport.call(lambda s: s.RemovePoints, request, self.id)
 
     def report(self, ids: ArrayLike, values: ArrayLike, *, request_id: str | None = None) -> None:
-        """Records the result of one point or several, all or none."""
+        """Records the result of one point or several, all or none.
+
+        NaN or an infinity marks a trial as failed: its point still repels, is left out of
+        estimates, and a goal steers away from it.
+        """
         request = api.ReportValuesRequest(
             session_id=self.id,
             point_ids=_to_ids(ids),
@@ -188,12 +203,14 @@ class Session:
             request.page_token = page.next_page_token
 
     def predict(self, points: PointsLike) -> Prediction:
-        """Returns the posterior mean, from a prior mean of 0, and the variance, noise included.
+        """Returns the expected results and their errors, by a model fitted to those reported.
 
-        The mean rests on the points that have values, the variance on all the points held.
+        If the session has no goal, and you gave its kernel lengthscales, a matrix or a finite
+        rank, nothing is fitted: the mean is that kernel's, from a prior mean of 0.
         """
         rows = to_rows(self.space, points, "locations")
         mean, variance = np.empty(len(rows)), np.empty(len(rows))
+        errors: list[float] = []
         for part in self._parts(len(rows)):
             request = api.PredictRequest(session_id=self.id)
             for row in rows[part].tolist():
@@ -201,7 +218,10 @@ class Session:
             with _as_part_of_whole(part):
                 reply = self._transport.call(lambda s: s.Predict, request, self.id)
             mean[part], variance[part] = reply.means[:], reply.variances[:]
-        return Prediction(mean, variance)
+            errors.extend(reply.errors)
+        prediction = Prediction(mean, variance)
+        prediction.error = np.array(errors) if len(errors) == len(rows) else None
+        return prediction
 
     def integrate(
         self,

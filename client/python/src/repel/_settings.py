@@ -79,6 +79,8 @@ class Settings(TypedDict, total=False):
         sweeps: For "joint": how many times each point of a batch is redrawn.
         engine: How points are drawn. The law is the same for all.
         quality: A factor on the density: a mixture of Gaussians, or "wsabi".
+        goal: What the results are for. Once there are enough of them, a model that is fitted
+            to them chooses the points, in place of the selection.
     """
 
     kernel: Kernel | Family | None
@@ -88,6 +90,7 @@ class Settings(TypedDict, total=False):
     sweeps: int | None
     engine: Literal["auto", "thinning", "inverse-cdf"] | None
     quality: Sequence[Gaussian] | Literal["wsabi"] | None
+    goal: Literal["minimize", "maximize", "learn"] | None
 
 
 class _Names:
@@ -114,6 +117,7 @@ class _Names:
 
 _FAMILIES = _Names(pb.KernelFamily, "KERNEL_FAMILY_")
 _SELECTIONS = _Names(pb.Selection, "SELECTION_")
+_GOALS = _Names(pb.Goal, "GOAL_")
 ENGINES = _Names(pb.Engine, "ENGINE_", "auto")
 ESTIMATORS = _Names(service_pb2.Estimator, "ESTIMATOR_")
 
@@ -134,6 +138,7 @@ def encode_settings(settings: Settings, space: Space, field: str) -> pb.Settings
         sweeps=settings.get("sweeps") or 0,
         engine=ENGINES.number(settings.get("engine"), f"{field}.engine"),
         quality=_encode_quality(settings.get("quality"), space, f"{field}.quality"),
+        goal=_GOALS.number(settings.get("goal"), f"{field}.goal"),
     )
 
 
@@ -196,6 +201,8 @@ def decode_settings(message: pb.Settings) -> Settings:
         engine=ENGINES.name(message.engine),
         quality="wsabi" if message.quality.HasField("wsabi") else None,
     )
+    if message.goal:
+        settings["goal"] = _GOALS.name(message.goal)
     if components := message.quality.mixture.components:
         settings["quality"] = [Gaussian(list(g.mean), list(g.widths), g.weight) for g in components]
     return settings

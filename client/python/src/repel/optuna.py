@@ -1,4 +1,4 @@
-"""An Optuna sampler that spreads trials out. It needs the extra: pip install "repel[optuna]"."""
+"""An Optuna sampler that spreads trials out, or optimizes. It needs Optuna to be installed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from optuna.distributions import (
     IntDistribution,
 )
 from optuna.samplers import BaseSampler, RandomSampler
-from optuna.study import Study
+from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from repel._client import Client
@@ -41,8 +41,12 @@ _RECENT_TRIALS = 10
 class RepelSampler(BaseSampler):
     """Draws each trial away from all the others: finished, running and enqueued.
 
-    It explores, and does not home in on good values. Use it as you would QMCSampler: for a
-    whole study, or for the trials before a model-based sampler takes over.
+    By default it only explores, like QMCSampler. With optimize=True it goes on, after ten trials
+    at most, to seek the best value by a Gaussian process, like GPSampler. Then:
+
+    - A trial that fails, is pruned or returns an infinity marks a place to steer away from. A
+      pruned trial's last value is not used, since it does not compare with a finished one's.
+    - A study with several objectives is only explored, with a warning.
 
     The sampler has no state. The workers of a study share one session, which each brings into
     line with Optuna's storage before it draws.
@@ -53,8 +57,9 @@ class RepelSampler(BaseSampler):
             complete trials share, so the first trial is random. Any others are random too.
         constraints: Linear inequalities on the parameters of search_space.
         seed: Makes a study with one worker repeatable.
-        forget_failed: Whether a failed trial's place may be drawn again. Pass False if it is
-            the parameters that make trials fail.
+        optimize: Whether to seek the best value, in the study's direction.
+        forget_failed: Whether to act as if failed trials had never run. Pass True if failures
+            have nothing to do with the parameters.
         **settings: See repel.Settings. The default selection here is "min-error".
     """
 
@@ -65,7 +70,8 @@ class RepelSampler(BaseSampler):
         search_space: Mapping[str, BaseDistribution] | None = None,
         constraints: Iterable[Constraint] = (),
         seed: int | None = None,
-        forget_failed: bool = True,
+        optimize: bool = False,
+        forget_failed: bool = False,
         **settings: Unpack[Settings],
     ) -> None:
         check_keywords(settings)
@@ -74,10 +80,13 @@ class RepelSampler(BaseSampler):
         self._search_space = None if search_space is None else dict(search_space)
         self._constraints = tuple(constraints)
         self._seed = seed
+        self._optimize = optimize
         self._forget_failed = forget_failed
         self._settings = settings
         if self._constraints and search_space is None:
             raise ValueError("constraints need a search_space, or the first trial would be random")
+        if optimize and settings.get("goal"):
+            raise ValueError("optimize=True takes its goal from the study: give one or the other")
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> _Distributions:
         if self._search_space is not None:
@@ -90,8 +99,9 @@ class RepelSampler(BaseSampler):
         fixed = trial.system_attrs.get("fixed_params", {})
         if all(name in fixed or d.single() for name, d in search_space.items()):
             return {}
-        session = self._open(study, trial, search_space)
-        self._synchronize(session, _all_trials(study), search_space)
+        settings = self._settings_for(study)
+        session = self._open(study, trial, search_space, settings)
+        self._synchronize(session, _all_trials(study), search_space, bool(settings.get("goal")))
         try:
             (point,) = session.draw(box=_box(fixed, search_space))
         except RepelError as error:
@@ -142,12 +152,24 @@ class RepelSampler(BaseSampler):
     def _is_forgotten(self, trial: FrozenTrial) -> bool:
         return self._forget_failed and trial.state == TrialState.FAIL
 
-    def _open(self, study: Study, trial: FrozenTrial, distributions: _Distributions) -> Session:
+    def _settings_for(self, study: Study) -> Settings:
+        settings = self._settings.copy()
+        if len(study.directions) > 1:
+            if settings.pop("goal", None) or self._optimize:
+                warnings.warn("a study with several objectives is only explored", stacklevel=1)
+        elif self._optimize:
+            lowest = study.direction == StudyDirection.MINIMIZE
+            settings["goal"] = "minimize" if lowest else "maximize"
+        return settings
+
+    def _open(
+        self, study: Study, trial: FrozenTrial, distributions: _Distributions, settings: Settings
+    ) -> Session:
         """Returns the session for this study, space and settings, creating it if need be."""
         space = {name: _to_domain(d) for name, d in distributions.items()}
         definition = (
             encode_space(space, self._constraints).SerializeToString(deterministic=True),
-            encode_settings(self._settings, space, "settings").SerializeToString(),
+            encode_settings(settings, space, "settings").SerializeToString(),
         )
         session_id = f"optuna-{_study_key(study)}-{_digest(*definition)[:12]}"
         try:
@@ -161,11 +183,11 @@ class RepelSampler(BaseSampler):
             id=session_id,
             seed=self._seed_for(trial, ""),
             exist_ok=True,
-            **self._settings,
+            **settings,
         )
 
     def _synchronize(
-        self, session: Session, trials: list[FrozenTrial], space: _Distributions
+        self, session: Session, trials: list[FrozenTrial], space: _Distributions, has_goal: bool
     ) -> None:
         """Makes the session hold the places of the trials that count, and their values.
 
@@ -193,7 +215,10 @@ class RepelSampler(BaseSampler):
         results: dict[int, float] = {}
         for i, (point_id, place) in enumerate(zip(points.ids.tolist(), held, strict=True)):
             if place in wanted:
-                if math.isnan(points.values[i]) and not math.isnan(value := _value(wanted[place])):
+                value = _value(wanted[place], has_goal)
+                # A place that failed once may work when it is tried again.
+                known = math.isinf(value) and points.failed[i]
+                if math.isnan(points.values[i]) and not math.isnan(value) and not known:
                     results[point_id] = value
             elif (point_id, place) in unused or (place in failed and points[i].engine is None):
                 with _unless_gone():
@@ -204,7 +229,7 @@ class RepelSampler(BaseSampler):
         if missing := sorted(wanted.keys() - set(held)):
             # Workers that find the same places missing send the same request.
             numbers = [wanted[place].number for place in missing]
-            values = [_value(wanted[place]) for place in missing]
+            values = [_value(wanted[place], has_goal) for place in missing]
             session.add(missing, values, request_id=_digest(missing, numbers, values))
 
 
@@ -304,11 +329,12 @@ def _grid_indices(trial: FrozenTrial, space: _Distributions) -> tuple[int, ...] 
     return tuple(indices)
 
 
-def _value(trial: FrozenTrial) -> float:
-    """Returns the trial's result if that is one finite number, and otherwise NaN."""
-    if trial.state != TrialState.COMPLETE or len(trial.values) != 1:
-        return math.nan
-    return float(trial.values[0]) if math.isfinite(trial.values[0]) else math.nan
+def _value(trial: FrozenTrial, has_goal: bool) -> float:
+    """Returns the trial's result as Session.add takes it: NaN for none, infinity for a failure."""
+    if trial.state == TrialState.COMPLETE and len(trial.values) == 1:
+        if math.isfinite(trial.values[0]):
+            return float(trial.values[0])
+    return math.inf if has_goal and trial.state.is_finished() else math.nan
 
 
 def _box(fixed: Mapping[str, Any], space: _Distributions) -> list[dict[str, Any]] | None:

@@ -1,0 +1,109 @@
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+import repel
+from repel import RepelError
+
+FUNCTIONS = {
+    "waves": (2, lambda x: np.sin(7 * x[:, 0]) * np.cos(4 * x[:, 1])),
+    "one idle": (3, lambda x: np.exp(x[:, 0] * x[:, 1] * 2)),
+    "kinked": (2, lambda x: np.abs(x[:, 0] - 0.4) + x[:, 1]),
+    "six": (6, lambda x: np.sin(3 * x[:, 0] * x[:, 1]) + 4 * (x[:, 2] - 0.5) ** 2 + x[:, 3]),
+}
+
+
+def prior_cost(lengths, noise_ratio):
+    """Minus the logarithm of the prior that docs/method.md gives."""
+    logs = np.log(lengths)
+    z = [(np.log(noise_ratio) + 6) / 4, *(logs - np.log(0.2 * np.sqrt(len(logs)))) / 1.5]
+    return (np.sum(np.square(z)) + np.sum((logs - logs.mean()) ** 2)) / 2
+
+
+@pytest.mark.parametrize("noise", [0.003, 0.1])
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_fit_is_as_likely_as_that_of_scikit_learn(client, name, noise):
+    dim, f = FUNCTIONS[name]
+    rng = np.random.default_rng(0)
+    x = rng.random((50, dim))
+    y = f(x) + rng.normal(0, noise, len(x))
+    matern = Matern([0.5] * dim, (1e-2, 1e2), nu=2.5)
+    kernel = ConstantKernel() * matern + WhiteKernel(1e-2, (1e-8, 1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an idle parameter's length reaches its bound
+        theirs = GaussianProcessRegressor(kernel, alpha=0, n_restarts_optimizer=3, random_state=0)
+        theirs.fit(x, y - y.mean())
+    signal, *lengths, white = np.exp(theirs.kernel_.theta)
+    mark = theirs.log_marginal_likelihood_value_ - prior_cost(lengths, white / signal)
+
+    session = client.create_session([(0, 1)] * dim)
+    session.add(x, y)
+    fit = session.fit()
+
+    def posterior(stretch):
+        lengths = stretch * np.array(list(fit.lengthscales.values()))
+        kernel = fit.signal_sd**2 * Matern(lengths, nu=2.5) + WhiteKernel(fit.noise_sd**2)
+        ours = GaussianProcessRegressor(kernel, alpha=0, optimizer=None).fit(x, y - fit.mean)
+        cost = prior_cost(lengths, (fit.noise_sd / fit.signal_sd) ** 2)
+        return ours.log_marginal_likelihood_value_ - cost
+
+    # Even after paying for its own prior it is no worse, and other lengths are.
+    assert posterior(1) >= mark - 0.05 > posterior(0.03)
+
+
+def test_a_campaign(client):
+    space = {"t": (20, 100), "base": repel.Categorical(["a", "b"]), "fixed": (1, 1)}
+    session = client.create_session(space, goal="maximize", seed=1)
+    assert session.info().settings["goal"] == "maximize"
+    assert session.fit().best is None
+    for _ in range(4):
+        batch = session.draw(6)
+        session.report(batch.ids, 90 - (batch.x[:, 0] - 70) ** 2 / 100 - 5 * batch.x[:, 1])
+    fit = session.fit()
+    assert batch[0].engine == "surrogate"
+    assert fit.best.params == {"t": pytest.approx(70, abs=0.1), "base": "a", "fixed": 1}
+    assert (fit.value_count, fit.lengthscales["fixed"]) == (24, 0)
+    assert fit.leave_one_out_r2 > 0.9
+
+    prediction = pickle.loads(pickle.dumps(session.predict([{"t": 60, "base": "a", "fixed": 1}])))
+    mean, variance = prediction
+    assert abs(mean[0] - 89) <= 2 * prediction.error[0] < 0.2
+    assert variance is prediction.variance
+    session.update(goal=None, kernel=repel.Kernel("se", 0.3))
+    assert session.predict(batch).error is None
+
+
+def test_nan_is_a_failure_in_report_and_not_yet_in_add(client):
+    session = client.create_session([(0, 1)])
+    session.report(session.draw(3).ids, [1, np.nan, 2])
+    session.add([[0.1], [0.2], [0.3]], [np.nan, None, -np.inf])
+    points = session.points()
+    assert points.failed.tolist() == [False, True, False, False, False, True]
+    np.testing.assert_equal(points.values, [1, np.nan, 2, np.nan, np.nan, np.nan])
+    assert (points[1].failed, points[1].value) == (True, None)
+    assert session.integrate().ids.tolist() == [1, 3]
+
+
+def test_a_server_that_drops_the_goal_is_an_error(client, monkeypatch):
+    call = client._transport.call
+
+    def without_new_fields(method, request, *args):
+        request = pickle.loads(pickle.dumps(request))
+        if hasattr(request, "session"):
+            request.session.settings.ClearField("goal")
+        if hasattr(request, "with_fit"):
+            request.ClearField("with_fit")
+        return call(method, request, *args)
+
+    monkeypatch.setattr(client._transport, "call", without_new_fields)
+    with pytest.raises(RepelError, match="upgrade it"):
+        client.create_session([(0, 1)], id="s", goal="learn")
+    session = client.create_session([(0, 1)], id="s")  # so none was left behind
+    with pytest.raises(RepelError, match="upgrade it"):
+        session.fit()
+    with pytest.raises(RepelError, match="without a goal"):
+        client.create_session([(0, 1)], id="s", goal="learn", exist_ok=True)
