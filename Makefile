@@ -17,6 +17,7 @@ PYTHON_API := tests/released/python.json
 PYTHON      ?= python3
 GOTESTFLAGS ?=
 FUZZTIME    ?= 30s
+TABLES      ?=
 VERSION     ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PLATFORMS   ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
@@ -38,7 +39,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
 	test-grpcurl test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-designs bench-quadrature bench-memory figures
+	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -93,10 +94,12 @@ test-image: ## Build and run the image, and scrape it (needs root, buildah, prom
 test-robustness: build ## The long run of tests/robustness: 200 kills, 30 replica faults
 	go test -count=1 -timeout 30m -v ./tests/robustness -kills 200 -faults 30
 
-test-released: build $(VENV)/installed ## The last release's Python tests and command line, against this server (needs git history)
+test-released: build $(VENV)/installed ## The last release's Python tests and command line, against this server, and the reverse (needs git history)
 	set -e; old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; git archive $(RELEASE) | tar -x -C "$$old"; \
 		go build -C "$$old" -o repel ./cmd/repel; cp tests/released/test_cli.py "$$old/client/python/tests"; \
-		REPEL_RELEASED="$$old/repel" $(VENV)/bin/pytest -q -rfEs "$$old/client/python"
+		REPEL_RELEASED="$$old/repel" $(VENV)/bin/pytest -q -rfEs "$$old/client/python"; \
+		REPEL_CURRENT=$(REPEL_BINARY) REPEL_BINARY="$$old/repel" PYTHONPATH=client/python/tests \
+		$(VENV)/bin/pytest -q -rfEs -c client/python/pyproject.toml -p conftest tests/released/test_older_server.py
 
 fuzz: ## Fuzz the requests, the stored records and the parsers, each for FUZZTIME
 	set -e; git grep -Eo '^func Fuzz[A-Za-z]+' -- '*_test.go' | while IFS=': ' read -r file _ name; do \
@@ -176,6 +179,12 @@ bench-python: $(BENCH_ENV)/installed ## Speed beside OpenBLAS, NumPy and DPPy
 bench-designs: build $(BENCH_ENV)/installed ## Design quality beside Sobol, Latin hypercube and uniform points
 	$(BENCH_ENV)/bin/python bench/designs.py
 
+bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna's GPSampler and TPE; TABLES may name CSV files of experiments
+	$(BENCH_ENV)/bin/python bench/optimize.py --tables $(TABLES)
+
+bench-learn: build $(BENCH_ENV)/installed ## The goal learn beside Sobol, and how honest the errors are
+	$(BENCH_ENV)/bin/python bench/learn.py
+
 bench-quadrature: build $(BENCH_ENV)/installed ## Integrate beside Sobol and Monte Carlo
 	$(BENCH_ENV)/bin/python bench/quadrature.py
 
@@ -205,4 +214,9 @@ $(BENCH_ENV)/installed: bench/requirements.txt
 $(VENV)/installed $(BENCH_ENV)/installed:
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/pip install $(PIP_FLAGS) --no-compile --requirement $^
+	@touch $@
+
+# PyTorch takes gigabytes, so only the benchmarks that need it install it.
+$(BENCH_ENV)/torch: bench/requirements-torch.txt $(BENCH_ENV)/installed
+	$(@D)/bin/pip install $(PIP_FLAGS) --no-compile --requirement $<
 	@touch $@

@@ -4,7 +4,6 @@ Both start from the same 16 Sobol points and fit the same model. One thread.
 """
 
 import argparse
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -18,7 +17,7 @@ from botorch.optim import optimize_acqf
 from threadpoolctl import threadpool_limits
 
 import repel
-from harness import ROOT, print_table, processor, serve, server_binary
+from harness import ROOT, children_cpu, print_table, processor, serve, server_binary
 
 sys.path.insert(0, str(ROOT / "client/python/examples"))
 from botorch_batches import BATCH, DIM, fit, next_batch, objective
@@ -65,11 +64,6 @@ def run(
             best[seed, i] = y.max()
         print(f"seed {seed}: {best[seed, -1]:.3f}", file=sys.stderr)
     return best, seconds / best.size
-
-
-def children_cpu() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def row(method: str, seeds: int, rounds: int) -> list[str]:

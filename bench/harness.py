@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import resource
 import subprocess
 import tempfile
 import time
@@ -44,6 +45,12 @@ def serve(binary: str) -> Iterator[repel.Client]:
         finally:
             server.terminate()
             server.wait()
+
+
+def children_cpu() -> float:
+    """Returns the CPU seconds of the child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def processor() -> str:

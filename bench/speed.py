@@ -33,9 +33,12 @@ class Case:
     noise: float = 0
     selection: str = "sample"
     engine: str = "auto"
+    goal: str = ""
+    values: int = 0  # the results that the goal starts from
     repeats: int = 1  # in one turn, so that quick designs are timed warm
     turns: int = 1  # a multiple of --turns, since a quick turn feels every hiccup of the machine
     times_cholesky: float | None = None
+    cholesky_size: int | None = None  # n by default
     faster_than_numpy: float | None = None
     faster_than_dppy: float | None = None
     ms_a_point: float | None = None
@@ -44,7 +47,8 @@ class Case:
     times_packed_factor: float | None = None
 
     def flags(self) -> list[str]:
-        names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine", "repeats")
+        names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine")
+        names += ("goal", "values", "repeats")
         return [f"-{name}={value}" for name in names if (value := getattr(self, name))]
 
     def lengthscales(self) -> np.ndarray:
@@ -56,6 +60,7 @@ class Case:
         parts.append(f"D = {self.dim}, N = {self.n:,}")
         parts += [f"lengthscale {self.lengthscale}"] if self.lengthscale else []
         parts += [f"noise {self.noise:g}"] if self.noise else []
+        parts += [f"`{self.goal}` from {self.values:,} values"] if self.goal else []
         return ", ".join(parts)
 
 
@@ -73,6 +78,10 @@ CASES = {
     "saturated-1d": Case(1, 50, "1", repeats=3, ms_a_point=10),
     "saturated-4d": Case(4, 200, "5", ms_a_point=10),
 }
+for goal in ("minimize", "learn"):
+    batch = partial(Case, 10, 8, kernel="default", goal=goal, cholesky_size=1000)
+    CASES[f"{goal}-200"] = batch(values=200, repeats=9, times_cholesky=20)
+    CASES[f"{goal}-2000"] = batch(values=2000, times_cholesky=250)
 
 
 class Timings:
@@ -85,7 +94,7 @@ class Timings:
 
         contestants: dict[str, Callable[[int], float]] = {"repel": partial(self._repel, 1)}
         if case.times_cholesky:
-            self._factor = peers.Cholesky(case.n)
+            self._factor = peers.Cholesky(case.cholesky_size or case.n)
             contestants["cholesky"] = partial(self._cholesky, 1)
         if case.two_threads:
             contestants["repel2"] = partial(self._repel, 2)
@@ -112,7 +121,7 @@ class Timings:
 
     def _cholesky(self, threads: int, _: int) -> float:
         with threadpool_limits(threads):
-            return self._factor.seconds(self._case.repeats)
+            return self._factor.seconds(9 if self._case.goal else self._case.repeats)
 
     def _numpy(self, turn: int) -> float:
         case = self._case

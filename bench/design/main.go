@@ -8,6 +8,8 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"math"
+	"math/rand/v2"
 	"os"
 	"runtime"
 	"strconv"
@@ -19,9 +21,9 @@ import (
 )
 
 type job struct {
-	settings                 sampler.Settings
-	dim, n, threads, repeats int
-	seed                     uint64
+	settings                         sampler.Settings
+	dim, n, values, threads, repeats int
+	seed                             uint64
 }
 
 type result struct {
@@ -38,10 +40,12 @@ func main() {
 	text("kernel", "kernel family", j.settings.Kernel.Family.UnmarshalText)
 	text("selection", "what a draw is", j.settings.Selection.UnmarshalText)
 	text("engine", "auto, thinning or inverse-cdf", j.settings.Engine.UnmarshalText)
+	text("goal", "minimize, maximize or learn", j.settings.Goal.UnmarshalText)
 	flag.Func("lengthscale", "one length, or one per parameter with commas between", j.setLengthscales)
 	flag.Float64Var(&j.settings.Noise, "noise", 0, "noise variance")
 	flag.IntVar(&j.dim, "dim", 10, "parameters")
 	flag.IntVar(&j.n, "n", 1000, "points")
+	flag.IntVar(&j.values, "values", 0, "results to start from")
 	flag.IntVar(&j.threads, "threads", 1, "threads, the garbage collector's included")
 	flag.IntVar(&j.repeats, "repeats", 1, "designs to draw, each with the next seed")
 	flag.Uint64Var(&j.seed, "seed", 1, "seed of the first design")
@@ -72,6 +76,7 @@ func (j *job) run(ctx context.Context) (result, error) {
 	runtime.GOMAXPROCS(j.threads)
 	var r result
 	for i := range j.repeats {
+		results := j.results(uint64(i))
 		runtime.GC() // the previous design is not this one's cost
 		start := time.Now()
 		s, err := sampler.New(space.Cube(j.dim), j.seed+uint64(i), j.settings)
@@ -79,6 +84,9 @@ func (j *job) run(ctx context.Context) (result, error) {
 			return r, err
 		}
 		s.SetThreads(j.threads)
+		if _, err := s.Add(results...); err != nil {
+			return r, err
+		}
 		if _, err := s.Draw(ctx, j.n, nil); err != nil {
 			return r, err
 		}
@@ -87,6 +95,22 @@ func (j *job) run(ctx context.Context) (result, error) {
 	}
 	r.PeakRSS = peakRSS()
 	return r, nil
+}
+
+// results returns uniform points, with the values of a smooth function in which every parameter matters.
+func (j *job) results(repeat uint64) []sampler.Point {
+	rng, points := rand.New(rand.NewPCG(j.seed, repeat)), make([]sampler.Point, j.values)
+	for i := range points {
+		x, y := make([]float64, j.dim), 0.0
+		for d := range x {
+			x[d] = rng.Float64()
+		}
+		for d := range x {
+			y += math.Sin(3*x[d]+float64(d)) * x[(d+1)%j.dim]
+		}
+		points[i] = sampler.Point{Coordinates: x, Value: y, HasValue: true}
+	}
+	return points
 }
 
 // peakRSS returns 0 if it cannot tell. Getrusage will not do: on Linux it counts the

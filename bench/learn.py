@@ -1,0 +1,137 @@
+"""How well a session predicts, on the metamodelling functions of UQTestFuns.
+
+It compares the goal "learn" with Sobol points, and checks the errors of Predict and Integrate.
+"""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import uqtestfuns
+from scipy.stats import gmean, qmc
+from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
+
+import repel
+from designs import surrogate_error
+from functions import Function
+from harness import print_table, processor, serve, server_binary
+
+BATCH = 8
+NOISE = 0.1  # of the function's standard deviation
+TOO_SLOW = "SolarCell"  # for the quarter of a million values of a reference integral
+
+
+def collection() -> Iterator[Function]:
+    """Yields the functions that have one output, and a fixed number of inputs from 2 to 10."""
+    for name in uqtestfuns.list_functions(tag="metamodeling", tabulate=False):
+        try:
+            f = uqtestfuns.create(name)
+        except ValueError:  # it takes any number of inputs
+            continue
+        if f.output_dimension != 1 or not 2 <= f.input_dimension <= 10:
+            continue
+        # A parameter is the quantile of its input, short of the far tails.
+        bounds = [
+            (0, 1) if m.distribution == "uniform" else (0.005, 0.995)
+            for m in f.prob_input.marginals
+        ]
+        yield Function(name, on_quantiles(f), bounds)
+
+
+def on_quantiles(f: uqtestfuns.UQTestFun) -> Callable[[np.ndarray], np.ndarray]:
+    known: dict[bytes, np.ndarray] = {}  # the same probes come again and again
+
+    def formula(shares: np.ndarray) -> np.ndarray:
+        if (key := shares.tobytes()) not in known:
+            pairs = zip(f.prob_input.marginals, shares, strict=True)
+            known[key] = f(np.column_stack([m.icdf(share) for m, share in pairs]))
+        return known[key]
+
+    return formula
+
+
+def sobol(f: Function, seed: int) -> np.ndarray:
+    dim = len(f.bounds)
+    return qmc.Sobol(dim, rng=seed).random(32 if dim <= 3 else 64)
+
+
+def probes(f: Function, power: int = 11) -> np.ndarray:
+    return qmc.Sobol(len(f.bounds), rng=2**32).random_base2(power)
+
+
+def learn(client: repel.Client, f: Function, seed: int) -> np.ndarray:
+    """Returns a design as large as Sobol's, whose first half it shares."""
+    start, rest = np.split(sobol(f, seed), 2)
+    session = client.create_session([(0, 1)] * len(f.bounds), goal="learn", seed=seed)
+    session.add(start, f.on_cube(start))
+    for _ in range(len(rest) // BATCH):
+        batch = session.draw(BATCH)
+        session.report(batch.ids, f.on_cube(batch.x))
+    return session.points().x
+
+
+def learning_ratio(client: repel.Client, f: Function, seeds: range) -> float:
+    errors = [
+        [surrogate_error(f, x, probes(f)) for x in (learn(client, f, seed), sobol(f, seed))]
+        for seed in seeds
+    ]
+    ours, theirs = np.median(errors, axis=0)
+    return float(ours / theirs)
+
+
+def honesty(client: repel.Client, f: Function, seeds: range, noise: float) -> np.ndarray:
+    """Returns the share of new values within two errors, the same for integrals, and the median
+    error of the integral over that of the plain mean."""
+    at, truth = probes(f), f.on_cube(probes(f, 18))
+    rows = []
+    for seed in seeds:
+        rng, x = np.random.default_rng(seed), sobol(f, seed)
+        y, unseen = (f.on_cube(p) + rng.normal(0, noise * truth.std(), len(p)) for p in (x, at))
+        session = client.create_session([(0, 1)] * len(f.bounds), seed=seed)
+        session.add(x, y)
+        predicted, integral = session.predict(at), session.integrate()
+        miss = abs(integral.estimate - truth.mean())
+        within = np.mean(abs(predicted.mean - unseen) <= 2 * predicted.error)
+        rows.append([within, miss**2 <= 4 * integral.variance, miss, abs(y.mean() - truth.mean())])
+    ours, plain = np.median(rows, axis=0)[2:]
+    return np.append(np.mean(rows, axis=0)[:2], ours / plain)
+
+
+def report(client: repel.Client, functions: Sequence[Function], seeds: range) -> None:
+    ratios = {}
+    for f in functions:
+        print(f.name, file=sys.stderr)
+        ratios[f.name] = learning_ratio(client, f, seeds)
+    print(f"\nSurrogate error over Sobol's: {gmean(list(ratios.values())):.2f}, geometric mean.")
+    print(", ".join(f"{name} {ratios[name]:.2f}" for name in sorted(ratios, key=ratios.get)))
+
+    def row(noise: float) -> list[str]:
+        quick = [f for f in functions if f.name != TOO_SLOW]
+        values, integrals, gains = np.transpose([honesty(client, f, seeds, noise) for f in quick])
+        worst = f"{values.min():.0%}, {quick[values.argmin()].name}"
+        shares = [f"{values.mean():.0%}", worst, f"{integrals.mean():.0%}"]
+        return [f"{noise:.0%}", *shares, f"{gmean(gains):.2f}"]
+
+    header = ["Noise", "New values within two errors", "Worst function"]
+    header += ["Integrals within two errors", "Integral's error over the mean's"]
+    print_table(header, map(row, [0, NOISE]))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    seeds = range(parser.parse_args().seeds)
+
+    threadpool_limits(1)
+    warnings.simplefilter("ignore", ConvergenceWarning)  # idle parameters reach a bound
+    functions = list(collection())
+    print(f"{processor()}. {len(functions)} functions, {len(seeds)} seeds.")
+    with serve(server_binary()) as client:
+        report(client, functions, seeds)
+
+
+if __name__ == "__main__":
+    main()
