@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/floats/scalar"
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler"
@@ -136,6 +137,23 @@ func TestPendingPointsRepelAsABatchDoes(t *testing.T) {
 		if held, forgotten := gap(false), gap(true); held < 0.05 || forgotten > 0.05 {
 			t.Errorf("%v: the next point is %v away, and %v once the first is removed", goal, held, forgotten)
 		}
+	}
+}
+
+func TestGoalSeeksNoGainThatRoundingWouldHide(t *testing.T) {
+	atTheBottom := func(decimals int) (n int) {
+		s := must(sampler.New(space.Cube(2), 1, sampler.Settings{Goal: sampler.Minimize}))
+		f := bowl(0.3, 0.6)
+		campaign(t, s, 8, nil, func(x []float64) float64 { return scalar.Round(f(x), decimals) })
+		for _, p := range s.Points(0, 48) {
+			if f(p.Coordinates) < 1e-4 {
+				n++
+			}
+		}
+		return n
+	}
+	if coarse, fine := atTheBottom(3), atTheBottom(15); coarse == 0 || 2*coarse > fine {
+		t.Errorf("%d points at the bottom with rounded values, and %d without", coarse, fine)
 	}
 }
 
