@@ -1,0 +1,38 @@
+"""Runs the blocks of docs/tutorial.md, and checks what the page says of them."""
+
+import csv
+import os
+import re
+import subprocess
+from pathlib import Path
+
+PAGE = (Path(__file__).parents[3] / "docs" / "tutorial.md").read_text()
+
+
+def blocks(language):
+    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
+
+
+def test_from_python(server, client):
+    names = {}
+    exec(blocks("python").replace("127.0.0.1:50051", server.address), names)
+    names["client"].close()
+    fit = names["fit"]
+    assert fit.best.value > 89
+    assert fit.best.params["solvent"] == "ethanol"
+    assert 0 < fit.failed_count < 8
+    assert 0.2 < fit.noise_sd < 1
+
+
+def test_from_a_spreadsheet(tmp_path):
+    (tmp_path / "repel").symlink_to(Path(os.environ["REPEL_BINARY"]).resolve())
+    env = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["sh", "-ec", blocks("sh")], cwd=tmp_path, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    best = re.findall(r"the best is ([\d.]+), at .* solvent=(\w+)", done.stderr)[-1]
+    assert (float(best[0]) > 89, best[1]) == (True, "ethanol")
+    assert (tmp_path / "campaign.png").stat().st_size > 0
+    (row,) = csv.DictReader(done.stdout.splitlines())
+    assert abs(float(row["mean"]) - 79.2) < 2 * float(row["error"]) < 10
