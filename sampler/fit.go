@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/repel-dpp/repel/sampler/internal/list"
@@ -132,12 +133,9 @@ func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, 
 		points = s.pointsThat(isPending)
 		y = make([]float64, len(points))
 	case ofSuccess:
-		for i := range y {
-			y[i] = 1
-		}
-		for _, p := range s.pointsThat(hasFailed) {
-			points, y = append(points, p), append(y, 0)
-		}
+		failed := s.pointsThat(hasFailed)
+		y = slices.Concat(slices.Repeat([]float64{1}, len(points)), make([]float64, len(failed)))
+		points = append(points, failed...)
 	}
 	if err := s.reserve(ctx, surrogate.BytesFor(len(points), len(r.Axes), c.Threads)); err != nil {
 		return nil, err

@@ -14,7 +14,7 @@ import griffe
 # These say nothing about compatibility, and would tie the record to one checkout.
 INCIDENTAL = {"docstring", "git_info", "source_link", "analysis"}
 
-# Parameters whose default has changed to correct a wrong result. Empty this list when recording a release.
+# Defaults that have changed to correct a wrong result. Empty this when recording a release.
 CORRECTIONS = {
     # Forgetting failed trials sent nine in ten of the later ones back to where they fail.
     ("repel.optuna.RepelSampler.__init__", "forget_failed"),

@@ -331,9 +331,9 @@ def _grid_indices(trial: FrozenTrial, space: _Distributions) -> tuple[int, ...] 
 
 def _value(trial: FrozenTrial, has_goal: bool) -> float:
     """Returns the trial's result as Session.add takes it: NaN for none, infinity for a failure."""
-    if trial.state == TrialState.COMPLETE and len(trial.values) == 1:
-        if math.isfinite(trial.values[0]):
-            return float(trial.values[0])
+    single = trial.state == TrialState.COMPLETE and len(trial.values) == 1
+    if single and math.isfinite(trial.values[0]):
+        return float(trial.values[0])
     return math.inf if has_goal and trial.state.is_finished() else math.nan
 
 
