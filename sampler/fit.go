@@ -28,8 +28,8 @@ type Fit struct {
 	// the others: 1 is perfect, and 0 no better than their mean. It is NaN unless there are three
 	// values, and two that differ.
 	LeaveOneOutR2 float64
-	// Outliers are the ids of the points whose values lie so far from the rest that Predict and the
-	// surrogate's figures here leave them out.
+	// Outliers are the ids of the points whose values lie far from the rest, with none to bear them out.
+	// Predict and the surrogate's figures here leave them out.
 	Outliers []int64
 }
 
@@ -39,7 +39,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	if err := s.ready(ctx); err != nil {
 		return Fit{}, err
 	}
-	if len(s.law.Kernel.Matrix) > 0 || s.law.Kernel.Family.FiniteRank() {
+	if !s.law.fittable() {
 		return Fit{}, fmt.Errorf("%w: nothing is fitted under a kernel that has a matrix or a finite rank", ErrUnsupported)
 	}
 	m, err := s.surrogate(ctx, ofUsualValues)
@@ -56,7 +56,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	}
 	valued := s.pointsThat(hasValue)
 	fit.Values, fit.Failures = len(valued), s.count(hasFailed)
-	for _, i := range surrogate.Outliers(values(valued)) {
+	for _, i := range s.fits[ofValues].Outliers() { // the usual values' model rests on that one
 		fit.Outliers = append(fit.Outliers, valued[i].ID)
 	}
 	sign := s.law.Goal.sign()
@@ -73,7 +73,12 @@ func (s *Sampler) SetFitTimer(fitted func(elapsed time.Duration)) { s.onFit = fi
 
 // learns reports whether Predict and Integrate rest on the surrogate, and not on a kernel of the caller's.
 func (l *law) learns() bool {
-	return l.Goal != NoGoal || l.gridSize(0) > 0 && !l.Kernel.Family.FiniteRank()
+	return l.Goal != NoGoal || l.fittable() && len(l.Kernel.Lengthscales) == 0
+}
+
+// fittable reports whether the kernel's shape is one that the surrogate can share.
+func (s *Settings) fittable() bool {
+	return len(s.Kernel.Matrix) == 0 && !s.Kernel.Family.FiniteRank()
 }
 
 // A subject is what a surrogate is fitted to.
@@ -107,18 +112,20 @@ func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, 
 	}
 	r := s.whole.region
 	c := surrogate.Config{Categorical: r.Categorical(), Unit: math.Sqrt(s.law.Kernel.Variance), Threads: s.host.Threads}
-	if s.law.gridSize(0) == 0 && of != ofSuccess {
+	if len(s.law.Kernel.Lengthscales) > 0 && of != ofSuccess {
 		c.Lengths = s.law.axisKernel(0).Lengthscales
 	}
 	points := s.pointsThat(hasValue)
 	y := values(points)
+	var aside []Point
 	switch of {
 	case ofUsualValues:
-		outliers := surrogate.Outliers(y)
-		if len(outliers) == 0 {
-			return s.surrogate(ctx, ofValues)
+		all, err := s.surrogate(ctx, ofValues)
+		if err != nil || all.Outliers() == nil {
+			return all, err
 		}
-		points, y = list.Without(points, outliers), list.Without(y, outliers)
+		aside = list.Map(all.Outliers(), func(i int) Point { return points[i] })
+		points, y = list.Without(points, all.Outliers()), list.Without(y, all.Outliers())
 	case ofCosts:
 		c.Kind = surrogate.Costs
 		for i := range y {
@@ -144,6 +151,9 @@ func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, 
 	m, err := surrogate.Fit(ctx, c, r.Units(coordinates(points)), y)
 	if err != nil {
 		return nil, err
+	}
+	for _, p := range aside {
+		m.SetAside(r.Unit(nil, p.Coordinates), p.Value)
 	}
 	if s.onFit != nil {
 		s.onFit(time.Since(began))

@@ -147,7 +147,7 @@ func TestFailedPointsRepelButDoNotCount(t *testing.T) {
 
 func TestAnyValuesGiveFiniteAnswers(t *testing.T) {
 	for name, values := range map[string][]float64{
-		"none": nil, "one": {5}, "two": {5, 6}, "zeros": {0, 0, 0, 0, 0, 0, 0}, "tiny": {0, 5e-324, 1e-320, 0, 0, 0, 1e-310},
+		"one": {5}, "two": {5, 6}, "zeros": {0, 0, 0, 0, 0, 0, 0}, "tiny": {0, 5e-324, 1e-320, 0, 0, 0, 1e-310},
 		"close": {1, 1, 1, 1 + 0x1p-52, 1, 1, 1}, "huge": {1e300, -1e300, 0, 1, 2, 3, 4}, "ties": {0, 0, 0, 0, 0, 0, 1},
 	} {
 		for _, sp := range []space.Space{space.Cube(2), spaceOf(space.Parameter{Lower: 1, Upper: 1})} {
@@ -168,6 +168,14 @@ func TestAnyValuesGiveFiniteAnswers(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestWithoutValuesErrorsAreInfinite(t *testing.T) {
+	s := must(sampler.New(space.Cube(2), 1, sampler.Settings{}))
+	means, deviations := predictions(t, s, [][]float64{{0.5, 0.5}})
+	if fit := must(s.Fit(t.Context())); means[0] != 0 || !math.IsInf(deviations[0], 1) || floats.HasNaN(fit.Lengthscales) {
+		t.Errorf("got %v ± %v, and %+v", means, deviations, fit)
 	}
 }
 
@@ -192,7 +200,10 @@ func TestAnOutlierIsLeftOutAndNamed(t *testing.T) {
 	points := run(t, s, 40, nil, wave)
 	check(t, s.Report([]int64{9}, []float64{10 * points[8].Value}))
 	predictsWithin(t, s, wave, 0.1)
-	// It may be a real peak, so the integral keeps it, and owns up to the doubt.
+	// It may be a real peak, so the error there allows for it. The integral keeps it, and owns up to the doubt.
+	if _, e := predictions(t, s, coordinates(points[7:9])); e[0] > 0.1 || e[1] < 8*points[8].Value {
+		t.Errorf("errors of %v, at a usual point and at the outlier", e)
+	}
 	if in := must(s.Integrate(t.Context(), sampler.DefaultEstimator)); len(in.IDs) != 40 || in.Variance < 100*100 {
 		t.Errorf("got %v with a variance of %v, from %d points", in.Estimate, in.Variance, len(in.IDs))
 	}
@@ -201,6 +212,15 @@ func TestAnOutlierIsLeftOutAndNamed(t *testing.T) {
 	}
 	check(t, s.Remove(9))
 	integratesTo(t, s, sampler.DefaultEstimator, waveIntegral, 0.01)
+}
+
+func TestValuesThatBearEachOtherOutAreNoOutliers(t *testing.T) {
+	s := must(sampler.New(space.Cube(2), 1, sampler.Settings{}))
+	run(t, s, 100, nil, func(x []float64) float64 { return x[1] + 20*math.Floor(x[0]/0.92) })
+	means, _ := predictions(t, s, [][]float64{{0.98, 0.5}})
+	if fit := must(s.Fit(t.Context())); fit.Outliers != nil || math.Abs(means[0]-20.5) > 4 {
+		t.Errorf("got %v, and %+v", means, fit)
+	}
 }
 
 func TestErrorsCoverNewValues(t *testing.T) {

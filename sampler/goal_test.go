@@ -48,11 +48,13 @@ func TestGoalFindsTheLowestValue(t *testing.T) {
 	whole := space.Parameter{Upper: 40, Step: 1}
 	mixed := spaceOf(space.Parameter{Lower: 1e-4, Upper: 1, Log: true}, whole, space.Parameter{Categories: []string{"a", "b", "c", "d"}})
 	candidates := anywhere(space.Cube(3), 1500)
-	spiked := func(x []float64) float64 {
-		if x[0] > 0.9 {
-			return 1e12
+	penalised := func(f func([]float64) float64, beyond, penalty float64) func([]float64) float64 {
+		return func(x []float64) float64 {
+			if x[0] > beyond {
+				return penalty
+			}
+			return f(x)
 		}
-		return bowl(0.3, 0.6)(x)
 	}
 	for name, c := range map[string]struct {
 		space space.Space
@@ -68,7 +70,8 @@ func TestGoalFindsTheLowestValue(t *testing.T) {
 		"a constraint":  {space: limitSum(space.Cube(2), 0, 1), batch: 4, f: bowl(0.8, 0.8), want: 0.24 + 1e-4},
 		"a thin slab":   {space: limitSum(space.Cube(4), 1-1e-6, 1), batch: 4, f: bowl(0.1, 0.2, 0.3, 0.4), want: 1e-4},
 		"a small grid":  {space: spaceOf(whole, whole), batch: 4, f: bowl(7, 31), want: 0},
-		"huge values":   {space: space.Cube(2), batch: 4, f: spiked, want: 1e-3},
+		"huge values":   {space: space.Cube(2), batch: 4, f: penalised(bowl(0.3, 0.6), 0.9, 1e12), want: 1e-3},
+		"the largest":   {space: spaceOf(whole, whole), batch: 4, f: penalised(bowl(7, 31), 30, math.MaxFloat64), want: 0},
 		"every kind": {space: mixed, batch: 4, want: 1e-3, f: func(x []float64) float64 {
 			return bowl(-2.5, 1.3)([]float64{math.Log10(x[0]), x[1] / 10}) + []float64{2, 1, 0, 3}[int(x[2])]
 		}},
@@ -154,6 +157,26 @@ func TestGoalSeeksNoGainThatRoundingWouldHide(t *testing.T) {
 	}
 	if coarse, fine := atTheBottom(3), atTheBottom(15); coarse == 0 || 2*coarse > fine {
 		t.Errorf("%d points at the bottom with rounded values, and %d without", coarse, fine)
+	}
+}
+
+func TestBatchesStaySpreadWhenNothingIsToGain(t *testing.T) {
+	cliff := func(x []float64) float64 { return floats.Sum(x) / math.Max(0.7-x[0], 0) }
+	for name, c := range map[string]struct {
+		f    func([]float64) float64
+		opts *sampler.DrawOptions
+	}{
+		"the best is a corner":  {f: floats.Sum},
+		"a box where all fails": {cliff, &sampler.DrawOptions{Lower: []float64{0.8, 0}, Upper: []float64{1, 1}}},
+	} {
+		s := must(sampler.New(space.Cube(2), 1, sampler.Settings{Goal: sampler.Minimize}))
+		run(t, s, 16, nil, c.f)
+		batch := coordinates(must(s.Draw(t.Context(), 8, c.opts)))
+		for i, x := range batch {
+			if slices.ContainsFunc(batch[:i], func(y []float64) bool { return floats.Distance(x, y, 2) < 0.01 }) {
+				t.Fatalf("%s: got %.3g", name, batch)
+			}
+		}
 	}
 }
 

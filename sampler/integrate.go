@@ -174,10 +174,13 @@ func (s *Sampler) integrateSurrogate(ctx context.Context, _ Estimator) (Integral
 		return Integral{}, err
 	}
 	estimate, deviation, weights, err := m.Integrate(ctx)
+	if err != nil {
+		return Integral{}, err
+	}
 	if of == ofPlaces {
 		estimate = math.NaN()
 	}
-	return Integral{Estimate: estimate, Variance: deviation * deviation, IDs: ids(points), Weights: weights}, err
+	return Integral{Estimate: estimate, Variance: deviation * deviation, IDs: ids(points), Weights: weights}, nil
 }
 
 // integrateSquare applies WSABI, on the unit cube.

@@ -44,7 +44,7 @@ func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, va
 }
 
 // PredictErrors returns, for each location, the standard deviation of a new result about Predict's
-// mean, noise included, in the values' units. It returns nil if the means do not come from the surrogate.
+// mean, noise included, in the values' units: +Inf while there is no value. It returns nil if the means do not come from the surrogate.
 func (s *Sampler) PredictErrors(ctx context.Context, locations [][]float64) ([]float64, error) {
 	if err := s.readyAt(ctx, locations); err != nil || !s.law.learns() {
 		return nil, err

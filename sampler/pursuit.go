@@ -9,6 +9,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/search"
 	"github.com/repel-dpp/repel/sampler/internal/surrogate"
@@ -17,7 +18,7 @@ import (
 const (
 	// anchorCount of the best points so far are searched around.
 	anchorCount = 4
-	// learnProbes fixed points stand for the region under Learn.
+	// learnProbes fixed points stand for the region under Learn: about 500, in whole tiles.
 	learnProbes = 43 * vec.Lanes
 )
 
@@ -27,6 +28,7 @@ type pursuit struct {
 	score   *surrogate.Score
 	safety  *surrogate.Safety // nil while no point has failed
 	anchors [][]float64
+	avoided [][]float64 // points whose results the score's model lacks
 	// belief is the power of the prior mixture, which fades as results come in.
 	belief float64
 }
@@ -39,7 +41,7 @@ func (d *draw) pursue(ctx context.Context, n int) error {
 	}
 	defer p.score.Close()
 	r := d.domain.region
-	if err := p.score.Avoid(ctx, r.Units(coordinates(d.pointsThat(hasFailed)))); err != nil {
+	if err := p.score.Avoid(ctx, p.avoided); err != nil {
 		return err
 	}
 	pending := d.pointsThat(isPending)
@@ -75,6 +77,7 @@ func (d *draw) newPursuit(ctx context.Context) (*pursuit, error) {
 	if err != nil {
 		return nil, err
 	}
+	p.avoided = append(r.Units(coordinates(d.pointsThat(hasFailed))), m.Aside()...)
 	growth := surrogate.BytesFor(d.finalLen, len(r.Axes), d.host.Threads) - m.Bytes() // its factor will hold every point
 	scratch := chol.ProbeBytesFor(probes, d.finalLen, len(r.Axes)) + p.effort().Bytes(r.Parameters())
 	if err := d.reserve(ctx, growth+scratch); err != nil {
@@ -97,15 +100,42 @@ func (p *pursuit) effort() search.Effort {
 		// Its score is dearer, and so flat near the top that more work gives no better a design.
 		return search.Effort{Starts: 96, Steps: 3}
 	}
-	// A score costs the square of the number of points, so from 500 on there are fewer starts.
-	return search.Effort{Starts: min(max(768*500/len(p.points), 192), 768), Steps: 8}
+	// A score costs the square of the number of points, so beyond manyPoints there are fewer starts.
+	const starts, manyPoints = 768, 500
+	return search.Effort{Starts: min(max(starts*manyPoints/len(p.points), starts/4), starts), Steps: 8}
 }
 
-// best returns the point of the highest score that it finds.
+// An aim is what one search is for. The zero aim is the goal's score on safe ground.
+type aim struct {
+	risky   bool // rule out no place for fear of failure
+	explore bool // score by V, the variance that spaces points
+}
+
+// best returns the next point.
 func (p *pursuit) best(ctx context.Context) (pick, error) {
+	r, a := p.domain.region, aim{}
+	chosen, err := p.highest(ctx, a)
+	if err == nil && p.safety != nil && p.safety.RulesOut(r.Unit(nil, chosen.Coordinates)) {
+		a.risky = true // the caller's box or candidates leave no choice
+		chosen, err = p.highest(ctx, a)
+	}
+	if err != nil {
+		return pick{}, err
+	}
+	worthwhile, err := p.score.Worthwhile(ctx, r.Unit(nil, chosen.Coordinates))
+	if err != nil || worthwhile {
+		return chosen, err
+	}
+	// The best score would be a near repeat. The model may have missed something, so fill the largest gap instead.
+	a.explore = true
+	return p.highest(ctx, a)
+}
+
+// highest returns the point of the highest score that it finds.
+func (p *pursuit) highest(ctx context.Context, a aim) (pick, error) {
 	chosen := Point{Engine: Surrogate, Candidate: -1}
 	if p.domain.short() {
-		i, err := p.bestListed(ctx)
+		i, err := p.bestListed(ctx, a)
 		if err != nil {
 			return pick{}, err
 		}
@@ -115,7 +145,7 @@ func (p *pursuit) best(ctx context.Context) (pick, error) {
 		}
 	} else {
 		s := search.Search{Region: p.domain.region, Anchors: p.anchors, Effort: p.effort(), Source: p.nextRandom()}
-		s.Score = func(points [][]float64) ([]float64, error) { return p.logScores(ctx, points) }
+		s.Score = func(points [][]float64) ([]float64, error) { return p.logScores(ctx, a, points) }
 		x, err := s.Best()
 		if err != nil {
 			return pick{}, err
@@ -134,10 +164,10 @@ func (p *pursuit) best(ctx context.Context) (pick, error) {
 }
 
 // bestListed returns the index of the best point in the domain's list. It scores no more at a time than a search would.
-func (p *pursuit) bestListed(ctx context.Context) (int, error) {
+func (p *pursuit) bestListed(ctx context.Context, a aim) (int, error) {
 	var scores []float64
 	for part := range slices.Chunk(p.domain.list, p.effort().Starts) {
-		more, err := p.logScores(ctx, part)
+		more, err := p.logScores(ctx, a, part)
 		if err != nil {
 			return 0, err
 		}
@@ -153,19 +183,26 @@ func (p *pursuit) bestListed(ctx context.Context) (int, error) {
 	return best, nil
 }
 
-// logScores returns the logarithm of the goal's score, with the prior and the risk of failure.
+// logScores returns the logarithm of the aim's score, with the prior and the risk of failure.
 // A point that is held gets -Inf.
-func (p *pursuit) logScores(ctx context.Context, points [][]float64) ([]float64, error) {
+func (p *pursuit) logScores(ctx context.Context, a aim, points [][]float64) ([]float64, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	units := p.domain.region.Units(points)
-	scores, err := p.score.Log(ctx, units)
+	var scores []float64
+	var err error
+	if a.explore {
+		scores, err = p.posterior().Variances(ctx, points)
+		scores = list.Map(scores, math.Log)
+	} else {
+		scores, err = p.score.Log(ctx, units)
+	}
 	if err != nil {
 		return nil, err
 	}
 	if p.safety != nil {
-		floats.Add(scores, p.safety.Log(units))
+		floats.Add(scores, p.safety.Log(units, !a.risky))
 	}
 	if len(p.law.bumps) > 0 {
 		floats.AddScaled(scores, p.belief, proposal.Quality{Mixture: p.law.bumps}.Log(units))

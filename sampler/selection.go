@@ -68,8 +68,8 @@ func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), ni
 // UnmarshalText is the inverse of String.
 func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
 
-// CanSplit reports whether, with the present settings and values, several calls of Draw give the same points
-// as one call for all of them. If not, a batch must be drawn whole.
+// CanSplit reports whether, with the present settings and values, several calls of Draw are as good as one
+// call for all their points. If not, they give other points or, under a goal, repeat much work.
 func (s *Sampler) CanSplit() bool { return !s.law.selector.whole && !s.pursuing() }
 
 // sequence draws n points, each given those before it.

@@ -49,7 +49,7 @@ func (s *Settings) resolve() error {
 		return field.Errorf("goal", "unknown goal %v", s.Goal)
 	case s.Goal != NoGoal && s.WSABI:
 		return field.Errorf("goal", "cannot be combined with the WSABI quality")
-	case s.Goal != NoGoal && (len(s.Kernel.Matrix) > 0 || s.Kernel.Family.FiniteRank()):
+	case s.Goal != NoGoal && !s.fittable():
 		return field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
 	case s.BestOf < 0 || s.BestOf > maxEffort:
 		return field.Errorf("best_of", "must be between 0 and %d, got %d", maxEffort, s.BestOf)

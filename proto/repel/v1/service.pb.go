@@ -1646,8 +1646,9 @@ type PredictResponse struct {
 	// held, in the units of kernel.variance.
 	Variances []float64 `protobuf:"fixed64,2,rep,packed,name=variances,proto3" json:"variances,omitempty"`
 	// For means that come from the surrogate: the standard deviation of a new
-	// result about each, noise included, in the values' units. Empty otherwise,
-	// and beyond 170,000 locations, where the reply has no room.
+	// result about each, noise included, in the values' units; infinite while
+	// there is no value. Empty otherwise, and beyond 170,000 locations, where
+	// the reply has no room.
 	Errors        []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

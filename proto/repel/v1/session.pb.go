@@ -972,8 +972,8 @@ type Fit struct {
 	// from the others: 1 is perfect, and 0 no better than their mean. Absent
 	// unless there are three values, and two that differ.
 	LeaveOneOutR2 *float64 `protobuf:"fixed64,8,opt,name=leave_one_out_r2,json=leaveOneOutR2,proto3,oneof" json:"leave_one_out_r2,omitempty"`
-	// The points whose values lie so far from the rest that Predict and the
-	// fields above leave them out. At most 1,000 are listed.
+	// The points whose values lie far from the rest, with none to bear them out.
+	// Predict and the fields above leave them out. At most 1,000 are listed.
 	OutlierIds    []int64 `protobuf:"varint,9,rep,packed,name=outlier_ids,json=outlierIds,proto3" json:"outlier_ids,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

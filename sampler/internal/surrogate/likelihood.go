@@ -129,8 +129,7 @@ func typical(values []float64) float64 {
 	if len(positive) == 0 {
 		return 1
 	}
-	slices.Sort(positive)
-	return positive[len(positive)/2]
+	return median(positive)
 }
 
 // noiseFloor keeps K + sI positive definite, whose rounding errors grow with the number of points.

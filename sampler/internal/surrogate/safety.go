@@ -32,21 +32,29 @@ func (m *Model) Safety(ctx context.Context) (*Safety, error) {
 		}
 	}
 	slices.Sort(chances)
-	good := min(max(chances[len(chances)*9/10], 0.01), 1)
+	good := asChance(chances[len(chances)*9/10])
 	const margin = 0.85 // nearer to 1, fewer trials fail, and an optimum at the edge is approached more slowly
 	return &Safety{m, margin * good}, nil
 }
 
-// Log returns what to add to a log score at each point.
-func (s *Safety) Log(points [][]float64) []float64 {
-	const ruledOut = -1e30 // below any score, yet finite: if all is ruled out, the safest point still wins
+// RulesOut reports whether a trial at the point is too likely to fail.
+func (s *Safety) RulesOut(point []float64) bool {
+	return s.model.Means([][]float64{point})[0] < s.least
+}
+
+// Log returns what to add to a log score at each point. Unless it is strict, it rules nothing out.
+func (s *Safety) Log(points [][]float64, strict bool) []float64 {
+	const ruledOut = -1e30 // below any score, yet with a slope that leads a search to safer ground
 	logs := s.model.Means(points)
 	for i, chance := range logs {
-		if chance < s.least {
+		if strict && chance < s.least {
 			logs[i] = ruledOut * (1 + s.least - chance)
 		} else {
-			logs[i] = math.Log(min(chance, 1))
+			logs[i] = math.Log(asChance(chance))
 		}
 	}
 	return logs
 }
+
+// asChance bounds a posterior mean, which overshoots both 0 and 1. No place is thought hopeless.
+func asChance(mean float64) float64 { return min(max(mean, 0.01), 1) }

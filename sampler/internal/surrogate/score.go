@@ -17,17 +17,21 @@ type Score struct {
 	target float64
 	// probes stand for the region whose mean variance is to fall. They are nil for expected improvement.
 	probes *chol.Probes
+	// worthwhile is the logarithm of the least score that is worth a trial.
+	worthwhile float64
 }
 
 // Improvement returns the Score of a Model of Costs: the expected improvement.
 func (m *Model) Improvement() *Score {
-	return &Score{model: m, target: slices.Min(m.residual.At(m.points))}
+	// The noise floor alone leaves about this much doubt at a point that is held.
+	least := math.Sqrt(m.variance * noiseFloor(len(m.points)))
+	return &Score{model: m, target: slices.Min(m.residual.At(m.points)), worthwhile: math.Log(least)}
 }
 
 // Reduction returns the Score that rates a point by how much it lowers the mean variance at the probes.
 // They must fill whole tiles.
 func (m *Model) Reduction(probes [][]float64) *Score {
-	return &Score{model: m, probes: chol.NewProbes(probes)}
+	return &Score{model: m, probes: chol.NewProbes(probes), worthwhile: math.Inf(-1)}
 }
 
 // Close gives the Model back.
@@ -52,10 +56,13 @@ func (s *Score) Log(ctx context.Context, points [][]float64) ([]float64, error) 
 	m := s.model
 	if s.probes != nil {
 		logs, err := s.probes.Reductions(ctx, m.factor, points)
+		if err != nil {
+			return nil, err
+		}
 		for i, reduction := range logs {
 			logs[i] = math.Log(max(reduction, math.SmallestNonzeroFloat64))
 		}
-		return logs, err
+		return logs, nil
 	}
 	logs, err := m.factor.Variances(ctx, m.factor.Len(), points)
 	if err != nil {
@@ -69,6 +76,15 @@ func (s *Score) Log(ctx context.Context, points [][]float64) ([]float64, error) 
 		logs[i] = math.Log(sd) + logImprovement((s.target-margin-mean)/sd)
 	}
 	return logs, nil
+}
+
+// Worthwhile reports whether a point promises any gain that the Model can resolve.
+func (s *Score) Worthwhile(ctx context.Context, point []float64) (bool, error) {
+	logs, err := s.Log(ctx, [][]float64{point})
+	if err != nil {
+		return false, err
+	}
+	return logs[0] >= s.worthwhile, nil
 }
 
 // logImprovement returns the logarithm of E max(z - Z, 0) for a standard normal Z.

@@ -48,13 +48,18 @@ type Config struct {
 type Model struct {
 	shape
 	*solution
-	points [][]float64
+	points      [][]float64
+	categorical []bool
 	// A value is origin + unit × the number that the process sees, before any warp.
 	origin, unit float64
 	varied       bool       // whether two values differ
 	grain        float64    // the smallest difference between two, on that scale
 	residual     *chol.Mean // the posterior mean, less the constant
 	reach        *chol.Mean // the posterior mean of a function that is 1 at every point
+
+	outliers []int
+	aside    [][]float64 // see SetAside
+	misses   []float64   // one for each of those
 }
 
 // mostFitted bounds the values that choose the shape, since each step of that search costs their cube.
@@ -67,10 +72,13 @@ func BytesFor(n, dim, threads int) int64 {
 	return chol.BytesFor(n, dim, threads) + 3*chol.BytesFor(fitted, dim, 0) + int64(n)*int64(24*dim+256)
 }
 
-// Fit returns the process that explains the values best. They must be finite. It keeps points.
-func Fit(ctx context.Context, c Config, points [][]float64, values []float64) (*Model, error) {
-	m := &Model{points: points}
-	values = m.normalise(c, values)
+// Fit returns the process that explains the results best. They must be finite. It keeps points.
+func Fit(ctx context.Context, c Config, points [][]float64, results []float64) (*Model, error) {
+	m := &Model{points: points, categorical: c.Categorical}
+	if c.Kind == Costs {
+		results = capped(results)
+	}
+	values := m.normalise(c, results)
 	l := newLikelihood(&c, points, values)
 	l.points, l.values = subset(c.Kind, points, values)
 	theta := l.centre
@@ -92,7 +100,31 @@ func Fit(ctx context.Context, c Config, points [][]float64, values []float64) (*
 	centred := slices.Clone(m.values)
 	floats.AddConst(-m.mean, centred)
 	m.residual, m.reach = m.factor.Mean(centred), m.factor.Mean(slices.Repeat([]float64{1}, len(values)))
+	if c.Kind == Plain {
+		if m.outliers, err = m.findOutliers(ctx, results); err != nil {
+			return nil, err
+		}
+	}
 	return m, nil
+}
+
+// capped returns the costs from 0 up. A penalty such as the largest float64, beside which the others
+// would vanish in rounding, becomes twice the worst of those.
+func capped(costs []float64) []float64 {
+	lowest, out := slices.Min(costs), make([]float64, len(costs))
+	for i, y := range costs {
+		out[i] = y/2 - lowest/2
+	}
+	limit, worst := 1e15*typical(out), 0.0
+	for _, y := range out {
+		if y <= limit {
+			worst = max(worst, y)
+		}
+	}
+	for i := range out {
+		out[i] = min(out[i], 2*worst)
+	}
+	return out
 }
 
 // normalise returns the values on a scale from 0 to 2, and notes the way back.
@@ -186,14 +218,20 @@ func (m *Model) Means(points [][]float64) []float64 {
 	return means
 }
 
-// Errors returns the standard deviation of a new value about the mean at each point.
+// Errors returns the standard deviation of a new value about the mean at each point. With no value it is infinite.
 func (m *Model) Errors(ctx context.Context, points [][]float64) ([]float64, error) {
+	if len(m.points) == 0 {
+		return slices.Repeat([]float64{math.Inf(1)}, len(points)), nil
+	}
 	errors, err := m.factor.Variances(ctx, len(m.points), points)
 	if err != nil {
 		return nil, err
 	}
 	for i, reach := range m.reach.At(points) {
-		errors[i] = m.deviation(errors[i], reach)
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		errors[i] = max(m.deviation(errors[i], reach), m.missAt(points[i]))
 	}
 	return errors, nil
 }

@@ -138,7 +138,7 @@ func TestLogImprovement(t *testing.T) {
 	}
 }
 
-func TestOutliers(t *testing.T) {
+func TestFarApart(t *testing.T) {
 	series := func(n int, f func(u float64) float64, changes map[int]float64) (values []float64) {
 		for i := range n {
 			values = append(values, f(float64(i)/float64(n)))
@@ -159,7 +159,7 @@ func TestOutliers(t *testing.T) {
 		"a long tail":      {series(20, func(u float64) float64 { return math.Exp(50 * u) }, nil), nil},
 		"the only non-nil": {series(20, math.Floor, map[int]float64{3: 50}), nil},
 	} {
-		if got := Outliers(c.values); !slices.Equal(got, c.want) {
+		if got := farApart(c.values); !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
 	}

@@ -62,8 +62,11 @@ func (m *Manager) Get(ctx context.Context, name Name, withFit bool) (*repelv1.Ge
 			return nil
 		}
 		fit, err := e.state.sampler.Fit(ctx)
+		if err != nil {
+			return err
+		}
 		out.Fit = convert.FitMessage(fit)
-		return err
+		return nil
 	})
 }
 

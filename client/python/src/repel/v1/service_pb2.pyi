@@ -809,8 +809,9 @@ class PredictResponse(google.protobuf.message.Message):
     @property
     def errors(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """For means that come from the surrogate: the standard deviation of a new
-        result about each, noise included, in the values' units. Empty otherwise,
-        and beyond 170,000 locations, where the reply has no room.
+        result about each, noise included, in the values' units; infinite while
+        there is no value. Empty otherwise, and beyond 170,000 locations, where
+        the reply has no room.
         """
 
     def __init__(

@@ -556,8 +556,8 @@ class Fit(google.protobuf.message.Message):
 
     @property
     def outlier_ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
-        """The points whose values lie so far from the rest that Predict and the
-        fields above leave them out. At most 1,000 are listed.
+        """The points whose values lie far from the rest, with none to bear them out.
+        Predict and the fields above leave them out. At most 1,000 are listed.
         """
 
     def __init__(
