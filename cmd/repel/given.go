@@ -137,9 +137,7 @@ func (j *job) give(ctx context.Context, id string) error {
 		twins, rounded := pair(j.parameters(), j.given.points, held)
 		missing, report := j.given.against(twins)
 		if len(missing.points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
-			if rounded > 0 {
-				j.con.notef("--given %s: %s taken for the session's own, rounded", j.given.name, english.Plural(rounded, "point is", "points are"))
-			}
+			j.notePairs(twins, rounded, added)
 			if len(report.Values) == 0 {
 				return nil
 			}
@@ -162,6 +160,32 @@ func (j *job) give(ctx context.Context, id string) error {
 			return err
 		}
 		added = reply.GetPointIds()[0]
+	}
+}
+
+// notePairs tells of guesses and of results that are replaced. added is the first id of a new row, or 0.
+func (j *job) notePairs(twins []*repelv1.Point, rounded int, added int64) {
+	var fresh, replaced []string
+	for i, twin := range twins {
+		switch row := j.given.points[i]; {
+		case twin == nil || added > 0 && twin.GetId() >= added:
+			fresh = append(fresh, fmt.Sprint(j.given.rows[i]))
+		case row.Value != nil && hasResult(twin) && !sameResult(row, twin):
+			replaced = append(replaced, fmt.Sprint(j.given.rows[i]))
+		}
+	}
+	inRows := func(rows []string) string {
+		return english.PluralWord(len(rows), "row", "") + " " + listSome(len(rows), func(i int) string { return rows[i] })
+	}
+	if rounded > 0 {
+		text := english.Plural(rounded, "point is", "points are") + " taken for the session's own, rounded"
+		if len(fresh) > 0 {
+			text += "; added as new: " + inRows(fresh)
+		}
+		j.con.notef("--given %s: %s", j.given.name, text)
+	}
+	if len(replaced) > 0 {
+		j.con.notef("--given %s: the session's earlier result is replaced for %s", j.given.name, inRows(replaced))
 	}
 }
 

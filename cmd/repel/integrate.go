@@ -59,6 +59,13 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 		if integral.Estimate == nil {
 			return badFlag("--value", "no point has a value, so there are only --weights")
 		}
+		if learns(session) {
+			fit, err := j.fitOf(ctx, session)
+			if err != nil {
+				return err
+			}
+			j.noteFit(fit, false)
+		}
 		variance := *cmp.Or(integral.Variance, new(math.NaN()))
 		return j.con.print(c.Format, []table.Column{{Name: "estimate"}, {Name: "variance"}}, [][]float64{{integral.GetEstimate(), variance}})
 	})

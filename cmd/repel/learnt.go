@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -23,28 +24,47 @@ func learns(s *repelv1.Session) bool {
 // hasNumber reports whether a point has a value, and not a failure.
 func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.GetValue(), 0) }
 
-func (j *job) fitOf(ctx context.Context, session *repelv1.Session) (*repelv1.Fit, error) {
+// learnt is a session's fit, with the values of its outliers.
+type learnt struct {
+	*repelv1.Fit
+	outliers []float64
+}
+
+func (j *job) fitOf(ctx context.Context, session *repelv1.Session) (learnt, error) {
 	reply, err := j.client.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: session.GetId(), WithFit: true})
-	return reply.GetFit(), err
+	fit := learnt{Fit: reply.GetFit()}
+	if err != nil || len(fit.GetOutlierIds()) == 0 {
+		return fit, err
+	}
+	for p, err := range j.client.Points(ctx, session.GetId()) {
+		if err != nil {
+			return learnt{}, err
+		}
+		if slices.Contains(fit.GetOutlierIds(), p.GetId()) {
+			fit.outliers = append(fit.outliers, p.GetValue())
+		}
+	}
+	return fit, nil
 }
 
 // noteFit says what has been learnt, if anything: one line on the results, and one on the model.
 // unused says that points were drawn without that model.
-func (j *job) noteFit(fit *repelv1.Fit, unused bool) {
-	if fit.GetValueCount()+fit.GetFailedCount() == 0 {
+func (j *job) noteFit(fit learnt, unused bool) {
+	if fit.Fit == nil || fit.GetValueCount()+fit.GetFailedCount() == 0 && len(j.given.points) == 0 {
 		return
 	}
-	j.con.notef("%s", describeResults(fit, j.parameters()))
+	j.con.notef("%s", describeResults(fit.Fit, j.parameters()))
 	switch {
 	case unused:
 		j.con.notef("too few different results to learn from: these points only spread out")
 	case fit.LeaveOneOutR2 != nil:
-		j.con.notef("%s", describeModel(fit, j.parameters()))
+		j.con.notef("%s", describeModel(fit.Fit, j.parameters()))
+	}
+	if len(fit.outliers) > 0 {
+		j.con.notef("warning: far from the other results, so check for a slip: %s. Predictions and the model above leave such values out, but integrals and the search for the best do not",
+			listSome(len(fit.outliers), func(i int) string { return fmt.Sprint(fit.outliers[i]) }))
 	}
 }
-
-// mostNamed bounds the parameters in a line.
-const mostNamed = 12
 
 func describeResults(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 	text := english.Plural(int(fit.GetValueCount()), "result", "")
@@ -68,21 +88,23 @@ func describeResults(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 
 func describeModel(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 	text := fmt.Sprintf("model: leave-one-out R² %.2f, noise %.2g, lengths ", fit.GetLeaveOneOutR2(), fit.GetNoiseSd())
-	text += listParameters(params, func(i int) string { return fmt.Sprintf(" %.2g", fit.GetLengthscales()[i]) })
-	if n := len(fit.GetOutlierIds()); n > 0 {
-		text += fmt.Sprintf("; left out: %s far from the rest", english.Plural(n, "value", ""))
-	}
-	return text
+	return text + listParameters(params, func(i int) string { return fmt.Sprintf(" %.2g", fit.GetLengthscales()[i]) })
 }
 
 // listParameters joins the parameters' names, each followed by its own text.
 func listParameters(params []*repelv1.Parameter, text func(i int) string) string {
+	return listSome(len(params), func(i int) string { return word(params[i].GetName()) + text(i) })
+}
+
+// listSome joins as many of n items as suit a line.
+func listSome(n int, item func(i int) string) string {
+	const most = 12
 	var items []string
-	for i, p := range params[:min(len(params), mostNamed)] {
-		items = append(items, word(p.GetName())+text(i))
+	for i := range min(n, most) {
+		items = append(items, item(i))
 	}
-	if len(params) > mostNamed {
-		items = append(items, fmt.Sprintf("and %d more", len(params)-mostNamed))
+	if n > most {
+		items = append(items, fmt.Sprintf("and %d more", n-most))
 	}
 	return strings.Join(items, ", ")
 }

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // results returns rows of points in a format, each followed by its value.
@@ -49,6 +51,8 @@ func TestGoalFromAFile(t *testing.T) {
 	refused(t, exitBadInput, `no column is named "cost"`, "sample -n 1 --dim 2 --minimize cost"+given)
 	refused(t, exitBadInput, "--value: names another column", sample+" --value x"+given)
 	refused(t, exitBadInput, "--maximize: cannot be combined", sample+" --wsabi")
+	refused(t, exitBadInput, "one objective", sample+" --maximize x1")
+	refused(t, exitBadInput, `write "failed"`, sample+" --given "+file(t, "x1,x2,yield\n0,0,n.d.\n"))
 	refused(t, exitBadInput, "--learn", sample+" --learn yield")
 }
 
@@ -105,12 +109,64 @@ func TestSettingsOfTheirOwnAreNotTakenForRounding(t *testing.T) {
 	at, c := remote(t)
 	const sample = "sample -n 0 --param a=0:1 --param b=step:0:1:0.001 --param c=int:0:9999 --value y"
 	output(t, sample+at+"--given "+file(t, "a,b,c,y\n0.52,0.5,1001,1\n"))
-	output(t, sample+at+"--given "+file(t, "a,b,c,y\n0.5,0.5,1001,2\n0.52,0.501,1001,3\n0.52,0.5,1000,4\n"))
+	output(t, sample+at+"--given "+file(t, "a,b,c,y\n0.5,0.5,1001,2\n0.5204,0.5,1001,5\n0.52,0.501,1001,3\n0.52,0.5,1000,4\n"))
 	var got []float64
 	for _, p := range held(t, c) {
 		got = append(got, p.GetValue())
 	}
-	if !slices.Equal(got, []float64{1, 2, 3, 4}) {
+	if !slices.Equal(got, []float64{1, 2, 5, 3, 4}) {
 		t.Errorf("got %v", got)
 	}
+}
+
+func TestPair(t *testing.T) {
+	params := []*repelv1.Parameter{{Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Upper: 1000}}}}
+	at := func(x float64, value ...float64) *repelv1.Point {
+		p := &repelv1.Point{Coordinates: []float64{x}}
+		if len(value) > 0 {
+			p.Value = &value[0]
+		}
+		return p
+	}
+	drawn := func(x float64, value ...float64) *repelv1.Point {
+		p := at(x, value...)
+		p.Engine = repelv1.Engine_ENGINE_THINNING
+		return p
+	}
+	type points = []*repelv1.Point
+	for name, c := range map[string]struct {
+		rows, held points
+		want       []int
+	}{
+		"a zero is a digit":           {points{at(60, 5), at(61, 6)}, points{drawn(60.54)}, []int{-1, 0}},
+		"more digits choose first":    {points{at(5, 1), at(4.9, 2)}, points{drawn(4.91), drawn(5.3)}, []int{1, 0}},
+		"a correction":                {points{at(6.6, 71)}, points{drawn(6.62, 710)}, []int{0}},
+		"awaited before finished":     {points{at(3, 2)}, points{drawn(3.01, 1), drawn(3.2)}, []int{1}},
+		"the same result before that": {points{at(3, 1)}, points{drawn(3.2, 1), drawn(3.01)}, []int{0}},
+		"another run near one's own":  {points{at(100, 7)}, points{at(100.4, 1)}, []int{-1}},
+		"one's own, saved again":      {points{at(100, 1)}, points{at(100.4, 1)}, []int{0}},
+	} {
+		twins, _ := pair(params, c.rows, c.held)
+		for i, twin := range twins {
+			if got := slices.Index(c.held, twin); got != c.want[i] {
+				t.Errorf("%s: row %d is point %d, want %d", name, i, got, c.want[i])
+			}
+		}
+	}
+}
+
+func TestASessionGainsAGoalAndASlipIsCorrected(t *testing.T) {
+	at, c := remote(t)
+	points := numbers(t, output(t, "sample -n 20 --seed 1 --dim 2"+at))
+	sample := "sample -n 0 --maximize y" + at + "--given "
+	rest := "x1,x2,y\n" + results(points[1:], "%.2f", hill)
+	slip := results(points[:1], "%.2f", func([]float64) float64 { return 8500 })
+	if r := repel(t, sample+file(t, rest+slip)); !strings.Contains(r.stderr, "the best is 8500") || !strings.Contains(r.stderr, "a slip: 8500.") {
+		t.Errorf("got %+v", r)
+	}
+	r := repel(t, sample+file(t, rest+results(points[:1], "%.2f", hill)+"0.123456,0.5,85\n"))
+	if !strings.Contains(r.stderr, "replaced for row 21") || !strings.Contains(r.stderr, "new: row 22") || strings.Contains(r.stderr, "8500") || len(held(t, c)) != 21 {
+		t.Errorf("got %+v", r)
+	}
+	refused(t, exitBadInput, "contradicts", "sample -n 0 --minimize y"+at)
 }

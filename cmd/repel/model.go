@@ -45,20 +45,20 @@ type lawFlags struct {
 	Mixture repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
 	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
 
-	Minimize *string `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the lowest result. COLUMN is that of --given which holds the results."`
-	Maximize *string `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the highest result."`
-	Learn    *string `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
+	Minimize repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the lowest result. COLUMN is that of --given which holds the results."`
+	Maximize repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the highest result."`
+	Learn    repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
 }
 
 // goal returns the flag that sets a goal, that goal, and the column of results. All are zero if there is none.
 func (l lawFlags) goal() (flag string, goal repelv1.Goal, column string) {
 	switch {
 	case l.Minimize != nil:
-		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, *l.Minimize
+		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, l.Minimize[0]
 	case l.Maximize != nil:
-		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, *l.Maximize
+		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, l.Maximize[0]
 	case l.Learn != nil:
-		return "--learn", repelv1.Goal_GOAL_LEARN, *l.Learn
+		return "--learn", repelv1.Goal_GOAL_LEARN, l.Learn[0]
 	}
 	return "", repelv1.Goal_GOAL_UNSPECIFIED, ""
 }
@@ -220,7 +220,7 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 		{"--engine", l.Engine != nil, w.GetEngine() == h.GetEngine(), flagText(h.GetEngine(), "ENGINE_")},
 		{"--mixture", l.Mixture != nil, sameQuality, h.GetQuality()},
 		{"--wsabi", l.WSABI, sameQuality, h.GetQuality()},
-		{goalFlag, goalFlag != "", goal == h.GetGoal(), flagText(h.GetGoal(), "GOAL_")},
+		{goalFlag, goalFlag != "", goal == h.GetGoal() || h.GetGoal() == repelv1.Goal_GOAL_UNSPECIFIED, flagText(h.GetGoal(), "GOAL_")},
 	} {
 		if c.given && !c.same {
 			has := fmt.Sprint(c.have)

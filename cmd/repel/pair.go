@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -36,22 +38,28 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	along := func(p *repelv1.Point) float64 { return p.GetCoordinates()[first] }
 	left := slices.DeleteFunc(slices.Clone(held), func(p *repelv1.Point) bool { return taken[p] })
 	slices.SortStableFunc(left, func(a, b *repelv1.Point) int { return cmp.Compare(along(a), along(b)) })
-	// Rows whose result a point has already come first, so that feeding a file in again changes nothing.
-	for _, needsSameResult := range []bool{true, false} {
-		for i, row := range rows {
-			if twins[i] != nil || len(left) == 0 {
+	// Rows with more digits choose first, since 0.5 could take the point that 0.46 stands for.
+	order := make([]int, len(rows))
+	reaches := make([]float64, len(rows))
+	for i, row := range rows {
+		reaches[i] = roundingError(along(row))
+	}
+	floats.ArgsortStable(slices.Clone(reaches), order)
+	for _, tolerance := range tolerances {
+		for _, i := range order {
+			if twins[i] != nil {
 				continue
 			}
-			reach, nearest := roundingError(along(row)), math.Inf(1)
-			from, _ := slices.BinarySearchFunc(left, along(row)-reach, func(p *repelv1.Point, x float64) int { return cmp.Compare(along(p), x) })
+			row, nearest := rows[i], math.Inf(1)
+			from, _ := slices.BinarySearchFunc(left, along(row)-reaches[i], func(p *repelv1.Point, x float64) int { return cmp.Compare(along(p), x) })
 			for _, p := range left[from:] {
-				if along(p) > along(row)+reach {
+				if along(p) > along(row)+reaches[i] {
 					break
 				}
-				if taken[p] || needsSameResult && (row.Value == nil || !sameResult(row, p)) {
+				if taken[p] {
 					continue
 				}
-				if d := roundingDistance(params, row, p); d < nearest {
+				if d := roundingDistance(params, row, p); d < nearest && d <= tolerance(row, p) {
 					twins[i], nearest = p, d
 				}
 			}
@@ -64,6 +72,43 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	return twins, rounded
 }
 
+// 0.5 could be the rounding of 0.46, or a setting of its own. These bound the difference, as a fraction of a range.
+const coarse, fine, never = 0.05, 0.001, -1.0
+
+// tolerances say how far a row may be from a held point, in rounds from the safest match to the boldest.
+var tolerances = []func(row, held *repelv1.Point) float64{
+	// The point has this result already, so feeding a file in again changes nothing.
+	func(row, held *repelv1.Point) float64 {
+		switch {
+		case row.Value == nil || !sameResult(row, held):
+			return never
+		case wasDrawn(held):
+			return coarse
+		}
+		return fine
+	},
+	// The point awaits a result.
+	func(_, held *repelv1.Point) float64 {
+		switch {
+		case hasResult(held):
+			return never
+		case wasDrawn(held):
+			return coarse
+		}
+		return fine
+	},
+	// The row corrects a result. Near a point that the user chose, it is more likely another run.
+	func(_, held *repelv1.Point) float64 {
+		if wasDrawn(held) {
+			return coarse
+		}
+		return never
+	},
+}
+
+func wasDrawn(p *repelv1.Point) bool  { return p.GetEngine() != repelv1.Engine_ENGINE_UNSPECIFIED }
+func hasResult(p *repelv1.Point) bool { return p.Value != nil || p.GetFailed() }
+
 // sameResult reports whether a row, which has a result, tells nothing new about a held point.
 func sameResult(row, held *repelv1.Point) bool {
 	if !hasNumber(row) {
@@ -75,13 +120,6 @@ func sameResult(row, held *repelv1.Point) bool {
 // roundingDistance returns how far a row is from a held point, as the largest fraction of a range, or
 // +Inf if rounding does not explain the difference.
 func roundingDistance(params []*repelv1.Parameter, row, held *repelv1.Point) (distance float64) {
-	// 0.5 could be the rounding of 0.46, or a setting of its own. It is most likely the first if the
-	// session drew 0.46 and is waiting for its result.
-	most := 0.001
-	awaited := held.Value == nil && !held.GetFailed()
-	if held.GetEngine() != repelv1.Engine_ENGINE_UNSPECIFIED && (awaited || row.Value == nil || sameResult(row, held)) {
-		most = 0.05
-	}
 	for i, p := range params {
 		a, b, r := row.GetCoordinates()[i], held.GetCoordinates()[i], p.GetReal()
 		if a == b {
@@ -92,7 +130,7 @@ func roundingDistance(params []*repelv1.Parameter, row, held *repelv1.Point) (di
 			share = math.Abs(math.Log(a/b)) / math.Log(r.GetUpper()/r.GetLower())
 		}
 		otherLevel := r.GetStep() > 0 && math.Abs(a-b) >= r.GetStep()/2
-		if r == nil || otherLevel || share > most || math.Abs(a-b) > roundingError(a) {
+		if r == nil || otherLevel || math.Abs(a-b) > roundingError(a) {
 			return math.Inf(1)
 		}
 		distance = max(distance, share)
@@ -100,11 +138,11 @@ func roundingDistance(params []*repelv1.Parameter, row, held *repelv1.Point) (di
 	return distance
 }
 
-// roundingError returns half a unit of the last digit that is needed to write v.
+// roundingError returns half a unit of the last digit that is needed to write v, in which the units always count.
 func roundingError(v float64) float64 {
 	mantissa, exponent, _ := strings.Cut(strconv.FormatFloat(math.Abs(v), 'e', -1, 64), "e")
 	power, _ := strconv.Atoi(exponent)
 	decimals := max(len(mantissa)-len("0."), 0)
 	// Spreadsheets keep 15 digits, and some cut the rest off.
-	return math.Pow10(power-decimals)/2 + 1e-14*math.Abs(v)
+	return math.Pow10(min(power-decimals, 0))/2 + 1e-14*math.Abs(v)
 }

@@ -88,6 +88,9 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, name st
 	if sign != 0 {
 		figure.Keys[len(figure.Keys)-1].Label = fmt.Sprintf("best so far: %.6g", points[best].GetValue())
 	}
+	if len(shown) < len(p.shown) {
+		panels[0].Title = fmt.Sprintf("%d of %d parameters are shown", len(shown), len(p.shown))
+	}
 	figure.Rows = slices.Collect(slices.Chunk(panels, perRow))
 	return figure
 }

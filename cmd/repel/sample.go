@@ -45,6 +45,8 @@ func (c *sampleCommand) Run(ctx context.Context, con console) error {
 		return badFlag("--repeat", "draws independent designs, but --session names one design")
 	case c.RequestID != "" && c.Server.Session == "":
 		return badFlag("--request-id", "needs --session")
+	case len(c.Law.Minimize)+len(c.Law.Maximize)+len(c.Law.Learn) > 1:
+		return badFlag(goalFlag, "is given twice, but a goal has one objective")
 	case goalFlag != "" && column == "":
 		return badFlag(goalFlag, "needs the name of the column that holds the results")
 	case goalFlag != "" && c.Given.Value != "" && c.Given.Value != column:
@@ -143,7 +145,7 @@ type drawing struct {
 	out      *table.Writer
 
 	first      *repelv1.Session
-	fit        *repelv1.Fit // under a goal
+	fit        learnt // under a goal
 	saturated  bool
 	spread     bool   // a point was drawn by the selection, not for a goal
 	received   bool   // a point, which the session now holds
@@ -217,7 +219,7 @@ func (d *drawing) remark() {
 		d.con.notef("the session may hold points that were not printed: to get the whole draw, run again with --request-id %s", d.unfinished)
 	}
 	d.noteFit(d.fit, d.spread)
-	if d.saturated && (d.spread || d.fit == nil) {
+	if d.saturated && (d.spread || d.fit.Fit == nil) {
 		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so further draws tend to uniform. %s", saturationAdvice(d.first))
 	}
 	d.noteApproximation(d.first)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	"github.com/repel-dpp/repel/client"
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
@@ -95,7 +96,7 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 
 func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 	if j.existing != nil {
-		return j.existing, nil
+		return j.withGoal(ctx, j.existing)
 	}
 	reply, err := j.client.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: proto.CloneOf(j.want)})
 	if reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_EXISTS {
@@ -106,6 +107,18 @@ func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 		return nil, err
 	}
 	return j.open(ctx)
+}
+
+// withGoal gives a session the goal of the flags, if it has none: a first design is often drawn before there is one.
+func (j *job) withGoal(ctx context.Context, session *repelv1.Session) (*repelv1.Session, error) {
+	_, goal, _ := j.law.goal()
+	if goal == repelv1.Goal_GOAL_UNSPECIFIED || goal == session.GetSettings().GetGoal() {
+		return session, nil
+	}
+	reply, err := j.client.UpdateSession(ctx, &repelv1.UpdateSessionRequest{
+		SessionId: session.GetId(), Settings: &repelv1.Settings{Goal: goal}, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"goal"}},
+	})
+	return reply.GetSession(), err
 }
 
 func allPoints(ctx context.Context, c *client.Client, sessionID string) (points []*repelv1.Point, err error) {

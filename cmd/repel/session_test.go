@@ -44,7 +44,7 @@ func TestSessionIsExtendedButNotContradicted(t *testing.T) {
 	for _, contrary := range []string{
 		"--dim 3", "--param x=0:1", "--constraint x1<=x2", "--seed 2", "--kernel matern52", "--lengthscale 0.3", "--matrix 1,0;0,1",
 		"--variance 2", "--noise 0.1", "--rank 3", "--base se", "--degree 1", "--select joint", "--best-of 2", "--sweeps 2",
-		"--engine thinning", "--mixture 0,0:1", "--wsabi", "--minimize y",
+		"--engine thinning", "--mixture 0,0:1", "--wsabi",
 	} {
 		refused(t, exitBadInput, strings.Fields(contrary)[0]+`: contradicts session "s"`, "sample -n 1"+at+contrary)
 	}

@@ -20,6 +20,8 @@ var (
 	ungroup    = strings.NewReplacer(",", "", " ", "")
 )
 
+var errNoNumber = errors.New("is not a finite number")
+
 // The decimal marks.
 const (
 	point = iota
@@ -119,7 +121,7 @@ func (n notation) number(c cell, whole bool) (float64, error) {
 	case strings.HasSuffix(c.text, "%"):
 		return 0, fmt.Errorf("%.60q could be a fraction or a number of percent: format the column as plain numbers", c.text)
 	default:
-		return 0, fmt.Errorf("%.60q is not a finite number", c.text)
+		return 0, fmt.Errorf("%.60q %w", c.text, errNoNumber)
 	}
 }
 

@@ -4,6 +4,7 @@
 package table
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -83,9 +84,12 @@ func (c Column) parse(in cell, style notation) (float64, error) {
 		return math.NaN(), nil
 	case c.Optional && slices.Contains(failure, strings.TrimLeft(fold(in.text), "+-−")):
 		return math.Inf(1), nil
-	default:
-		return style.number(in, c.Whole)
 	}
+	v, err := style.number(in, c.Whole)
+	if c.Optional && errors.Is(err, errNoNumber) {
+		return 0, fmt.Errorf(`%w: write "failed" for a trial that failed, or nothing for one that is still going`, err)
+	}
+	return v, err
 }
 
 // category tries ever looser matches, since a spreadsheet turns true into TRUE and 0.10 into 0,1.
