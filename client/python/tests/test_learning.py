@@ -71,6 +71,7 @@ def test_a_campaign(client):
 
     prediction = pickle.loads(pickle.dumps(session.predict([{"t": 60, "base": "a", "fixed": 1}])))
     mean, variance = prediction
+    assert "error=" in repr(prediction)
     assert abs(mean[0] - 89) <= 2 * prediction.error[0] < 0.2
     assert variance is prediction.variance
     session.update(goal=None, kernel=repel.Kernel("se", 0.3))
@@ -105,5 +106,5 @@ def test_a_server_that_drops_the_goal_is_an_error(client, monkeypatch):
     session = client.create_session([(0, 1)], id="s")  # so none was left behind
     with pytest.raises(RepelError, match="upgrade it"):
         session.fit()
-    with pytest.raises(RepelError, match="without a goal"):
+    with pytest.raises(RepelError, match="without the goal"):
         client.create_session([(0, 1)], id="s", goal="learn", exist_ok=True)

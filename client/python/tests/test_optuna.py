@@ -259,7 +259,6 @@ def test_optimize_steers_away_from_trials_without_a_number(client, outcome):
         if trial.params["x"] <= 0.8:
             return value
         if outcome is optuna.TrialPruned:
-            trial.report(-100, step=0)  # which Optuna keeps as the trial's value
             raise outcome
         return outcome
 
@@ -269,6 +268,20 @@ def test_optimize_steers_away_from_trials_without_a_number(client, outcome):
     beyond = sum(x > 0.8 for x, _ in places(study.trials[:60]))
     assert 0 < beyond == held(client).failed.sum() < 8
     assert study.best_value < 1e-6
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pruned_trials_count_as_no_better_than_the_median(client, sign):
+    sampler = RepelSampler(client, search_space=SQUARE, optimize=True)
+    study = optuna.create_study(sampler=sampler, direction="minimize" if sign > 0 else "maximize")
+    for value in (1, 2, 3):
+        study.tell(study.ask(SQUARE), sign * value)
+    for last in (-100, 7):
+        trial = study.ask(SQUARE)
+        trial.report(sign * last, step=0)
+        study.tell(trial, state=TrialState.PRUNED)
+    study.ask(SQUARE)
+    assert (sign * held(client).values[:5]).tolist() == [1, 2, 3, 2, 7]
 
 
 def test_failed_trials_repel_unless_they_are_forgotten(client):

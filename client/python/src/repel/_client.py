@@ -63,7 +63,7 @@ class Client:
             id: The session's name. The server chooses one by default.
             seed: The same seed and the same changes give the same points.
             exist_ok: If a session has this id, space and constraints, return it as it is,
-                with its own seed and settings. One that has no goal is refused if a goal is given.
+                with its own seed and settings. If a goal is given, it must have that goal.
             request_id: Makes the call safe to repeat.
             **settings: See Settings.
         """
@@ -87,8 +87,8 @@ class Client:
             if (session.space, session.constraints) != wanted or [*session.space] != [*wanted[0]]:
                 error.args = (f"session {id!r} exists with another space or other constraints",)
                 raise
-            if message.settings.goal and not session.info().settings.get("goal"):
-                error.args = (f"session {id!r} exists without a goal: update it to give it one",)
+            if (goal := settings.get("goal")) and session.info().settings.get("goal") != goal:
+                error.args = (f"session {id!r} exists without the goal {goal!r}: update it",)
                 raise
             return session
         if reply.session.settings.goal != message.settings.goal:

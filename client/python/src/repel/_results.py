@@ -117,6 +117,9 @@ class Prediction(_MeanAndVariance):
 
     error: Floats | None = None
 
+    def __repr__(self) -> str:
+        return f"Prediction(mean={self.mean!r}, variance={self.variance!r}, error={self.error!r})"
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -126,8 +129,8 @@ class Fit:
         best: The point of the best result, if the goal is "minimize" or "maximize".
         value_count: How many points have a value.
         failed_count: How many have failed.
-        lengthscales: By parameter, as fractions of its range: the longer, the less it matters.
-            A constant has 0.
+        lengthscales: By parameter, as fractions of its range. Those with the longest matter
+            least. A constant has 0.
         mean: The result expected far from all points.
         signal_sd: The standard deviation of the function about that mean.
         noise_sd: The standard deviation of a result about the function.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import hashlib
 import math
 import warnings
@@ -44,8 +45,9 @@ class RepelSampler(BaseSampler):
     By default it only explores, like QMCSampler. With optimize=True it goes on, after ten trials
     at most, to seek the best value by a Gaussian process, like GPSampler. Then:
 
-    - A trial that fails, is pruned or returns an infinity marks a place to steer away from. A
-      pruned trial's last value is not used, since it does not compare with a finished one's.
+    - A trial that fails or returns an infinity marks a place to steer away from.
+    - A pruned trial counts with its last reported value, but never as better than the median of
+      the complete trials before it. One that reported nothing counts as failed.
     - A study with several objectives is only explored, with a warning.
 
     The sampler has no state. The workers of a study share one session, which each brings into
@@ -58,8 +60,8 @@ class RepelSampler(BaseSampler):
         constraints: Linear inequalities on the parameters of search_space.
         seed: Makes a study with one worker repeatable.
         optimize: Whether to seek the best value, in the study's direction.
-        forget_failed: Whether to act as if failed trials had never run. Pass True if failures
-            have nothing to do with the parameters.
+        forget_failed: Whether to act as if failed trials had never run. Pass True only if
+            failures have nothing to do with the parameters, or trials keep going back there.
         **settings: See repel.Settings. The default selection here is "min-error".
     """
 
@@ -85,8 +87,8 @@ class RepelSampler(BaseSampler):
         self._settings = settings
         if self._constraints and search_space is None:
             raise ValueError("constraints need a search_space, or the first trial would be random")
-        if optimize and settings.get("goal"):
-            raise ValueError("optimize=True takes its goal from the study: give one or the other")
+        if (goal := settings.get("goal")) and (optimize or goal != "learn"):
+            raise ValueError('give optimize=True, which follows the study, or goal="learn"')
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> _Distributions:
         if self._search_space is not None:
@@ -101,7 +103,9 @@ class RepelSampler(BaseSampler):
             return {}
         settings = self._settings_for(study)
         session = self._open(study, trial, search_space, settings)
-        self._synchronize(session, _all_trials(study), search_space, bool(settings.get("goal")))
+        trials = _all_trials(study)
+        values = _values(study, trials, has_goal=bool(settings.get("goal")))
+        self._synchronize(session, trials, values, search_space)
         try:
             (point,) = session.draw(box=_box(fixed, search_space))
         except RepelError as error:
@@ -187,7 +191,11 @@ class RepelSampler(BaseSampler):
         )
 
     def _synchronize(
-        self, session: Session, trials: list[FrozenTrial], space: _Distributions, has_goal: bool
+        self,
+        session: Session,
+        trials: list[FrozenTrial],
+        values: Mapping[int, float],
+        space: _Distributions,
     ) -> None:
         """Makes the session hold the places of the trials that count, and their values.
 
@@ -215,7 +223,7 @@ class RepelSampler(BaseSampler):
         results: dict[int, float] = {}
         for i, (point_id, place) in enumerate(zip(points.ids.tolist(), held, strict=True)):
             if place in wanted:
-                value = _value(wanted[place], has_goal)
+                value = values[wanted[place].number]
                 # A place that failed once may work when it is tried again.
                 known = math.isinf(value) and points.failed[i]
                 if math.isnan(points.values[i]) and not math.isnan(value) and not known:
@@ -229,8 +237,8 @@ class RepelSampler(BaseSampler):
         if missing := sorted(wanted.keys() - set(held)):
             # Workers that find the same places missing send the same request.
             numbers = [wanted[place].number for place in missing]
-            values = [_value(wanted[place], has_goal) for place in missing]
-            session.add(missing, values, request_id=_digest(missing, numbers, values))
+            theirs = [values[number] for number in numbers]
+            session.add(missing, theirs, request_id=_digest(missing, numbers, theirs))
 
 
 @contextmanager
@@ -329,12 +337,25 @@ def _grid_indices(trial: FrozenTrial, space: _Distributions) -> tuple[int, ...] 
     return tuple(indices)
 
 
-def _value(trial: FrozenTrial, has_goal: bool) -> float:
-    """Returns the trial's result as Session.add takes it: NaN for none, infinity for a failure."""
-    single = trial.state == TrialState.COMPLETE and len(trial.values) == 1
-    if single and math.isfinite(trial.values[0]):
-        return float(trial.values[0])
-    return math.inf if has_goal and trial.state.is_finished() else math.nan
+def _values(study: Study, trials: list[FrozenTrial], *, has_goal: bool) -> dict[int, float]:
+    """Returns results by trial number, as Session.add takes them: NaN for none, inf if failed."""
+    if len(study.directions) > 1:
+        return {trial.number: math.nan for trial in trials}
+    worse = max if study.direction == StudyDirection.MINIMIZE else min
+    values: dict[int, float] = {}
+    complete: list[float] = []  # sorted
+    for trial in trials:
+        value = math.inf if has_goal and trial.state.is_finished() else math.nan
+        if trial.value is not None and math.isfinite(trial.value):
+            if trial.state == TrialState.COMPLETE:
+                value = trial.value
+                bisect.insort(complete, value)
+            elif trial.state == TrialState.PRUNED and has_goal and complete:
+                # Taken as failures, pruned trials would wall in the few that finish. But what
+                # they report may be on another scale, and must not lure the search.
+                value = worse(trial.value, complete[len(complete) // 2])
+        values[trial.number] = value
+    return values
 
 
 def _box(fixed: Mapping[str, Any], space: _Distributions) -> list[dict[str, Any]] | None:
