@@ -248,3 +248,17 @@ func TestEachReplicaIsCheckedByItsOwnName(t *testing.T) {
 		}
 	}
 }
+
+func TestStreamTellsTheProgressOfAWholeBatch(t *testing.T) {
+	c, create := start(t), square("s")
+	create.Session.Settings = &repelv1.Settings{Selection: repelv1.Selection_SELECTION_LATIN}
+	must(c.CreateSession(t.Context(), create))
+	stream := c.NewStream(t.Context())
+	defer stream.Close()
+	var shares []float64
+	stream.OnProgress(func(done float64) { shares = append(shares, done) })
+	got, err := ids(stream.Draws(&repelv1.DrawRequest{SessionId: "s", Count: 50}))
+	if err != nil || len(got) != 50 || len(shares) == 0 || shares[0] != 0.01 {
+		t.Errorf("got %d points, %v, and progress of %v", len(got), err, shares)
+	}
+}

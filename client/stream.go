@@ -32,6 +32,7 @@ type Stream struct {
 	cancel    context.CancelFunc
 	busy      bool
 	saturated bool
+	watch     func(done float64)
 }
 
 // NewStream returns a stream that lasts until ctx ends or it is closed. It goes to
@@ -85,6 +86,10 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 				}
 				continue
 			}
+			if chunk.Progress != nil && s.watch != nil {
+				s.watch(chunk.GetProgress())
+				continue
+			}
 			retry.progress()
 			answered, s.saturated = chunk.GetDone(), chunk.GetSaturated()
 			for _, p := range chunk.GetPoints() {
@@ -110,7 +115,7 @@ func (s *Stream) receive(draw *repelv1.DrawRequest, offset int32, sent bool) (*r
 	}
 	if !sent {
 		// io.EOF means that the call has ended, and Recv tells why.
-		if err := s.call.Send(&repelv1.StreamDrawsRequest{Draw: draw, Offset: offset}); err != nil && !errors.Is(err, io.EOF) {
+		if err := s.call.Send(&repelv1.StreamDrawsRequest{Draw: draw, Offset: offset, WithProgress: s.watch != nil}); err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}
 	}
@@ -120,6 +125,10 @@ func (s *Stream) receive(draw *repelv1.DrawRequest, offset int32, sent bool) (*r
 	}
 	return chunk, err
 }
+
+// OnProgress names a function that Draws calls a few times a second while the server works on a batch
+// that it must draw whole, with the share that is done. That starts again from 0 if the call is resumed.
+func (s *Stream) OnProgress(watch func(done float64)) { s.watch = watch }
 
 // Saturated reports whether the session was saturated at the last chunk received.
 func (s *Stream) Saturated() bool { return s.saturated }

@@ -20,6 +20,8 @@ type density struct {
 	plain     *stage
 	envelopes [len(envelopeWork)]*stage
 	listed    *listed
+	sites     *posterior.Sites // for MinError, unless the draw is uniform over the whole space
+	zoom      *zoom            // for MinError in a small box
 }
 
 // A version names all that a density rests on.
@@ -109,7 +111,7 @@ func (d *draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i,
 }
 
 func (c *density) bytes() int64 {
-	total := c.plain.bytes()
+	total := c.plain.bytes() + c.sites.Bytes()
 	for _, st := range c.envelopes {
 		total += st.bytes()
 	}

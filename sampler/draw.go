@@ -17,7 +17,8 @@ type DrawOptions struct {
 	// a weight multiplies the candidate's score, such as its expected improvement.
 	Candidates [][]float64
 	Weights    []float64
-	// Progress is called after each point and, under Joint, after each redraw.
+	// Progress is called after each point, after each redraw under Joint, and under Latin
+	// as many times again while the batch is arranged.
 	Progress func(Step)
 }
 
@@ -26,6 +27,8 @@ type Step struct {
 	Engine    Engine
 	Proposals uint64
 	Elapsed   time.Duration
+	// Done is the share of the draw's steps that are done, this one included.
+	Done float64
 }
 
 // Draw returns the next n points and holds them. None repeats a point already held. opts may be nil.
@@ -61,10 +64,11 @@ func (s *Sampler) CheckDraw(n int, opts *DrawOptions) error {
 // A draw is one call of Draw.
 type draw struct {
 	*Sampler
-	domain   *domain
-	progress func(Step)
-	initial  []gridPosterior // the posteriors at the start
-	finalLen int             // how many points the sampler will hold at the end
+	domain           *domain
+	progress         func(Step)
+	steps, stepsDone int
+	initial          []gridPosterior // the posteriors at the start
+	finalLen         int             // how many points the sampler will hold at the end
 	// failedEnvelopes counts the envelopes given up on for the present point. Where several
 	// draws compete for that point, the later ones skip them.
 	failedEnvelopes int
@@ -87,7 +91,7 @@ func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {
 	if left := s.remaining(d, n); left < n {
 		return nil, &ExhaustedError{Remaining: left}
 	}
-	return &draw{Sampler: s, domain: d, progress: opts.Progress, initial: s.posteriors, finalLen: len(s.points) + n}, nil
+	return &draw{Sampler: s, domain: d, progress: opts.Progress, steps: n, initial: s.posteriors, finalLen: len(s.points) + n}, nil
 }
 
 // A pick is a point that an engine has drawn, with V in its Variance.
@@ -120,7 +124,25 @@ func (d *draw) step(ctx context.Context, choose func() (pick, error), hold func(
 	p.InBox = d.domain.partial
 	hold(p.Point)
 	if d.progress != nil {
-		d.progress(Step{p.Engine, d.position - position, time.Since(began)})
+		d.report(Step{Engine: p.Engine, Proposals: d.position - position, Elapsed: time.Since(began)})
 	}
 	return nil
+}
+
+func (d *draw) report(step Step) {
+	d.stepsDone++
+	step.Done = float64(d.stepsDone) / float64(d.steps)
+	if d.progress != nil {
+		d.progress(step)
+	}
+}
+
+// withVariance makes a pick of a point that was chosen, not drawn.
+func (d *draw) withVariance(ctx context.Context, p Point) (pick, error) {
+	variances, err := d.posterior().Variances(ctx, [][]float64{p.Coordinates})
+	if err != nil {
+		return pick{}, err
+	}
+	p.Variance = variances[0]
+	return pick{Point: p}, nil
 }

@@ -68,7 +68,7 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 			return p, err
 		}
 	}
-	return pick{}, d.workLimitError()
+	return pick{}, d.workLimitError(ctx)
 }
 
 // stablePrefix rounds n down to its three leading bits, and to a whole panel of the factor. An envelope
@@ -123,12 +123,21 @@ func (d *draw) workLimit() uint64 {
 	return 1 << 62 // V ≥ s, so a million feasible proposals are enough on average
 }
 
-func (d *draw) workLimitError() error {
+func (d *draw) workLimitError(ctx context.Context) error {
 	l := d.law
+	z, err := d.posterior().MeanVariance(ctx, posterior.Rough)
+	if err != nil {
+		return err
+	}
+	const ample = 0.01 // with this much variance left, the quality is at fault
 	advice := "shorten the lengthscales, or raise the noise (1e-6 of the signal variance is always enough)"
 	switch {
-	case l.WSABI || len(l.bumps) > 0:
+	case l.WSABI && z > ample:
+		advice = "lengthen the lengthscales, since the WSABI quality is nearly 0 between the points"
+	case len(l.bumps) > 0:
 		advice = "shorten the lengthscales, raise the noise, or use a broader quality"
+	case l.WSABI:
+		advice = "shorten the lengthscales, or raise the noise"
 	case l.notInvertible == "":
 		advice = "use the inverse-cdf engine, " + advice
 	}

@@ -172,10 +172,8 @@ func TestBatchesStaySpreadWhenNothingIsToGain(t *testing.T) {
 		s := must(sampler.New(space.Cube(2), 1, sampler.Settings{Goal: sampler.Minimize}))
 		run(t, s, 16, nil, c.f)
 		batch := coordinates(must(s.Draw(t.Context(), 8, c.opts)))
-		for i, x := range batch {
-			if slices.ContainsFunc(batch[:i], func(y []float64) bool { return floats.Distance(x, y, 2) < 0.01 }) {
-				t.Fatalf("%s: got %.3g", name, batch)
-			}
+		if smallestGap(batch) < 0.01 {
+			t.Errorf("%s: got %.3g", name, batch)
 		}
 	}
 }

@@ -8,6 +8,9 @@ import (
 	"github.com/repel-dpp/repel/kernels"
 )
 
+// shortestLength is the least that kernels.Kernel allows.
+const shortestLength = 1e-9
+
 // gridSize returns M, the number of points that the default lengthscale suits while n are held:
 // the first power of two above n, from 16. It is 0 if the kernel has no default lengthscale.
 func (l *law) gridSize(n int) int {
@@ -28,9 +31,8 @@ func (l *law) gridSize(n int) int {
 // length is about 1.5 times that distance. With the grid's worth of points held, Z is then between
 // 0.01 and 0.6: low enough for points to repel, and high enough for thinning to be quick.
 func (l *law) defaultLength(gridSize int) float64 {
-	const shortest = 1e-9 // kernels.Kernel allows no shorter length
 	spacing, dim := l.region.Spacing(gridSize)
-	return max(l.lengthFactor*0.6*math.Sqrt(float64(dim)/2)*spacing, shortest)
+	return max(l.lengthFactor*0.6*math.Sqrt(float64(dim)/2)*spacing, shortestLength)
 }
 
 // lengthscales returns one for each parameter, or none if the kernel has none.

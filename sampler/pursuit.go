@@ -155,12 +155,7 @@ func (p *pursuit) highest(ctx context.Context, a aim) (pick, error) {
 		}
 		chosen.Coordinates = x
 	}
-	variances, err := p.posterior().Variances(ctx, [][]float64{chosen.Coordinates})
-	if err != nil {
-		return pick{}, err
-	}
-	chosen.Variance = variances[0]
-	return pick{Point: chosen}, nil
+	return p.withVariance(ctx, chosen)
 }
 
 // bestListed returns the index of the best point in the domain's list. It scores no more at a time than a search would.

@@ -30,6 +30,8 @@ var regimes = []struct {
 	{"max-variance", space.Cube(2), sampler.Settings{Selection: sampler.MaxVariance, BestOf: 8}},
 	{"min-error", space.Cube(2), sampler.Settings{Selection: sampler.MinError, BestOf: 8}},
 	{"wsabi", space.Cube(2), with(kernel(kernels.SE, 0.2), func(s *sampler.Settings) { s.WSABI, s.Noise = true, 1e-3 })},
+	{"latin", space.Cube(2), sampler.Settings{Selection: sampler.Latin}},
+	{"min-error, a prior", space.Cube(2), sampler.Settings{Selection: sampler.MinError, BestOf: 4, Mixture: []sampler.Gaussian{{Weight: 1, Mean: []float64{0.3, 0.6}, Widths: []float64{0.2}}}}},
 	{"joint", space.Cube(2), sampler.Settings{Selection: sampler.Joint, Sweeps: 2}},
 	{"joint, saturating", space.Cube(1), with(kernel(kernels.SE, 0.4), func(s *sampler.Settings) { s.Selection, s.Sweeps = sampler.Joint, 1 })},
 	{"joint, finite rank", space.Cube(2), sampler.Settings{Selection: sampler.Joint, Sweeps: 1, Kernel: kernels.Kernel{Family: kernels.Polynomial, Degree: 2}}},

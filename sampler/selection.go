@@ -15,7 +15,7 @@ import (
 // Selection says what a draw is.
 type Selection int
 
-// The selections. Their text forms are "sample", "joint", "max-variance" and "min-error".
+// The selections. Their text forms are "sample", "joint", "max-variance", "min-error" and "latin".
 const (
 	// Sample draws one point after another, with density proportional to V.
 	Sample Selection = iota
@@ -24,8 +24,12 @@ const (
 	Joint
 	// MaxVariance takes, of BestOf draws, the one of highest density.
 	MaxVariance
-	// MinError takes, of BestOf draws, the one that lowers the mean of V most.
+	// MinError takes, of BestOf draws, the one that lowers the mean of V most, over the draw's own box or
+	// candidates and under its weights and quality.
 	MinError
+	// Latin arranges a batch as a Latin hypercube that is well spread, and that completes the points held
+	// as far as they allow. It follows no law, takes no quality, and owes nothing to the kernel.
+	Latin
 )
 
 // A selector is all that is particular to one selection.
@@ -52,10 +56,11 @@ var selectors = enum.Table[Selection, selector]{
 	Joint:       {name: "joint", batch: (*draw).joint, whole: true, determinantal: true},
 	MaxVariance: {name: "max-variance", batch: (*draw).sequence, score: (*draw).logDensities},
 	MinError: {
-		name: "min-error", batch: (*draw).sequence, score: (*draw).reductions, needs: posterior.NeedProbes,
+		name: "min-error", batch: (*draw).sequence, score: (*draw).logReductions, needs: posterior.NeedProbes,
 		// The score is a point's effect on the whole space, so the kernel must reach beyond its neighbours.
 		family: kernels.Matern52, lengthFactor: 3,
 	},
+	Latin: {name: "latin", batch: (*draw).latin, whole: true},
 }
 
 var selectionNames = selectors.Names(func(s selector) string { return s.name })
@@ -97,7 +102,8 @@ func (d *draw) joint(ctx context.Context, n int) error {
 	}
 	first, undo := len(d.points), d.mark()
 	d.useGrid(d.law.gridSize(first + n - 1)) // one kernel serves the whole batch: that of its last point
-	for i := range n * (1 + d.law.Sweeps) {
+	d.steps = n * (1 + d.law.Sweeps)
+	for i := range d.steps {
 		if i >= n {
 			d.drop(first) // the oldest of the batch, whose successor goes to the end
 		}
@@ -143,17 +149,20 @@ func (d *draw) logDensities(ctx context.Context, points []Point) ([]float64, err
 	if err != nil {
 		return nil, err
 	}
-	scores := density.quality.Log(d.domain.region.Units(coordinates(points)))
+	scores := d.logWeights(density, points)
 	for i, p := range points {
 		scores[i] += math.Log(p.Variance)
-		if p.Candidate >= 0 {
-			scores[i] += d.domain.logWeights[p.Candidate]
-		}
 	}
 	return scores, nil
 }
 
-// reductions returns how much each point would lower Z.
-func (d *draw) reductions(ctx context.Context, points []Point) ([]float64, error) {
-	return d.posterior().Reductions(ctx, coordinates(points))
+// logWeights returns the logarithm of the quality at each point, times its weight if it is a candidate.
+func (d *draw) logWeights(c *density, points []Point) []float64 {
+	logs := c.quality.Log(d.domain.region.Units(coordinates(points)))
+	for i, p := range points {
+		if p.Candidate >= 0 {
+			logs[i] += d.domain.logWeights[p.Candidate]
+		}
+	}
+	return logs
 }

@@ -5,9 +5,11 @@
 package sampler_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -105,14 +107,88 @@ func TestBestOfFindsTheBestCandidate(t *testing.T) {
 					_, scores, _ = holding().Predict(t.Context(), candidates)
 				} else {
 					for i, x := range candidates {
-						scores[i] = -must(holding(x).MeanVariance(t.Context()))
+						_, variances, _ := holding(x).Predict(t.Context(), candidates)
+						scores[i] = -floats.Sum(variances)
 					}
 				}
 				got := must(holding().Draw(t.Context(), 1, &sampler.DrawOptions{Candidates: candidates}))[0].Candidate
-				if got != floats.MaxIdx(scores) {
+				if best := floats.Max(scores); scores[got] < best-0.1*(best-floats.Min(scores)) { // a thousand sites stand for five, unevenly
 					t.Errorf("%v, %v: chose candidate %d with scores %v", sel, k.Family, got, scores)
 				}
 			}
 		}
 	}
+}
+
+func TestMinErrorInABoxIsAsInASessionOnThatBox(t *testing.T) {
+	const designs = 40
+	gap := func(sel sampler.Selection, width float64) (mean float64) {
+		box := &sampler.DrawOptions{Lower: []float64{0, 1 - width}, Upper: []float64{width, 1}}
+		for seed := range uint64(designs) {
+			mean += smallestGap(design(t, designer(space.Cube(2), seed, sel), box, 16)) / width / designs
+		}
+		return mean
+	}
+	mark := 0.9 * gap(sampler.MinError, 1)
+	if got, wrong := gap(sampler.MinError, 0.2), gap(sampler.Sample, 0.2); got < mark || wrong >= mark {
+		t.Errorf("a gap of %v, and of %v for sample, beside a mark of %v", got, wrong, mark)
+	}
+}
+
+func TestWeightsAreFollowedAtLeastAsSampleDoes(t *testing.T) {
+	const width = 0.1
+	centre, cube := []float64{0.3, 0.6}, space.Cube(2)
+	weighted := &sampler.DrawOptions{Candidates: anywhere(cube, 2000)}
+	for _, x := range weighted.Candidates {
+		weighted.Weights = append(weighted.Weights, math.Exp(-math.Pow(floats.Distance(x, centre, 2)/width, 2)/2))
+	}
+	prior := []sampler.Gaussian{{Weight: 1, Mean: centre, Widths: []float64{width}}}
+	distance := func(settings sampler.Settings, opts *sampler.DrawOptions) (mean float64) {
+		for seed := range uint64(8) {
+			for _, x := range design(t, must(sampler.New(cube, seed, settings)), opts, 16) {
+				mean += floats.Distance(x, centre, 2) / 128
+			}
+		}
+		return mean
+	}
+	for name, c := range map[string]struct {
+		settings sampler.Settings
+		opts     *sampler.DrawOptions
+	}{
+		"min-error, candidates": {sampler.Settings{Selection: sampler.MinError}, weighted},
+		"min-error, a prior":    {sampler.Settings{Selection: sampler.MinError, Mixture: prior}, nil},
+		"latin, candidates":     {sampler.Settings{Selection: sampler.Latin}, weighted},
+	} {
+		got, deaf := distance(c.settings, c.opts), distance(sampler.Settings{Selection: c.settings.Selection}, nil)
+		if mark := distance(sampler.Settings{Mixture: c.settings.Mixture}, c.opts); got > mark || deaf <= mark {
+			t.Errorf("%s: %v from the centre, %v without the weights, and %v for sample", name, got, deaf, mark)
+		}
+	}
+}
+
+// The best place for one point does not depend on chance, and among ten levels 64 draws find it.
+func TestFirstLevelOfMinErrorDependsOnTheSeedOnlyWithFewerDraws(t *testing.T) {
+	for bestOf, varies := range map[int]bool{64: false, 2: true} {
+		seen := map[float64]bool{}
+		for seed := range uint64(10) {
+			s := must(sampler.New(spaceOf(everyKind[1]), seed, sampler.Settings{Selection: sampler.MinError, BestOf: bestOf}))
+			seen[design(t, s, nil, 1)[0][0]] = true
+		}
+		if (len(seen) > 1) != varies {
+			t.Errorf("best of %d: got %v", bestOf, seen)
+		}
+	}
+}
+
+func TestAdviceForANarrowWSABIQualityWorks(t *testing.T) {
+	settings := kernel(kernels.SE, 0.1)
+	settings.WSABI = true
+	s := must(sampler.New(space.Cube(10), 1, settings))
+	run(t, s, 50, nil, func(x []float64) float64 { return math.Exp(-floats.Dot(x, x) / 4) })
+	if _, err := s.Draw(t.Context(), 1, nil); !errors.Is(err, sampler.ErrWorkLimit) || !strings.Contains(err.Error(), "lengthen the lengthscales") {
+		t.Fatalf("got %v", err)
+	}
+	settings.Kernel.Lengthscales = []float64{0.2}
+	check(t, s.Update(settings))
+	must(s.Draw(t.Context(), 1, nil))
 }

@@ -43,8 +43,10 @@ func (s *Settings) resolve() error {
 		return field.Errorf("selection", "unknown selection %v", s.Selection)
 	case !engineNames.Has(s.Engine):
 		return field.Errorf("engine", "unknown engine %v", s.Engine)
-	case s.Engine == Surrogate:
-		return field.Errorf("engine", "%v is not a choice: set a goal instead", s.Engine)
+	case s.Engine > InverseCDF:
+		return field.Errorf("engine", "%v is not a choice: it marks the points of a goal or of the selection latin", s.Engine)
+	case s.Selection == Latin && (s.WSABI || len(s.Mixture) > 0):
+		return field.Errorf("selection", "latin covers the space evenly, so it takes no quality")
 	case !goalNames.Has(s.Goal):
 		return field.Errorf("goal", "unknown goal %v", s.Goal)
 	case s.Goal != NoGoal && s.WSABI:
@@ -73,7 +75,7 @@ type Gaussian struct {
 // Engine is a way to draw a point. All engines that Settings may name follow the same law.
 type Engine int
 
-// The engines. Their text forms are "auto", "thinning", "inverse-cdf" and "surrogate".
+// The engines. Their text forms are "auto", "thinning", "inverse-cdf", "surrogate" and "annealing".
 const (
 	// Auto picks the cheaper engine for each point, by a rule that reads no clock.
 	Auto Engine = iota
@@ -84,9 +86,11 @@ const (
 	InverseCDF
 	// Surrogate marks a point that was chosen for a Goal. It is not a setting.
 	Surrogate
+	// Annealing marks a point of a Latin batch. It is not a setting.
+	Annealing
 )
 
-var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate"}
+var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate", "annealing"}
 
 func (e Engine) String() string { return engineNames.Name(e) }
 

@@ -64,3 +64,12 @@ func TestGivenKernelIsNotFitted(t *testing.T) {
 	}
 	wantError(t, failure(r.call("GetSession", `session_id: "s" with_fit: true`)), codes.FailedPrecondition, "UNSUPPORTED")
 }
+
+func TestLatinBatchComesWholeAndWithNoProgressUnasked(t *testing.T) {
+	r := start(t, Config{})
+	r.create("s", cube(2)+`settings {goal: GOAL_MINIMIZE}`)
+	batch, chunks, err := r.stream(&pb.DrawRequest{SessionId: "s", Count: 100}, 0)
+	if err != nil || chunks != 1 || batch[0].GetEngine() != pb.Engine_ENGINE_ANNEALING || r.metric("repel_points_drawn_total") != 100 {
+		t.Errorf("got %v in %d chunks: %v", batch, chunks, err)
+	}
+}

@@ -29,8 +29,8 @@ type metrics struct {
 	rpcs                            *prometheus.HistogramVec
 	errors                          *prometheus.CounterVec
 	streamRequests, commits, fits   prometheus.Histogram
-	pointTimes                      [sampler.Surrogate + 1]prometheus.Observer // by engine
-	points                          [sampler.Surrogate + 1]prometheus.Counter
+	pointTimes                      [sampler.Annealing + 1]prometheus.Observer // by engine
+	points                          [sampler.Annealing + 1]prometheus.Counter
 	proposals, changes              prometheus.Counter
 	streams, storeUp, budgetedBytes prometheus.Gauge
 }
@@ -59,7 +59,7 @@ func newMetrics() *metrics {
 	m.budgetedBytes = f.NewGauge(gauge{Name: "repel_memory_budget_bytes", Help: "The memory budget."})
 
 	// A series that starts at zero shows its first increase.
-	for _, e := range []sampler.Engine{sampler.Thinning, sampler.InverseCDF, sampler.Surrogate} {
+	for _, e := range []sampler.Engine{sampler.Thinning, sampler.InverseCDF, sampler.Surrogate, sampler.Annealing} {
 		m.pointTimes[e], m.points[e] = pointTimes.WithLabelValues(e.String()), points.WithLabelValues(e.String())
 	}
 	for method := range serviceMethods() {

@@ -171,8 +171,10 @@ func (s *service) answer(stream repelv1.SamplerService_StreamDrawsServer, r *rep
 	if r.GetOffset() < 0 || r.GetOffset() > r.GetDraw().GetCount() {
 		return field.Errorf("offset", "must be between 0 and the count, got %d", r.GetOffset())
 	}
-	err = s.sessions.Stream(stream.Context(), name, r.GetDraw(), int(r.GetOffset()), func(c session.Chunk) error {
-		err := stream.Send(&repelv1.StreamDrawsResponse{RequestId: r.GetDraw().GetRequestId(), Points: c.Points, Done: c.Done, Saturated: c.Saturated})
+	err = s.sessions.Stream(stream.Context(), name, r, func(c session.Chunk) error {
+		err := stream.Send(&repelv1.StreamDrawsResponse{
+			RequestId: r.GetDraw().GetRequestId(), Points: c.Points, Done: c.Done, Saturated: c.Saturated, Progress: c.Progress,
+		})
 		if err == nil && !c.Done && s.stopping.Err() != nil {
 			return errShuttingDown
 		}

@@ -26,7 +26,7 @@ func hill(x []float64) float64 { return 90 - 40*(x[0]-0.3)*(x[0]-0.3) - 20*(x[1]
 func TestGoalFromAFile(t *testing.T) {
 	const sample = "sample -n 6 --dim 2 --seed 1 --maximize yield"
 	text := "x1,x2,yield\n0.99,0.01,inf\n0.98,0.02,Failed\n0.5,0.5,NaN\n0.4,0.4,\n"
-	if r := repel(t, sample); r.stderr != "" || r.stdout != output(t, "sample -n 6 --dim 2 --seed 1") {
+	if r := repel(t, sample); r.stderr != "" || r.stdout != output(t, "sample -n 6 --dim 2 --seed 1 --select latin") {
 		t.Errorf("a first design: %+v", r)
 	}
 	if r := repel(t, sample+" --given "+file(t, text)); !strings.Contains(r.stderr, "0 results and 2 failed") || !strings.Contains(r.stderr, "only spread out") {
@@ -169,4 +169,5 @@ func TestASessionGainsAGoalAndASlipIsCorrected(t *testing.T) {
 		t.Errorf("got %+v", r)
 	}
 	refused(t, exitBadInput, "contradicts", "sample -n 0 --minimize y"+at)
+	output(t, "sample -n 0 --select latin"+at) // which is the default under a goal
 }

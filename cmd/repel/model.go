@@ -38,7 +38,7 @@ type lawFlags struct {
 	Constraint repeated `group:"Space" placeholder:"INEQUALITY" help:"A linear limit, such as 'a + 2*b <= 1' or 'a >= b'. Repeatable."`
 
 	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
-	Select  *string  `group:"Drawing" enum:"${selections}" placeholder:"NAME" help:"What a draw is: ${enum}."`
+	Select  *string  `group:"Drawing" enum:"${selections}" placeholder:"NAME" help:"What a draw is: ${enum}. For a first design take latin, as a goal does."`
 	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: ${best_of}."`
 	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point. Default: ${sweeps}."`
 	Engine  *string  `group:"Drawing" enum:"${engines}" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
@@ -68,7 +68,7 @@ func modelVars() kong.Vars {
 	return kong.Vars{
 		"kernels":    choices(enum.Values[kernels.Family]()[1:]), // "default" is what no flag means
 		"selections": choices(enum.Values[sampler.Selection]()),
-		"engines":    choices(enum.Values[sampler.Engine]()[:sampler.Surrogate]), // that one only marks points
+		"engines":    choices(enum.Values[sampler.Engine]()[:sampler.Surrogate]), // the rest only mark points
 		"best_of":    fmt.Sprint(defaults.BestOf),
 		"sweeps":     fmt.Sprint(defaults.Sweeps),
 		"variance":   fmt.Sprint(defaults.Variance),
@@ -186,7 +186,11 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 	wk, hk := w.GetKernel(), h.GetKernel()
 	family := cmp.Or(hk.GetFamily(), have.GetResolvedKernel().GetFamily())
 	base := cmp.Or(hk.GetBase(), have.GetResolvedKernel().GetBase())
-	selection := cmp.Or(h.GetSelection(), repelv1.Selection_SELECTION_SAMPLE)
+	selection := repelv1.Selection_SELECTION_SAMPLE
+	if cmp.Or(h.GetGoal(), w.GetGoal()) != repelv1.Goal_GOAL_UNSPECIFIED && h.GetQuality().GetKind() == nil {
+		selection = repelv1.Selection_SELECTION_LATIN
+	}
+	selection = cmp.Or(h.GetSelection(), selection)
 	variance, bestOf, sweeps := cmp.Or(hk.GetVariance(), defaults.Variance), cmp.Or(h.GetBestOf(), defaults.BestOf), cmp.Or(h.GetSweeps(), defaults.Sweeps)
 	params, constraints := formatParameters(have), formatConstraints(have)
 	lengths := func(k *repelv1.Kernel) []float64 { // 0.2 and 0.2,0.2 say the same

@@ -19,6 +19,7 @@ type progress struct {
 	con   console
 	total int64
 	done  atomic.Int64
+	ahead atomic.Int64 // done, with a share of the batch that the server is drawing whole
 	stop  func()
 
 	mu      sync.Mutex
@@ -66,7 +67,7 @@ func (p *progress) refresh(elapsed time.Duration) {
 	defer p.mu.Unlock()
 	p.flush()
 	if width := terminalWidth(p.con.stderr); width > 0 && elapsed > 500*time.Millisecond {
-		_, _ = io.WriteString(p.con.stderr, bar(p.done.Load(), p.total, elapsed, width))
+		_, _ = io.WriteString(p.con.stderr, bar(max(p.done.Load(), p.ahead.Load()), p.total, elapsed, width))
 		p.shown = true
 	}
 }

@@ -96,6 +96,7 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 	d := &drawing{job: j, request: request, plot: c.Plot, results: results, stream: j.client.NewStream(ctx)}
 	defer d.stream.Close()
 	d.progress = startProgress(j.con, int64(c.Count)*int64(designs))
+	d.stream.OnProgress(func(done float64) { d.progress.ahead.Store(d.progress.done.Load() + int64(done*float64(c.Count))) })
 	d.out = table.NewWriter(d.progress, c.Format, columns)
 	err = d.designs(ctx, designs, c.Repeat != nil)
 	// Points that were drawn are printed even if the rest failed: the session holds them.

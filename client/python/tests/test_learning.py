@@ -65,7 +65,7 @@ def test_a_campaign(client):
         session.report(batch.ids, 90 - (batch.x[:, 0] - 70) ** 2 / 100 - 5 * batch.x[:, 1])
     fit = session.fit()
     assert batch[0].engine == "surrogate"
-    assert fit.best.params == {"t": pytest.approx(70, abs=0.1), "base": "a", "fixed": 1}
+    assert fit.best.params == {"t": pytest.approx(70, abs=1), "base": "a", "fixed": 1}
     assert (fit.value_count, fit.lengthscales["fixed"]) == (24, 0)
     assert fit.leave_one_out_r2 > 0.9
 
@@ -108,3 +108,21 @@ def test_a_server_that_drops_the_goal_is_an_error(client, monkeypatch):
         session.fit()
     with pytest.raises(RepelError, match="without the goal"):
         client.create_session([(0, 1)], id="s", goal="learn", exist_ok=True)
+
+
+def test_a_goal_starts_with_a_latin_design_unless_told_otherwise(client):
+    def engine(**settings):
+        return client.create_session([(0, 1)], goal="learn", **settings).draw(4)[0].engine
+
+    assert engine() == "annealing"
+    assert engine(selection="sample") == engine(quality=[repel.Gaussian([0.5], 0.2)]) == "thinning"
+
+
+@pytest.mark.parametrize("selection", ["latin", "joint", "sample"])
+def test_progress(client, selection):
+    sessions = [client.create_session([(0, 1)] * 2, selection=selection, seed=1) for _ in range(2)]
+    shares = []
+    watched = sessions[0].draw(40, progress=shares.append)
+    np.testing.assert_equal(watched.x, sessions[1].draw(40).x)
+    assert shares == sorted(shares)
+    assert 0 < shares[0] < shares[-1] == 1

@@ -1016,7 +1016,10 @@ type StreamDrawsRequest struct {
 	Draw *DrawRequest `protobuf:"bytes,1,opt,name=draw,proto3" json:"draw,omitempty"`
 	// When resuming: how many points of this request the caller already has.
 	// They are not sent again.
-	Offset        int32 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	Offset int32 `protobuf:"varint,2,opt,name=offset,proto3" json:"offset,omitempty"`
+	// While a batch is being drawn whole, also send a few chunks a second that
+	// have no points, only progress.
+	WithProgress  bool `protobuf:"varint,3,opt,name=with_progress,json=withProgress,proto3" json:"with_progress,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1065,6 +1068,13 @@ func (x *StreamDrawsRequest) GetOffset() int32 {
 	return 0
 }
 
+func (x *StreamDrawsRequest) GetWithProgress() bool {
+	if x != nil {
+		return x.WithProgress
+	}
+	return false
+}
+
 // One chunk of the answer to a StreamDrawsRequest.
 type StreamDrawsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1075,7 +1085,10 @@ type StreamDrawsResponse struct {
 	// Whether this is the request's last chunk.
 	Done bool `protobuf:"varint,3,opt,name=done,proto3" json:"done,omitempty"`
 	// Whether the session is saturated now: see Session.saturated.
-	Saturated     bool `protobuf:"varint,4,opt,name=saturated,proto3" json:"saturated,omitempty"`
+	Saturated bool `protobuf:"varint,4,opt,name=saturated,proto3" json:"saturated,omitempty"`
+	// In a chunk that with_progress asked for: the share of the batch's steps
+	// that are done, from 0 to 1. Its other fields, except request_id, are unset.
+	Progress      *float64 `protobuf:"fixed64,5,opt,name=progress,proto3,oneof" json:"progress,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1136,6 +1149,13 @@ func (x *StreamDrawsResponse) GetSaturated() bool {
 		return x.Saturated
 	}
 	return false
+}
+
+func (x *StreamDrawsResponse) GetProgress() float64 {
+	if x != nil && x.Progress != nil {
+		return *x.Progress
+	}
+	return 0
 }
 
 // The request of AddPoints.
@@ -1906,16 +1926,19 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x06within\"U\n" +
 	"\fDrawResponse\x12'\n" +
 	"\x06points\x18\x01 \x03(\v2\x0f.repel.v1.PointR\x06points\x12\x1c\n" +
-	"\tsaturated\x18\x02 \x01(\bR\tsaturated\"W\n" +
+	"\tsaturated\x18\x02 \x01(\bR\tsaturated\"|\n" +
 	"\x12StreamDrawsRequest\x12)\n" +
 	"\x04draw\x18\x01 \x01(\v2\x15.repel.v1.DrawRequestR\x04draw\x12\x16\n" +
-	"\x06offset\x18\x02 \x01(\x05R\x06offset\"\x8f\x01\n" +
+	"\x06offset\x18\x02 \x01(\x05R\x06offset\x12#\n" +
+	"\rwith_progress\x18\x03 \x01(\bR\fwithProgress\"\xbd\x01\n" +
 	"\x13StreamDrawsResponse\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12'\n" +
 	"\x06points\x18\x02 \x03(\v2\x0f.repel.v1.PointR\x06points\x12\x12\n" +
 	"\x04done\x18\x03 \x01(\bR\x04done\x12\x1c\n" +
-	"\tsaturated\x18\x04 \x01(\bR\tsaturated\"y\n" +
+	"\tsaturated\x18\x04 \x01(\bR\tsaturated\x12\x1f\n" +
+	"\bprogress\x18\x05 \x01(\x01H\x00R\bprogress\x88\x01\x01B\v\n" +
+	"\t_progress\"y\n" +
 	"\x10AddPointsRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12'\n" +
@@ -2122,6 +2145,7 @@ func file_repel_v1_service_proto_init() {
 		(*DrawRequest_Box)(nil),
 		(*DrawRequest_Candidates)(nil),
 	}
+	file_repel_v1_service_proto_msgTypes[15].OneofWrappers = []any{}
 	file_repel_v1_service_proto_msgTypes[27].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

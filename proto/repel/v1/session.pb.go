@@ -172,7 +172,7 @@ func (KernelFamily) EnumDescriptor() ([]byte, []int) {
 type Selection int32
 
 const (
-	// SAMPLE.
+	// LATIN if there is a goal and no quality, and otherwise SAMPLE.
 	Selection_SELECTION_UNSPECIFIED Selection = 0
 	// One point after another, with density proportional to the variance.
 	Selection_SELECTION_SAMPLE Selection = 1
@@ -183,6 +183,9 @@ const (
 	Selection_SELECTION_MAX_VARIANCE Selection = 3
 	// Of best_of draws, the one that lowers the mean variance most.
 	Selection_SELECTION_MIN_ERROR Selection = 4
+	// A batch arranged as a well spread Latin hypercube, which completes the
+	// points held as far as they allow. It takes no quality.
+	Selection_SELECTION_LATIN Selection = 5
 )
 
 // Enum value maps for Selection.
@@ -193,6 +196,7 @@ var (
 		2: "SELECTION_JOINT",
 		3: "SELECTION_MAX_VARIANCE",
 		4: "SELECTION_MIN_ERROR",
+		5: "SELECTION_LATIN",
 	}
 	Selection_value = map[string]int32{
 		"SELECTION_UNSPECIFIED":  0,
@@ -200,6 +204,7 @@ var (
 		"SELECTION_JOINT":        2,
 		"SELECTION_MAX_VARIANCE": 3,
 		"SELECTION_MIN_ERROR":    4,
+		"SELECTION_LATIN":        5,
 	}
 )
 
@@ -244,6 +249,8 @@ const (
 	Engine_ENGINE_INVERSE_CDF Engine = 2
 	// On a point only: it was chosen for the goal, not drawn.
 	Engine_ENGINE_SURROGATE Engine = 3
+	// On a point only: it is part of a LATIN batch.
+	Engine_ENGINE_ANNEALING Engine = 4
 )
 
 // Enum value maps for Engine.
@@ -253,12 +260,14 @@ var (
 		1: "ENGINE_THINNING",
 		2: "ENGINE_INVERSE_CDF",
 		3: "ENGINE_SURROGATE",
+		4: "ENGINE_ANNEALING",
 	}
 	Engine_value = map[string]int32{
 		"ENGINE_UNSPECIFIED": 0,
 		"ENGINE_THINNING":    1,
 		"ENGINE_INVERSE_CDF": 2,
 		"ENGINE_SURROGATE":   3,
+		"ENGINE_ANNEALING":   4,
 	}
 )
 
@@ -1700,18 +1709,20 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x15KERNEL_FAMILY_NYSTROM\x10\b\x12\x19\n" +
 	"\x15KERNEL_FAMILY_FOURIER\x10\t\x12\x1c\n" +
 	"\x18KERNEL_FAMILY_POLYNOMIAL\x10\n" +
-	"*\x86\x01\n" +
+	"*\x9b\x01\n" +
 	"\tSelection\x12\x19\n" +
 	"\x15SELECTION_UNSPECIFIED\x10\x00\x12\x14\n" +
 	"\x10SELECTION_SAMPLE\x10\x01\x12\x13\n" +
 	"\x0fSELECTION_JOINT\x10\x02\x12\x1a\n" +
 	"\x16SELECTION_MAX_VARIANCE\x10\x03\x12\x17\n" +
-	"\x13SELECTION_MIN_ERROR\x10\x04*c\n" +
+	"\x13SELECTION_MIN_ERROR\x10\x04\x12\x13\n" +
+	"\x0fSELECTION_LATIN\x10\x05*y\n" +
 	"\x06Engine\x12\x16\n" +
 	"\x12ENGINE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fENGINE_THINNING\x10\x01\x12\x16\n" +
 	"\x12ENGINE_INVERSE_CDF\x10\x02\x12\x14\n" +
-	"\x10ENGINE_SURROGATE\x10\x03B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
+	"\x10ENGINE_SURROGATE\x10\x03\x12\x14\n" +
+	"\x10ENGINE_ANNEALING\x10\x04B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
 
 var (
 	file_repel_v1_session_proto_rawDescOnce sync.Once

@@ -1,6 +1,7 @@
 package lowrank
 
 import (
+	"context"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -129,6 +130,28 @@ func (m *Model) Reduction(x []float64) float64 {
 		sum += c * c
 	}
 	return sum / o.variance
+}
+
+// Reductions is Reduction at several points, for the mean of V over some sites.
+func (m *Model) Reductions(ctx context.Context, points, sites [][]float64) ([]float64, error) {
+	at, reductions := make([]observation, len(points)), make([]float64, len(points))
+	for i, x := range points {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		at[i] = m.observe(m.root, x)
+	}
+	for _, site := range sites {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		b := m.observe(m.root, site).b
+		for i, o := range at {
+			c := floats.Dot(b, o.b)
+			reductions[i] += c * c / o.variance / float64(len(sites))
+		}
+	}
+	return reductions, nil
 }
 
 // Mean returns the posterior mean given values at some points, whichever have been appended.

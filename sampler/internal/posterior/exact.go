@@ -179,7 +179,7 @@ func (p *Exact) BytesFor(n int, needs Needs) int64 {
 		total += invcdf.BytesFor(n, dim)
 	}
 	if needs&NeedProbes != 0 {
-		total += chol.ProbeBytesFor(probeCount, n, dim)
+		total += SiteBytesFor(n, dim)
 	}
 	return total
 }

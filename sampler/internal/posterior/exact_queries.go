@@ -11,9 +11,6 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
 )
 
-// probeCount fixed points stand for the region in a Probed mean: about a thousand, in whole tiles.
-const probeCount = 86 * vec.Lanes
-
 // Kernel returns the kernel of the Factor.
 func (p *Exact) Kernel() *stationary.Kernel { return p.kernel }
 
@@ -44,8 +41,15 @@ func (p *Exact) MeanVariance(ctx context.Context, accuracy Accuracy) (float64, e
 	return probes.MeanVariance(ctx, f)
 }
 
-// Reductions implements Posterior, for the Probed mean.
-func (p *Exact) Reductions(ctx context.Context, points [][]float64) ([]float64, error) {
+// Reductions implements Posterior. Over the region, it takes the Probed mean.
+func (p *Exact) Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error) {
+	if over != nil {
+		f, err := p.Factor(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return over.probes.Reductions(ctx, f, p.cfg.Region.Units(points))
+	}
 	f, probes, err := p.probed(ctx, Probed)
 	if err != nil {
 		return nil, err
@@ -69,7 +73,7 @@ func (p *Exact) probed(ctx context.Context, accuracy Accuracy) (*chol.Factor, *c
 		if err := p.reserve(ctx, NeedProbes); err != nil {
 			return nil, nil, err
 		}
-		p.probes = chol.NewProbes(p.cfg.Region.Spread(probeCount))
+		p.probes = chol.NewProbes(p.cfg.Region.Spread(SiteCount))
 	}
 	return f, p.probes, nil
 }

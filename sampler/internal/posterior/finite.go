@@ -133,8 +133,15 @@ func (p *finite) Variances(ctx context.Context, points [][]float64) ([]float64, 
 	return p.each(ctx, p.cfg.Region.Units(points), (*lowrank.Model).Variance)
 }
 
-func (p *finite) Reductions(ctx context.Context, points [][]float64) ([]float64, error) {
-	return p.each(ctx, p.cfg.Region.Units(points), (*lowrank.Model).Reduction)
+func (p *finite) Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error) {
+	if over == nil {
+		return p.each(ctx, p.cfg.Region.Units(points), (*lowrank.Model).Reduction)
+	}
+	m, err := p.current(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return m.Reductions(ctx, p.cfg.Region.Units(points), over.units)
 }
 
 func (p *finite) MeanVariance(ctx context.Context, accuracy Accuracy) (float64, error) {

@@ -37,8 +37,9 @@ type Posterior interface {
 	Variances(ctx context.Context, points [][]float64) ([]float64, error)
 	// MeanVariance returns Z, the mean of V over the region.
 	MeanVariance(ctx context.Context, accuracy Accuracy) (float64, error)
-	// Reductions returns, for each point, how much appending it would lower Z.
-	Reductions(ctx context.Context, points [][]float64) ([]float64, error)
+	// Reductions returns, for each point, how much appending it would lower the mean of V
+	// over the sites or, if they are nil, over the region.
+	Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error)
 	// ClosedForm returns the integrals of V over a box of the region, valid until the next edit.
 	// The kernel must factorise or have finite rank, and the region be continuous and unconstrained.
 	ClosedForm(ctx context.Context, box *region.Region) (ClosedForm, error)

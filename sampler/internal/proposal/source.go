@@ -11,6 +11,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/random"
@@ -32,6 +34,9 @@ type Quality struct {
 	Mixture Mixture
 	Mean    *chol.Mean
 }
+
+// Varies reports whether q is other than 1.
+func (q Quality) Varies() bool { return q.Mean != nil || len(q.Mixture) > 0 }
 
 // Log returns log q at points on the unit scale.
 func (q Quality) Log(points [][]float64) []float64 {
@@ -121,6 +126,22 @@ func (s *Source) Point(number uint64) (x []float64, index int) {
 	random.Seek(&p.rng, s.target.Seed, number)
 	s.place(p)
 	return slices.Clone(p.x), p.index
+}
+
+// Weighted returns those of n fixed proposals that are in the region, on the unit scale, with the
+// logarithms of weights that make them follow q.
+func (s *Source) Weighted(n int) (units [][]float64, logWeights []float64) {
+	p := s.newPlacement()
+	random.Seek(&p.rng, 0, 0)
+	for range n {
+		if excess := s.place(p); !math.IsInf(excess, 1) {
+			units, logWeights = append(units, slices.Clone(p.unit)), append(logWeights, -math.Log(excess))
+		}
+	}
+	if s.mean != nil {
+		floats.Add(logWeights, s.target.Log(units))
+	}
+	return units, logWeights
 }
 
 // Plain returns a source that knows of V only that it is at most 1 + s.

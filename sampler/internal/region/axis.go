@@ -147,6 +147,33 @@ func (a *Axis) Pick(s *Span, p float64) float64 {
 	return s.clamp(v)
 }
 
+// Shares is the inverse of Pick. It returns the shares of the measure of s that lie below v, and up to
+// and including it. They differ only for a level.
+func (a *Axis) Shares(s Span, v float64) (below, upTo float64) {
+	switch {
+	case s.Lo == s.Hi:
+		return 0, 1
+	case a.log && a.Discrete():
+		below, upTo = math.Log(max(v, s.Lo)-0.5), math.Log(v+0.5)
+	case a.log:
+		below, upTo = math.Log(v), math.Log(v)
+	case a.Discrete():
+		below, upTo = a.levelOf(v), a.levelOf(v)+1
+	default:
+		below, upTo = v, v
+	}
+	return (below - s.start) / s.width, (upTo - s.start) / s.width
+}
+
+// Levels returns the values in s, whose Count must be finite.
+func (a *Axis) Levels(s Span) []float64 {
+	levels := []float64{s.Lo}
+	for i := 1.0; i < a.Count(s); i++ {
+		levels = append(levels, a.level(a.levelOf(s.Lo)+i))
+	}
+	return levels
+}
+
 // Split cuts s near its middle, and returns the share of its measure on the left. It fails
 // if s is a single value, or too narrow to cut accurately.
 func (a *Axis) Split(s Span) (left, right Span, share float64, ok bool) {

@@ -53,6 +53,13 @@ func (r *Region) newConstraint(sp space.Space, given space.Constraint) constrain
 // Constrained reports whether the space has constraints.
 func (r *Region) Constrained() bool { return len(r.constraints) > 0 }
 
+// Binds reports whether a constraint names axis d.
+func (r *Region) Binds(d int) bool {
+	return slices.ContainsFunc(r.constraints, func(c constraint) bool {
+		return slices.ContainsFunc(c.terms, func(t term) bool { return t.axis == d })
+	})
+}
+
 // Tilted reports whether Sample follows a limit on a sum, so that the region may be a
 // vanishing part of its spans.
 func (r *Region) Tilted() bool { return len(r.groups) > 0 }

@@ -132,6 +132,17 @@ func (r *Region) Corners(spans []Span) (lower, upper []float64) {
 	return lower, upper
 }
 
+// Near reports whether x is within the spans, once each is widened at both ends by margin times its width.
+func (r *Region) Near(x []float64, margin float64) bool {
+	for d, s := range r.Spans {
+		v := r.Axes[d].snap(x[r.Axes[d].Index])
+		if room := margin * (s.Hi - s.Lo); v < s.Lo-room || v > s.Hi+room {
+			return false
+		}
+	}
+	return true
+}
+
 // Key is a hash by which to recognise a point, even if its levels were computed with rounding.
 func (r *Region) Key(x []float64) (key uint64) {
 	for d := range r.Axes {

@@ -46,6 +46,9 @@ func Settings(s *repelv1.Settings) sampler.Settings {
 	for _, g := range s.GetQuality().GetMixture().GetComponents() {
 		out.Mixture = append(out.Mixture, sampler.Gaussian{Weight: g.GetWeight(), Mean: g.GetMean(), Widths: g.GetWidths()})
 	}
+	if s.GetSelection() == repelv1.Selection_SELECTION_UNSPECIFIED && out.Goal != sampler.NoGoal && !out.WSABI && out.Mixture == nil {
+		out.Selection = sampler.Latin
+	}
 	return out
 }
 

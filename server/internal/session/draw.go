@@ -28,6 +28,8 @@ type Chunk struct {
 	Points    []*repelv1.Point
 	Saturated bool
 	Done      bool
+	// Progress is set, and nothing else is, in a chunk that only says how far a batch has come.
+	Progress *float64
 }
 
 // drawing is a request for points, under way.
@@ -36,9 +38,10 @@ type drawing struct {
 	name    Name
 	count   int
 	options sampler.DrawOptions
-	whole   bool        // draw what is missing in one piece, for one reply
-	have    int         // how many points the caller has
-	key     journal.Key // of the session, once the caller has a chunk
+	whole   bool               // draw what is missing in one piece, for one reply
+	have    int                // how many points the caller has
+	key     journal.Key        // of the session, once the caller has a chunk
+	watch   func(done float64) // if not nil, follows a batch that cannot be split
 }
 
 func newDrawing(name Name, r *repelv1.DrawRequest) *drawing {
@@ -61,13 +64,18 @@ func (m *Manager) Draw(ctx context.Context, name Name, r *repelv1.DrawRequest) (
 	return all, nil
 }
 
-// Stream sends the points of r from offset on, each chunk once it is stored. Other calls
+// Stream sends the points that r asks for, each chunk once it is stored. Other calls
 // on the session take their turns between chunks, and while send runs.
-func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.DrawRequest, offset int, send func(Chunk) error) error {
-	d := newDrawing(name, r)
-	d.have = offset
+func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.StreamDrawsRequest, send func(Chunk) error) error {
+	d := newDrawing(name, r.GetDraw())
+	d.have = int(r.GetOffset())
+	progress := reporter{send: send}
+	if r.GetWithProgress() {
+		d.watch = progress.offer
+	}
 	for {
 		c, err := m.next(ctx, d)
+		progress.wait()
 		if err != nil {
 			return err
 		}
@@ -174,7 +182,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 		}
 	}
 
-	points, err := m.compute(ctx, e, n, d.options)
+	points, err := m.compute(ctx, e, n, d)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -190,8 +198,8 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 }
 
 // compute draws n points, once it has its share of the processors and of memory.
-func (m *Manager) compute(ctx context.Context, e *entry, n int, options sampler.DrawOptions) ([]sampler.Point, error) {
-	s := e.state
+func (m *Manager) compute(ctx context.Context, e *entry, n int, d *drawing) ([]sampler.Point, error) {
+	s, options := e.state, d.options
 	cpu := share{cpu: m.cpu, tenant: e.name.Tenant, left: lightWork}
 	defer cpu.end()
 	// The lesser of two paces, since one can be an accident of the machine's load.
@@ -202,12 +210,14 @@ func (m *Manager) compute(ctx context.Context, e *entry, n int, options sampler.
 		return nil, err
 	}
 	var work time.Duration
-	steps := 0
+	watched := d.watch != nil && !s.sampler.CanSplit()
 	options.Progress = func(step sampler.Step) {
 		m.cfg.Stepped(step)
 		work += step.Elapsed
-		steps++
-		if steps != n { // after the last point there is nothing to wait for
+		if watched {
+			d.watch(step.Done)
+		}
+		if step.Done < 1 { // after the last point there is nothing to wait for
 			cpu.spend(ctx, step.Elapsed)
 		}
 	}

@@ -104,7 +104,7 @@ func TestDamageIsNoticedAndCanBeDeleted(t *testing.T) {
 func TestStreamDoesNotCrossIntoASuccessor(t *testing.T) {
 	m, name := newManager(openStore(t, "memory")), Name{Tenant: "lab", ID: "s"}
 	createCube(t, m, name, 2)
-	err := m.Stream(t.Context(), name, &pb.DrawRequest{Count: 100}, 0, func(Chunk) error {
+	err := m.Stream(t.Context(), name, &pb.StreamDrawsRequest{Draw: &pb.DrawRequest{Count: 100}}, func(Chunk) error {
 		check(t, m.Delete(t.Context(), name, &pb.DeleteSessionRequest{}))
 		createCube(t, m, name, 2)
 		return nil

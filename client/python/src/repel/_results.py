@@ -25,7 +25,8 @@ class Point:
         x: Its coordinates in the order of the space; for a category, the index.
         value: The result reported for it, if any. A failed point has none.
         variance: The posterior variance here just before it was drawn. 0 if it was added.
-        engine: "thinning", "inverse-cdf", or "surrogate" if a goal chose it. None if it was added.
+        engine: "thinning", "inverse-cdf", "annealing" in a Latin design, or "surrogate" if a goal
+            chose it. None if it was added.
         candidate_index: Its row among the candidates, if it was chosen from some.
         failed: Whether its result was NaN or infinite.
         in_box: Whether it was drawn in a box smaller than the space.

@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 import uuid
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Literal
 
@@ -100,11 +100,13 @@ class Session:
         candidates: PointsLike | None = None,
         weights: ArrayLike | None = None,
         request_id: str | None = None,
+        progress: Callable[[float], object] | None = None,
     ) -> Points:
         """Draws the next points.
 
-        Up to 3 MiB of points are drawn all or none. More are streamed: if that fails part-way
-        the session keeps what was drawn, and a repeat with the error's request_id completes it.
+        Up to 3 MiB of points are drawn all or none. More are streamed, as are any under progress.
+        If that fails part-way the session keeps what was drawn, and a repeat with the error's
+        request_id completes it.
 
         Args:
             count: How many.
@@ -112,12 +114,13 @@ class Session:
             candidates: Points to choose among, in proportion to weight times density.
             weights: One per candidate, such as acquisition scores. Equal by default.
             request_id: Makes the call safe to repeat.
+            progress: Is called now and then with the share of the work that is done.
         """
         request = self._draw_request(count, box, candidates, weights, request_id)
-        if count * self._point_bytes <= _REPLY_BYTES:
+        if count * self._point_bytes <= _REPLY_BYTES and progress is None:
             reply = self._transport.call(lambda s: s.Draw, request, self.id)
             return Points(self.space, reply.points, reply.saturated)
-        chunks = list(self._chunks(request))
+        chunks = list(self._chunks(request, progress))
         return Points(self.space, (p for c in chunks for p in c.points), chunks[-1].saturated)
 
     def stream(
@@ -273,18 +276,25 @@ class Session:
                 request.candidates.weights.extend(to_vector(weights, "candidates.weights"))
         return request
 
-    def _chunks(self, draw: api.DrawRequest) -> Generator[api.StreamDrawsResponse, None, None]:
+    def _chunks(
+        self, draw: api.DrawRequest, progress: Callable[[float], object] | None = None
+    ) -> Generator[api.StreamDrawsResponse, None, None]:
         attempts = Attempts(self._transport, self.id, draw.request_id)
         received = 0
         while True:
+            watch = progress is not None
             call = attempts.stub().StreamDraws(
-                iter([api.StreamDrawsRequest(draw=draw, offset=received)]),
+                iter([api.StreamDrawsRequest(draw=draw, offset=received, with_progress=watch)]),
                 timeout=attempts.time_left(),
                 metadata=self._transport.metadata(),
             )
             try:
                 for chunk in call:
                     received += len(chunk.points)
+                    if progress is not None:
+                        progress(chunk.progress or received / max(draw.count, 1))
+                    if chunk.HasField("progress"):
+                        continue
                     attempts.progressed()
                     yield chunk
                     if chunk.done:

@@ -74,7 +74,7 @@ class Settings(TypedDict, total=False):
     Attributes:
         kernel: The covariance function, or just its family.
         noise: The variance of the observation noise, in the units of kernel.variance.
-        selection: What a draw is. The default is "sample".
+        selection: What a draw is. The default is "sample", or "latin" with a goal and no quality.
         best_of: For "max-variance" and "min-error": the draws that compete for each point.
         sweeps: For "joint": how many times each point of a batch is redrawn.
         engine: How points are drawn. The law is the same for all.
@@ -85,7 +85,7 @@ class Settings(TypedDict, total=False):
 
     kernel: Kernel | Family | None
     noise: float | None
-    selection: Literal["sample", "joint", "max-variance", "min-error"] | None
+    selection: Literal["sample", "joint", "max-variance", "min-error", "latin"] | None
     best_of: int | None
     sweeps: int | None
     engine: Literal["auto", "thinning", "inverse-cdf"] | None

@@ -62,7 +62,7 @@ class RepelSampler(BaseSampler):
         optimize: Whether to seek the best value, in the study's direction.
         forget_failed: Whether to act as if failed trials had never run. Pass True only if
             failures have nothing to do with the parameters, or trials keep going back there.
-        **settings: See repel.Settings. The default selection here is "min-error".
+        **settings: See repel.Settings. Without a goal, the default selection here is "min-error".
     """
 
     def __init__(
@@ -77,7 +77,6 @@ class RepelSampler(BaseSampler):
         **settings: Unpack[Settings],
     ) -> None:
         check_keywords(settings)
-        settings.setdefault("selection", "min-error")
         self._client = client or Client()
         self._search_space = None if search_space is None else dict(search_space)
         self._constraints = tuple(constraints)
@@ -164,6 +163,8 @@ class RepelSampler(BaseSampler):
         elif self._optimize:
             lowest = study.direction == StudyDirection.MINIMIZE
             settings["goal"] = "minimize" if lowest else "maximize"
+        if not settings.get("goal"):
+            settings.setdefault("selection", "min-error")
         return settings
 
     def _open(

@@ -521,9 +521,14 @@ class StreamDrawsRequest(google.protobuf.message.Message):
 
     DRAW_FIELD_NUMBER: builtins.int
     OFFSET_FIELD_NUMBER: builtins.int
+    WITH_PROGRESS_FIELD_NUMBER: builtins.int
     offset: builtins.int
     """When resuming: how many points of this request the caller already has.
     They are not sent again.
+    """
+    with_progress: builtins.bool
+    """While a batch is being drawn whole, also send a few chunks a second that
+    have no points, only progress.
     """
     @property
     def draw(self) -> global___DrawRequest:
@@ -534,9 +539,10 @@ class StreamDrawsRequest(google.protobuf.message.Message):
         *,
         draw: global___DrawRequest | None = ...,
         offset: builtins.int = ...,
+        with_progress: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["draw", b"draw"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["draw", b"draw", "offset", b"offset"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["draw", b"draw", "offset", b"offset", "with_progress", b"with_progress"]) -> None: ...
 
 global___StreamDrawsRequest = StreamDrawsRequest
 
@@ -550,12 +556,17 @@ class StreamDrawsResponse(google.protobuf.message.Message):
     POINTS_FIELD_NUMBER: builtins.int
     DONE_FIELD_NUMBER: builtins.int
     SATURATED_FIELD_NUMBER: builtins.int
+    PROGRESS_FIELD_NUMBER: builtins.int
     request_id: builtins.str
     """The request that this chunk answers."""
     done: builtins.bool
     """Whether this is the request's last chunk."""
     saturated: builtins.bool
     """Whether the session is saturated now: see Session.saturated."""
+    progress: builtins.float
+    """In a chunk that with_progress asked for: the share of the batch's steps
+    that are done, from 0 to 1. Its other fields, except request_id, are unset.
+    """
     @property
     def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Point]:
         """The next points of that request."""
@@ -567,8 +578,11 @@ class StreamDrawsResponse(google.protobuf.message.Message):
         points: collections.abc.Iterable[repel.v1.session_pb2.Point] | None = ...,
         done: builtins.bool = ...,
         saturated: builtins.bool = ...,
+        progress: builtins.float | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["done", b"done", "points", b"points", "request_id", b"request_id", "saturated", b"saturated"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_progress", b"_progress", "progress", b"progress"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_progress", b"_progress", "done", b"done", "points", b"points", "progress", b"progress", "request_id", b"request_id", "saturated", b"saturated"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_progress", b"_progress"]) -> typing.Literal["progress"] | None: ...
 
 global___StreamDrawsResponse = StreamDrawsResponse
 

@@ -116,7 +116,7 @@ class _Selection:
 class _SelectionEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTypeWrapper[_Selection.ValueType], builtins.type):
     DESCRIPTOR: google.protobuf.descriptor.EnumDescriptor
     SELECTION_UNSPECIFIED: _Selection.ValueType  # 0
-    """SAMPLE."""
+    """LATIN if there is a goal and no quality, and otherwise SAMPLE."""
     SELECTION_SAMPLE: _Selection.ValueType  # 1
     """One point after another, with density proportional to the variance."""
     SELECTION_JOINT: _Selection.ValueType  # 2
@@ -127,12 +127,16 @@ class _SelectionEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._Enum
     """Of best_of draws, the one of highest density."""
     SELECTION_MIN_ERROR: _Selection.ValueType  # 4
     """Of best_of draws, the one that lowers the mean variance most."""
+    SELECTION_LATIN: _Selection.ValueType  # 5
+    """A batch arranged as a well spread Latin hypercube, which completes the
+    points held as far as they allow. It takes no quality.
+    """
 
 class Selection(_Selection, metaclass=_SelectionEnumTypeWrapper):
     """What a draw is."""
 
 SELECTION_UNSPECIFIED: Selection.ValueType  # 0
-"""SAMPLE."""
+"""LATIN if there is a goal and no quality, and otherwise SAMPLE."""
 SELECTION_SAMPLE: Selection.ValueType  # 1
 """One point after another, with density proportional to the variance."""
 SELECTION_JOINT: Selection.ValueType  # 2
@@ -143,6 +147,10 @@ SELECTION_MAX_VARIANCE: Selection.ValueType  # 3
 """Of best_of draws, the one of highest density."""
 SELECTION_MIN_ERROR: Selection.ValueType  # 4
 """Of best_of draws, the one that lowers the mean variance most."""
+SELECTION_LATIN: Selection.ValueType  # 5
+"""A batch arranged as a well spread Latin hypercube, which completes the
+points held as far as they allow. It takes no quality.
+"""
 global___Selection = Selection
 
 class _Engine:
@@ -163,6 +171,8 @@ class _EngineEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTyp
     """
     ENGINE_SURROGATE: _Engine.ValueType  # 3
     """On a point only: it was chosen for the goal, not drawn."""
+    ENGINE_ANNEALING: _Engine.ValueType  # 4
+    """On a point only: it is part of a LATIN batch."""
 
 class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
     """The ways to draw a point."""
@@ -179,6 +189,8 @@ factorises, continuous parameters, no constraints and no quality.
 """
 ENGINE_SURROGATE: Engine.ValueType  # 3
 """On a point only: it was chosen for the goal, not drawn."""
+ENGINE_ANNEALING: Engine.ValueType  # 4
+"""On a point only: it is part of a LATIN batch."""
 global___Engine = Engine
 
 @typing.final

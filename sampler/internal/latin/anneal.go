@@ -1,0 +1,263 @@
+package latin
+
+import (
+	"context"
+	"math"
+	"slices"
+)
+
+// An annealer tries moves on a design. It takes those that lower the energy and, ever more seldom, some that raise it.
+type annealer struct {
+	*design
+	energy
+	drafts  [2]row
+	moved   [2][]float64
+	tiedTo  []int   // the tied axes
+	cooling float64 // falls from 1 to 0
+	// A move's rise in energy is judged against that of the recent moves of its kind, so no temperature needs tuning.
+	smallMoves, replacements median
+}
+
+// A median follows that of the positive numbers that it is shown.
+type median float64
+
+func (m *median) see(x float64) {
+	const rate = 1.02
+	switch {
+	case !(x > 0):
+	case *m == 0:
+		*m = median(x)
+	case median(x) > *m:
+		*m *= rate
+	default:
+		*m /= rate
+	}
+}
+
+// effort returns how many moves to try for each coordinate of the batch. A move costs one term for each of all the points.
+func effort(coordinates, all int) int {
+	const fewest, most, terms = 4, 80, 4e8 // that many terms take a few seconds
+	return int(min(max(terms/float64(coordinates)/float64(all), fewest), most))
+}
+
+func (a *annealer) run(ctx context.Context) error {
+	axes, all := len(a.Region.Axes), a.Size+len(a.Held)
+	// Each pass deals the points into new blocks.
+	const perPass = 16
+	perCoordinate := effort(a.Size*axes, all)
+	passes, blocks := max(perCoordinate/perPass, 1), (a.Size+blockSize-1)/blockSize
+	rows := make([]row, min(a.Size, blockSize))
+	for i := range rows {
+		rows[i] = newRow(all)
+	}
+	for pass := range passes {
+		a.shuffle()
+		for block := range blocks {
+			a.first = block * a.Size / blocks
+			a.rows = rows[:(block+1)*a.Size/blocks-a.first]
+			for i := range a.rows {
+				if err := ctx.Err(); err != nil {
+					return err
+				}
+				a.fill(&a.rows[i], a.first+i)
+			}
+			for i := range a.rows {
+				done := pass*a.Size + a.first + i
+				a.cooling = 1 - float64(done+1)/float64(passes*a.Size)
+				if err := a.try(ctx, axes*perCoordinate/passes); err != nil {
+					return err
+				}
+				if (done+1)%passes == 0 {
+					a.Progress()
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (d *design) newAnnealer() *annealer {
+	r, all := d.Region, slices.Concat(d.points, d.inside, d.outside)
+	a := &annealer{design: d, drafts: [2]row{newRow(len(all)), newRow(len(all))}, moved: [2][]float64{r.NewPoint(), r.NewPoint()}}
+	a.gamma, a.counted = weight(len(r.Axes)), d.Size+len(d.inside)
+	for axis, ax := range r.Axes {
+		coordinates := make([]coordinate, len(all))
+		for i, x := range all {
+			coordinates[i] = d.coordinate(axis, x[ax.Index])
+		}
+		categories := 0
+		if ax.Categorical {
+			categories = len(d.strata[axis].list)
+		}
+		a.axes, a.categories = append(a.axes, coordinates), append(a.categories, float64(categories))
+		if d.tied[axis] {
+			a.tiedTo = append(a.tiedTo, axis)
+		}
+	}
+	a.calibrate(min(d.Size, 32))
+	return a
+}
+
+func (a *annealer) shuffle() {
+	a.rng.Shuffle(a.Size, func(i, j int) {
+		a.points[i], a.points[j] = a.points[j], a.points[i]
+		for _, axis := range a.axes {
+			axis[i], axis[j] = axis[j], axis[i]
+		}
+	})
+}
+
+func (a *annealer) anyPoint() int { return a.first + a.rng.IntN(len(a.rows)) }
+
+// try tries so many moves in the block.
+func (a *annealer) try(ctx context.Context, moves int) error {
+	for move := range moves {
+		if move%64 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		i, axis := a.anyPoint(), a.rng.IntN(len(a.axes))
+		switch {
+		case a.tied[axis]:
+			// A replacement costs a move for each tied axis.
+			if a.rng.IntN(len(a.tiedTo)) < 4 {
+				a.replace(i)
+			}
+		case (len(a.rows) == 1 || a.rng.IntN(4) == 0) && a.shift(i, axis):
+		default:
+			a.swap(i, axis)
+		}
+	}
+	return nil
+}
+
+// accepts decides on a move that would raise the energy by rise, where typical is usual.
+func (a *annealer) accepts(rise float64, typical median) bool {
+	const heat = 0.1
+	return rise < 0 || rise < heat*a.cooling*float64(typical)*a.rng.ExpFloat64()
+}
+
+// with returns point i with another value on one axis, in the scratch space of a draft.
+func (a *annealer) with(draft, i, axis int, v float64) []float64 {
+	x := a.moved[draft]
+	copy(x, a.points[i])
+	x[a.Region.Axes[axis].Index] = v
+	return x
+}
+
+func (a *annealer) free(x []float64) bool { return !a.taken[a.Region.Key(x)] }
+
+// swap exchanges the values of point i and another on one axis, which keeps every stratum as full as it is.
+func (a *annealer) swap(i, axis int) {
+	const partners = 6 // it takes the nearest of them, since short moves succeed more often
+	coordinates, j, nearest := a.axes[axis], i, math.Inf(1)
+	for range partners {
+		k := a.anyPoint()
+		if gap := a.square(axis, coordinates[i].place, coordinates[k].place); gap > 0 && gap < nearest {
+			j, nearest = k, gap
+		}
+	}
+	index := a.Region.Axes[axis].Index
+	x, y := a.with(0, i, axis, a.points[j][index]), a.with(1, j, axis, a.points[i][index])
+	if i == j || !a.Region.Feasible(x) || !a.Region.Feasible(y) {
+		return
+	}
+	first, second := &a.drafts[0], &a.drafts[1]
+	a.move(first, a.row(i), axis, coordinates[i], coordinates[j])
+	a.keep(first, a.row(i), j)
+	a.move(second, a.row(j), axis, coordinates[j], coordinates[i])
+	a.keep(second, a.row(j), i)
+	rise := a.rise(i, first) + a.rise(j, second)
+	a.smallMoves.see(rise)
+	if a.accepts(rise, a.smallMoves) && a.free(x) && a.free(y) {
+		a.put(i, x)
+		a.put(j, y)
+		coordinates[i], coordinates[j] = coordinates[j], coordinates[i]
+		a.commit(i, first)
+		a.commit(j, second)
+	}
+}
+
+// shift moves point i along one axis to a stratum that leaves the axis as balanced, or more so.
+// It reports whether it found such a stratum to try.
+func (a *annealer) shift(i, axis int) bool {
+	s := &a.strata[axis]
+	from := s.of(a.points[i][a.Region.Axes[axis].Index])
+	to := from
+	for tries := 0; to == from || cost(from, to) > tie; tries++ {
+		if tries == 8 {
+			return false
+		}
+		to = &s.list[a.rng.IntN(len(s.list))]
+	}
+	x, c := a.with(0, i, axis, to.value), a.coordinate(axis, to.value)
+	if !a.Region.Feasible(x) || !a.free(x) {
+		return false
+	}
+	a.move(&a.drafts[0], a.row(i), axis, a.axes[axis][i], c)
+	rise := a.rise(i, &a.drafts[0])
+	a.smallMoves.see(rise)
+	if cost(from, to) < -tie || a.accepts(rise, a.smallMoves) {
+		a.settle(i, x, axis)
+	}
+	return true
+}
+
+// replace gives point i the values of a point of the pool on all the tied axes. That seldom keeps the
+// strata as they are, so here balance has a price, which rises as the design cools.
+func (a *annealer) replace(i int) {
+	x, imbalance := a.moved[0], math.Inf(1)
+	other := a.moved[1]
+	copy(other, a.points[i])
+	// Early on any offer is tried. Later it is the best balanced of many.
+	const offers = 16
+	for range 1 + int(offers*(1-a.cooling)) {
+		offer := a.pool[a.rng.IntN(len(a.pool))]
+		for _, axis := range a.tiedTo {
+			index := a.Region.Axes[axis].Index
+			other[index] = offer[index]
+		}
+		if c := a.imbalance(a.points[i], other); c < imbalance && a.free(other) {
+			imbalance = c
+			copy(x, other)
+		}
+	}
+	if math.IsInf(imbalance, 1) {
+		return
+	}
+	src := a.row(i)
+	for _, axis := range a.tiedTo {
+		a.move(&a.drafts[0], src, axis, a.axes[axis][i], a.coordinate(axis, x[a.Region.Axes[axis].Index]))
+		src = &a.drafts[0]
+	}
+	rise := a.rise(i, src)
+	a.replacements.see(rise)
+	if a.accepts(rise+imbalance*(1-a.cooling)*float64(a.replacements), a.replacements) {
+		a.settle(i, x, a.tiedTo...)
+	}
+}
+
+// imbalance returns the price of moving a point along the tied axes, in typical rises of the energy.
+func (a *annealer) imbalance(from, to []float64) (price float64) {
+	// To miss a level is far worse than to miss one of many thin intervals.
+	const ofLevels, ofIntervals = 30, 0.1
+	for _, axis := range a.tiedTo {
+		s, index, rate := &a.strata[axis], a.Region.Axes[axis].Index, ofIntervals
+		if s.byLevels {
+			rate = ofLevels
+		}
+		price += rate * cost(s.of(from[index]), s.of(to[index]))
+	}
+	return price
+}
+
+// settle moves point i to x, which differs on the given axes, and whose row is in the first draft.
+func (a *annealer) settle(i int, x []float64, axes ...int) {
+	for _, axis := range axes {
+		s, index := &a.strata[axis], a.Region.Axes[axis].Index
+		s.of(a.points[i][index]).room++
+		s.of(x[index]).room--
+		a.axes[axis][i] = a.coordinate(axis, x[index])
+	}
+	a.put(i, x)
+	a.commit(i, &a.drafts[0])
+}

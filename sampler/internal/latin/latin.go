@@ -1,0 +1,236 @@
+// Package latin arranges a batch as a Latin hypercube that is well spread.
+//
+// Each axis is cut into strata of equal measure, as many as there will be points, and the batch
+// takes the emptiest. Simulated annealing then lowers an energy by moves that keep that balance.
+//
+// Under constraints, or among candidates, an axis's measure is that of the points on offer. Equal
+// intervals would not do: under a + b ≤ 1 they would force every point onto the edge a + b = 1.
+package latin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/list"
+	"github.com/repel-dpp/repel/sampler/internal/region"
+)
+
+// Batch describes the points to find.
+type Batch struct {
+	Region *region.Region // with at least one axis
+	Size   int
+	// Held are the earlier points. All repel, and those within the region's spans count in the strata.
+	Held [][]float64
+	// Candidates, if not nil, are the only points to choose from. They are distinct, none is held,
+	// and there are at least Size.
+	Candidates [][]float64
+	Source     *rand.PCG
+	// Progress is called Size times, evenly over the work.
+	Progress func()
+}
+
+// ErrNoRoom says that too few free points were found.
+var ErrNoRoom = errors.New("too few free points were found in the region")
+
+const (
+	// blockSize points may move at a time.
+	blockSize = 128
+	// poolSize is the least number of points from which to learn the marginals of a constrained region.
+	poolSize = 4096
+)
+
+// Bytes bounds the memory of Arrange.
+func (b *Batch) Bytes() int64 {
+	all, axes := int64(b.Size+len(b.Held)), int64(len(b.Region.Axes))
+	drawn, pool, strata := int64(b.Size), int64(len(b.Candidates)), int64(0)
+	if b.Candidates == nil && b.Region.Constrained() {
+		pool = int64(b.poolSize())
+		drawn += pool
+	}
+	for d, a := range b.Region.Axes {
+		if a.Categorical {
+			strata += int64(a.Count(b.Region.Spans[d]))
+		}
+	}
+	strata += all * axes
+	rows := int64(min(b.Size, blockSize) + 3)
+	return 16*all*(rows+axes) + 64*strata + drawn*int64(8*b.Region.Parameters()+96) + 16*pool*(axes+1) + 96*all
+}
+
+func (b *Batch) poolSize() int { return max(poolSize, 2*(b.Size+len(b.Held))) }
+
+// A design is a Batch being arranged.
+type design struct {
+	*Batch
+	rng    *rand.Rand
+	points [][]float64
+	taken  map[uint64]bool // the keys of these points and of those held
+	// inside and outside divide the held points by the region's spans.
+	inside, outside [][]float64
+	strata          []strata
+	// The tied axes cannot move alone. They take their values together, from a point of the pool.
+	tied []bool
+	pool [][]float64
+}
+
+// Arrange returns the points. They are distinct, and none is held.
+func (b *Batch) Arrange(ctx context.Context) ([][]float64, error) {
+	d := b.newDesign()
+	if err := d.start(ctx); err != nil {
+		return nil, err
+	}
+	if err := d.newAnnealer().run(ctx); err != nil {
+		return nil, err
+	}
+	return d.points, nil
+}
+
+func (b *Batch) newDesign() *design {
+	d := &design{Batch: b, rng: rand.New(b.Source), taken: map[uint64]bool{}, tied: make([]bool, len(b.Region.Axes))}
+	for _, x := range b.Held {
+		d.taken[b.Region.Key(x)] = true
+		if b.Region.Near(x, 0) {
+			d.inside = append(d.inside, x)
+		} else {
+			d.outside = append(d.outside, x)
+		}
+	}
+	return d
+}
+
+// start makes a design that is balanced but otherwise random.
+func (d *design) start(ctx context.Context) error {
+	if err := d.scatter(ctx); err != nil {
+		return err
+	}
+	for axis := range d.Region.Axes {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		d.stratify(axis)
+	}
+	return nil
+}
+
+// scatter finds the pool, the tied axes, and random points to begin with.
+func (d *design) scatter(ctx context.Context) error {
+	r := d.Region
+	if d.Candidates != nil {
+		d.pool, d.tied = d.Candidates, slices.Repeat([]bool{true}, len(r.Axes))
+		for _, i := range d.rng.Perm(len(d.pool))[:d.Size] {
+			d.add(d.pool[i])
+		}
+		return nil
+	}
+	// In a thin region the pool stays smaller, and in a full one a free point is rare.
+	patience := 1 << 24 / (4 + len(r.Axes))
+	x := r.NewPoint()
+	for tries, misses := 0, 0; len(d.points) < d.Size || r.Constrained() && len(d.pool) < d.poolSize() && tries < patience; tries++ {
+		misses++
+		if tries%1024 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if misses > 4*patience {
+			return ErrNoRoom
+		}
+		if !r.Sample(d.Source, x) {
+			continue
+		}
+		if r.Constrained() && len(d.pool) < d.poolSize() {
+			d.pool = append(d.pool, slices.Clone(x))
+		}
+		if len(d.points) < d.Size && !d.taken[r.Key(x)] {
+			d.add(x)
+			misses = 0
+		}
+	}
+	if r.Constrained() && d.tight() {
+		for axis := range r.Axes {
+			d.tied[axis] = r.Binds(axis)
+		}
+	}
+	return nil
+}
+
+func (d *design) add(x []float64) {
+	d.points, d.taken[d.Region.Key(x)] = append(d.points, slices.Clone(x)), true
+}
+
+// tight reports whether some axis can seldom change alone without breaking a constraint, as in a mixture.
+func (d *design) tight() bool {
+	const tries, fewest = 64, 8
+	for _, a := range d.Region.Axes {
+		kept := 0
+		for range tries {
+			x := slices.Clone(d.pool[d.rng.IntN(len(d.pool))])
+			x[a.Index] = d.pool[d.rng.IntN(len(d.pool))][a.Index]
+			if d.Region.Feasible(x) {
+				kept++
+			}
+		}
+		if kept < fewest {
+			return true
+		}
+	}
+	return false
+}
+
+func (d *design) marginal(axis int) marginal {
+	a := &d.Region.Axes[axis]
+	if d.Candidates == nil && !d.Region.Binds(axis) {
+		return uniform{a, d.Region.Spans[axis]}
+	}
+	values := list.Map(d.pool, func(x []float64) float64 { return x[a.Index] })
+	slices.Sort(values)
+	if a.Categorical {
+		values = slices.Compact(values) // a rare category is owed as many points as a common one
+	}
+	return sampled(values)
+}
+
+// stratify divides an axis, and moves the points along it to the emptiest strata where they may go.
+// They keep their order, so the moves are short and seldom break a constraint.
+func (d *design) stratify(axis int) {
+	a := &d.Region.Axes[axis]
+	s := newStrata(d.marginal(axis), a.Categorical, d.Size+len(d.inside), d.rng)
+	for _, x := range d.inside {
+		s.of(x[a.Index]).room--
+	}
+	if !d.tied[axis] {
+		order := make([]int, d.Size)
+		floats.ArgsortStable(list.Map(d.points, func(x []float64) float64 { return x[a.Index] }), order)
+		x := d.Region.NewPoint()
+		for rank, v := range s.emptiest(d.Size, d.rng) {
+			copy(x, d.points[order[rank]])
+			x[a.Index] = v
+			if d.Region.Feasible(x) && !d.taken[d.Region.Key(x)] {
+				d.put(order[rank], x)
+			}
+		}
+	}
+	for _, x := range d.points {
+		s.of(x[a.Index]).room--
+	}
+	d.strata = append(d.strata, s)
+}
+
+// put makes point i a copy of x.
+func (d *design) put(i int, x []float64) {
+	delete(d.taken, d.Region.Key(d.points[i]))
+	copy(d.points[i], x)
+	d.taken[d.Region.Key(x)] = true
+}
+
+// coordinate returns value v of an axis as the energy sees it.
+func (d *design) coordinate(axis int, v float64) coordinate {
+	a, span := &d.Region.Axes[axis], d.Region.Spans[axis]
+	if a.Categorical {
+		return coordinate{v, v}
+	}
+	return coordinate{d.strata[axis].share(v), (a.Unit(v) - a.Unit(span.Lo)) / cmp.Or(a.Unit(span.Hi)-a.Unit(span.Lo), 1)}
+}

@@ -1,0 +1,86 @@
+package sampler
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/latin"
+)
+
+// latin arranges n points as a whole, and then holds them.
+func (d *draw) latin(ctx context.Context, n int) error {
+	r := d.domain.region
+	if n == 0 || len(r.Axes) == 0 {
+		return d.sequence(ctx, n)
+	}
+	d.steps = 2 * n
+	began := time.Now()
+	b := latin.Batch{Region: r, Size: n, Held: coordinates(d.points), Source: d.nextRandom()}
+	b.Progress = func() {
+		d.report(Step{Engine: Annealing, Elapsed: time.Since(began)})
+		began = time.Now()
+	}
+	var indices map[uint64]int
+	if d.domain.candidates || r.Thin && d.domain.enumerate() {
+		b.Candidates, indices = d.shortlist(n, rand.New(b.Source))
+	}
+	if err := d.reserve(ctx, b.Bytes()); err != nil {
+		return err
+	}
+	points, err := b.Arrange(ctx)
+	if errors.Is(err, latin.ErrNoRoom) {
+		return fmt.Errorf("%w: %w: widen the ranges or the constraints", ErrWorkLimit, err)
+	}
+	if err != nil {
+		return err
+	}
+	for _, x := range points {
+		p := Point{Coordinates: x, Engine: Annealing, Candidate: -1}
+		if d.domain.candidates {
+			p.Candidate = indices[r.Key(x)]
+		}
+		if err := d.step(ctx, func() (pick, error) { return d.withVariance(ctx, p) }, d.admit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// shortlist returns the distinct free points of the domain's list from which n are to be chosen, and their
+// indices by key. If the weights differ, they are those that several times n draws by weight would find.
+func (d *draw) shortlist(n int, rng *rand.Rand) (points [][]float64, indices map[uint64]int) {
+	const draws = 8
+	// Each point turns up after a wait that is shorter the more it weighs.
+	var free []int
+	var logWeights, logWaits []float64
+	for i, x := range d.domain.list {
+		if w := d.domain.logWeights[i]; !math.IsInf(w, -1) && !d.holds(x) {
+			free, logWeights, logWaits = append(free, i), append(logWeights, w), append(logWaits, math.Log(rng.ExpFloat64())-w)
+		}
+	}
+	limit := math.Inf(1)
+	if slices.Min(logWeights) < slices.Max(logWeights) {
+		limit = math.Log(float64(draws*n)) - floats.LogSumExp(logWeights)
+	}
+	order := make([]int, len(free))
+	floats.ArgsortStable(logWaits, order)
+	indices = map[uint64]int{}
+	for rank, k := range order {
+		if logWaits[rank] > limit && len(points) >= n {
+			break
+		}
+		x := d.domain.list[free[k]]
+		key := d.domain.region.Key(x)
+		if _, repeated := indices[key]; !repeated {
+			points, indices[key] = append(points, x), free[k]
+		}
+	}
+	return points, indices
+}

@@ -1,0 +1,116 @@
+package sampler
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/random"
+)
+
+// logReductions scores points for MinError: by how much each would lower the mean of V over the draw's own
+// domain, weighted as the draw is. That alone follows the weights only about as closely as Sample does, since one
+// point serves all its neighbourhood. A small power of the point's own weight makes it closer.
+func (d *draw) logReductions(ctx context.Context, points []Point) ([]float64, error) {
+	const power = 0.125
+	density, err := d.density(ctx)
+	if err != nil {
+		return nil, err
+	}
+	scorer, err := d.scorer(ctx, density)
+	if err != nil {
+		return nil, err
+	}
+	if density.sites == nil && (d.domain.partial || d.domain.candidates || density.quality.Varies()) {
+		if err := d.reserve(ctx, posterior.SiteBytesFor(d.finalLen, len(d.domain.region.Axes))); err != nil {
+			return nil, err
+		}
+		density.sites = posterior.NewSites(d.sites(density))
+	}
+	reductions, err := scorer.Reductions(ctx, coordinates(points), density.sites)
+	if err != nil {
+		return nil, err
+	}
+	scores := d.logWeights(density, points)
+	for i, reduction := range reductions {
+		scores[i] = power*scores[i] + math.Log(max(reduction, math.SmallestNonzeroFloat64))
+	}
+	return scores, nil
+}
+
+// A zoom is a posterior whose default lengthscale suits a small box, and not the whole space.
+type zoom struct {
+	gridPosterior
+	seen int // how many of the points held it has been offered
+}
+
+// scorer returns the posterior to score by. The session's default lengthscale can be many times a trust region's
+// width, and then favours close pairs. So there it takes the length that a session on the box alone would.
+func (d *draw) scorer(ctx context.Context, c *density) (posterior.Posterior, error) {
+	r, l := d.domain.region, d.law
+	if !d.domain.partial || !l.fittable() || len(l.Kernel.Lengthscales) > 0 {
+		return d.posterior(), nil
+	}
+	size := l.gridSize(d.count(func(p *Point) bool { return r.Near(p.Coordinates, 0) }))
+	k, length := l.axisKernel(d.posteriors[0].gridSize), l.defaultLength(size)
+	lower, upper := r.Corners(r.Spans)
+	shrinkage := 1.0
+	for i, a := range r.Axes {
+		if shorter := max(length*(upper[i]-lower[i]), shortestLength); !a.Categorical && lower[i] < upper[i] && shorter < k.Lengthscales[i] {
+			shrinkage, k.Lengthscales[i] = min(shrinkage, shorter/k.Lengthscales[i]), shorter
+		}
+	}
+	if shrinkage > 0.5 { // not worth a second factor
+		c.useZoom(nil)
+		return d.posterior(), nil
+	}
+	if c.zoom == nil || c.zoom.gridSize != size {
+		p, err := posterior.New(posterior.Config{Region: r, Kernel: k, Noise: l.Noise, Host: &d.host})
+		if err != nil {
+			return nil, err
+		}
+		c.useZoom(&zoom{gridPosterior: gridPosterior{p, size}})
+	}
+	for _, p := range d.points[c.zoom.seen:] {
+		if r.Near(p.Coordinates, 1) {
+			c.zoom.Append(p.Coordinates)
+		}
+	}
+	c.zoom.seen = len(d.points)
+	near := d.count(func(p *Point) bool { return r.Near(p.Coordinates, 1) })
+	return c.zoom, d.reserve(ctx, c.zoom.BytesFor(near, posterior.NeedProbes))
+}
+
+func (c *density) useZoom(z *zoom) {
+	if z != c.zoom {
+		c.zoom, c.sites = z, nil // sites serve one posterior
+	}
+}
+
+// sites returns fixed points on the unit scale that follow the domain's weights times the quality.
+func (d *draw) sites(c *density) [][]float64 {
+	var units [][]float64
+	var logWeights []float64
+	switch r := d.domain.region; {
+	case d.domain.candidates:
+		units = r.Units(d.domain.list)
+		logWeights = c.quality.Log(units)
+		floats.Add(logWeights, d.domain.logWeights)
+	case c.quality.Varies():
+		exact := d.posterior().(*posterior.Exact) // newLaw allows no other with a quality
+		units, logWeights = d.plainStage(c, exact).source.Weighted(4 * posterior.SiteCount)
+	}
+	if len(units) == 0 {
+		return d.domain.region.Spread(posterior.SiteCount)
+	}
+	table, sites := random.NewTable(logWeights), make([][]float64, posterior.SiteCount)
+	var rng rand.PCG
+	random.Seek(&rng, 0, 0)
+	for i := range sites {
+		sites[i] = units[table.Draw(&rng)]
+	}
+	return sites
+}
