@@ -176,7 +176,7 @@ bench: bench-python bench-go bench-memory ## Run the benchmarks of speed and mem
 bench-python: $(BENCH_ENV)/installed ## Speed beside OpenBLAS, NumPy and DPPy
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BENCH_ENV)/bin/python bench/speed.py
 
-bench-designs: build $(BENCH_ENV)/installed ## Design quality beside Sobol, Latin hypercube and uniform points
+bench-designs: build $(BENCH_ENV)/installed ## Designs beside Sobol, SciPy's optimised Latin hypercube and MaxPro
 	$(BENCH_ENV)/bin/python bench/designs.py
 
 bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna's GPSampler and TPE; TABLES may name CSV files of experiments

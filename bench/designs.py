@@ -1,13 +1,13 @@
-"""Compares Repel's designs, with no kernel given, with SciPy's and with uniform points.
-
-Each figure is a median over the seeds, divided by that of scrambled Sobol points.
-"""
+"""Compares Repel's designs, with no kernel given, with Sobol points and optimised hypercubes."""
 
 import argparse
 import sys
+import time
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
 
+import maxpro
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import gmean, qmc
@@ -17,12 +17,12 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 import repel
-from functions import FUNCTIONS, Function
+from functions import Function, collection
 from harness import print_table, processor, serve, server_binary
 
-SIZES = {2: 32, 3: 32, 4: 64, 6: 64, 8: 64, 10: 64}  # powers of two, at which Sobol is best
-SELECTIONS = ["sample", "max-variance", "min-error"]
-METHODS = ["Sobol", *SELECTIONS, "Latin hypercube", "uniform"]
+DIMS = [2, 3, 4, 6, 8, 10]
+SELECTIONS = ["latin", "min-error", "max-variance", "sample"]
+METHODS = ["Sobol", "latin", "SciPy", "MaxPro", *SELECTIONS[1:]]
 HOLE_PROBES, ERROR_PROBES = 20_000, 2000
 
 GAP = "Smallest gap (higher is better)"
@@ -31,14 +31,19 @@ ERROR = "Surrogate error (lower is better)"
 DISCREPANCY = "Discrepancy (lower is better)"
 
 
-def design(client: repel.Client, method: str, dim: int, seed: int) -> np.ndarray:
-    n = SIZES[dim]
+def size(dim: int) -> int:
+    """Returns a power of two, at which Sobol is best."""
+    return 32 if dim <= 3 else 64
+
+
+def design(client: repel.Client, method: str, dim: int, n: int, seed: int) -> np.ndarray:
     if method == "Sobol":
         return qmc.Sobol(dim, rng=seed).random(n)
-    if method == "Latin hypercube":
-        return qmc.LatinHypercube(dim, rng=seed).random(n)
-    if method == "uniform":
-        return np.random.default_rng(seed).random((n, dim))
+    if method == "SciPy":
+        return qmc.LatinHypercube(dim, optimization="random-cd", rng=seed).random(n)
+    if method == "MaxPro":
+        start = maxpro.build_lhd(n, dim, 200, "maxpro", seed)
+        return np.array(maxpro.anneal_lhd(start, 30_000, 1, 0.9997, "maxpro", True, True, seed))
     return client.create_session([(0, 1)] * dim, selection=method, seed=seed).draw(n).x
 
 
@@ -58,18 +63,21 @@ def surrogate_error(function: Function, x: np.ndarray, probes: np.ndarray) -> fl
 def measure(client: repel.Client, seeds: range) -> dict[str, dict[str, list[float]]]:
     """Returns, by measure and case, one median per method."""
     tables: dict[str, dict[str, list[float]]] = {t: {} for t in (GAP, HOLE, ERROR, DISCREPANCY)}
-    for dim, n in SIZES.items():
+    functions = list(collection())
+    for dim in sorted({*DIMS, *(len(f.bounds) for f in functions)}):
+        n = size(dim)
         probes = np.random.default_rng([dim, n]).random((HOLE_PROBES, dim))
-        size = f"D = {dim}, N = {n}"
+        shape = f"D = {dim}, N = {n}"
         for method in METHODS:
-            print(f"{size}: {method}", file=sys.stderr)
+            print(f"{shape}: {method}", file=sys.stderr)
             samples = defaultdict(list)
             for seed in seeds:
-                x = design(client, method, dim, seed)
-                samples[GAP, size].append(pdist(x).min())
-                samples[HOLE, size].append(cdist(probes, x).min(axis=1).max())
-                samples[DISCREPANCY, size].append(np.sqrt(qmc.discrepancy(x)))
-                for f in (f for f in FUNCTIONS if len(f.bounds) == dim):
+                x = design(client, method, dim, n, seed)
+                if dim in DIMS:
+                    samples[GAP, shape].append(pdist(x).min())
+                    samples[HOLE, shape].append(cdist(probes, x).min(axis=1).max())
+                    samples[DISCREPANCY, shape].append(np.sqrt(qmc.discrepancy(x)))
+                for f in (f for f in functions if len(f.bounds) == dim):
                     error = surrogate_error(f, x, probes[:ERROR_PROBES])
                     samples[ERROR, f"{f.name}, D = {dim}"].append(error)
             for (title, case), values in samples.items():
@@ -91,19 +99,49 @@ def report(title: str, medians: dict[str, list[float]]) -> None:
     print_table(["", *(f"`{m}`" if m in SELECTIONS else m for m in METHODS)], rows)
 
 
+def many_parameters(client: repel.Client, seeds: range) -> Iterator[list[str]]:
+    """Yields the median smallest gap, and the worst correlation of two columns."""
+    for dim, n in [(20, 20), (20, 40), (50, 50), (50, 100), (100, 50), (100, 200)]:
+        print(f"D = {dim}, N = {n}", file=sys.stderr)
+        designs = [[design(client, m, dim, n, s) for s in seeds] for m in ("latin", "SciPy")]
+        gaps = [np.median([pdist(x).min() for x in xs]) for xs in designs]
+        worst = [max(abs(np.corrcoef(x.T) - np.eye(dim)).max() for x in xs) for xs in designs]
+        yield [f"D = {dim}, N = {n}", *(f"{v:.2f}" for v in gaps + worst)]
+
+
+def times(client: repel.Client) -> Iterator[list[str]]:
+    """Yields median times, from turns. Repel's include opening a session, and the round trips."""
+    for dim, n, turns in [(8, 64, 21), (10, 1000, 5)]:
+        seconds = defaultdict(list)
+        for seed in range(turns):
+            for method in ("latin", "SciPy"):
+                began = time.perf_counter()
+                design(client, method, dim, n, seed)
+                seconds[method].append(time.perf_counter() - began)
+        ours, theirs = map(np.median, seconds.values())
+        yield [f"D = {dim}, N = {n:,}", f"{ours:.3g} s", f"{theirs:.3g} s", f"{ours / theirs:.2g}"]
+
+
 def main() -> None:
+    parts = ["speed", "many", "quality"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
 
     threadpool_limits(1)
     warnings.simplefilter("ignore", ConvergenceWarning)  # idle parameters reach a bound
+    print(f"{processor()}.")
     with serve(server_binary()) as client:
-        tables = measure(client, range(args.seeds))
-    print(f"{processor()}. Medians of {args.seeds} seeds.")
-    print("Sobol's column is its own figure. The others are ratios to it, losses in italics.")
-    for title, medians in tables.items():
-        report(title, medians)
+        if "speed" in args.only:
+            print_table(["", "`latin`", "SciPy", "Ratio"], times(client))
+        if "many" in args.only:
+            header = ["", "Gap: `latin`", "SciPy", "Correlation: `latin`", "SciPy"]
+            print_table(header, many_parameters(client, range(3)))
+        if "quality" in args.only:
+            print(f"\nMedians of {args.seeds} seeds, as ratios to Sobol's. Losses are in italics.")
+            for title, medians in measure(client, range(args.seeds)).items():
+                report(title, medians)
 
 
 if __name__ == "__main__":

@@ -6,17 +6,16 @@ It compares the goal "learn" with Sobol points, and checks the errors of Predict
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-import uqtestfuns
 from scipy.stats import gmean, qmc
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 import repel
-from designs import surrogate_error
-from functions import Function
+from designs import size, surrogate_error
+from functions import Function, collection
 from harness import print_table, processor, serve, server_binary
 
 BATCH = 8
@@ -24,38 +23,9 @@ NOISE = 0.1  # of the function's standard deviation
 TOO_SLOW = "SolarCell"  # for the quarter of a million values of a reference integral
 
 
-def collection() -> Iterator[Function]:
-    """Yields the functions that have one output, and a fixed number of inputs from 2 to 10."""
-    for name in uqtestfuns.list_functions(tag="metamodeling", tabulate=False):
-        try:
-            f = uqtestfuns.create(name)
-        except ValueError:  # it takes any number of inputs
-            continue
-        if f.output_dimension != 1 or not 2 <= f.input_dimension <= 10:
-            continue
-        # A parameter is the quantile of its input, short of the far tails.
-        bounds = [
-            (0, 1) if m.distribution == "uniform" else (0.005, 0.995)
-            for m in f.prob_input.marginals
-        ]
-        yield Function(name, on_quantiles(f), bounds)
-
-
-def on_quantiles(f: uqtestfuns.UQTestFun) -> Callable[[np.ndarray], np.ndarray]:
-    known: dict[bytes, np.ndarray] = {}  # the same probes come again and again
-
-    def formula(shares: np.ndarray) -> np.ndarray:
-        if (key := shares.tobytes()) not in known:
-            pairs = zip(f.prob_input.marginals, shares, strict=True)
-            known[key] = f(np.column_stack([m.icdf(share) for m, share in pairs]))
-        return known[key]
-
-    return formula
-
-
 def sobol(f: Function, seed: int) -> np.ndarray:
     dim = len(f.bounds)
-    return qmc.Sobol(dim, rng=seed).random(32 if dim <= 3 else 64)
+    return qmc.Sobol(dim, rng=seed).random(size(dim))
 
 
 def probes(f: Function, power: int = 11) -> np.ndarray:

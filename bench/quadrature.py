@@ -10,10 +10,9 @@ from scipy.integrate import dblquad
 from scipy.stats import norm, qmc
 
 import repel
-from functions import FUNCTIONS, Function
+from functions import Function
 from harness import print_table, serve, server_binary
 
-BRANIN = next(f for f in FUNCTIONS if f.name == "Branin")
 # Weight, centre and standard deviations of each component.
 COMPONENTS = [
     (0.5, (-1, 1), (0.6, 0.9)),
@@ -28,6 +27,13 @@ def mixture(x: np.ndarray) -> np.ndarray:
     return sum(w * norm.pdf(x.T, centre, sd).prod(axis=-1) for w, centre, sd in COMPONENTS)
 
 
+def branin(x: np.ndarray) -> np.ndarray:
+    a, b = x
+    valley = b - 5.1 * a**2 / (4 * np.pi**2) + 5 * a / np.pi - 6
+    return valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(a) + 10
+
+
+BRANIN = Function("Branin", branin, [(-5, 10), (0, 15)])
 MIXTURE = Function("Gaussian mixture", mixture, [(-4, 4)] * 2)
 
 

@@ -29,6 +29,7 @@ func main() {
 	}
 	for name, draw := range map[string]func() chart.Figure{
 		"samples.png":        samples,
+		"designs.png":        designs,
 		"cdf-1d.png":         cdf1D,
 		"cdf-2d.png":         cdf2D,
 		"approximations.png": approximations,
