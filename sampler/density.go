@@ -112,6 +112,9 @@ func (d *draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i,
 
 func (c *density) bytes() int64 {
 	total := c.plain.bytes() + c.sites.Bytes()
+	if c.zoom != nil {
+		total += c.zoom.Bytes()
+	}
 	for _, st := range c.envelopes {
 		total += st.bytes()
 	}

@@ -94,7 +94,7 @@ var everyKind = []space.Parameter{
 }
 
 func TestLatinIsBalanced(t *testing.T) {
-	for _, sizes := range [][]int{{1}, {2}, {7}, {12}, {40}, {47}, {150}, {10, 20}, {8, 8, 16}, {1, 1, 2, 4}} {
+	for _, sizes := range [][]int{{1}, {2}, {7}, {12}, {40}, {47}, {150}, {10, 20}, {8, 8, 16}, {3, 3}} {
 		points := design(t, designer(spaceOf(everyKind...), 1, sampler.Latin), nil, sizes...)
 		if c := unbalanced(everyKind, points); c != nil {
 			t.Errorf("%v: counts of %v", sizes, c)
@@ -113,6 +113,41 @@ func TestLatinIsBalancedOnAGridOfAnyFullness(t *testing.T) {
 				t.Errorf("%d points: counts of %v, in %v", n, c, points)
 			}
 		}
+	}
+}
+
+func TestLatinUsesEveryLevelWhereThereAreJustEnoughPoints(t *testing.T) {
+	for _, grid := range [][]space.Parameter{
+		{{Lower: 1, Upper: 48, Step: 1}, categories(2)},
+		{{Lower: 1e15, Upper: 1e15 + 7, Step: 1, Log: true}, {Upper: 1}},
+	} {
+		for seed := range uint64(5) {
+			if c := unbalanced(grid, design(t, designer(spaceOf(grid...), seed, sampler.Latin), nil, 48)); c != nil {
+				t.Errorf("counts of %v", c)
+			}
+		}
+	}
+}
+
+func TestAConstraintThatExcludesNothingKeepsTheStrata(t *testing.T) {
+	sp := limitSum(space.Cube(2), -1, 2)
+	if c := unbalanced(sp.Parameters, design(t, designer(sp, 1, sampler.Latin), nil, 200)); c != nil {
+		t.Errorf("counts of %v", c)
+	}
+}
+
+func TestACategoryThatIsNotOnOfferTakesNoStratum(t *testing.T) {
+	sp := spaceOf(categories(4), space.Parameter{Upper: 1})
+	s, opts := designer(sp, 1, sampler.Latin), &sampler.DrawOptions{}
+	for _, x := range anywhere(sp, 60) {
+		if x[0] == 0 {
+			must(s.Add(pointsAt(x)...))
+		} else {
+			opts.Candidates = append(opts.Candidates, x)
+		}
+	}
+	if c := counts(sp.Parameters[0], column(design(t, s, opts, 12), 0)); !slices.Equal(c, []int{0, 4, 4, 4}) {
+		t.Errorf("counts of %v", c)
 	}
 }
 
@@ -145,20 +180,24 @@ func TestLatinFillsTheEmptiestStrata(t *testing.T) {
 }
 
 func TestSingleLatinPointsStayCloseToBalanced(t *testing.T) {
-	const n = 60
-	strays := func(sel sampler.Selection) (most float64) { // in strata, from where a value's rank should put it
-		points := design(t, designer(spaceOf(everyKind[1], everyKind[3], everyKind[3], everyKind[3]), 1, sel), nil, slices.Repeat([]int{1}, n)...)
-		for d := 1; d < 4; d++ {
+	const n, dim = 60, 5
+	sp := spaceOf(append(space.Cube(dim).Parameters, everyKind[1])...)
+	// The mean over the axes of how many strata a value is, at worst, from where its rank should put it.
+	strays := func(sel sampler.Selection) (mean float64) {
+		points := design(t, designer(sp, 1, sel), nil, slices.Repeat([]int{1}, n)...)
+		for d := range dim {
+			most := 0.0
 			for rank, v := range slices.Sorted(slices.Values(column(points, d))) {
-				most = max(most, math.Abs((v+5)/15*n-float64(rank)-0.5))
+				most = max(most, math.Abs(v*n-float64(rank)-0.5))
 			}
+			mean += most / dim
 		}
-		if c := unbalanced(everyKind[1:2], points[:37]); c != nil && sel == sampler.Latin {
+		if c := counts(everyKind[1], column(points[:37], dim)); sel == sampler.Latin && slices.Max(c) > slices.Min(c)+1 {
 			t.Errorf("counts of %v", c)
 		}
-		return most
+		return mean
 	}
-	if got, wrong := strays(sampler.Latin), strays(sampler.Sample); got > 3.5 || wrong <= 3.5 {
+	if got, wrong := strays(sampler.Latin), strays(sampler.Sample); got > 3 || wrong <= 3 {
 		t.Errorf("got %v, and %v for sample", got, wrong)
 	}
 }
@@ -274,17 +313,25 @@ func TestLatinIsSpreadAndLowersTheMeanVariance(t *testing.T) {
 	}
 }
 
-func TestLatinColumnsAreUncorrelated(t *testing.T) {
-	const dim = 20
-	for sel, want := range map[sampler.Selection]bool{sampler.Latin: true, sampler.Sample: false} {
-		points, most := design(t, designer(space.Cube(dim), 1, sel), nil, 2*dim), 0.0
-		for a := range dim {
-			for b := range a {
-				most = max(most, math.Abs(stat.Correlation(column(points, a), column(points, b), nil)))
-			}
+func largestCorrelation(points [][]float64) (most float64) {
+	for a := range points[0] {
+		for b := range a {
+			most = max(most, math.Abs(stat.Correlation(column(points, a), column(points, b), nil)))
 		}
-		if (most <= 0.2) != want {
-			t.Errorf("%v: %v", sel, most)
+	}
+	return most
+}
+
+func TestLatinColumnsAreUncorrelated(t *testing.T) {
+	for _, c := range []struct {
+		dim   int
+		sizes []int
+		most  float64
+	}{{20, []int{40}, 0.2}, {6, slices.Repeat([]int{1}, 10), 0.45}, {6, slices.Repeat([]int{2}, 5), 0.45}} {
+		got := largestCorrelation(design(t, designer(space.Cube(c.dim), 1, sampler.Latin), nil, c.sizes...))
+		wrong := largestCorrelation(design(t, designer(space.Cube(c.dim), 1, sampler.Sample), nil, c.sizes...))
+		if got > c.most || wrong <= c.most {
+			t.Errorf("%+v: got %v, and %v for sample", c, got, wrong)
 		}
 	}
 }

@@ -81,7 +81,7 @@ func (d *draw) scorer(ctx context.Context, c *density) (posterior.Posterior, err
 	}
 	c.zoom.seen = len(d.points)
 	near := d.count(func(p *Point) bool { return r.Near(p.Coordinates, 1) })
-	return c.zoom, d.reserve(ctx, c.zoom.BytesFor(near, posterior.NeedProbes))
+	return c.zoom, d.reserve(ctx, c.zoom.BytesFor(near, posterior.NeedProbes)-c.zoom.Bytes())
 }
 
 func (c *density) useZoom(z *zoom) {

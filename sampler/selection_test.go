@@ -112,7 +112,11 @@ func TestBestOfFindsTheBestCandidate(t *testing.T) {
 					}
 				}
 				got := must(holding().Draw(t.Context(), 1, &sampler.DrawOptions{Candidates: candidates}))[0].Candidate
-				if best := floats.Max(scores); scores[got] < best-0.1*(best-floats.Min(scores)) { // a thousand sites stand for five, unevenly
+				slack := 0.0
+				if sel == sampler.MinError { // its thousand sites stand for the five a little unevenly
+					slack = 0.1 * (floats.Max(scores) - floats.Min(scores))
+				}
+				if scores[got] < floats.Max(scores)-slack {
 					t.Errorf("%v, %v: chose candidate %d with scores %v", sel, k.Family, got, scores)
 				}
 			}

@@ -30,7 +30,8 @@ type Settings struct {
 	// WSABI multiplies the density by the squared posterior mean of the square root
 	// of the reported values (WSABI-L), once one of them is positive.
 	WSABI bool
-	// Goal, once there are enough values, takes over from Selection. It cannot be combined with
+	// Goal, once there are enough values, takes over from Selection, for which Latin is then the best
+	// choice. It cannot be combined with
 	// WSABI, nor with a kernel that has a matrix or a finite rank.
 	Goal Goal
 }
@@ -43,7 +44,7 @@ func (s *Settings) resolve() error {
 		return field.Errorf("selection", "unknown selection %v", s.Selection)
 	case !engineNames.Has(s.Engine):
 		return field.Errorf("engine", "unknown engine %v", s.Engine)
-	case s.Engine > InverseCDF:
+	case s.Engine == Surrogate || s.Engine == Annealing:
 		return field.Errorf("engine", "%v is not a choice: it marks the points of a goal or of the selection latin", s.Engine)
 	case s.Selection == Latin && (s.WSABI || len(s.Mixture) > 0):
 		return field.Errorf("selection", "latin covers the space evenly, so it takes no quality")

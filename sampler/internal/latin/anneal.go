@@ -111,19 +111,21 @@ func (a *annealer) anyPoint() int { return a.first + a.rng.IntN(len(a.rows)) }
 
 // try tries so many moves in the block.
 func (a *annealer) try(ctx context.Context, moves int) error {
+	const shifts, affordableAxes = 0.25, 4
 	for move := range moves {
 		if move%64 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
 		i, axis := a.anyPoint(), a.rng.IntN(len(a.axes))
-		switch {
-		case a.tied[axis]:
-			// A replacement costs a move for each tied axis.
-			if a.rng.IntN(len(a.tiedTo)) < 4 {
+		if a.tied[axis] {
+			// A replacement costs a move for each tied axis, so with many of those it is tried less often.
+			if a.rng.IntN(len(a.tiedTo)) < affordableAxes {
 				a.replace(i)
 			}
-		case (len(a.rows) == 1 || a.rng.IntN(4) == 0) && a.shift(i, axis):
-		default:
+			continue
+		}
+		shifted := (len(a.rows) == 1 || a.rng.Float64() < shifts) && a.shift(i, axis)
+		if !shifted {
 			a.swap(i, axis)
 		}
 	}
@@ -182,12 +184,9 @@ func (a *annealer) swap(i, axis int) {
 func (a *annealer) shift(i, axis int) bool {
 	s := &a.strata[axis]
 	from := s.of(a.points[i][a.Region.Axes[axis].Index])
-	to := from
-	for tries := 0; to == from || cost(from, to) > tie; tries++ {
-		if tries == 8 {
-			return false
-		}
-		to = &s.list[a.rng.IntN(len(s.list))]
+	to := s.destination(from, a.rng)
+	if to == nil {
+		return false
 	}
 	x, c := a.with(0, i, axis, to.value), a.coordinate(axis, to.value)
 	if !a.Region.Feasible(x) || !a.free(x) {

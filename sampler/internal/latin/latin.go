@@ -42,13 +42,16 @@ const (
 	blockSize = 128
 	// poolSize is the least number of points from which to learn the marginals of a constrained region.
 	poolSize = 4096
+	// Points that come one or two at a time get spareStrata more strata than there will be points.
+	// With none they would have no choice on any axis, and would line up along a diagonal.
+	spareStrata = 8
 )
 
 // Bytes bounds the memory of Arrange.
 func (b *Batch) Bytes() int64 {
 	all, axes := int64(b.Size+len(b.Held)), int64(len(b.Region.Axes))
 	drawn, pool, strata := int64(b.Size), int64(len(b.Candidates)), int64(0)
-	if b.Candidates == nil && b.Region.Constrained() {
+	if b.Candidates == nil && b.Region.Cut() {
 		pool = int64(b.poolSize())
 		drawn += pool
 	}
@@ -57,7 +60,7 @@ func (b *Batch) Bytes() int64 {
 			strata += int64(a.Count(b.Region.Spans[d]))
 		}
 	}
-	strata += all * axes
+	strata += (all + spareStrata) * axes
 	rows := int64(min(b.Size, blockSize) + 3)
 	return 16*all*(rows+axes) + 64*strata + drawn*int64(8*b.Region.Parameters()+96) + 16*pool*(axes+1) + 96*all
 }
@@ -127,34 +130,44 @@ func (d *design) scatter(ctx context.Context) error {
 		}
 		return nil
 	}
-	// In a thin region the pool stays smaller, and in a full one a free point is rare.
-	patience := 1 << 24 / (4 + len(r.Axes))
-	x := r.NewPoint()
-	for tries, misses := 0, 0; len(d.points) < d.Size || r.Constrained() && len(d.pool) < d.poolSize() && tries < patience; tries++ {
-		misses++
-		if tries%1024 == 0 && ctx.Err() != nil {
-			return ctx.Err()
-		}
-		if misses > 4*patience {
-			return ErrNoRoom
-		}
-		if !r.Sample(d.Source, x) {
-			continue
-		}
-		if r.Constrained() && len(d.pool) < d.poolSize() {
-			d.pool = append(d.pool, slices.Clone(x))
-		}
-		if len(d.points) < d.Size && !d.taken[r.Key(x)] {
-			d.add(x)
-			misses = 0
-		}
+	if !r.Cut() {
+		return d.sample(ctx, 0)
 	}
-	if r.Constrained() && d.tight() {
+	if err := d.sample(ctx, d.poolSize()); err != nil {
+		return err
+	}
+	if d.tight() {
 		for axis := range r.Axes {
 			d.tied[axis] = r.Binds(axis)
 		}
 	}
 	return nil
+}
+
+// sample draws uniform points: the batch and, unless the region is too thin to find so many, a pool of the given size.
+func (d *design) sample(ctx context.Context, pool int) error {
+	r, x := d.Region, d.Region.NewPoint()
+	patience := 1 << 24 / (4 + len(r.Axes)) // tries that take a fraction of a second
+	lastFound := 0
+	for try := 0; ; try++ {
+		switch {
+		case len(d.points) == d.Size && (len(d.pool) == pool || try > patience):
+			return nil
+		case try-lastFound > 4*patience:
+			return ErrNoRoom
+		case try%1024 == 0 && ctx.Err() != nil:
+			return ctx.Err()
+		case !r.Sample(d.Source, x):
+			continue
+		}
+		if len(d.pool) < pool {
+			d.pool = append(d.pool, slices.Clone(x))
+		}
+		if len(d.points) < d.Size && !d.taken[r.Key(x)] {
+			d.add(x)
+			lastFound = try
+		}
+	}
 }
 
 func (d *design) add(x []float64) {
@@ -197,9 +210,18 @@ func (d *design) marginal(axis int) marginal {
 // They keep their order, so the moves are short and seldom break a constraint.
 func (d *design) stratify(axis int) {
 	a := &d.Region.Axes[axis]
-	s := newStrata(d.marginal(axis), a.Categorical, d.Size+len(d.inside), d.rng)
-	for _, x := range d.inside {
-		s.of(x[a.Index]).room--
+	m := d.marginal(axis)
+	held := list.Map(d.inside, func(x []float64) float64 { return x[a.Index] })
+	if a.Categorical { // one that is no longer on offer has no stratum
+		held = slices.DeleteFunc(held, func(v float64) bool { below, upTo := m.shares(v); return below == upTo })
+	}
+	total := d.Size + len(held)
+	if d.Size == 1 || d.Size == 2 && len(d.inside) > 0 {
+		total += spareStrata
+	}
+	s := newStrata(m, a.Categorical, total, d.rng)
+	for _, v := range held {
+		s.of(v).room--
 	}
 	if !d.tied[axis] {
 		order := make([]int, d.Size)

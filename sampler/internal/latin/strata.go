@@ -75,19 +75,34 @@ func newStrata(m marginal, categorical bool, total int, rng *rand.Rand) strata {
 		most = math.MaxInt // categories have no order by which to group them
 	}
 	s := strata{marginal: m}
-	for _, v := range m.levels(most) {
-		_, end := m.shares(v)
-		s.list, s.byLevels = append(s.list, stratum{value: v, end: end}), true
+	if levels := m.levels(most); levels != nil {
+		s.byLevels = true
+		for _, v := range levels {
+			_, end := m.shares(v)
+			s.list = append(s.list, stratum{value: v, end: end})
+		}
+	} else {
+		s.cut(total, rng)
 	}
-	for k := 0; k < total && !s.byLevels; k++ {
-		start, end := float64(k)/float64(total), float64(k+1)/float64(total)
+	s.list[len(s.list)-1].end = 1 // whatever the rounding
+	start := 0.0
+	for i := range s.list {
+		s.list[i].room, start = (s.list[i].end-start)*float64(total), s.list[i].end
+	}
+	return s
+}
+
+// cut makes n strata of equal measure. Those that fall within one heavy level become one.
+func (s *strata) cut(n int, rng *rand.Rand) {
+	for k := range n {
+		start, end := float64(k)/float64(n), float64(k+1)/float64(n)
 		middle := (start + end) / 2
 		// Values lean outwards, since a model extrapolates worse than it interpolates. A little
 		// chance keeps them off the ends of the finer strata of a design that is extended.
 		const lean, chance = 0.6, 0.1
-		v := m.value(middle + (lean*(middle-0.5)+chance*(rng.Float64()-0.5))/float64(total))
+		v := s.value(middle + (lean*(middle-0.5)+chance*(rng.Float64()-0.5))/float64(n))
 		if share := s.share(v); share < start || share >= end {
-			v = m.value(middle) // that level is mostly in the next stratum
+			v = s.value(middle) // that level is mostly in the next stratum
 		}
 		if last := len(s.list) - 1; last >= 0 && s.list[last].value == v {
 			s.list[last].end = end
@@ -95,11 +110,6 @@ func newStrata(m marginal, categorical bool, total int, rng *rand.Rand) strata {
 			s.list = append(s.list, stratum{value: v, end: end})
 		}
 	}
-	start := 0.0
-	for i := range s.list {
-		s.list[i].room, start = (s.list[i].end-start)*float64(total), s.list[i].end
-	}
-	return s
 }
 
 // share returns the place of v in the marginal, from 0 to 1: for a level, that of its middle.
@@ -126,6 +136,26 @@ func cost(from, to *stratum) float64 {
 	return from.room + 1 - to.room
 }
 
+// destination returns a stratum to which a point could move and leave the axis as balanced, or nil if it finds none.
+// It prefers one that mends the balance, since chance alone would seldom find the one hole.
+func (s *strata) destination(from *stratum, rng *rand.Rand) *stratum {
+	const searched, guesses = 1024, 8
+	if from.room < -tie {
+		start := rng.IntN(len(s.list))
+		for i := range min(len(s.list), searched) {
+			if to := &s.list[(start+i)%len(s.list)]; cost(from, to) < -tie {
+				return to
+			}
+		}
+	}
+	for range guesses {
+		if to := &s.list[rng.IntN(len(s.list))]; to != from && cost(from, to) < tie {
+			return to
+		}
+	}
+	return nil
+}
+
 // emptiest returns, in order, the values of n more points that balance the axis best.
 func (s *strata) emptiest(n int, rng *rand.Rand) []float64 {
 	var seats []stratum
@@ -138,7 +168,7 @@ func (s *strata) emptiest(n int, rng *rand.Rand) []float64 {
 	slices.SortStableFunc(seats, func(a, b stratum) int { return cmp.Compare(b.room, a.room) })
 	values := make([]float64, n)
 	for i := range values {
-		values[i] = seats[i].value // the rooms add up to n, so there are enough
+		values[i] = seats[i].value // the rooms add up to n or more, so there are enough
 	}
 	slices.Sort(values)
 	return values

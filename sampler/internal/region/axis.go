@@ -154,7 +154,9 @@ func (a *Axis) Shares(s Span, v float64) (below, upTo float64) {
 	case s.Lo == s.Hi:
 		return 0, 1
 	case a.log && a.Discrete():
-		below, upTo = math.Log(max(v, s.Lo)-0.5), math.Log(v+0.5)
+		// A difference of logarithms would cancel where the levels are large and few.
+		steps := max(v-s.Lo, 0)
+		return math.Log1p(steps/(s.Lo-0.5)) / s.width, math.Log1p((steps+1)/(s.Lo-0.5)) / s.width
 	case a.log:
 		below, upTo = math.Log(v), math.Log(v)
 	case a.Discrete():

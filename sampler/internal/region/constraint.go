@@ -53,11 +53,24 @@ func (r *Region) newConstraint(sp space.Space, given space.Constraint) constrain
 // Constrained reports whether the space has constraints.
 func (r *Region) Constrained() bool { return len(r.constraints) > 0 }
 
-// Binds reports whether a constraint names axis d.
+// Cut reports whether a constraint excludes some of the spans.
+func (r *Region) Cut() bool {
+	return slices.ContainsFunc(r.constraints, func(c constraint) bool { return c.cuts(r.Spans) })
+}
+
+// Binds reports whether such a constraint names axis d.
 func (r *Region) Binds(d int) bool {
 	return slices.ContainsFunc(r.constraints, func(c constraint) bool {
-		return slices.ContainsFunc(c.terms, func(t term) bool { return t.axis == d })
+		return slices.ContainsFunc(c.terms, func(t term) bool { return t.axis == d }) && c.cuts(r.Spans)
 	})
+}
+
+func (c *constraint) cuts(spans []Span) bool {
+	greatest := 0.0
+	for _, t := range c.terms {
+		greatest += max(t.coefficient*spans[t.axis].Lo, t.coefficient*spans[t.axis].Hi)
+	}
+	return greatest > c.upper+c.slack
 }
 
 // Tilted reports whether Sample follows a limit on a sum, so that the region may be a

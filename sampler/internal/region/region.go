@@ -132,11 +132,13 @@ func (r *Region) Corners(spans []Span) (lower, upper []float64) {
 	return lower, upper
 }
 
-// Near reports whether x is within the spans, once each is widened at both ends by margin times its width.
+// Near reports whether x is within the spans, once each is widened at both ends by margin times its width
+// on the unit scale. Under a margin, a span of one value has no say.
 func (r *Region) Near(x []float64, margin float64) bool {
 	for d, s := range r.Spans {
-		v := r.Axes[d].snap(x[r.Axes[d].Index])
-		if room := margin * (s.Hi - s.Lo); v < s.Lo-room || v > s.Hi+room {
+		a := &r.Axes[d]
+		u, lo, hi := a.Unit(a.snap(x[a.Index])), a.Unit(s.Lo), a.Unit(s.Hi)
+		if room := margin * (hi - lo); (u < lo-room || u > hi+room) && (margin == 0 || lo < hi) {
 			return false
 		}
 	}

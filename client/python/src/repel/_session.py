@@ -280,7 +280,7 @@ class Session:
         self, draw: api.DrawRequest, progress: Callable[[float], object] | None = None
     ) -> Generator[api.StreamDrawsResponse, None, None]:
         attempts = Attempts(self._transport, self.id, draw.request_id)
-        received = 0
+        received, done = 0, 0.0
         while True:
             watch = progress is not None
             call = attempts.stub().StreamDraws(
@@ -292,7 +292,8 @@ class Session:
                 for chunk in call:
                     received += len(chunk.points)
                     if progress is not None:
-                        progress(chunk.progress or received / max(draw.count, 1))
+                        done = max(done, chunk.progress, received / max(draw.count, 1))
+                        progress(done)
                     if chunk.HasField("progress"):
                         continue
                     attempts.progressed()
