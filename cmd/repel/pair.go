@@ -46,6 +46,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	}
 	floats.ArgsortStable(slices.Clone(reaches), order)
 	for _, tolerance := range tolerances {
+		repeats := slices.ContainsFunc(twins, func(p *repelv1.Point) bool { return p != nil && hasResult(p) })
 		for _, i := range order {
 			if twins[i] != nil {
 				continue
@@ -59,7 +60,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 				if taken[p] {
 					continue
 				}
-				if d := roundingDistance(params, row, p); d < nearest && d <= tolerance(row, p) {
+				if d := roundingDistance(params, row, p); d < nearest && d <= tolerance(row, p, repeats) {
 					twins[i], nearest = p, d
 				}
 			}
@@ -76,9 +77,10 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 const coarse, fine, never = 0.05, 0.001, -1.0
 
 // tolerances say how far a row may be from a held point, in rounds from the safest match to the boldest.
-var tolerances = []func(row, held *repelv1.Point) float64{
+// repeats says that other rows stand for points with results, as in a file that holds the whole campaign.
+var tolerances = []func(row, held *repelv1.Point, repeats bool) float64{
 	// The point has this result already, so feeding a file in again changes nothing.
-	func(row, held *repelv1.Point) float64 {
+	func(row, held *repelv1.Point, _ bool) float64 {
 		switch {
 		case row.Value == nil || !sameResult(row, held):
 			return never
@@ -88,7 +90,7 @@ var tolerances = []func(row, held *repelv1.Point) float64{
 		return fine
 	},
 	// The point awaits a result.
-	func(_, held *repelv1.Point) float64 {
+	func(_, held *repelv1.Point, _ bool) float64 {
 		switch {
 		case hasResult(held):
 			return never
@@ -97,12 +99,15 @@ var tolerances = []func(row, held *repelv1.Point) float64{
 		}
 		return fine
 	},
-	// The row corrects a result. Near a point that the user chose, it is more likely another run.
-	func(_, held *repelv1.Point) float64 {
-		if wasDrawn(held) {
+	// The row corrects a result. Near a point that the user chose, or in a file of new runs, it is more likely another run.
+	func(_, held *repelv1.Point, repeats bool) float64 {
+		switch {
+		case !wasDrawn(held):
+			return never
+		case repeats:
 			return coarse
 		}
-		return never
+		return fine
 	},
 }
 
