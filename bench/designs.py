@@ -42,8 +42,11 @@ def design(client: repel.Client, method: str, dim: int, n: int, seed: int) -> np
     if method == "SciPy":
         return qmc.LatinHypercube(dim, optimization="random-cd", rng=seed).random(n)
     if method == "MaxPro":
-        start = maxpro.build_lhd(n, dim, 200, "maxpro", seed)
-        return np.array(maxpro.anneal_lhd(start, 30_000, 1, 0.9997, "maxpro", True, True, seed))
+        # In the unit cube, the package's guard against division by zero hides close pairs from
+        # 8 dimensions on. In a cube ten times as wide it minimises the real criterion.
+        start = (10 * np.array(maxpro.build_lhd(n, dim, 200, "maxpro", seed))).tolist()
+        wide = maxpro.anneal_lhd(start, 30_000, 0.002, 0.9997, "maxpro", True, True, seed)
+        return np.array(wide) / 10
     return client.create_session([(0, 1)] * dim, selection=method, seed=seed).draw(n).x
 
 
@@ -125,7 +128,7 @@ def times(client: repel.Client) -> Iterator[list[str]]:
 def main() -> None:
     parts = ["speed", "many", "quality"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
 
