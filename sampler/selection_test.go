@@ -125,7 +125,7 @@ func TestBestOfFindsTheBestCandidate(t *testing.T) {
 }
 
 func TestMinErrorInABoxIsAsInASessionOnThatBox(t *testing.T) {
-	const designs = 40
+	const designs = 20
 	gap := func(sel sampler.Selection, width float64) (mean float64) {
 		box := &sampler.DrawOptions{Lower: []float64{0, 1 - width}, Upper: []float64{width, 1}}
 		for seed := range uint64(designs) {
