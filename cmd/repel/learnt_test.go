@@ -38,11 +38,12 @@ func TestGoalFromAFile(t *testing.T) {
 	plot := filepath.Join(t.TempDir(), "plot.svg")
 	r := repel(t, sample+" --given "+file(t, text)+" --plot "+plot)
 	summary := regexp.MustCompile(`^repel: 24 results and 2 failed; the best is (90|89\.99\d*), at x1=0\..*\n.* R² (0\.9|1\.).*\n$`)
-	if len(numbers(t, r.stdout)) != 6 || !summary.MatchString(r.stderr) {
-		t.Errorf("got %+v", r)
+	match := summary.FindStringSubmatch(r.stderr)
+	if len(numbers(t, r.stdout)) != 6 || match == nil {
+		t.Fatalf("got %+v", r)
 	}
 	picture, _ := os.ReadFile(plot)
-	for _, label := range []string{"24 with a result", "2 failed", "2 awaited", "6 drawn", "best so far: ", "yield"} {
+	for _, label := range []string{"24 with a result", "2 failed", "2 awaited", "6 drawn", "best so far: " + match[1], "yield"} {
 		if !strings.Contains(string(picture), label) {
 			t.Errorf("the plot lacks %q", label)
 		}
