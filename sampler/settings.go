@@ -44,8 +44,8 @@ func (s *Settings) resolve() error {
 		return field.Errorf("selection", "unknown selection %v", s.Selection)
 	case !engineNames.Has(s.Engine):
 		return field.Errorf("engine", "unknown engine %v", s.Engine)
-	case s.Engine == Surrogate || s.Engine == Annealing:
-		return field.Errorf("engine", "%v is not a choice: it marks the points of a goal or of the selection latin", s.Engine)
+	case s.Engine > InverseCDF:
+		return field.Errorf("engine", "%v is not a choice: it only marks how a point came about", s.Engine)
 	case s.Selection == Latin && (s.WSABI || len(s.Mixture) > 0):
 		return field.Errorf("selection", "latin covers the space evenly, so it takes no quality")
 	case !goalNames.Has(s.Goal):
@@ -76,7 +76,7 @@ type Gaussian struct {
 // Engine is a way to draw a point. All engines that Settings may name follow the same law.
 type Engine int
 
-// The engines. Their text forms are "auto", "thinning", "inverse-cdf", "surrogate" and "annealing".
+// The engines. Their text forms are "auto", "thinning", "inverse-cdf", "surrogate", "annealing" and "markov-chain".
 const (
 	// Auto picks the cheaper engine for each point, by a rule that reads no clock.
 	Auto Engine = iota
@@ -89,9 +89,12 @@ const (
 	Surrogate
 	// Annealing marks a point of a Latin batch. It is not a setting.
 	Annealing
+	// MarkovChain marks a point that was thinned from the proposals of a Markov chain, and so follows
+	// the law closely but not exactly. It is not a setting.
+	MarkovChain
 )
 
-var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate", "annealing"}
+var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate", "annealing", "markov-chain"}
 
 func (e Engine) String() string { return engineNames.Name(e) }
 

@@ -17,9 +17,10 @@ const maxReplyBytes = 4<<20 - 1024
 // Limits that no real use comes near, and so are not configurable.
 const (
 	maxIDBytes     = 128
-	maxNameBytes   = 1024 // of a parameter or a category
-	maxCategories  = 100_000
+	maxNameBytes   = 1024    // of a parameter or a category
+	maxCategories  = 100_000 // or levels
 	maxConstraints = 1_000
+	maxConditions  = 10_000
 	maxComponents  = 1_000
 	maxBestOf      = 10_000
 	maxSweeps      = 1_000
@@ -41,17 +42,19 @@ func checkRequestID(id string) error {
 }
 
 func (l Limits) checkSpace(sp *repelv1.Space) error {
-	longest, most := 0, 0
+	longest, most, conditions := 0, 0, 0
 	for _, p := range sp.GetParameters() {
 		names := p.GetCategorical().GetNames()
-		longest, most = max(longest, len(p.GetName())), max(most, len(names))
+		longest, most = max(longest, len(p.GetName())), max(most, len(names), len(p.GetLevels().GetValues()))
+		conditions += len(p.GetWhen())
 		for _, name := range names {
 			longest = max(longest, len(name))
 		}
 	}
 	return cmp.Or(
 		session.CheckLimit("parameters", len(sp.GetParameters()), l.Parameters, ""),
-		session.CheckLimit("constraints", len(sp.GetConstraints()), maxConstraints, ""),
+		session.CheckLimit("constraints", len(sp.GetConstraints())+len(sp.GetAtMost()), maxConstraints, ""),
+		session.CheckLimit("conditions", conditions, maxConditions, ""),
 		session.CheckLimit("categories", most, maxCategories, ""),
 		session.CheckLimit("name_bytes", longest, maxNameBytes, ""),
 	)

@@ -1,27 +1,22 @@
-// Package space describes a search space: named, typed parameters and linear
-// constraints on them.
+// Package space describes a search space: named, typed parameters, the conditions
+// under which they exist, and constraints on them.
 //
 // A point is a []float64 with one coordinate per parameter, in that parameter's
-// own units. A categorical coordinate is the index of its category.
+// own units. A categorical coordinate is the index of its category, and that of an
+// inactive parameter is NaN.
 package space
 
-import (
-	"fmt"
-	"maps"
-	"math"
-	"slices"
-
-	"github.com/repel-dpp/repel/internal/field"
-)
+import "fmt"
 
 // Space is a search space.
 type Space struct {
 	Parameters  []Parameter
 	Constraints []Constraint
+	AtMost      []AtMost
 }
 
-// Parameter is one dimension of a Space: categorical if it has Categories, stepped
-// if it has a Step, and continuous otherwise. An integer has whole bounds and a
+// Parameter is one dimension of a Space: categorical if it has Categories, discrete
+// if it has Levels or a Step, and continuous otherwise. An integer has whole bounds and a
 // Step of 1. A parameter with one value is a constant, and takes no part in distances.
 type Parameter struct {
 	Name string
@@ -30,16 +25,36 @@ type Parameter struct {
 	// Step, if positive, allows only Lower, Lower+Step, ... up to Upper.
 	Step float64
 	// Log measures and draws on a logarithmic scale. It suits continuous parameters
-	// and integers; an integer v then has weight log((v+½)/(v-½)).
+	// and integers; an integer v then has weight log((v+½)/(v-½)). Levels stay equally likely.
 	Log bool
 	// Categories are unordered choices: two are the same or one range apart.
 	Categories []string
+	// Levels, in place of bounds, are the only values, in any order.
+	Levels []float64
+	// When lists conditions that must all hold for the parameter to be active.
+	When []Condition
 }
 
-// Constraint requires Σ coefficient × value ≤ Upper.
+// Condition holds where another parameter, which is not continuous, is active and has one of some values.
+type Condition struct {
+	Parameter  string
+	Categories []string  // if it is categorical
+	Values     []float64 // otherwise
+}
+
+// Constraint requires Σ coefficient × value ≤ Upper. An inactive parameter counts as 0, and a
+// constraint that names only inactive ones does not apply.
 type Constraint struct {
 	Coefficients map[string]float64 // by parameter name
 	Upper        float64
+	Equal        bool // whether the sum must equal Upper
+}
+
+// AtMost lets no more than Count of some parameters differ from 0. One whose range
+// excludes 0 always counts, and an inactive one never does.
+type AtMost struct {
+	Count      int
+	Parameters []string
 }
 
 // Cube returns the unit cube, with parameters x1, x2, and so on.
@@ -49,93 +64,4 @@ func Cube(dim int) Space {
 		s.Parameters = append(s.Parameters, Parameter{Name: fmt.Sprint("x", i+1), Upper: 1})
 	}
 	return s
-}
-
-// Validate reports the first field that is wrong. It does not find out whether the
-// constraints leave any point.
-func (s Space) Validate() error {
-	if len(s.Parameters) == 0 {
-		return field.Errorf("parameters", "need at least one")
-	}
-	byName := make(map[string]Parameter, len(s.Parameters))
-	for i, p := range s.Parameters {
-		if err := p.validate(); err != nil {
-			return field.In(err, "parameters[%d]", i)
-		}
-		if _, seen := byName[p.Name]; seen {
-			return field.Errorf(fmt.Sprintf("parameters[%d].name", i), "%q is repeated", p.Name)
-		}
-		byName[p.Name] = p
-	}
-	for i, c := range s.Constraints {
-		if err := c.validate(byName); err != nil {
-			return field.In(err, "constraints[%d]", i)
-		}
-	}
-	return nil
-}
-
-func (p Parameter) validate() error {
-	if p.Name == "" {
-		return field.Errorf("name", "must not be empty")
-	}
-	if len(p.Categories) > 0 {
-		return p.validateCategories()
-	}
-	switch {
-	case !field.Finite(p.Lower):
-		return field.Errorf("lower", "must be finite, got %v", p.Lower)
-	case !field.Finite(p.Upper):
-		return field.Errorf("upper", "must be finite, got %v", p.Upper)
-	case p.Upper < p.Lower:
-		return field.Errorf("upper", "%v is below the lower bound %v", p.Upper, p.Lower)
-	case !field.Finite(p.Upper - p.Lower):
-		return field.Errorf("upper", "the range from %v to %v is too wide for float64", p.Lower, p.Upper)
-	case p.Log && p.Lower <= 0:
-		return field.Errorf("lower", "must be positive on a log scale, got %v", p.Lower)
-	case !field.Finite(p.Step) || p.Step < 0:
-		return field.Errorf("step", "must be finite and not negative, got %v", p.Step)
-	case p.Log && p.Step != 0 && (p.Step != 1 || p.Lower != math.Trunc(p.Lower)):
-		return field.Errorf("step", "a log scale takes only integers with a step of 1")
-	case p.Step > 0 && max(-p.Lower, p.Upper)/p.Step > 1<<52:
-		return field.Errorf("step", "%v is too fine for float64 between %v and %v", p.Step, p.Lower, p.Upper)
-	}
-	return nil
-}
-
-func (p Parameter) validateCategories() error {
-	if p.Lower != 0 || p.Upper != 0 || p.Step != 0 || p.Log {
-		return field.Errorf("categories", "a categorical parameter has no bounds, step or scale")
-	}
-	seen := make(map[string]bool, len(p.Categories))
-	for _, c := range p.Categories {
-		if seen[c] {
-			return field.Errorf("categories", "%q is repeated", c)
-		}
-		seen[c] = true
-	}
-	return nil
-}
-
-func (c Constraint) validate(byName map[string]Parameter) error {
-	if !field.Finite(c.Upper) {
-		return field.Errorf("upper", "must be finite, got %v", c.Upper)
-	}
-	if len(c.Coefficients) == 0 {
-		return field.Errorf("coefficients", "need at least one")
-	}
-	reach := 0.0
-	for _, name := range slices.Sorted(maps.Keys(c.Coefficients)) {
-		p, ok := byName[name]
-		reach += 2 * math.Abs(c.Coefficients[name]) * max(-p.Lower, p.Upper)
-		switch {
-		case !ok:
-			return field.Errorf("coefficients", "no parameter is named %q", name)
-		case len(p.Categories) > 0:
-			return field.Errorf("coefficients", "%q is categorical, so it has no size", name)
-		case !field.Finite(reach):
-			return field.Errorf("coefficients", "the term in %q must be finite, got a coefficient of %v", name, c.Coefficients[name])
-		}
-	}
-	return nil
 }

@@ -727,7 +727,8 @@ func (*DeleteSessionResponse) Descriptor() ([]byte, []int) {
 }
 
 // A part of the search space, such as a trust region. It is cut to the space's
-// own bounds. For a category the ends are indices.
+// own bounds. For a category the ends are indices. It limits a parameter that
+// has a condition only where that is active.
 type Box struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The smallest value of each parameter.
@@ -790,7 +791,10 @@ type Candidates struct {
 	Locations []*Location `protobuf:"bytes,1,rep,name=locations,proto3" json:"locations,omitempty"`
 	// One per location, none negative, such as acquisition scores. Empty means
 	// equal weights.
-	Weights       []float64 `protobuf:"fixed64,2,rep,packed,name=weights,proto3" json:"weights,omitempty"`
+	Weights []float64 `protobuf:"fixed64,2,rep,packed,name=weights,proto3" json:"weights,omitempty"`
+	// If present, only the locations within it are chosen. A server from before
+	// this field drops it; Repel's clients check the points that come back.
+	Box           *Box `protobuf:"bytes,3,opt,name=box,proto3" json:"box,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -835,6 +839,13 @@ func (x *Candidates) GetLocations() []*Location {
 func (x *Candidates) GetWeights() []float64 {
 	if x != nil {
 		return x.Weights
+	}
+	return nil
+}
+
+func (x *Candidates) GetBox() *Box {
+	if x != nil {
+		return x.Box
 	}
 	return nil
 }
@@ -1908,11 +1919,12 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x15DeleteSessionResponse\"1\n" +
 	"\x03Box\x12\x14\n" +
 	"\x05lower\x18\x01 \x03(\x01R\x05lower\x12\x14\n" +
-	"\x05upper\x18\x02 \x03(\x01R\x05upper\"X\n" +
+	"\x05upper\x18\x02 \x03(\x01R\x05upper\"y\n" +
 	"\n" +
 	"Candidates\x120\n" +
 	"\tlocations\x18\x01 \x03(\v2\x12.repel.v1.LocationR\tlocations\x12\x18\n" +
-	"\aweights\x18\x02 \x03(\x01R\aweights\"\xc6\x01\n" +
+	"\aweights\x18\x02 \x03(\x01R\aweights\x12\x1f\n" +
+	"\x03box\x18\x03 \x01(\v2\r.repel.v1.BoxR\x03box\"\xc6\x01\n" +
 	"\vDrawRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x14\n" +
@@ -2093,46 +2105,47 @@ var file_repel_v1_service_proto_depIdxs = []int32{
 	33, // 6: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
 	30, // 7: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
 	34, // 8: repel.v1.Candidates.locations:type_name -> repel.v1.Location
-	12, // 9: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
-	13, // 10: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
-	35, // 11: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
-	14, // 12: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
-	35, // 13: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
-	35, // 14: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
-	35, // 15: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
-	34, // 16: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
-	1,  // 17: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
-	2,  // 18: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
-	4,  // 19: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
-	6,  // 20: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
-	8,  // 21: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
-	10, // 22: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
-	14, // 23: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
-	16, // 24: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
-	18, // 25: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
-	20, // 26: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
-	22, // 27: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
-	24, // 28: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
-	26, // 29: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
-	28, // 30: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
-	3,  // 31: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
-	5,  // 32: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
-	7,  // 33: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
-	9,  // 34: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
-	11, // 35: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
-	15, // 36: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
-	17, // 37: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
-	19, // 38: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
-	21, // 39: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
-	23, // 40: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
-	25, // 41: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
-	27, // 42: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
-	29, // 43: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
-	31, // [31:44] is the sub-list for method output_type
-	18, // [18:31] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	12, // 9: repel.v1.Candidates.box:type_name -> repel.v1.Box
+	12, // 10: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
+	13, // 11: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
+	35, // 12: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
+	14, // 13: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
+	35, // 14: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
+	35, // 15: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
+	35, // 16: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
+	34, // 17: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
+	1,  // 18: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
+	2,  // 19: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
+	4,  // 20: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
+	6,  // 21: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
+	8,  // 22: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
+	10, // 23: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
+	14, // 24: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
+	16, // 25: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
+	18, // 26: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
+	20, // 27: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
+	22, // 28: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
+	24, // 29: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
+	26, // 30: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
+	28, // 31: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
+	3,  // 32: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
+	5,  // 33: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
+	7,  // 34: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
+	9,  // 35: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
+	11, // 36: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
+	15, // 37: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
+	17, // 38: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
+	19, // 39: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
+	21, // 40: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
+	23, // 41: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
+	25, // 42: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
+	27, // 43: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
+	29, // 44: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
+	32, // [32:45] is the sub-list for method output_type
+	19, // [19:32] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_service_proto_init() }

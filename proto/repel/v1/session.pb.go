@@ -251,6 +251,9 @@ const (
 	Engine_ENGINE_SURROGATE Engine = 3
 	// On a point only: it is part of a LATIN batch.
 	Engine_ENGINE_ANNEALING Engine = 4
+	// On a point only: it was thinned from the proposals of a Markov chain, so it
+	// follows the law closely but not exactly.
+	Engine_ENGINE_MARKOV_CHAIN Engine = 5
 )
 
 // Enum value maps for Engine.
@@ -261,13 +264,15 @@ var (
 		2: "ENGINE_INVERSE_CDF",
 		3: "ENGINE_SURROGATE",
 		4: "ENGINE_ANNEALING",
+		5: "ENGINE_MARKOV_CHAIN",
 	}
 	Engine_value = map[string]int32{
-		"ENGINE_UNSPECIFIED": 0,
-		"ENGINE_THINNING":    1,
-		"ENGINE_INVERSE_CDF": 2,
-		"ENGINE_SURROGATE":   3,
-		"ENGINE_ANNEALING":   4,
+		"ENGINE_UNSPECIFIED":  0,
+		"ENGINE_THINNING":     1,
+		"ENGINE_INVERSE_CDF":  2,
+		"ENGINE_SURROGATE":    3,
+		"ENGINE_ANNEALING":    4,
+		"ENGINE_MARKOV_CHAIN": 5,
 	}
 )
 
@@ -327,7 +332,11 @@ type Session struct {
 	// fixed set of pairs of points, as a fraction of the signal variance.
 	ApproximationError *float64 `protobuf:"fixed64,8,opt,name=approximation_error,json=approximationError,proto3,oneof" json:"approximation_error,omitempty"`
 	// Output only. When the session was created.
-	CreateTime    *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// Output only. The constraints leave so thin a region that proposals come
+	// from a Markov chain, so draws follow their law closely but not exactly. A
+	// box can be that thin too: see ENGINE_MARKOV_CHAIN.
+	MarkovChain   bool `protobuf:"varint,10,opt,name=markov_chain,json=markovChain,proto3" json:"markov_chain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -425,13 +434,23 @@ func (x *Session) GetCreateTime() *timestamppb.Timestamp {
 	return nil
 }
 
-// A search space.
+func (x *Session) GetMarkovChain() bool {
+	if x != nil {
+		return x.MarkovChain
+	}
+	return false
+}
+
+// A search space. A server from before conditions, equalities and at_most drops
+// them, so check that the session in the reply has them; Repel's clients do.
 type Space struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At least one. Every list of coordinates follows this order.
 	Parameters []*Parameter `protobuf:"bytes,1,rep,name=parameters,proto3" json:"parameters,omitempty"`
 	// Every drawn point satisfies all of these.
-	Constraints   []*Constraint `protobuf:"bytes,2,rep,name=constraints,proto3" json:"constraints,omitempty"`
+	Constraints []*Constraint `protobuf:"bytes,2,rep,name=constraints,proto3" json:"constraints,omitempty"`
+	// And all of these.
+	AtMost        []*AtMost `protobuf:"bytes,3,rep,name=at_most,json=atMost,proto3" json:"at_most,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -480,6 +499,13 @@ func (x *Space) GetConstraints() []*Constraint {
 	return nil
 }
 
+func (x *Space) GetAtMost() []*AtMost {
+	if x != nil {
+		return x.AtMost
+	}
+	return nil
+}
+
 // One dimension of a search space.
 type Parameter struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -492,7 +518,12 @@ type Parameter struct {
 	//	*Parameter_Real
 	//	*Parameter_Integer
 	//	*Parameter_Categorical
-	Domain        isParameter_Domain `protobuf_oneof:"domain"`
+	//	*Parameter_Levels
+	Domain isParameter_Domain `protobuf_oneof:"domain"`
+	// The parameter is active only where all of these hold. Elsewhere its
+	// coordinate is NaN in a reply, and is ignored in a request. No parameter may
+	// depend on itself, even through others.
+	When          []*Condition `protobuf:"bytes,6,rep,name=when,proto3" json:"when,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -568,6 +599,22 @@ func (x *Parameter) GetCategorical() *Categories {
 	return nil
 }
 
+func (x *Parameter) GetLevels() *Levels {
+	if x != nil {
+		if x, ok := x.Domain.(*Parameter_Levels); ok {
+			return x.Levels
+		}
+	}
+	return nil
+}
+
+func (x *Parameter) GetWhen() []*Condition {
+	if x != nil {
+		return x.When
+	}
+	return nil
+}
+
 type isParameter_Domain interface {
 	isParameter_Domain()
 }
@@ -587,11 +634,138 @@ type Parameter_Categorical struct {
 	Categorical *Categories `protobuf:"bytes,4,opt,name=categorical,proto3,oneof"`
 }
 
+type Parameter_Levels struct {
+	// Ordered numbers at any spacing.
+	Levels *Levels `protobuf:"bytes,5,opt,name=levels,proto3,oneof"`
+}
+
 func (*Parameter_Real) isParameter_Domain() {}
 
 func (*Parameter_Integer) isParameter_Domain() {}
 
 func (*Parameter_Categorical) isParameter_Domain() {}
+
+func (*Parameter_Levels) isParameter_Domain() {}
+
+// Holds where another parameter is active and has one of some values.
+type Condition struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The name of that parameter, which must not be continuous.
+	Parameter string `protobuf:"bytes,1,opt,name=parameter,proto3" json:"parameter,omitempty"`
+	// If it is categorical, the names of those values.
+	Categories []string `protobuf:"bytes,2,rep,name=categories,proto3" json:"categories,omitempty"`
+	// Otherwise, the values.
+	Values        []float64 `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Condition) Reset() {
+	*x = Condition{}
+	mi := &file_repel_v1_session_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Condition) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Condition) ProtoMessage() {}
+
+func (x *Condition) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Condition.ProtoReflect.Descriptor instead.
+func (*Condition) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Condition) GetParameter() string {
+	if x != nil {
+		return x.Parameter
+	}
+	return ""
+}
+
+func (x *Condition) GetCategories() []string {
+	if x != nil {
+		return x.Categories
+	}
+	return nil
+}
+
+func (x *Condition) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+// Listed numbers, equally likely and as far apart as their values. A coordinate
+// holds the number itself.
+type Levels struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// At least one, in any order, all different.
+	Values []float64 `protobuf:"fixed64,1,rep,packed,name=values,proto3" json:"values,omitempty"`
+	// Measure distances on a logarithmic scale. Needs positive values.
+	Log           bool `protobuf:"varint,2,opt,name=log,proto3" json:"log,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Levels) Reset() {
+	*x = Levels{}
+	mi := &file_repel_v1_session_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Levels) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Levels) ProtoMessage() {}
+
+func (x *Levels) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Levels.ProtoReflect.Descriptor instead.
+func (*Levels) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Levels) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+func (x *Levels) GetLog() bool {
+	if x != nil {
+		return x.Log
+	}
+	return false
+}
 
 // Real numbers from lower to upper. Equal ends make a constant, which takes no
 // part in distances.
@@ -611,7 +785,7 @@ type RealRange struct {
 
 func (x *RealRange) Reset() {
 	*x = RealRange{}
-	mi := &file_repel_v1_session_proto_msgTypes[3]
+	mi := &file_repel_v1_session_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -623,7 +797,7 @@ func (x *RealRange) String() string {
 func (*RealRange) ProtoMessage() {}
 
 func (x *RealRange) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[3]
+	mi := &file_repel_v1_session_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -636,7 +810,7 @@ func (x *RealRange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RealRange.ProtoReflect.Descriptor instead.
 func (*RealRange) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{3}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *RealRange) GetLower() float64 {
@@ -685,7 +859,7 @@ type IntegerRange struct {
 
 func (x *IntegerRange) Reset() {
 	*x = IntegerRange{}
-	mi := &file_repel_v1_session_proto_msgTypes[4]
+	mi := &file_repel_v1_session_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -697,7 +871,7 @@ func (x *IntegerRange) String() string {
 func (*IntegerRange) ProtoMessage() {}
 
 func (x *IntegerRange) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[4]
+	mi := &file_repel_v1_session_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -710,7 +884,7 @@ func (x *IntegerRange) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegerRange.ProtoReflect.Descriptor instead.
 func (*IntegerRange) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{4}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *IntegerRange) GetLower() int64 {
@@ -746,14 +920,18 @@ func (x *IntegerRange) GetStep() int64 {
 type Categories struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At least one, all different.
-	Names         []string `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	Names []string `protobuf:"bytes,1,rep,name=names,proto3" json:"names,omitempty"`
+	// Empty, or one for each name. The server only stores them. The Python client
+	// keeps here the literals of choices that are not all text, such as True or
+	// (64, 64).
+	Literals      []string `protobuf:"bytes,2,rep,name=literals,proto3" json:"literals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Categories) Reset() {
 	*x = Categories{}
-	mi := &file_repel_v1_session_proto_msgTypes[5]
+	mi := &file_repel_v1_session_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -765,7 +943,7 @@ func (x *Categories) String() string {
 func (*Categories) ProtoMessage() {}
 
 func (x *Categories) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[5]
+	mi := &file_repel_v1_session_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -778,7 +956,7 @@ func (x *Categories) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Categories.ProtoReflect.Descriptor instead.
 func (*Categories) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{5}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Categories) GetNames() []string {
@@ -788,21 +966,31 @@ func (x *Categories) GetNames() []string {
 	return nil
 }
 
-// A linear inequality: the sum of coefficient times value is at most upper.
-// Negate both sides for a lower limit.
+func (x *Categories) GetLiterals() []string {
+	if x != nil {
+		return x.Literals
+	}
+	return nil
+}
+
+// A linear constraint: the sum of coefficient times value is at most upper.
+// Negate both sides for a lower limit. An inactive parameter counts as 0, and a
+// constraint that names only inactive ones does not apply.
 type Constraint struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// By parameter name, in the parameters' own units. Not for categories.
 	Coefficients map[string]float64 `protobuf:"bytes,1,rep,name=coefficients,proto3" json:"coefficients,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// The limit on the sum.
-	Upper         float64 `protobuf:"fixed64,2,opt,name=upper,proto3" json:"upper,omitempty"`
+	Upper float64 `protobuf:"fixed64,2,opt,name=upper,proto3" json:"upper,omitempty"`
+	// The sum must equal upper, as the shares of a mixture do.
+	Equal         bool `protobuf:"varint,3,opt,name=equal,proto3" json:"equal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Constraint) Reset() {
 	*x = Constraint{}
-	mi := &file_repel_v1_session_proto_msgTypes[6]
+	mi := &file_repel_v1_session_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -814,7 +1002,7 @@ func (x *Constraint) String() string {
 func (*Constraint) ProtoMessage() {}
 
 func (x *Constraint) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[6]
+	mi := &file_repel_v1_session_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -827,7 +1015,7 @@ func (x *Constraint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Constraint.ProtoReflect.Descriptor instead.
 func (*Constraint) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{6}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Constraint) GetCoefficients() map[string]float64 {
@@ -842,6 +1030,69 @@ func (x *Constraint) GetUpper() float64 {
 		return x.Upper
 	}
 	return 0
+}
+
+func (x *Constraint) GetEqual() bool {
+	if x != nil {
+		return x.Equal
+	}
+	return false
+}
+
+// Lets only a few of a group of parameters differ from 0 at a time. One whose
+// range excludes 0 always counts, and an inactive one never does.
+type AtMost struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many may. At least 1.
+	Count int32 `protobuf:"varint,1,opt,name=count,proto3" json:"count,omitempty"`
+	// The names of the group, all different. Not categorical ones.
+	Parameters    []string `protobuf:"bytes,2,rep,name=parameters,proto3" json:"parameters,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AtMost) Reset() {
+	*x = AtMost{}
+	mi := &file_repel_v1_session_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AtMost) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AtMost) ProtoMessage() {}
+
+func (x *AtMost) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AtMost.ProtoReflect.Descriptor instead.
+func (*AtMost) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *AtMost) GetCount() int32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *AtMost) GetParameters() []string {
+	if x != nil {
+		return x.Parameters
+	}
+	return nil
 }
 
 // How a session draws. Every field has a usable default.
@@ -873,7 +1124,7 @@ type Settings struct {
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_repel_v1_session_proto_msgTypes[7]
+	mi := &file_repel_v1_session_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -885,7 +1136,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[7]
+	mi := &file_repel_v1_session_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -898,7 +1149,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{7}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Settings) GetKernel() *Kernel {
@@ -990,7 +1241,7 @@ type Fit struct {
 
 func (x *Fit) Reset() {
 	*x = Fit{}
-	mi := &file_repel_v1_session_proto_msgTypes[8]
+	mi := &file_repel_v1_session_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1002,7 +1253,7 @@ func (x *Fit) String() string {
 func (*Fit) ProtoMessage() {}
 
 func (x *Fit) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[8]
+	mi := &file_repel_v1_session_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1015,7 +1266,7 @@ func (x *Fit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fit.ProtoReflect.Descriptor instead.
 func (*Fit) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{8}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Fit) GetBest() *Point {
@@ -1109,7 +1360,7 @@ type Kernel struct {
 
 func (x *Kernel) Reset() {
 	*x = Kernel{}
-	mi := &file_repel_v1_session_proto_msgTypes[9]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1121,7 +1372,7 @@ func (x *Kernel) String() string {
 func (*Kernel) ProtoMessage() {}
 
 func (x *Kernel) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[9]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1134,7 +1385,7 @@ func (x *Kernel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kernel.ProtoReflect.Descriptor instead.
 func (*Kernel) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{9}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Kernel) GetFamily() KernelFamily {
@@ -1202,7 +1453,7 @@ type Quality struct {
 
 func (x *Quality) Reset() {
 	*x = Quality{}
-	mi := &file_repel_v1_session_proto_msgTypes[10]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1214,7 +1465,7 @@ func (x *Quality) String() string {
 func (*Quality) ProtoMessage() {}
 
 func (x *Quality) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[10]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1227,7 +1478,7 @@ func (x *Quality) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quality.ProtoReflect.Descriptor instead.
 func (*Quality) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{10}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Quality) GetKind() isQuality_Kind {
@@ -1284,7 +1535,7 @@ type Mixture struct {
 
 func (x *Mixture) Reset() {
 	*x = Mixture{}
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1296,7 +1547,7 @@ func (x *Mixture) String() string {
 func (*Mixture) ProtoMessage() {}
 
 func (x *Mixture) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1309,7 +1560,7 @@ func (x *Mixture) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mixture.ProtoReflect.Descriptor instead.
 func (*Mixture) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Mixture) GetComponents() []*Gaussian {
@@ -1336,7 +1587,7 @@ type Gaussian struct {
 
 func (x *Gaussian) Reset() {
 	*x = Gaussian{}
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1348,7 +1599,7 @@ func (x *Gaussian) String() string {
 func (*Gaussian) ProtoMessage() {}
 
 func (x *Gaussian) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1361,7 +1612,7 @@ func (x *Gaussian) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gaussian.ProtoReflect.Descriptor instead.
 func (*Gaussian) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Gaussian) GetWeight() float64 {
@@ -1396,7 +1647,7 @@ type Wsabi struct {
 
 func (x *Wsabi) Reset() {
 	*x = Wsabi{}
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1408,7 +1659,7 @@ func (x *Wsabi) String() string {
 func (*Wsabi) ProtoMessage() {}
 
 func (x *Wsabi) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1421,7 +1672,7 @@ func (x *Wsabi) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wsabi.ProtoReflect.Descriptor instead.
 func (*Wsabi) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
 }
 
 // A point of a session.
@@ -1429,7 +1680,8 @@ type Point struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Output only. Counts up from 1 within a session, and is never used again.
 	Id int64 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	// One per parameter, in its own units; for a category, its index.
+	// One per parameter, in its own units; for a category, its index; NaN for a
+	// parameter that is inactive.
 	Coordinates []float64 `protobuf:"fixed64,2,rep,packed,name=coordinates,proto3" json:"coordinates,omitempty"`
 	// The result of evaluating the point, once reported. A failed point has none.
 	Value *float64 `protobuf:"fixed64,3,opt,name=value,proto3,oneof" json:"value,omitempty"`
@@ -1453,7 +1705,7 @@ type Point struct {
 
 func (x *Point) Reset() {
 	*x = Point{}
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1465,7 +1717,7 @@ func (x *Point) String() string {
 func (*Point) ProtoMessage() {}
 
 func (x *Point) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1478,7 +1730,7 @@ func (x *Point) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Point.ProtoReflect.Descriptor instead.
 func (*Point) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Point) GetId() int64 {
@@ -1540,7 +1792,7 @@ func (x *Point) GetInBox() bool {
 // A place in a search space.
 type Location struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One per parameter, in its own units; for a category, its index.
+	// As those of a Point.
 	Coordinates   []float64 `protobuf:"fixed64,1,rep,packed,name=coordinates,proto3" json:"coordinates,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1548,7 +1800,7 @@ type Location struct {
 
 func (x *Location) Reset() {
 	*x = Location{}
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1560,7 +1812,7 @@ func (x *Location) String() string {
 func (*Location) ProtoMessage() {}
 
 func (x *Location) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1573,7 +1825,7 @@ func (x *Location) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Location.ProtoReflect.Descriptor instead.
 func (*Location) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Location) GetCoordinates() []float64 {
@@ -1587,7 +1839,7 @@ var File_repel_v1_session_proto protoreflect.FileDescriptor
 
 const file_repel_v1_session_proto_rawDesc = "" +
 	"\n" +
-	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xaa\x03\n" +
+	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xcd\x03\n" +
 	"\aSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05space\x18\x02 \x01(\v2\x0f.repel.v1.SpaceR\x05space\x12\x17\n" +
@@ -1599,22 +1851,36 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\tsaturated\x18\a \x01(\bH\x01R\tsaturated\x88\x01\x01\x124\n" +
 	"\x13approximation_error\x18\b \x01(\x01H\x02R\x12approximationError\x88\x01\x01\x12;\n" +
 	"\vcreate_time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTimeB\a\n" +
+	"createTime\x12!\n" +
+	"\fmarkov_chain\x18\n" +
+	" \x01(\bR\vmarkovChainB\a\n" +
 	"\x05_seedB\f\n" +
 	"\n" +
 	"_saturatedB\x16\n" +
-	"\x14_approximation_error\"t\n" +
+	"\x14_approximation_error\"\x9f\x01\n" +
 	"\x05Space\x123\n" +
 	"\n" +
 	"parameters\x18\x01 \x03(\v2\x13.repel.v1.ParameterR\n" +
 	"parameters\x126\n" +
-	"\vconstraints\x18\x02 \x03(\v2\x14.repel.v1.ConstraintR\vconstraints\"\xc2\x01\n" +
+	"\vconstraints\x18\x02 \x03(\v2\x14.repel.v1.ConstraintR\vconstraints\x12)\n" +
+	"\aat_most\x18\x03 \x03(\v2\x10.repel.v1.AtMostR\x06atMost\"\x97\x02\n" +
 	"\tParameter\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12)\n" +
 	"\x04real\x18\x02 \x01(\v2\x13.repel.v1.RealRangeH\x00R\x04real\x122\n" +
 	"\ainteger\x18\x03 \x01(\v2\x16.repel.v1.IntegerRangeH\x00R\ainteger\x128\n" +
-	"\vcategorical\x18\x04 \x01(\v2\x14.repel.v1.CategoriesH\x00R\vcategoricalB\b\n" +
-	"\x06domain\"]\n" +
+	"\vcategorical\x18\x04 \x01(\v2\x14.repel.v1.CategoriesH\x00R\vcategorical\x12*\n" +
+	"\x06levels\x18\x05 \x01(\v2\x10.repel.v1.LevelsH\x00R\x06levels\x12'\n" +
+	"\x04when\x18\x06 \x03(\v2\x13.repel.v1.ConditionR\x04whenB\b\n" +
+	"\x06domain\"a\n" +
+	"\tCondition\x12\x1c\n" +
+	"\tparameter\x18\x01 \x01(\tR\tparameter\x12\x1e\n" +
+	"\n" +
+	"categories\x18\x02 \x03(\tR\n" +
+	"categories\x12\x16\n" +
+	"\x06values\x18\x03 \x03(\x01R\x06values\"2\n" +
+	"\x06Levels\x12\x16\n" +
+	"\x06values\x18\x01 \x03(\x01R\x06values\x12\x10\n" +
+	"\x03log\x18\x02 \x01(\bR\x03log\"]\n" +
 	"\tRealRange\x12\x14\n" +
 	"\x05lower\x18\x01 \x01(\x01R\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\x01R\x05upper\x12\x10\n" +
@@ -1624,17 +1890,24 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x05lower\x18\x01 \x01(\x03R\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\x03R\x05upper\x12\x10\n" +
 	"\x03log\x18\x03 \x01(\bR\x03log\x12\x12\n" +
-	"\x04step\x18\x04 \x01(\x03R\x04step\"\"\n" +
+	"\x04step\x18\x04 \x01(\x03R\x04step\">\n" +
 	"\n" +
 	"Categories\x12\x14\n" +
-	"\x05names\x18\x01 \x03(\tR\x05names\"\xaf\x01\n" +
+	"\x05names\x18\x01 \x03(\tR\x05names\x12\x1a\n" +
+	"\bliterals\x18\x02 \x03(\tR\bliterals\"\xc5\x01\n" +
 	"\n" +
 	"Constraint\x12J\n" +
 	"\fcoefficients\x18\x01 \x03(\v2&.repel.v1.Constraint.CoefficientsEntryR\fcoefficients\x12\x14\n" +
-	"\x05upper\x18\x02 \x01(\x01R\x05upper\x1a?\n" +
+	"\x05upper\x18\x02 \x01(\x01R\x05upper\x12\x14\n" +
+	"\x05equal\x18\x03 \x01(\bR\x05equal\x1a?\n" +
 	"\x11CoefficientsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\xa9\x02\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\">\n" +
+	"\x06AtMost\x12\x14\n" +
+	"\x05count\x18\x01 \x01(\x05R\x05count\x12\x1e\n" +
+	"\n" +
+	"parameters\x18\x02 \x03(\tR\n" +
+	"parameters\"\xa9\x02\n" +
 	"\bSettings\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.repel.v1.KernelR\x06kernel\x12\x14\n" +
 	"\x05noise\x18\x02 \x01(\x01R\x05noise\x121\n" +
@@ -1716,13 +1989,14 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x0fSELECTION_JOINT\x10\x02\x12\x1a\n" +
 	"\x16SELECTION_MAX_VARIANCE\x10\x03\x12\x17\n" +
 	"\x13SELECTION_MIN_ERROR\x10\x04\x12\x13\n" +
-	"\x0fSELECTION_LATIN\x10\x05*y\n" +
+	"\x0fSELECTION_LATIN\x10\x05*\x92\x01\n" +
 	"\x06Engine\x12\x16\n" +
 	"\x12ENGINE_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fENGINE_THINNING\x10\x01\x12\x16\n" +
 	"\x12ENGINE_INVERSE_CDF\x10\x02\x12\x14\n" +
 	"\x10ENGINE_SURROGATE\x10\x03\x12\x14\n" +
-	"\x10ENGINE_ANNEALING\x10\x04B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
+	"\x10ENGINE_ANNEALING\x10\x04\x12\x17\n" +
+	"\x13ENGINE_MARKOV_CHAIN\x10\x05B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
 
 var (
 	file_repel_v1_session_proto_rawDescOnce sync.Once
@@ -1737,7 +2011,7 @@ func file_repel_v1_session_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_repel_v1_session_proto_goTypes = []any{
 	(Goal)(0),                     // 0: repel.v1.Goal
 	(KernelFamily)(0),             // 1: repel.v1.KernelFamily
@@ -1746,50 +2020,56 @@ var file_repel_v1_session_proto_goTypes = []any{
 	(*Session)(nil),               // 4: repel.v1.Session
 	(*Space)(nil),                 // 5: repel.v1.Space
 	(*Parameter)(nil),             // 6: repel.v1.Parameter
-	(*RealRange)(nil),             // 7: repel.v1.RealRange
-	(*IntegerRange)(nil),          // 8: repel.v1.IntegerRange
-	(*Categories)(nil),            // 9: repel.v1.Categories
-	(*Constraint)(nil),            // 10: repel.v1.Constraint
-	(*Settings)(nil),              // 11: repel.v1.Settings
-	(*Fit)(nil),                   // 12: repel.v1.Fit
-	(*Kernel)(nil),                // 13: repel.v1.Kernel
-	(*Quality)(nil),               // 14: repel.v1.Quality
-	(*Mixture)(nil),               // 15: repel.v1.Mixture
-	(*Gaussian)(nil),              // 16: repel.v1.Gaussian
-	(*Wsabi)(nil),                 // 17: repel.v1.Wsabi
-	(*Point)(nil),                 // 18: repel.v1.Point
-	(*Location)(nil),              // 19: repel.v1.Location
-	nil,                           // 20: repel.v1.Constraint.CoefficientsEntry
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*Condition)(nil),             // 7: repel.v1.Condition
+	(*Levels)(nil),                // 8: repel.v1.Levels
+	(*RealRange)(nil),             // 9: repel.v1.RealRange
+	(*IntegerRange)(nil),          // 10: repel.v1.IntegerRange
+	(*Categories)(nil),            // 11: repel.v1.Categories
+	(*Constraint)(nil),            // 12: repel.v1.Constraint
+	(*AtMost)(nil),                // 13: repel.v1.AtMost
+	(*Settings)(nil),              // 14: repel.v1.Settings
+	(*Fit)(nil),                   // 15: repel.v1.Fit
+	(*Kernel)(nil),                // 16: repel.v1.Kernel
+	(*Quality)(nil),               // 17: repel.v1.Quality
+	(*Mixture)(nil),               // 18: repel.v1.Mixture
+	(*Gaussian)(nil),              // 19: repel.v1.Gaussian
+	(*Wsabi)(nil),                 // 20: repel.v1.Wsabi
+	(*Point)(nil),                 // 21: repel.v1.Point
+	(*Location)(nil),              // 22: repel.v1.Location
+	nil,                           // 23: repel.v1.Constraint.CoefficientsEntry
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
 }
 var file_repel_v1_session_proto_depIdxs = []int32{
 	5,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
-	11, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
-	13, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
-	21, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	14, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
+	16, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
+	24, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
 	6,  // 4: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
-	10, // 5: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
-	7,  // 6: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
-	8,  // 7: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
-	9,  // 8: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
-	20, // 9: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
-	13, // 10: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
-	2,  // 11: repel.v1.Settings.selection:type_name -> repel.v1.Selection
-	3,  // 12: repel.v1.Settings.engine:type_name -> repel.v1.Engine
-	14, // 13: repel.v1.Settings.quality:type_name -> repel.v1.Quality
-	0,  // 14: repel.v1.Settings.goal:type_name -> repel.v1.Goal
-	18, // 15: repel.v1.Fit.best:type_name -> repel.v1.Point
-	1,  // 16: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
-	1,  // 17: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
-	15, // 18: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
-	17, // 19: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
-	16, // 20: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
-	3,  // 21: repel.v1.Point.engine:type_name -> repel.v1.Engine
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	12, // 5: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
+	13, // 6: repel.v1.Space.at_most:type_name -> repel.v1.AtMost
+	9,  // 7: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
+	10, // 8: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
+	11, // 9: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
+	8,  // 10: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
+	7,  // 11: repel.v1.Parameter.when:type_name -> repel.v1.Condition
+	23, // 12: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
+	16, // 13: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
+	2,  // 14: repel.v1.Settings.selection:type_name -> repel.v1.Selection
+	3,  // 15: repel.v1.Settings.engine:type_name -> repel.v1.Engine
+	17, // 16: repel.v1.Settings.quality:type_name -> repel.v1.Quality
+	0,  // 17: repel.v1.Settings.goal:type_name -> repel.v1.Goal
+	21, // 18: repel.v1.Fit.best:type_name -> repel.v1.Point
+	1,  // 19: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
+	1,  // 20: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
+	18, // 21: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
+	20, // 22: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
+	19, // 23: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
+	3,  // 24: repel.v1.Point.engine:type_name -> repel.v1.Engine
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_session_proto_init() }
@@ -1802,20 +2082,21 @@ func file_repel_v1_session_proto_init() {
 		(*Parameter_Real)(nil),
 		(*Parameter_Integer)(nil),
 		(*Parameter_Categorical)(nil),
+		(*Parameter_Levels)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[8].OneofWrappers = []any{}
-	file_repel_v1_session_proto_msgTypes[10].OneofWrappers = []any{
+	file_repel_v1_session_proto_msgTypes[11].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[13].OneofWrappers = []any{
 		(*Quality_Mixture)(nil),
 		(*Quality_Wsabi)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[14].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_session_proto_rawDesc), len(file_repel_v1_session_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   17,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,6 +1,7 @@
 package convert
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"strconv"
@@ -26,9 +27,10 @@ func CheckSpace(sp *repelv1.Space) error {
 
 func checkParameter(p *repelv1.Parameter) error {
 	const most = 1 << 52 // beyond this, float64 cannot hold every integer and every difference of two
-	switch r, n := p.GetReal(), p.GetInteger(); {
+	r, n, literals := p.GetReal(), p.GetInteger(), p.GetCategorical().GetLiterals()
+	switch {
 	case p.GetDomain() == nil:
-		return field.Errorf("domain", "need one of real, integer and categorical")
+		return field.Errorf("domain", "need one of real, integer, categorical and levels")
 	case r.GetLog() && r.GetStep() != 0:
 		return field.Errorf("real.step", "a log scale takes no step")
 	case n.GetLower() < -most || n.GetLower() > most:
@@ -39,6 +41,10 @@ func checkParameter(p *repelv1.Parameter) error {
 		return field.Errorf("integer.step", "must be between 0 and 2^53, got %d", n.GetStep())
 	case p.GetCategorical() != nil && len(p.GetCategorical().GetNames()) == 0:
 		return field.Errorf("categorical.names", "need at least one")
+	case len(literals) > 0 && len(literals) != len(p.GetCategorical().GetNames()):
+		return field.Errorf("categorical.literals", "need none, or one for each name, got %d", len(literals))
+	case p.GetLevels() != nil && len(p.GetLevels().GetValues()) == 0:
+		return field.Errorf("levels.values", "need at least one")
 	}
 	return nil
 }
@@ -53,8 +59,9 @@ func CheckSettings(s *repelv1.Settings) error {
 
 // CheckDraw refuses an empty box or list, which the sampler would take for the whole space.
 func CheckDraw(r *repelv1.DrawRequest) error {
+	box := cmp.Or(r.GetBox(), r.GetCandidates().GetBox())
 	switch {
-	case r.GetBox() != nil && len(r.GetBox().GetLower()) == 0:
+	case box != nil && len(box.GetLower()) == 0:
 		return field.Errorf("box.lower", "need one value per parameter")
 	case r.GetCandidates() != nil && len(r.GetCandidates().GetLocations()) == 0:
 		return field.Errorf("candidates.locations", "need at least one")
@@ -93,7 +100,7 @@ func CheckEnums(message proto.Message) error {
 }
 
 var (
-	parameterPath = regexp.MustCompile(`^(space\.parameters\[(\d+)\])\.(lower|upper|step|log|categories)$`)
+	parameterPath = regexp.MustCompile(`^(space\.parameters\[(\d+)\])\.(lower|upper|step|log|categories|levels)$`)
 	qualityPaths  = strings.NewReplacer("settings.mixture", "settings.quality.mixture.components", "settings.wsabi", "settings.quality.wsabi")
 )
 
@@ -108,6 +115,8 @@ func Respell(err error, sp *repelv1.Space) error {
 		switch i, _ := strconv.Atoi(m[2]); {
 		case m[3] == "categories":
 			path = m[1] + ".categorical.names"
+		case m[3] == "levels":
+			path = m[1] + ".levels.values"
 		case i < len(sp.GetParameters()) && sp.GetParameters()[i].GetInteger() != nil:
 			path = m[1] + ".integer." + m[3]
 		default:

@@ -20,7 +20,10 @@ func Space(sp *repelv1.Space) (out space.Space) {
 		out.Parameters = append(out.Parameters, parameter(p))
 	}
 	for _, c := range sp.GetConstraints() {
-		out.Constraints = append(out.Constraints, space.Constraint{Coefficients: c.GetCoefficients(), Upper: c.GetUpper()})
+		out.Constraints = append(out.Constraints, space.Constraint{Coefficients: c.GetCoefficients(), Upper: c.GetUpper(), Equal: c.GetEqual()})
+	}
+	for _, g := range sp.GetAtMost() {
+		out.AtMost = append(out.AtMost, space.AtMost{Count: int(g.GetCount()), Parameters: g.GetParameters()})
 	}
 	return out
 }
@@ -32,6 +35,12 @@ func parameter(p *repelv1.Parameter) space.Parameter {
 	}
 	if n := p.GetInteger(); n != nil {
 		out.Lower, out.Upper, out.Step, out.Log = float64(n.GetLower()), float64(n.GetUpper()), float64(cmp.Or(n.GetStep(), 1)), n.GetLog()
+	}
+	if l := p.GetLevels(); l != nil {
+		out.Levels, out.Log = l.GetValues(), l.GetLog()
+	}
+	for _, c := range p.GetWhen() {
+		out.When = append(out.When, space.Condition{Parameter: c.GetParameter(), Categories: c.GetCategories(), Values: c.GetValues()})
 	}
 	return out
 }
@@ -131,8 +140,9 @@ func Locations(locations []*repelv1.Location) [][]float64 {
 
 // DrawOptions returns where a request asks to draw.
 func DrawOptions(r *repelv1.DrawRequest) sampler.DrawOptions {
+	box := cmp.Or(r.GetBox(), r.GetCandidates().GetBox())
 	return sampler.DrawOptions{
-		Lower: r.GetBox().GetLower(), Upper: r.GetBox().GetUpper(),
+		Lower: box.GetLower(), Upper: box.GetUpper(),
 		Candidates: Locations(r.GetCandidates().GetLocations()), Weights: r.GetCandidates().GetWeights(),
 	}
 }

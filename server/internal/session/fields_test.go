@@ -108,7 +108,7 @@ func wantAllCount[M proto.Message](t *testing.T, empty M, result func(M) any, ig
 }
 
 func TestEveryFieldIsConverted(t *testing.T) {
-	wantAllCount(t, &pb.Space{}, func(sp *pb.Space) any { return convert.Space(sp) }, "")
+	wantAllCount(t, &pb.Space{}, func(sp *pb.Space) any { return convert.Space(sp) }, "parameters.categorical.literals")
 	wantAllCount(t, &pb.Settings{}, func(s *pb.Settings) any { return convert.Settings(s) }, "selection=1") // the default
 	wantAllCount(t, &pb.DrawRequest{}, func(r *pb.DrawRequest) any { return convert.DrawOptions(r) }, "session_id|count|request_id")
 	wantAllCount(t, &pb.IntegrateRequest{}, func(r *pb.IntegrateRequest) any { return convert.Estimator(r.GetEstimator()) }, "session_id|omit_weights")

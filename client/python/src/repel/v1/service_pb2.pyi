@@ -392,7 +392,8 @@ global___DeleteSessionResponse = DeleteSessionResponse
 @typing.final
 class Box(google.protobuf.message.Message):
     """A part of the search space, such as a trust region. It is cut to the space's
-    own bounds. For a category the ends are indices.
+    own bounds. For a category the ends are indices. It limits a parameter that
+    has a condition only where that is active.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -427,6 +428,7 @@ class Candidates(google.protobuf.message.Message):
 
     LOCATIONS_FIELD_NUMBER: builtins.int
     WEIGHTS_FIELD_NUMBER: builtins.int
+    BOX_FIELD_NUMBER: builtins.int
     @property
     def locations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Location]:
         """At least one, all in the space and within its constraints."""
@@ -437,13 +439,21 @@ class Candidates(google.protobuf.message.Message):
         equal weights.
         """
 
+    @property
+    def box(self) -> global___Box:
+        """If present, only the locations within it are chosen. A server from before
+        this field drops it; Repel's clients check the points that come back.
+        """
+
     def __init__(
         self,
         *,
         locations: collections.abc.Iterable[repel.v1.session_pb2.Location] | None = ...,
         weights: collections.abc.Iterable[builtins.float] | None = ...,
+        box: global___Box | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["locations", b"locations", "weights", b"weights"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["box", b"box"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["box", b"box", "locations", b"locations", "weights", b"weights"]) -> None: ...
 
 global___Candidates = Candidates
 

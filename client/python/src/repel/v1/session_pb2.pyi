@@ -173,6 +173,10 @@ class _EngineEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._EnumTyp
     """On a point only: it was chosen for the goal, not drawn."""
     ENGINE_ANNEALING: _Engine.ValueType  # 4
     """On a point only: it is part of a LATIN batch."""
+    ENGINE_MARKOV_CHAIN: _Engine.ValueType  # 5
+    """On a point only: it was thinned from the proposals of a Markov chain, so it
+    follows the law closely but not exactly.
+    """
 
 class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
     """The ways to draw a point."""
@@ -191,6 +195,10 @@ ENGINE_SURROGATE: Engine.ValueType  # 3
 """On a point only: it was chosen for the goal, not drawn."""
 ENGINE_ANNEALING: Engine.ValueType  # 4
 """On a point only: it is part of a LATIN batch."""
+ENGINE_MARKOV_CHAIN: Engine.ValueType  # 5
+"""On a point only: it was thinned from the proposals of a Markov chain, so it
+follows the law closely but not exactly.
+"""
 global___Engine = Engine
 
 @typing.final
@@ -208,6 +216,7 @@ class Session(google.protobuf.message.Message):
     SATURATED_FIELD_NUMBER: builtins.int
     APPROXIMATION_ERROR_FIELD_NUMBER: builtins.int
     CREATE_TIME_FIELD_NUMBER: builtins.int
+    MARKOV_CHAIN_FIELD_NUMBER: builtins.int
     id: builtins.str
     """1 to 128 letters, digits, '.', '_' or '-', unique within a tenant. The
     server chooses one if it is empty.
@@ -227,6 +236,11 @@ class Session(google.protobuf.message.Message):
     """Output only. Present if the kernel is an approximation (Nyström, Fourier):
     the largest difference from the kernel it stands for that was found on a
     fixed set of pairs of points, as a fraction of the signal variance.
+    """
+    markov_chain: builtins.bool
+    """Output only. The constraints leave so thin a region that proposals come
+    from a Markov chain, so draws follow their law closely but not exactly. A
+    box can be that thin too: see ENGINE_MARKOV_CHAIN.
     """
     @property
     def space(self) -> global___Space:
@@ -260,9 +274,10 @@ class Session(google.protobuf.message.Message):
         saturated: builtins.bool | None = ...,
         approximation_error: builtins.float | None = ...,
         create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        markov_chain: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_approximation_error", b"_approximation_error"]) -> typing.Literal["approximation_error"] | None: ...
     @typing.overload
@@ -274,12 +289,15 @@ global___Session = Session
 
 @typing.final
 class Space(google.protobuf.message.Message):
-    """A search space."""
+    """A search space. A server from before conditions, equalities and at_most drops
+    them, so check that the session in the reply has them; Repel's clients do.
+    """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     PARAMETERS_FIELD_NUMBER: builtins.int
     CONSTRAINTS_FIELD_NUMBER: builtins.int
+    AT_MOST_FIELD_NUMBER: builtins.int
     @property
     def parameters(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Parameter]:
         """At least one. Every list of coordinates follows this order."""
@@ -288,13 +306,18 @@ class Space(google.protobuf.message.Message):
     def constraints(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Constraint]:
         """Every drawn point satisfies all of these."""
 
+    @property
+    def at_most(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___AtMost]:
+        """And all of these."""
+
     def __init__(
         self,
         *,
         parameters: collections.abc.Iterable[global___Parameter] | None = ...,
         constraints: collections.abc.Iterable[global___Constraint] | None = ...,
+        at_most: collections.abc.Iterable[global___AtMost] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["constraints", b"constraints", "parameters", b"parameters"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["at_most", b"at_most", "constraints", b"constraints", "parameters", b"parameters"]) -> None: ...
 
 global___Space = Space
 
@@ -308,6 +331,8 @@ class Parameter(google.protobuf.message.Message):
     REAL_FIELD_NUMBER: builtins.int
     INTEGER_FIELD_NUMBER: builtins.int
     CATEGORICAL_FIELD_NUMBER: builtins.int
+    LEVELS_FIELD_NUMBER: builtins.int
+    WHEN_FIELD_NUMBER: builtins.int
     name: builtins.str
     """Not empty, and unique within the space."""
     @property
@@ -322,6 +347,17 @@ class Parameter(google.protobuf.message.Message):
     def categorical(self) -> global___Categories:
         """Unordered choices."""
 
+    @property
+    def levels(self) -> global___Levels:
+        """Ordered numbers at any spacing."""
+
+    @property
+    def when(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Condition]:
+        """The parameter is active only where all of these hold. Elsewhere its
+        coordinate is NaN in a reply, and is ignored in a request. No parameter may
+        depend on itself, even through others.
+        """
+
     def __init__(
         self,
         *,
@@ -329,12 +365,70 @@ class Parameter(google.protobuf.message.Message):
         real: global___RealRange | None = ...,
         integer: global___IntegerRange | None = ...,
         categorical: global___Categories | None = ...,
+        levels: global___Levels | None = ...,
+        when: collections.abc.Iterable[global___Condition] | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["categorical", b"categorical", "domain", b"domain", "integer", b"integer", "real", b"real"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["categorical", b"categorical", "domain", b"domain", "integer", b"integer", "name", b"name", "real", b"real"]) -> None: ...
-    def WhichOneof(self, oneof_group: typing.Literal["domain", b"domain"]) -> typing.Literal["real", "integer", "categorical"] | None: ...
+    def HasField(self, field_name: typing.Literal["categorical", b"categorical", "domain", b"domain", "integer", b"integer", "levels", b"levels", "real", b"real"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["categorical", b"categorical", "domain", b"domain", "integer", b"integer", "levels", b"levels", "name", b"name", "real", b"real", "when", b"when"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["domain", b"domain"]) -> typing.Literal["real", "integer", "categorical", "levels"] | None: ...
 
 global___Parameter = Parameter
+
+@typing.final
+class Condition(google.protobuf.message.Message):
+    """Holds where another parameter is active and has one of some values."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    PARAMETER_FIELD_NUMBER: builtins.int
+    CATEGORIES_FIELD_NUMBER: builtins.int
+    VALUES_FIELD_NUMBER: builtins.int
+    parameter: builtins.str
+    """The name of that parameter, which must not be continuous."""
+    @property
+    def categories(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """If it is categorical, the names of those values."""
+
+    @property
+    def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Otherwise, the values."""
+
+    def __init__(
+        self,
+        *,
+        parameter: builtins.str = ...,
+        categories: collections.abc.Iterable[builtins.str] | None = ...,
+        values: collections.abc.Iterable[builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["categories", b"categories", "parameter", b"parameter", "values", b"values"]) -> None: ...
+
+global___Condition = Condition
+
+@typing.final
+class Levels(google.protobuf.message.Message):
+    """Listed numbers, equally likely and as far apart as their values. A coordinate
+    holds the number itself.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUES_FIELD_NUMBER: builtins.int
+    LOG_FIELD_NUMBER: builtins.int
+    log: builtins.bool
+    """Measure distances on a logarithmic scale. Needs positive values."""
+    @property
+    def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """At least one, in any order, all different."""
+
+    def __init__(
+        self,
+        *,
+        values: collections.abc.Iterable[builtins.float] | None = ...,
+        log: builtins.bool = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["log", b"log", "values", b"values"]) -> None: ...
+
+global___Levels = Levels
 
 @typing.final
 class RealRange(google.protobuf.message.Message):
@@ -409,23 +503,33 @@ class Categories(google.protobuf.message.Message):
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     NAMES_FIELD_NUMBER: builtins.int
+    LITERALS_FIELD_NUMBER: builtins.int
     @property
     def names(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """At least one, all different."""
+
+    @property
+    def literals(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Empty, or one for each name. The server only stores them. The Python client
+        keeps here the literals of choices that are not all text, such as True or
+        (64, 64).
+        """
 
     def __init__(
         self,
         *,
         names: collections.abc.Iterable[builtins.str] | None = ...,
+        literals: collections.abc.Iterable[builtins.str] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["names", b"names"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["literals", b"literals", "names", b"names"]) -> None: ...
 
 global___Categories = Categories
 
 @typing.final
 class Constraint(google.protobuf.message.Message):
-    """A linear inequality: the sum of coefficient times value is at most upper.
-    Negate both sides for a lower limit.
+    """A linear constraint: the sum of coefficient times value is at most upper.
+    Negate both sides for a lower limit. An inactive parameter counts as 0, and a
+    constraint that names only inactive ones does not apply.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -448,8 +552,11 @@ class Constraint(google.protobuf.message.Message):
 
     COEFFICIENTS_FIELD_NUMBER: builtins.int
     UPPER_FIELD_NUMBER: builtins.int
+    EQUAL_FIELD_NUMBER: builtins.int
     upper: builtins.float
     """The limit on the sum."""
+    equal: builtins.bool
+    """The sum must equal upper, as the shares of a mixture do."""
     @property
     def coefficients(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """By parameter name, in the parameters' own units. Not for categories."""
@@ -459,10 +566,37 @@ class Constraint(google.protobuf.message.Message):
         *,
         coefficients: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
         upper: builtins.float = ...,
+        equal: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "upper", b"upper"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["coefficients", b"coefficients", "equal", b"equal", "upper", b"upper"]) -> None: ...
 
 global___Constraint = Constraint
+
+@typing.final
+class AtMost(google.protobuf.message.Message):
+    """Lets only a few of a group of parameters differ from 0 at a time. One whose
+    range excludes 0 always counts, and an inactive one never does.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: builtins.int
+    PARAMETERS_FIELD_NUMBER: builtins.int
+    count: builtins.int
+    """How many may. At least 1."""
+    @property
+    def parameters(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """The names of the group, all different. Not categorical ones."""
+
+    def __init__(
+        self,
+        *,
+        count: builtins.int = ...,
+        parameters: collections.abc.Iterable[builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["count", b"count", "parameters", b"parameters"]) -> None: ...
+
+global___AtMost = AtMost
 
 @typing.final
 class Settings(google.protobuf.message.Message):
@@ -779,7 +913,9 @@ class Point(google.protobuf.message.Message):
     """Output only. The point was drawn in a box that is smaller than the space."""
     @property
     def coordinates(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """One per parameter, in its own units; for a category, its index."""
+        """One per parameter, in its own units; for a category, its index; NaN for a
+        parameter that is inactive.
+        """
 
     def __init__(
         self,
@@ -811,7 +947,7 @@ class Location(google.protobuf.message.Message):
     COORDINATES_FIELD_NUMBER: builtins.int
     @property
     def coordinates(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """One per parameter, in its own units; for a category, its index."""
+        """As those of a Point."""
 
     def __init__(
         self,
