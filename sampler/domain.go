@@ -22,30 +22,33 @@ type domain struct {
 	density density
 }
 
-// listNumbers bounds the coordinates in the list of a finite region.
-const listNumbers = 1 << 18
-
 func (s *Sampler) newDomain(opts *DrawOptions) (*domain, error) {
-	box := opts.Lower != nil || opts.Upper != nil
 	switch {
-	case box && opts.Candidates != nil:
-		return nil, field.Errorf("box", "give a box or candidates, not both")
-	case box:
-		r, err := s.whole.region.Within(opts.Lower, opts.Upper)
-		if err != nil {
-			return nil, err
-		}
-		return &domain{region: r, partial: !slices.Equal(r.Spans, s.whole.region.Spans)}, nil
-	case opts.Candidates == nil && opts.Weights == nil:
+	case opts.Candidates != nil || opts.Weights != nil:
+		return candidateDomain(s.whole.region, opts)
+	case !opts.hasBox():
 		return s.whole, nil
+	}
+	r, err := s.whole.region.Within(opts.Lower, opts.Upper)
+	if err != nil {
+		return nil, err
+	}
+	return &domain{region: r, partial: !slices.Equal(r.Spans, s.whole.region.Spans)}, nil
+}
+
+func (o *DrawOptions) hasBox() bool { return o.Lower != nil || o.Upper != nil }
+
+// candidateDomain gives no weight to the candidates outside the box, so that all keep their indices.
+func candidateDomain(r *region.Region, opts *DrawOptions) (*domain, error) {
+	switch {
 	case len(opts.Candidates) == 0:
 		return nil, field.Errorf("candidates.locations", "need at least one")
 	case len(opts.Weights) > 0 && len(opts.Weights) != len(opts.Candidates):
 		return nil, field.Errorf("candidates.weights", "need %d (one per candidate), got %d", len(opts.Candidates), len(opts.Weights))
 	}
-	d := &domain{region: s.whole.region, candidates: true, logWeights: make([]float64, len(opts.Candidates))}
+	d := &domain{region: r, candidates: true, logWeights: make([]float64, len(opts.Candidates))}
 	for i, c := range opts.Candidates {
-		x, err := d.region.Admit(fmt.Sprintf("candidates.locations[%d]", i), c)
+		x, err := r.Admit(fmt.Sprintf("candidates.locations[%d]", i), c)
 		if err != nil {
 			return nil, err
 		}
@@ -57,32 +60,40 @@ func (s *Sampler) newDomain(opts *DrawOptions) (*domain, error) {
 		}
 		d.logWeights[i] = math.Log(w)
 	}
+	if !opts.hasBox() {
+		return d, nil
+	}
+	inside, err := r.InBox(opts.Lower, opts.Upper)
+	if err != nil {
+		return nil, field.In(err, "candidates")
+	}
+	if !slices.ContainsFunc(d.list, inside) {
+		return nil, field.Errorf("candidates.box", "holds none of the %d candidates", len(d.list))
+	}
+	for i, x := range d.list {
+		if !inside(x) {
+			d.logWeights[i] = math.Inf(-1)
+		}
+	}
 	return d, nil
 }
 
 // enumerate fills the list, if the domain is small enough, and reports whether it is.
 func (d *domain) enumerate() bool {
-	if d.list != nil || d.tooMany || math.IsInf(d.region.Size(), 1) {
-		return d.list != nil
+	if d.list == nil && !d.tooMany {
+		d.list, d.logWeights = d.region.List()
+		d.tooMany = d.list == nil
 	}
-	for x := range d.region.All() {
-		if x == nil || len(d.list)*len(x) >= listNumbers {
-			d.list, d.logWeights, d.tooMany = nil, nil, true
-			return false
-		}
-		d.list = append(d.list, slices.Clone(x))
-		d.logWeights = append(d.logWeights, math.Log(d.region.Weight(x)))
-	}
-	return true
+	return !d.tooMany
 }
 
 // short reports whether the domain has a list that is the best thing to turn to when thinning fails.
 func (d *domain) short() bool {
-	return d.candidates || (d.region.Size() <= 2048 || d.region.Thin) && d.enumerate()
+	return d.candidates || (d.region.Size() <= region.FewPoints || d.region.Thin()) && d.enumerate()
 }
 
 func (d *domain) bytes() int64 {
-	return int64(len(d.list))*int64(40+8*d.region.Parameters()) + d.density.bytes()
+	return int64(len(d.list))*int64(40+8*d.region.Parameters()) + d.density.bytes() + d.region.Bytes()
 }
 
 // remaining counts, up to enough, the points of d that are not held. If there are too many
@@ -102,13 +113,14 @@ func (s *Sampler) remaining(d *domain, enough int) int {
 		return enough
 	}
 	count := 0
-	for x := range d.region.All() {
-		if x == nil || count == enough {
-			return enough
-		}
+	complete := d.region.Each(func(x []float64) bool {
 		if !s.holds(x) {
 			count++
 		}
+		return count < enough
+	})
+	if !complete {
+		return enough
 	}
 	return count
 }

@@ -12,7 +12,7 @@ import (
 type DrawOptions struct {
 	// Lower and Upper, one value per parameter, confine the draw to a box such as a trust region.
 	Lower, Upper []float64
-	// Candidates, in place of a box, are points of the space to choose among, with probability
+	// Candidates are points of the space to choose among, within the box if there is one, with probability
 	// proportional to weight times density. Without Weights, all weigh the same. Under a Goal,
 	// a weight multiplies the candidate's score, such as its expected improvement.
 	Candidates [][]float64

@@ -141,13 +141,13 @@ func (d *draw) workLimitError(ctx context.Context) error {
 	case l.notInvertible == "":
 		advice = "use the inverse-cdf engine, " + advice
 	}
-	return fmt.Errorf("%w: after %d points the density is so low or so narrow that none of %d proposals was accepted; %s",
-		ErrWorkLimit, len(d.points), d.workLimit(), advice)
+	return fmt.Errorf("%w: after %d points the density is so low or so narrow that no proposal was accepted; %s",
+		ErrWorkLimit, len(d.points), advice)
 }
 
-// thin makes up to budget proposals, and returns the first that is accepted, if one is.
+// thin makes up to budget proposals, or fewer if they are dear, and returns the first that is accepted, if one is.
 func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, budget uint64, ahead int) (pick, bool, error) {
-	limit := d.position + budget
+	limit := d.position + max(budget/uint64(max(st.source.Cost, 1)), min(budget, 1))
 	for range 1 << 20 { // again only if the proposal is a point already held
 		number, v, err := st.queue.Next(ctx, f, st.source, d.position, limit, ahead)
 		if err != nil || number == limit {
@@ -155,9 +155,15 @@ func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, budget uint6
 			return pick{}, false, err
 		}
 		d.position = number + 1
-		if x, index := st.source.Point(number); !d.holds(x) {
-			return pick{Point{Coordinates: x, Variance: v, Engine: Thinning, Candidate: index}, st}, true, nil
+		x, origin := st.source.Point(number)
+		if d.holds(x) {
+			continue
 		}
+		p := Point{Coordinates: x, Variance: v, Engine: Thinning, Candidate: origin.Candidate}
+		if origin.Walked {
+			p.Engine = MarkovChain
+		}
+		return pick{p, st}, true, nil
 	}
 	return pick{}, false, errTooFewNumbers
 }

@@ -54,6 +54,7 @@ func TestDefaultLengthscaleKeepsTheVarianceHigh(t *testing.T) {
 		"cube": space.Cube(8), "categories": spaceOf(free, two, two, two),
 		"levels": spaceOf(space.Parameter{Upper: 3, Step: 1}, free), "finite": spaceOf(space.Parameter{Upper: 19, Step: 1}, space.Parameter{Upper: 19, Step: 1}),
 		"simplex": limitSum(space.Cube(10), 0, 1), "wide simplex": limitSum(space.Cube(50), 0, 1),
+		"mixture": mixture(5), "sparse": atMost(mixture(8), 3), "order": rising(space.Cube(6)), "branches": branches(),
 		"slab": limitSum(space.Cube(2), 0.9999, 1), "corner": limitSum(space.Cube(3), 0, 1e-4),
 	} {
 		s := must(sampler.New(sp, 1, sampler.Settings{}))
@@ -282,7 +283,6 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		c := 1 + math.Abs(math.Sin(float64(i+1)))
 		knapsack.Constraints[0].Coefficients[p.Name], knapsack.Constraints[1].Coefficients[p.Name] = c, -c
 	}
-	sliver := limitSum(spaceOf(space.Parameter{Lower: 0.1, Upper: 1, Log: true}, space.Parameter{Lower: 0.1, Upper: 1, Log: true}), 1-1e-9, 1)
 	for i, c := range []struct {
 		field string
 		err   error
@@ -297,9 +297,12 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		{"space.parameters[1].name", create(space.Space{Parameters: []space.Parameter{{Name: "a"}, {Name: "a"}}})},
 		{"space.constraints[0].upper", create(limitSum(space.Cube(2), 0, nan))},
 		{"space.constraints", create(limitSum(space.Cube(2), 3, 4))},
-		{"space.constraints", create(limitSum(space.Cube(2), 1, 1))},
-		{"space.constraints", create(limitSum(space.Cube(2), -1, 0))},
-		{"space.constraints", create(sliver)},
+		{"space.parameters[0].levels", create(spaceOf(space.Parameter{Levels: []float64{1, 1}}))},
+		{"space.parameters[1].when[0].values", create(spaceOf(levels(1, 2), when(space.Parameter{Upper: 1}, "x1", 3)))},
+		{"space.parameters[1].when[0].values", create(spaceOf(levels(1, 2), when(space.Parameter{Upper: 1}, "x1", nan)))},
+		{"space.parameters[1].when[0].parameter", create(spaceOf(space.Parameter{Upper: 1}, when(levels(1, 2), "x1", 1)))},
+		{"space.parameters[0].when", create(spaceOf(when(levels(1, 2), "x2", 1), when(levels(1, 2), "x1", 1)))},
+		{"space.at_most[0].count", create(atMost(space.Cube(2), 0))},
 		{"space.constraints", create(knapsack)},
 		{"settings.sweeps", s.Update(sampler.Settings{Sweeps: math.MaxInt})},
 		{"settings.kernel.lengthscales", update(kernels.Kernel{Lengthscales: []float64{1, 2, 3}})},
@@ -323,6 +326,7 @@ func TestBadInputNamesTheFieldAndChangesNothing(t *testing.T) {
 		{"box.upper", draw(sampler.DrawOptions{Lower: []float64{0, 3}, Upper: []float64{1, 2}})},
 		{"box", draw(sampler.DrawOptions{Lower: []float64{2, 1}, Upper: []float64{3, 2}})},
 		{"candidates.locations[1]", draw(sampler.DrawOptions{Candidates: [][]float64{{0, 1}, {2, 1}}})},
+		{"candidates.box", draw(sampler.DrawOptions{Candidates: [][]float64{{0, 1}}, Lower: []float64{0.5, 1}, Upper: []float64{1, 9}})},
 		{"candidates.weights", draw(sampler.DrawOptions{Candidates: [][]float64{{0, 1}}, Weights: []float64{-1}})},
 		{"points[1].coordinates", add(sampler.Point{Coordinates: []float64{0, 0}})},
 		{"points[1].coordinates", add(sampler.Point{Coordinates: []float64{1e300, 1}})},

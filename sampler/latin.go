@@ -28,7 +28,7 @@ func (d *draw) latin(ctx context.Context, n int) error {
 		began = time.Now()
 	}
 	var indices map[uint64]int
-	if d.domain.candidates || r.Thin && d.domain.enumerate() {
+	if d.domain.candidates || r.Thin() && d.domain.enumerate() {
 		b.Candidates, indices = d.shortlist(n, rand.New(b.Source))
 	}
 	if err := d.reserve(ctx, b.Bytes()); err != nil {

@@ -113,8 +113,7 @@ func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
 	if len(g.Mean) != r.Parameters() {
 		return b, field.Errorf("mean", "need %d values (one per parameter), got %d", r.Parameters(), len(g.Mean))
 	}
-	mean := r.NewPoint()
-	b.LogPeak, b.Sharpness = math.Log(g.Weight), make([]float64, len(r.Axes))
+	b.LogPeak, b.Mean, b.Sharpness = math.Log(g.Weight), make([]float64, len(r.Axes)), make([]float64, len(r.Axes))
 	for d, a := range r.Axes {
 		if a.Categorical {
 			continue
@@ -123,13 +122,17 @@ func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
 		if !(width >= 1e-6 && width <= 1e9) {
 			return b, field.Errorf("widths", "must be between 1e-6 and 1e9, got %v", width)
 		}
-		mean[a.Index], b.Sharpness[d] = g.Mean[a.Index], 1/width
+		if a.Conditional() && math.IsNaN(g.Mean[a.Index]) {
+			b.LogPeak += math.Log(math.Sqrt(2 * math.Pi)) // which the Gaussians' factors leave out
+			continue
+		}
+		if err := a.Check("mean", g.Mean[a.Index]); err != nil {
+			return b, err
+		}
+		b.Mean[d], b.Sharpness[d] = a.Unit(g.Mean[a.Index]), 1/width
 		b.LogPeak -= math.Log(width)
 	}
-	if err := r.Check("mean", mean); err != nil {
-		return b, err
-	}
-	b.Mean = r.Unit(nil, mean)
+	b.AllowFor(r)
 	return b, nil
 }
 
@@ -158,7 +161,7 @@ func (l *law) whyNoCube() string {
 	case len(r.Axes) == 0:
 		return "needs a parameter that is not constant"
 	case r.Constrained():
-		return "needs a space without constraints"
+		return "needs a space without constraints or conditions"
 	case slices.ContainsFunc(r.Axes, func(a region.Axis) bool { return a.Discrete() }):
 		return "needs continuous parameters"
 	}

@@ -115,7 +115,7 @@ func (c lawCase) design(t *testing.T, seed uint64) [][]float64 {
 	}
 	design := coordinates(points)
 	for i, x := range design {
-		if !feasible(c.space, x) || slices.ContainsFunc(design[:i], func(y []float64) bool { return slices.Equal(x, y) }) {
+		if !feasible(c.space, x) || slices.ContainsFunc(design[:i], func(y []float64) bool { return slices.Compare(x, y) == 0 }) {
 			t.Fatalf("point %d, %v, is outside the space or a repeat", i, x)
 		}
 	}
@@ -123,7 +123,7 @@ func (c lawCase) design(t *testing.T, seed uint64) [][]float64 {
 }
 
 // place tells the points of a finite space apart, despite rounding.
-func place(u []float64) (key [4]float32) {
+func place(u []float64) (key [8]float32) {
 	for d := range min(len(u), len(key)) {
 		key[d] = float32(u[d])
 	}
@@ -149,7 +149,7 @@ func (c lawCase) pValues(t *testing.T) (right, wrong float64) {
 			units = append(units, unitOf(c.space, x))
 		}
 		quality := slices.Repeat([]float64{1}, len(units))
-		columns, places := make([][]float64, dim), map[[4]float32][]int{}
+		columns, places := make([][]float64, dim), map[[8]float32][]int{}
 		for i, u := range units {
 			for d := range u {
 				columns[d] = append(columns[d], u[d])

@@ -30,7 +30,13 @@ func (l *law) gridSize(n int) int {
 // A typical place is √(D/12) spacings from the nearest point of a grid in D dimensions, and this
 // length is about 1.5 times that distance. With the grid's worth of points held, Z is then between
 // 0.01 and 0.6: low enough for points to repel, and high enough for thinning to be quick.
+//
+// In a cube it also comes to about 1.15 times the mean distance to the nearest of as many random points, whatever
+// D is. That can be measured where constraints or conditions leave no grid to speak of.
 func (l *law) defaultLength(gridSize int) float64 {
+	if l.region.Constrained() {
+		return max(l.lengthFactor*1.15*l.region.MeanGap(gridSize), shortestLength)
+	}
 	spacing, dim := l.region.Spacing(gridSize)
 	return max(l.lengthFactor*0.6*math.Sqrt(float64(dim)/2)*spacing, shortestLength)
 }

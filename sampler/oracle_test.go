@@ -27,8 +27,15 @@ type covariance func(a, b []float64) float64
 func unitOf(sp space.Space, x []float64) []float64 {
 	u := slices.Clone(x)
 	for i, p := range sp.Parameters {
+		if p.Levels != nil {
+			p.Lower, p.Upper = slices.Min(p.Levels), slices.Max(p.Levels)
+		}
 		switch {
+		case p.Categories != nil && math.IsNaN(x[i]):
+			u[i] = -1
 		case p.Categories != nil:
+		case math.IsNaN(x[i]):
+			u[i] = 0.5
 		case p.Lower == p.Upper:
 			u[i] = 0
 		case p.Log:
@@ -128,6 +135,8 @@ func uniformPoint(rng *rand.Rand, sp space.Space) []float64 {
 			switch {
 			case p.Categories != nil:
 				x[i] = float64(rng.IntN(len(p.Categories)))
+			case p.Levels != nil:
+				x[i] = p.Levels[rng.IntN(len(p.Levels))]
 			case p.Log && p.Step > 0:
 				x[i] = math.Round((p.Lower - 0.5) * math.Pow((p.Upper+0.5)/(p.Lower-0.5), rng.Float64()))
 			case p.Log:
@@ -138,24 +147,68 @@ func uniformPoint(rng *rand.Rand, sp space.Space) []float64 {
 				x[i] = p.Lower + (p.Upper-p.Lower)*rng.Float64()
 			}
 		}
+		for i := range x {
+			if !active(sp, x, i) {
+				x[i] = math.NaN()
+			}
+		}
 		if feasible(sp, x) {
 			return x
 		}
 	}
 }
 
+func indexOf(sp space.Space, name string) int {
+	return slices.IndexFunc(sp.Parameters, func(p space.Parameter) bool { return p.Name == name })
+}
+
+func active(sp space.Space, x []float64, i int) bool {
+	for _, c := range sp.Parameters[i].When {
+		parent, values := indexOf(sp, c.Parameter), slices.Clone(c.Values)
+		for _, name := range c.Categories {
+			values = append(values, float64(slices.Index(sp.Parameters[parent].Categories, name)))
+		}
+		if !active(sp, x, parent) || !slices.Contains(values, x[parent]) {
+			return false
+		}
+	}
+	return true
+}
+
+func isValue(p space.Parameter, v float64) bool {
+	switch {
+	case p.Levels != nil:
+		return slices.Contains(p.Levels, v)
+	case p.Step > 0 && math.Abs(math.Remainder(v-p.Lower, p.Step)) > 1e-6*p.Step:
+		return false
+	}
+	return v >= p.Lower && v <= max(p.Upper, float64(len(p.Categories)-1))
+}
+
 func feasible(sp space.Space, x []float64) bool {
 	for i, p := range sp.Parameters {
-		if upper := max(p.Upper, float64(len(p.Categories)-1)); !(x[i] >= p.Lower && x[i] <= upper) {
+		if on := active(sp, x, i); on && !isValue(p, x[i]) || !on && !math.IsNaN(x[i]) {
 			return false
 		}
 	}
 	for _, c := range sp.Constraints {
-		sum := 0.0
+		sum, applies := 0.0, false
 		for i, p := range sp.Parameters {
-			sum += c.Coefficients[p.Name] * x[i]
+			if coefficient := c.Coefficients[p.Name]; coefficient != 0 && !math.IsNaN(x[i]) {
+				sum, applies = sum+coefficient*x[i], true
+			}
 		}
-		if sum > c.Upper+1e-14 {
+		if applies && (!c.Equal && sum > c.Upper+1e-14 || c.Equal && math.Abs(sum-c.Upper) > 1e-12) {
+			return false
+		}
+	}
+	for _, g := range sp.AtMost {
+		for _, name := range g.Parameters {
+			if math.Abs(x[indexOf(sp, name)]) > 0 {
+				g.Count--
+			}
+		}
+		if g.Count < 0 {
 			return false
 		}
 	}

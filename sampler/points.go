@@ -14,7 +14,7 @@ import (
 type Point struct {
 	// ID counts up from 1, and is never used again.
 	ID int64
-	// Coordinates are in the parameters' own units.
+	// Coordinates are in the parameters' own units. That of an inactive parameter is NaN.
 	Coordinates []float64
 	// Value is the result of evaluating the point, if HasValue.
 	Value    float64
@@ -69,7 +69,8 @@ func (s *Sampler) Add(points ...Point) ([]int64, error) {
 	}
 	ids := make([]int64, len(points))
 	for i, p := range points {
-		s.admit(Point{Coordinates: slices.Clone(p.Coordinates), Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Candidate: -1})
+		x := s.whole.region.Blank(slices.Clone(p.Coordinates))
+		s.admit(Point{Coordinates: x, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Candidate: -1})
 		ids[i] = s.lastID
 	}
 	return ids, nil

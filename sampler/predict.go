@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 )
 
@@ -18,7 +20,7 @@ import (
 // The variances are V, by which points are drawn: they rest on all points held and on no value, include
 // the noise, and are in the units of Kernel.Variance. For the means' accuracy, see PredictErrors.
 func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, variances []float64, err error) {
-	if err := s.readyAt(ctx, locations); err != nil {
+	if locations, err = s.readyAt(ctx, locations); err != nil {
 		return nil, nil, err
 	}
 	if variances, err = s.posterior().Variances(ctx, locations); err != nil {
@@ -46,7 +48,8 @@ func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, va
 // PredictErrors returns, for each location, the standard deviation of a new result about Predict's
 // mean, noise included, in the values' units: +Inf while there is no value. It returns nil if the means do not come from the surrogate.
 func (s *Sampler) PredictErrors(ctx context.Context, locations [][]float64) ([]float64, error) {
-	if err := s.readyAt(ctx, locations); err != nil || !s.law.learns() {
+	locations, err := s.readyAt(ctx, locations)
+	if err != nil || !s.law.learns() {
 		return nil, err
 	}
 	m, err := s.surrogate(ctx, ofUsualValues)
@@ -56,17 +59,21 @@ func (s *Sampler) PredictErrors(ctx context.Context, locations [][]float64) ([]f
 	return m.Errors(ctx, s.whole.region.Units(locations))
 }
 
-// readyAt is ready, for a query at some locations.
-func (s *Sampler) readyAt(ctx context.Context, locations [][]float64) error {
+// readyAt is ready, for a query at some locations. It returns them with NaN for what is inactive.
+func (s *Sampler) readyAt(ctx context.Context, locations [][]float64) ([][]float64, error) {
 	if err := s.ready(ctx); err != nil {
-		return err
+		return nil, err
 	}
+	r := s.whole.region
 	for i, x := range locations {
-		if err := s.whole.region.Check(fmt.Sprintf("locations[%d]", i), x); err != nil {
-			return err
+		if err := r.Check(fmt.Sprintf("locations[%d]", i), x); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	if r.Conditional() {
+		locations = list.Map(locations, func(x []float64) []float64 { return r.Blank(slices.Clone(x)) })
+	}
+	return locations, nil
 }
 
 // evidence returns the points that have values. It applies transform, if not nil, to the values,

@@ -92,7 +92,7 @@ func (s *Sampler) Restore(points []Point, position uint64) error {
 		return err
 	}
 	for _, p := range points {
-		p.Coordinates = slices.Clone(p.Coordinates)
+		p.Coordinates = s.whole.region.Blank(slices.Clone(p.Coordinates))
 		s.admit(p)
 	}
 	s.position = position

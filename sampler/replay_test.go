@@ -78,7 +78,7 @@ func TestReplayKeepsWhatWouldBeRefused(t *testing.T) {
 }
 
 func TestReopenKeepsThePointsOfARefusedSpace(t *testing.T) {
-	s := sampler.Reopen(limitSum(space.Cube(2), 1, 1), 1, sampler.Settings{})
+	s := sampler.Reopen(limitSum(space.Cube(2), 3, 4), 1, sampler.Settings{})
 	stored := []sampler.Point{{ID: 1, Coordinates: []float64{0.25, 0.75}}, {ID: 2, Coordinates: []float64{1, 0}}}
 	check(t, s.Replay(func() error { return errors.Join(s.Restore(stored, 9), s.Update(kernel(kernels.SE, 1))) }))
 	samePoints(t, s.Points(0, 9), stored)

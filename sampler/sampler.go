@@ -136,3 +136,10 @@ func (s *Sampler) Kernel() kernels.Kernel {
 func (s *Sampler) ApproximationError() (e float64, ok bool) {
 	return s.posterior().ApproximationError()
 }
+
+// MarkovChain reports whether the constraints leave so thin a region that proposals come from a Markov chain.
+// Draws then follow their law closely but not exactly. A box can be that thin too: see Point.Engine.
+func (s *Sampler) MarkovChain() bool {
+	r := s.whole.region
+	return r.Walks || r.Hollow && slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == MarkovChain && !p.InBox })
+}

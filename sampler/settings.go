@@ -66,7 +66,7 @@ func (s *Settings) resolve() error {
 }
 
 // Gaussian is one component of a mixture, with independent coordinates. Entries for
-// categorical and constant parameters are ignored.
+// categorical and constant parameters are ignored. A mean of NaN, for a parameter that has a condition, means no preference.
 type Gaussian struct {
 	Weight float64   // its share of the mixture, relative to the others
 	Mean   []float64 // in the parameters' own units

@@ -4,16 +4,20 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
 // An annealer tries moves on a design. It takes those that lower the energy and, ever more seldom, some that raise it.
 type annealer struct {
 	*design
 	energy
-	drafts  [2]row
-	moved   [2][]float64
-	tiedTo  []int   // the tied axes
-	cooling float64 // falls from 1 to 0
+	drafts [2]row
+	moved  [2][]float64
+	tiedTo []int // the tied axes
+	// families has, for each axis, itself and all that depend on it.
+	families [][]int
+	cooling  float64 // falls from 1 to 0
 	// A move's rise in energy is judged against that of the recent moves of its kind, so no temperature needs tuning.
 	smallMoves, replacements median
 }
@@ -90,12 +94,27 @@ func (d *design) newAnnealer() *annealer {
 			categories = len(d.strata[axis].list)
 		}
 		a.axes, a.categories = append(a.axes, coordinates), append(a.categories, float64(categories))
+		a.conditional = append(a.conditional, ax.Conditional())
 		if d.tied[axis] {
 			a.tiedTo = append(a.tiedTo, axis)
 		}
 	}
+	a.families = families(r)
 	a.calibrate(min(d.Size, 32))
 	return a
+}
+
+func families(r *region.Region) [][]int {
+	all := make([][]int, len(r.Axes))
+	for _, axis := range slices.Backward(r.Order) {
+		all[axis] = append(all[axis], axis)
+		slices.Sort(all[axis])
+		all[axis] = slices.Compact(all[axis])
+		for _, parent := range r.Axes[axis].Parents() {
+			all[parent] = append(all[parent], all[axis]...)
+		}
+	}
+	return all
 }
 
 func (a *annealer) shuffle() {
@@ -117,6 +136,9 @@ func (a *annealer) try(ctx context.Context, moves int) error {
 			return ctx.Err()
 		}
 		i, axis := a.anyPoint(), a.rng.IntN(len(a.axes))
+		if !a.tied[axis] && a.axes[axis][i].share == absent {
+			continue
+		}
 		if a.tied[axis] {
 			// A replacement costs a move for each tied axis, so with many of those it is tried less often.
 			if a.rng.IntN(len(a.tiedTo)) < affordableAxes {
@@ -138,44 +160,63 @@ func (a *annealer) accepts(rise float64, typical median) bool {
 	return rise < 0 || rise < heat*a.cooling*float64(typical)*a.rng.ExpFloat64()
 }
 
-// with returns point i with another value on one axis, in the scratch space of a draft.
-func (a *annealer) with(draft, i, axis int, v float64) []float64 {
-	x := a.moved[draft]
-	copy(x, a.points[i])
-	x[a.Region.Axes[axis].Index] = v
-	return x
-}
-
 func (a *annealer) free(x []float64) bool { return !a.taken[a.Region.Key(x)] }
 
-// swap exchanges the values of point i and another on one axis, which keeps every stratum as full as it is.
+// swap exchanges the values of point i and another on one axis, and on those that depend on it. That keeps
+// every stratum as full as it is.
 func (a *annealer) swap(i, axis int) {
-	const partners = 6 // it takes the nearest of them, since short moves succeed more often
-	coordinates, j, nearest := a.axes[axis], i, math.Inf(1)
-	for range partners {
-		k := a.anyPoint()
-		if gap := a.square(axis, coordinates[i].place, coordinates[k].place); gap > 0 && gap < nearest {
-			j, nearest = k, gap
-		}
+	j := a.partner(i, axis)
+	if i == j {
+		return
 	}
-	index := a.Region.Axes[axis].Index
-	x, y := a.with(0, i, axis, a.points[j][index]), a.with(1, j, axis, a.points[i][index])
-	if i == j || !a.Region.Feasible(x) || !a.Region.Feasible(y) {
+	x, y, family := a.moved[0], a.moved[1], a.families[axis]
+	copy(x, a.points[i])
+	copy(y, a.points[j])
+	for _, d := range family {
+		index := a.Region.Axes[d].Index
+		x[index], y[index] = y[index], x[index]
+	}
+	if !a.Region.Feasible(x) || !a.Region.Feasible(y) {
 		return
 	}
 	first, second := &a.drafts[0], &a.drafts[1]
-	a.move(first, a.row(i), axis, coordinates[i], coordinates[j])
-	a.keep(first, a.row(i), j)
-	a.move(second, a.row(j), axis, coordinates[j], coordinates[i])
-	a.keep(second, a.row(j), i)
+	a.draftSwap(first, i, j, family)
+	a.draftSwap(second, j, i, family)
 	rise := a.rise(i, first) + a.rise(j, second)
 	a.smallMoves.see(rise)
 	if a.accepts(rise, a.smallMoves) && a.free(x) && a.free(y) {
 		a.put(i, x)
 		a.put(j, y)
-		coordinates[i], coordinates[j] = coordinates[j], coordinates[i]
+		for _, d := range family {
+			a.axes[d][i], a.axes[d][j] = a.axes[d][j], a.axes[d][i]
+		}
 		a.commit(i, first)
 		a.commit(j, second)
+	}
+}
+
+// partner returns a point that differs from point i on an axis, and is active there too, or i if it finds none.
+func (a *annealer) partner(i, axis int) int {
+	const partners = 6 // it takes the nearest of them, since short moves succeed more often
+	coordinates, j, nearest := a.axes[axis], i, math.Inf(1)
+	for range partners {
+		k := a.anyPoint()
+		if gap := a.square(axis, coordinates[i].place, coordinates[k].place); gap > 0 && gap < nearest && coordinates[k].share != absent {
+			j, nearest = k, gap
+		}
+	}
+	return j
+}
+
+// draftSwap sets draft to the row of point i once it has swapped some axes with point j.
+func (a *annealer) draftSwap(draft *row, i, j int, axes []int) {
+	src := a.row(i)
+	for _, d := range axes {
+		if from, to := a.axes[d][i], a.axes[d][j]; from != to {
+			a.move(draft, src, d, from, to)
+			a.keep(draft, a.row(i), j)
+			src = draft
+		}
 	}
 }
 
@@ -188,7 +229,9 @@ func (a *annealer) shift(i, axis int) bool {
 	if to == nil {
 		return false
 	}
-	x, c := a.with(0, i, axis, to.value), a.coordinate(axis, to.value)
+	x, c := a.moved[0], a.coordinate(axis, to.value)
+	copy(x, a.points[i])
+	x[a.Region.Axes[axis].Index] = to.value
 	if !a.Region.Feasible(x) || !a.free(x) {
 		return false
 	}

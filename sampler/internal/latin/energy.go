@@ -11,6 +11,9 @@ type coordinate struct {
 	place float64 // in widths of the region
 }
 
+// absent is the share of an inactive parameter. Its factor in k is 1, the mean of those of the values.
+const absent = -1
+
 // An energy rates a design of N points; lower is better. It is the sum of two terms:
 //
 //	Σᵢⱼ k(xᵢ, xⱼ) - 2N Σᵢ pull(xᵢ)   and   Σᵢⱼ repulsion / distance(xᵢ, xⱼ)⁴.
@@ -21,10 +24,11 @@ type coordinate struct {
 //
 // It stands in for the mean posterior variance, whose change by one move would cost O(N²). Its own costs O(N).
 type energy struct {
-	gamma      float64
-	categories []float64      // for each axis, how many it has, or 0 if it has numbers
-	axes       [][]coordinate // of the points that may move, then the others in the region, then those outside
-	counted    int            // N: the points outside only repel
+	gamma       float64
+	categories  []float64      // for each axis, how many it has, or 0 if it has numbers
+	conditional []bool         // for each axis, whether it can be inactive
+	axes        [][]coordinate // of the points that may move, then the others in the region, then those outside
+	counted     int            // N: the points outside only repel
 
 	repulsion, core float64 // core is added to squared distances, so that the second term stays finite
 
@@ -50,6 +54,8 @@ func weight(axes int) float64 { return min(5, 40/float64(max(axes, 1))) }
 // factor returns axis d's factor in k.
 func (e *energy) factor(d int, a, b float64) float64 {
 	switch n := e.categories[d]; {
+	case a == absent || b == absent:
+		return 1
 	case n == 0:
 		return 1 + e.gamma*(1.0/3+(a*(a-1)+b*(b-1)-math.Abs(a-b))/2)
 	case a == b || n == 1:
@@ -63,7 +69,7 @@ func (e *energy) factor(d int, a, b float64) float64 {
 // the corners a little, where the largest holes are.
 func (e *energy) pull(d int, a float64) float64 {
 	const corners = 0.08
-	if e.categories[d] > 0 {
+	if e.categories[d] > 0 || a == absent {
 		return 1
 	}
 	return 1 + corners*e.gamma*((a-0.5)*(a-0.5)-1.0/12)
@@ -128,7 +134,7 @@ func (e *energy) move(dst, src *row, d int, from, to coordinate) {
 	axis := e.axes[d]
 	kernel, squares, oldKernel, oldSquares := dst.kernel[:len(axis)], dst.squares[:len(axis)], src.kernel[:len(axis)], src.squares[:len(axis)]
 	pairs := 0.0
-	if e.categories[d] > 0 {
+	if e.categories[d] > 0 || e.conditional[d] {
 		for k, b := range axis {
 			kernel[k] = oldKernel[k] * e.factor(d, to.share, b.share) / e.factor(d, from.share, b.share)
 			squares[k] = oldSquares[k] + e.square(d, to.place, b.place) - e.square(d, from.place, b.place)

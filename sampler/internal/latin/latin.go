@@ -11,10 +11,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -111,7 +110,8 @@ func (d *design) start(ctx context.Context) error {
 	if err := d.scatter(ctx); err != nil {
 		return err
 	}
-	for axis := range d.Region.Axes {
+	d.strata = make([]strata, len(d.Region.Axes))
+	for _, axis := range d.Region.Order { // a parent decides which points the strata of its children are for
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -136,18 +136,34 @@ func (d *design) scatter(ctx context.Context) error {
 	if err := d.sample(ctx, d.poolSize()); err != nil {
 		return err
 	}
-	if d.tight() {
-		for axis := range r.Axes {
-			d.tied[axis] = r.Binds(axis)
-		}
+	if r.Hollow || d.tight() {
+		d.tie()
 	}
 	return nil
 }
 
-// sample draws uniform points: the batch and, unless the region is too thin to find so many, a pool of the given size.
+// tie ties the axes that constraints bind, and all that conditions connect to those.
+func (d *design) tie() {
+	r := d.Region
+	for axis := range r.Axes {
+		d.tied[axis] = r.Binds(axis)
+	}
+	for grown := true; grown; {
+		grown = false
+		for axis := range r.Axes {
+			for _, parent := range r.Axes[axis].Parents() {
+				if d.tied[axis] != d.tied[parent] {
+					d.tied[axis], d.tied[parent], grown = true, true, true
+				}
+			}
+		}
+	}
+}
+
+// sample draws random points: the batch and, unless the region is too thin to find so many, a pool of the given size.
 func (d *design) sample(ctx context.Context, pool int) error {
 	r, x := d.Region, d.Region.NewPoint()
-	patience := 1 << 24 / (4 + len(r.Axes)) // tries that take a fraction of a second
+	patience := 1<<24/(4+len(r.Axes))/r.Work + 64 // tries that take a fraction of a second
 	lastFound := 0
 	for try := 0; ; try++ {
 		switch {
@@ -155,9 +171,10 @@ func (d *design) sample(ctx context.Context, pool int) error {
 			return nil
 		case try-lastFound > 4*patience:
 			return ErrNoRoom
-		case try%1024 == 0 && ctx.Err() != nil:
+		case ctx.Err() != nil:
 			return ctx.Err()
-		case !r.Sample(d.Source, x):
+		}
+		if ok, _ := r.Sample(d.Source, x); !ok {
 			continue
 		}
 		if len(d.pool) < pool {
@@ -177,7 +194,10 @@ func (d *design) add(x []float64) {
 // tight reports whether some axis can seldom change alone without breaking a constraint, as in a mixture.
 func (d *design) tight() bool {
 	const tries, fewest = 64, 8
-	for _, a := range d.Region.Axes {
+	for axis, a := range d.Region.Axes {
+		if !d.Region.Binds(axis) {
+			continue
+		}
 		kept := 0
 		for range tries {
 			x := slices.Clone(d.pool[d.rng.IntN(len(d.pool))])
@@ -193,12 +213,21 @@ func (d *design) tight() bool {
 	return false
 }
 
+// values returns those of some points on an axis, where it is active.
+func (d *design) values(axis int, points [][]float64) []float64 {
+	index := d.Region.Axes[axis].Index
+	return slices.DeleteFunc(list.Map(points, func(x []float64) float64 { return x[index] }), math.IsNaN)
+}
+
 func (d *design) marginal(axis int) marginal {
 	a := &d.Region.Axes[axis]
-	if d.Candidates == nil && !d.Region.Binds(axis) {
+	var values []float64
+	if d.Candidates != nil || d.Region.Binds(axis) {
+		values = d.values(axis, d.pool)
+	}
+	if len(values) == 0 {
 		return uniform{a, d.Region.Spans[axis]}
 	}
-	values := list.Map(d.pool, func(x []float64) float64 { return x[a.Index] })
 	slices.Sort(values)
 	if a.Categorical {
 		values = slices.Compact(values) // a rare category is owed as many points as a common one
@@ -206,39 +235,60 @@ func (d *design) marginal(axis int) marginal {
 	return sampled(values)
 }
 
-// stratify divides an axis, and moves the points along it to the emptiest strata where they may go.
-// They keep their order, so the moves are short and seldom break a constraint.
+// stratify divides an axis among the points at which it is active.
 func (d *design) stratify(axis int) {
 	a := &d.Region.Axes[axis]
 	m := d.marginal(axis)
-	held := list.Map(d.inside, func(x []float64) float64 { return x[a.Index] })
+	held := d.values(axis, d.inside)
 	if a.Categorical { // one that is no longer on offer has no stratum
 		held = slices.DeleteFunc(held, func(v float64) bool { below, upTo := m.shares(v); return below == upTo })
 	}
-	total := d.Size + len(held)
-	if d.Size == 1 || d.Size == 2 && len(d.inside) > 0 {
+	size := len(d.values(axis, d.points))
+	if d.tied[axis] && a.Conditional() { // replacements change the number, so this is the number to expect
+		size = int(math.Round(float64(d.Size*len(d.values(axis, d.pool))) / float64(len(d.pool))))
+	}
+	total := max(size+len(held), 1)
+	if size == 1 && (d.Size == 1 || len(held) > 0) || size == 2 && len(held) > 0 {
 		total += spareStrata
 	}
 	s := newStrata(m, a.Categorical, total, d.rng)
+	s.inactive.room = float64(d.Size - size)
 	for _, v := range held {
 		s.of(v).room--
 	}
 	if !d.tied[axis] {
-		order := make([]int, d.Size)
-		floats.ArgsortStable(list.Map(d.points, func(x []float64) float64 { return x[a.Index] }), order)
-		x := d.Region.NewPoint()
-		for rank, v := range s.emptiest(d.Size, d.rng) {
-			copy(x, d.points[order[rank]])
-			x[a.Index] = v
-			if d.Region.Feasible(x) && !d.taken[d.Region.Key(x)] {
-				d.put(order[rank], x)
-			}
-		}
+		d.deal(axis, s.emptiest(size, d.rng))
 	}
 	for _, x := range d.points {
 		s.of(x[a.Index]).room--
 	}
-	d.strata = append(d.strata, s)
+	d.strata[axis] = s
+}
+
+// deal gives some rising values to the points at which an axis is active, where they may go.
+// The points keep their order, so the moves are short and seldom break a constraint.
+func (d *design) deal(axis int, values []float64) {
+	r, index := d.Region, d.Region.Axes[axis].Index
+	var order []int
+	for i, x := range d.points {
+		if !math.IsNaN(x[index]) {
+			order = append(order, i)
+		}
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(d.points[i][index], d.points[j][index]) })
+	x := r.NewPoint()
+	for rank, i := range order {
+		// A new branch brings new parameters, and if those repeat a point, others may not.
+		const tries = 8
+		for try := 0; try < tries && d.points[i][index] != values[rank]; try++ {
+			copy(x, d.points[i])
+			x[index] = values[rank]
+			r.Refill(d.Source, x)
+			if r.Feasible(x) && !d.taken[r.Key(x)] {
+				d.put(i, x)
+			}
+		}
+	}
 }
 
 // put makes point i a copy of x.
@@ -251,7 +301,10 @@ func (d *design) put(i int, x []float64) {
 // coordinate returns value v of an axis as the energy sees it.
 func (d *design) coordinate(axis int, v float64) coordinate {
 	a, span := &d.Region.Axes[axis], d.Region.Spans[axis]
-	if a.Categorical {
+	switch {
+	case math.IsNaN(v):
+		return coordinate{absent, a.Unit(v)}
+	case a.Categorical:
 		return coordinate{v, v}
 	}
 	return coordinate{d.strata[axis].share(v), (a.Unit(v) - a.Unit(span.Lo)) / cmp.Or(a.Unit(span.Hi)-a.Unit(span.Lo), 1)}

@@ -65,7 +65,8 @@ type stratum struct {
 type strata struct {
 	marginal
 	list     []stratum
-	byLevels bool // whether each level has a stratum of its own
+	inactive stratum // of the points at which the axis is inactive
+	byLevels bool    // whether each level has a stratum of its own
 }
 
 // newStrata returns the strata for so many points in all, with none counted yet.
@@ -120,6 +121,9 @@ func (s *strata) share(v float64) float64 {
 
 // of returns the stratum that holds v.
 func (s *strata) of(v float64) *stratum {
+	if math.IsNaN(v) {
+		return &s.inactive
+	}
 	share := s.share(v)
 	return &s.list[sort.Search(len(s.list)-1, func(i int) bool { return s.list[i].end > share })]
 }

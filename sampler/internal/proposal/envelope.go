@@ -62,7 +62,7 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 		for d := range r.Axes {
 			p.x[r.Axes[d].Index] = r.Axes[d].Pick(&c.spans[d], random.Uniform(&p.rng))
 		}
-		if !r.Feasible(p.x) {
+		if !r.Feasible(r.Blank(p.x)) {
 			return math.Inf(1)
 		}
 		r.Unit(p.unit, p.x)
@@ -107,7 +107,11 @@ func (b *builder) split(c cell) (halves []cell) {
 	axis, longest := 0, 0.0
 	lower, upper := b.Region.Corners(c.spans)
 	for d := range c.spans {
-		if length := b.Kernel.Bend(d, b.width(d, lower, upper)); length > longest {
+		width := b.width(d, lower, upper)
+		if a, s := &b.Region.Axes[d], c.spans[d]; a.Conditional() {
+			width = min(width, a.Unit(s.Hi)-a.Unit(s.Lo)) // only splitting a parent can narrow the rest
+		}
+		if length := b.Kernel.Bend(d, width); length > longest {
 			axis, longest = d, length
 		}
 	}
@@ -186,7 +190,7 @@ func (b *builder) stencil(spans []region.Span, lower, upper []float64) (corners 
 		if a.Categorical { // nothing lies between categories
 			point[d], choices[d] = lower[d], choice{d, b.Kernel.Drift(d, h), math.Inf(1)}
 		}
-		if a.Count(spans[d]) == 2 {
+		if a.Count(spans[d]) == 2 && !a.Conditional() {
 			choices[d].bend = 0
 		}
 	}

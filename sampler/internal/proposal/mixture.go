@@ -14,12 +14,37 @@ type Mixture []Bump
 type Bump struct {
 	LogPeak         float64
 	Mean, Sharpness []float64
+	// logInactive stands for the logarithm of an axis's factor where that is inactive. It is nil without conditions.
+	logInactive []float64
+}
+
+// AllowFor sets what the bump is where some axes of r are inactive: its mean along them. So a belief about a
+// parameter neither favours nor harms the branch in which that exists.
+func (b *Bump) AllowFor(r *region.Region) {
+	if !r.Conditional() {
+		return
+	}
+	logs := make([]float64, len(r.Axes))
+	for d := range r.Axes {
+		logs[d] = b.logFactor(d, region.Inactive, region.Inactive)
+		if sharpness := b.Sharpness[d] / math.Sqrt2; r.Axes[d].Conditional() && sharpness > 0 {
+			mean := (math.Erf((1-b.Mean[d])*sharpness) + math.Erf(b.Mean[d]*sharpness)) * math.SqrtPi / 2 / sharpness
+			logs[d] = max(math.Log(max(mean, 0)), min(b.logFactor(d, 0, 0), b.logFactor(d, 1, 1))) // the mean may underflow
+		}
+	}
+	b.logInactive = logs
 }
 
 // logFactor returns the logarithm of the largest value that axis d contributes between lo and hi.
 func (b *Bump) logFactor(d int, lo, hi float64) float64 {
 	z := max(lo-b.Mean[d], b.Mean[d]-hi, 0) * b.Sharpness[d]
-	return -z * z / 2
+	switch {
+	case b.logInactive == nil || lo > region.Inactive || hi < region.Inactive:
+		return -z * z / 2
+	case lo == hi:
+		return b.logInactive[d]
+	}
+	return max(-z*z/2, b.logInactive[d])
 }
 
 // logBound bounds the logarithm of the mixture on a box. On a single point it is the value.

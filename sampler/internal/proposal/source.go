@@ -58,6 +58,8 @@ func (q Quality) Log(points [][]float64) []float64 {
 type Source struct {
 	// Bytes is the memory held.
 	Bytes int64
+	// Cost is how many plain proposals take as long as one of these, if that is more than 1.
+	Cost int
 
 	target *Target
 	// place draws p.x, and returns E/q there, or +Inf to reject it. Where q is the squared
@@ -75,12 +77,18 @@ type Source struct {
 type placement struct {
 	rng     rand.PCG
 	x, unit []float64
-	index   int // in a list of candidates
+	Origin
+}
+
+// Origin says where a proposal came from.
+type Origin struct {
+	Candidate int  // its index in a list of candidates, or -1
+	Walked    bool // whether it came from a Markov chain
 }
 
 func (s *Source) newPlacement() *placement {
 	r := s.target.Region
-	return &placement{x: r.NewPoint(), unit: make([]float64, len(r.Axes)), index: -1}
+	return &placement{x: r.NewPoint(), unit: make([]float64, len(r.Axes)), Origin: Origin{Candidate: -1}}
 }
 
 // Proposer implements chol.Source.
@@ -116,24 +124,23 @@ func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	}
 }
 
-// Point returns a proposal in the parameters' own units, and its index among the candidates, or -1.
-// It is for one goroutine at a time.
-func (s *Source) Point(number uint64) (x []float64, index int) {
+// Point returns a proposal in the parameters' own units. It is for one goroutine at a time.
+func (s *Source) Point(number uint64) ([]float64, Origin) {
 	if s.scratch == nil {
 		s.scratch = s.newPlacement()
 	}
 	p := s.scratch
 	random.Seek(&p.rng, s.target.Seed, number)
 	s.place(p)
-	return slices.Clone(p.x), p.index
+	return slices.Clone(p.x), p.Origin
 }
 
 // Weighted returns those of n fixed proposals that are in the region, on the unit scale, with the
-// logarithms of weights that make them follow q.
+// logarithms of weights that make them follow q. It makes fewer if they are dear.
 func (s *Source) Weighted(n int) (units [][]float64, logWeights []float64) {
 	p := s.newPlacement()
 	random.Seek(&p.rng, 0, 0)
-	for range n {
+	for range n / max(s.Cost/16, 1) {
 		if excess := s.place(p); !math.IsInf(excess, 1) {
 			units, logWeights = append(units, slices.Clone(p.unit)), append(logWeights, -math.Log(excess))
 		}
@@ -151,7 +158,7 @@ func (t *Target) Plain() *Source {
 	if t.Mean != nil {
 		logHeight += 2 * math.Log(t.Mean.Norm*(1+meanMargin))
 	}
-	if len(t.Mixture) > 0 {
+	if len(t.Mixture) > 0 && !t.Region.Hollow && !t.Region.Conditional() {
 		return t.fromMixture().orFlat(logHeight)
 	}
 	return t.flat(logHeight)
@@ -160,19 +167,18 @@ func (t *Target) Plain() *Source {
 // orFlat returns the better of s and a flat source of the given height. Only the flat one follows a
 // limit on a sum, where s rejects what breaks it, so under such a limit a short trial decides.
 func (s *Source) orFlat(logHeight float64) *Source {
-	if t := s.target; t.Region.Tilted() {
-		if flat := t.flat(logHeight); flat.promise() >= s.promise() {
-			return flat
-		}
+	r, flat := s.target.Region, s.target.flat(logHeight)
+	if r.Hollow || r.Tilted && flat.promise() >= s.promise() {
+		return flat
 	}
 	return s
 }
 
-// promise estimates the reciprocal of the envelope's mass, up to a factor that all sources of a target share.
+// promise estimates the reciprocal of the envelope's mass and of its cost, up to a factor that all sources of a target share.
 func (s *Source) promise() (sum float64) {
 	p := s.newPlacement()
 	random.Seek(&p.rng, 0, 0)
-	for range 256 {
+	for range 256 / max(s.Cost, 1) {
 		sum += 1 / s.place(p)
 	}
 	return sum
@@ -181,8 +187,10 @@ func (s *Source) promise() (sum float64) {
 // flat returns a source of uniform points under a constant envelope.
 func (t *Target) flat(logHeight float64) *Source {
 	height := math.Exp(logHeight)
-	s := &Source{target: t, mean: t.Mean, place: func(p *placement) float64 {
-		if !t.Region.Sample(&p.rng, p.x) {
+	s := &Source{Cost: t.Region.Cost(), target: t, mean: t.Mean, place: func(p *placement) float64 {
+		ok, walked := t.Region.Sample(&p.rng, p.x)
+		p.Walked = walked
+		if !ok {
 			return math.Inf(1)
 		}
 		t.Region.Unit(p.unit, p.x)
@@ -201,8 +209,8 @@ func (t *Target) flat(logHeight float64) *Source {
 func (t *Target) Among(points [][]float64, logWeights []float64) *Source {
 	table := random.NewTable(logWeights)
 	return &Source{target: t, place: func(p *placement) float64 {
-		p.index = table.Draw(&p.rng)
-		copy(p.x, points[p.index])
+		p.Candidate = table.Draw(&p.rng)
+		copy(p.x, points[p.Candidate])
 		t.Region.Unit(p.unit, p.x)
 		return 1 + t.Noise
 	}}

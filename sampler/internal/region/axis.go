@@ -2,18 +2,22 @@ package region
 
 import (
 	"math"
+	"slices"
 
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
-// Axis is a parameter that is not constant: its values, their measure and their unit scale.
+// Axis is a parameter that takes part in distances: its values, their measure and their unit scale.
 type Axis struct {
 	// Index is the parameter's place in a point.
 	Index int
 	// Categorical coordinates stay indices on the unit scale.
 	Categorical bool
 
-	lower, upper, step float64 // as given, or those of the indices
+	name               string
+	when               []condition
+	listed             []float64 // the levels in rising order, if they were given one by one
+	lower, upper, step float64   // as given, or those of the indices; listed levels are whole steps apart
 	log                bool
 	origin, length     float64 // of the unit scale, after the logarithm
 	// Level i is (first + i·stride) / denominator, in whole numbers if the user wrote
@@ -32,9 +36,13 @@ type Span struct {
 const onLevel = 1e-9
 
 func newAxis(index int, p space.Parameter) Axis {
-	a := Axis{Index: index, lower: p.Lower, upper: p.Upper, step: p.Step, log: p.Log}
+	a := Axis{Index: index, name: p.Name, lower: p.Lower, upper: p.Upper, step: p.Step, log: p.Log}
 	if n := len(p.Categories); n > 0 {
 		a.Categorical, a.upper, a.step = true, float64(n-1), 1
+	}
+	if n := len(p.Levels); n > 0 {
+		a.listed = slices.Sorted(slices.Values(p.Levels))
+		a.lower, a.upper, a.step = a.listed[0], a.listed[n-1], listedStep(a.listed)
 	}
 	switch {
 	case a.Categorical:
@@ -60,7 +68,31 @@ func (a *Axis) Discrete() bool { return a.step > 0 }
 // Log reports whether the axis has a logarithmic scale.
 func (a *Axis) Log() bool { return a.log }
 
+// weighted reports whether the axis is a logarithmic integer, whose levels are not equally likely.
+func (a *Axis) weighted() bool { return a.log && a.Discrete() && a.listed == nil }
+
+// even reports whether the measure is uniform on an interval, or on evenly spaced levels.
+func (a *Axis) even() bool { return !a.log && a.listed == nil }
+
+// density returns that of the measure at v, up to a constant factor. It is 0 between listed levels.
+func (a *Axis) density(v float64) float64 {
+	switch {
+	case a.listed != nil:
+		if _, found := slices.BinarySearch(a.listed, v); !found {
+			return 0
+		}
+	case a.weighted():
+		return math.Log1p(1 / (v - 0.5))
+	case a.log:
+		return 1 / v
+	}
+	return 1
+}
+
 func (a *Axis) level(i float64) float64 {
+	if a.listed != nil {
+		return a.listed[int(min(max(i, 0), float64(len(a.listed)-1)))]
+	}
 	return min(a.unbounded(i), a.upper)
 }
 
@@ -69,6 +101,9 @@ func (a *Axis) unbounded(i float64) float64 { return (a.first + i*a.stride) / a.
 
 // levelOf returns the number of the level at v: a whole number if v is on one.
 func (a *Axis) levelOf(v float64) float64 {
+	if a.listed != nil {
+		return a.listedLevelOf(v)
+	}
 	i := (v - a.lower) / a.step
 	if near := math.Round(i); math.Abs(i-near) <= onLevel || a.unbounded(near) == v {
 		return near
@@ -86,8 +121,11 @@ func (a *Axis) snap(v float64) float64 {
 	return v
 }
 
-// Unit maps a value to the scale on which the parameter's range is [0, 1].
+// Unit maps a value to the scale on which the parameter's range is [0, 1], and NaN to the place of an inactive parameter.
 func (a *Axis) Unit(v float64) float64 {
+	if math.IsNaN(v) {
+		return a.inactive()
+	}
 	if a.log {
 		v = math.Log(v)
 	}
@@ -102,6 +140,11 @@ func (a *Axis) Value(s Span, u float64) float64 {
 	}
 	return s.clamp(v)
 }
+
+// only returns the span of one value, which need not be one of an axis's own.
+func only(v float64) Span { return Span{Lo: v, Hi: v} }
+
+func (s Span) fixed() bool { return s.Lo == s.Hi }
 
 func (s Span) clamp(v float64) float64 {
 	switch {
@@ -124,7 +167,7 @@ func (a *Axis) span(lo, hi float64) (Span, bool) {
 			return Span{}, false
 		}
 		s = Span{Lo: a.level(i), Hi: a.level(j), start: i, width: j - i + 1}
-		if a.log {
+		if a.weighted() {
 			s.start, s.width = math.Log(s.Lo-0.5), math.Log1p(s.width/(s.Lo-0.5))
 		}
 	case a.log && lo <= hi:
@@ -137,12 +180,12 @@ func (a *Axis) span(lo, hi float64) (Span, bool) {
 func (a *Axis) Pick(s *Span, p float64) float64 {
 	v := s.start + float64(p*s.width) // never fused, so that SampleTile agrees on every processor
 	switch {
-	case a.log && a.Discrete():
+	case a.weighted():
 		v = math.Round(math.Exp(v))
-	case a.log:
-		v = math.Exp(v)
 	case a.Discrete():
 		v = a.level(s.start + math.Floor(p*s.width))
+	case a.log:
+		v = math.Exp(v)
 	}
 	return s.clamp(v)
 }
@@ -153,14 +196,14 @@ func (a *Axis) Shares(s Span, v float64) (below, upTo float64) {
 	switch {
 	case s.Lo == s.Hi:
 		return 0, 1
-	case a.log && a.Discrete():
+	case a.weighted():
 		// A difference of logarithms would cancel where the levels are large and few.
 		steps := max(v-s.Lo, 0)
 		return math.Log1p(steps/(s.Lo-0.5)) / s.width, math.Log1p((steps+1)/(s.Lo-0.5)) / s.width
-	case a.log:
-		below, upTo = math.Log(v), math.Log(v)
 	case a.Discrete():
 		below, upTo = a.levelOf(v), a.levelOf(v)+1
+	case a.log:
+		below, upTo = math.Log(v), math.Log(v)
 	default:
 		below, upTo = v, v
 	}

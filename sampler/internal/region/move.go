@@ -1,8 +1,11 @@
 package region
 
 import (
+	"cmp"
 	"math"
 	"slices"
+
+	"github.com/repel-dpp/repel/sampler/internal/polytope"
 )
 
 // Place returns the point of the region nearest to u, a place on the unit scale. Under constraints it
@@ -12,18 +15,41 @@ func (r *Region) Place(u []float64) []float64 {
 	for d := range r.Axes {
 		x[r.Axes[d].Index] = r.Axes[d].nearest(r.Spans[d], u[d])
 	}
-	const rounds = 16 // mending one constraint may break another
-	for range rounds {
-		if r.Feasible(x) {
-			return x
+	p := placing{r, r.Spans, r.constraints}
+	if r.hasCases() {
+		p.spans, p.constraints = r.branch(r.Blank(slices.Clone(x)))
+		for _, g := range r.sparse {
+			g.keepLargest(r.Axes, p.spans, x)
 		}
-		for i := range r.constraints {
-			if !r.constraints[i].mend(r, x) {
-				return nil
-			}
+		for d, s := range p.spans {
+			x[r.Axes[d].Index] = s.clamp(x[r.Axes[d].Index])
 		}
 	}
-	return nil
+	start := slices.Clone(x)
+	if !p.mend(x) {
+		// Mending one constraint at a time fails where many meet at narrow angles.
+		x = start
+		if !p.project(x, true) || !p.mend(x) && !(p.project(x, false) && p.mend(x)) {
+			return nil
+		}
+	}
+	if !r.Feasible(r.Blank(x)) {
+		return nil
+	}
+	return x
+}
+
+// keepLargest narrows to 0 the spans of all members except those that are farthest from it at x.
+func (g *sparseGroup) keepLargest(axes []Axis, spans []Span, x []float64) {
+	const rounding = 1e-12
+	size := func(d int) float64 { return math.Abs(x[axes[d].Index]) / axes[d].length }
+	open, room := g.open(axes, spans, nil)
+	slices.SortStableFunc(open, func(c, d int) int { return cmp.Compare(size(d), size(c)) })
+	for rank, d := range open {
+		if rank >= room || size(d) < rounding {
+			spans[d] = only(0)
+		}
+	}
 }
 
 // nearest returns the value in s that is closest to u on the unit scale.
@@ -35,49 +61,129 @@ func (a *Axis) nearest(s Span, u float64) float64 {
 	return v
 }
 
-// mend moves x straight back inside the constraint, if it is outside, along the axes that have room.
-// Those are the continuous ones; if they have none, one discrete axis gives way. It reports whether any could.
-func (c *constraint) mend(r *Region, x []float64) bool {
-	if c.holds(r, x) {
-		return true
+// A placing moves points into one case of a region.
+type placing struct {
+	*Region
+	spans       []Span
+	constraints []constraint
+}
+
+// mend moves x inside one constraint after another, and reports whether it ends inside all.
+func (p *placing) mend(x []float64) bool {
+	const rounds = 16 // mending one constraint may break another
+	for range rounds {
+		broken := false
+		for i := range p.constraints {
+			c := &p.constraints[i]
+			excess := c.sum(x) - c.upper
+			switch {
+			case excess <= c.tolerance(false) || c.equal && excess <= c.slack:
+			case p.giveWay(c, x, excess):
+				broken = true
+			case excess > c.tolerance(p.Hollow):
+				return false
+			}
+		}
+		if !broken {
+			return true
+		}
 	}
-	excess := c.sum(r, x) - c.upper
+	return false
+}
+
+// giveWay moves x straight back inside a constraint, along the axes that have room. Those are the
+// continuous ones; if they have none, one discrete axis gives way. It reports whether any could.
+func (p *placing) giveWay(c *constraint, x []float64, excess float64) bool {
 	free := slices.DeleteFunc(slices.Clone(c.terms), func(t term) bool {
-		return t.coefficient*x[r.Axes[t.axis].Index] <= t.least(r.Spans[t.axis])
+		return t.coefficient*x[t.index] <= t.least(p.spans[t.axis])
 	})
 	if len(free) == 0 {
 		return false
 	}
-	// How much a unit step along an axis changes the sum.
-	leverage := func(t term) float64 { a := &r.Axes[t.axis]; return t.coefficient * (a.upper - a.lower) }
 	norm := 0.0
 	for _, t := range free {
-		if !r.Axes[t.axis].Discrete() {
-			norm = math.Hypot(norm, leverage(t))
+		if !p.Axes[t.axis].Discrete() {
+			norm = math.Hypot(norm, p.reach(t))
 		}
 	}
 	if norm == 0 {
 		// Which one follows from the point, so that no axis is always the one to give way.
-		t := free[r.Key(x)%uint64(len(free))]
-		a := &r.Axes[t.axis]
-		steps := math.Ceil(excess/math.Abs(t.coefficient)/a.step - onLevel)
-		x[a.Index] = r.Spans[t.axis].clamp(a.level(a.levelOf(x[a.Index]) - math.Copysign(steps, t.coefficient)))
+		t := free[p.Key(x)%uint64(len(free))]
+		a := &p.Axes[t.axis]
+		level := a.levelOf(x[t.index] - excess/t.coefficient)
+		if t.coefficient > 0 {
+			level = min(math.Floor(level), a.levelOf(x[t.index])-1)
+		} else {
+			level = max(math.Ceil(level), a.levelOf(x[t.index])+1)
+		}
+		x[t.index] = p.spans[t.axis].clamp(a.level(level))
 		return true
 	}
+	if !c.equal {
+		excess += 2 * c.slack // so that rounding leaves it inside
+	}
 	for _, t := range free {
-		if a := &r.Axes[t.axis]; !a.Discrete() {
-			share := leverage(t) / norm
-			x[a.Index] = r.Spans[t.axis].clamp(x[a.Index] - (excess+2*c.slack)*share*share/t.coefficient)
+		if !p.Axes[t.axis].Discrete() {
+			share := p.reach(t) / norm
+			x[t.index] = p.spans[t.axis].clamp(x[t.index] - excess*share*share/t.coefficient)
 		}
 	}
 	return true
 }
 
-// Gap returns the distance on the unit scale from u to the next level up, or 0 if the axis is continuous.
-func (a *Axis) Gap(s Span, u float64) float64 {
+// reach returns how much a step across the whole range of a term's axis changes the sum.
+func (p *placing) reach(t term) float64 {
+	a := &p.Axes[t.axis]
+	return t.coefficient * (a.upper - a.lower)
+}
+
+// project moves x to the nearest point that meets all constraints, and reports whether there is one.
+// It moves the discrete axes too, if told to, and rounds them afterwards.
+func (p *placing) project(x []float64, discrete bool) bool {
+	const mostAxes = 64 // the work grows with their cube
+	spans := slices.Clone(p.spans)
+	var moving []int
+	for d, s := range spans {
+		if a := &p.Axes[d]; p.bound[d] && !s.fixed() && (discrete || !a.Discrete()) {
+			moving = append(moving, d)
+		} else {
+			spans[d] = only(x[a.Index])
+		}
+	}
+	constraints, ok := fold(p.Axes, spans, p.constraints)
+	if !ok || len(moving) == 0 || len(moving) > mostAxes {
+		return false
+	}
+	f := frame{p.Axes, spans, moving}
+	var faces []polytope.Face
+	for _, c := range f.bounds() {
+		faces = append(faces, f.face(&c))
+	}
+	for _, c := range constraints {
+		inside := 0.0
+		if !c.equal && !c.discrete { // so that rounding leaves the point inside
+			c.upper, inside = c.upper-2*c.slack, 1e-13
+		}
+		face := f.face(&c)
+		face.Limit -= inside
+		faces = append(faces, face)
+	}
+	z := f.scaled(x)
+	if !polytope.Project(faces, z) {
+		return false
+	}
+	f.unscale(x, z)
+	return true
+}
+
+// Gap returns the distance on the unit scale from u to the next level up or down, or 0 if the axis is continuous.
+func (a *Axis) Gap(s Span, u float64, up bool) float64 {
 	if !a.Discrete() {
 		return 0
 	}
-	v := a.nearest(s, u)
-	return a.Unit(v+a.step) - a.Unit(v)
+	v, next := a.nearest(s, u), 1.0
+	if !up {
+		next = -1
+	}
+	return math.Abs(a.Unit(s.clamp(a.level(a.levelOf(v)+next))) - a.Unit(v))
 }

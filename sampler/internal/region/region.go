@@ -1,12 +1,16 @@
 // Package region is the geometry of a search space, or of a box within one: the map to
-// the unit scale, uniform points, and the list of all points where that is finite.
+// the unit scale, points drawn from its measure, and the list of all points where that is finite.
+//
+// A region is one or more bodies (cases.go), a body is independent blocks (body.go), and each block
+// has its own method of drawing (block.go).
 package region
 
 import (
-	"iter"
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/internal/vec"
@@ -16,21 +20,46 @@ import (
 
 // Region is a box cut by constraints. It is safe for concurrent use.
 type Region struct {
-	// Axes are the parameters that are not constant. A point on the unit scale has one
-	// coordinate for each.
-	Axes []Axis
+	layout
 	// Spans holds one span per axis, which together enclose the region.
 	Spans []Span
-	// Thin is set if finding a point that meets the constraints takes a thousand tries or more.
-	Thin bool
+	// Work is what a point of Sample costs, in tries of plain rejection or their like.
+	Work int
+	// Hollow is set if points that are drawn from the spans, and kept if Feasible, cannot stand in for those
+	// of Sample: they would never be kept, or would follow another measure.
+	Hollow bool
+	// Tilted is set if Sample does far better than that, as it does in a Hollow region.
+	Tilted bool
+	// Walks is set if Sample is known to use a Markov chain.
+	Walks bool
+
+	firm  []constraint // those that hold in every case
+	bound []bool       // for each axis; see Binds
+	// bodies has one body, or one for each case that has points. It is nil if those are too many to keep.
+	bodies     []*body
+	logChances []float64
+	chances    random.Table
+
+	size func() float64
+	gaps gaps
+}
+
+// A layout is what all regions of one space share.
+type layout struct {
+	// Axes are the parameters that are not constant, and the constants that a condition or a sparse group
+	// involves. A point on the unit scale has one coordinate for each.
+	Axes []Axis
+	// Order lists the axes so that each comes after those that its conditions name.
+	Order []int
 
 	parameters  []Axis    // constants too
 	corner      []float64 // a point with the constants filled in
-	witness     []float64 // a point that meets the constraints, if there are any
-	extents     []float64 // how much of each axis the constraints leave, if there are any
+	conditional []int     // the axes that have conditions, in Order
 	constraints []constraint
-	groups      []group
-	free        []int // the axes in no group
+	sparse      []sparseGroup
+	rules       []string // the constraints and the sparse groups as they were given, for errors
+	// named are the conditional axes that a rule names, and switches the axes that they depend on, in Order.
+	named, switches []int
 }
 
 // New returns the region of a whole space. Errors name fields of the space.
@@ -38,52 +67,152 @@ func New(sp space.Space) (*Region, error) {
 	if err := sp.Validate(); err != nil {
 		return nil, err
 	}
-	r := new(Region)
-	for i, p := range sp.Parameters {
-		a := newAxis(i, p)
-		s, _ := a.span(a.lower, a.upper)
-		r.parameters, r.corner = append(r.parameters, a), append(r.corner, s.Lo)
-		if s.Lo < s.Hi && a.length > 0 {
-			r.Axes, r.Spans = append(r.Axes, a), append(r.Spans, s)
-		}
+	r := &Region{layout: layout{rules: spell(sp)}}
+	axisOf := r.setAxes(sp)
+	if err := r.setConditions(sp, axisOf); err != nil {
+		return nil, err
 	}
-	for _, c := range sp.Constraints {
-		r.constraints = append(r.constraints, r.newConstraint(sp, c))
-	}
-	if problem := r.prepare(); problem != "" {
-		return nil, field.Errorf("constraints", "they leave %s", problem)
+	r.setConstraints(sp, axisOf)
+	r.setSparseGroups(sp, axisOf)
+	r.findSwitches()
+	spans := slices.Clone(r.Spans)
+	if err := r.prepare(); err != nil {
+		return nil, field.Errorf("constraints", "they leave %s", r.explain(spans, err))
 	}
 	return r, nil
 }
 
+// setAxes returns the axes by name.
+func (r *Region) setAxes(sp space.Space) map[string]int {
+	involved, axisOf := map[string]bool{}, map[string]int{}
+	for _, p := range sp.Parameters {
+		for _, c := range p.When {
+			involved[p.Name], involved[c.Parameter] = true, true
+		}
+	}
+	for _, g := range sp.AtMost {
+		for _, name := range g.Parameters {
+			involved[name] = true
+		}
+	}
+	for i, p := range sp.Parameters {
+		a := newAxis(i, p)
+		s, _ := a.span(a.lower, a.upper)
+		r.parameters, r.corner = append(r.parameters, a), append(r.corner, s.Lo)
+		if s.Lo < s.Hi && a.length > 0 || involved[p.Name] {
+			a.length = cmp.Or(a.length, 1)
+			axisOf[p.Name] = len(r.Axes)
+			r.Axes, r.Spans = append(r.Axes, a), append(r.Spans, s)
+		}
+	}
+	return axisOf
+}
+
 // Within returns the part of r inside a box. Errors name the field "box".
 func (r *Region) Within(lower, upper []float64) (*Region, error) {
-	for i, end := range [][]float64{lower, upper} {
-		name := []string{"box.lower", "box.upper"}[i]
-		if len(end) != len(r.corner) {
-			return nil, field.Errorf(name, "need %d values (one per parameter), got %d", len(r.corner), len(end))
-		}
-		if j := slices.IndexFunc(end, func(v float64) bool { return !field.Finite(v) }); j >= 0 {
-			return nil, field.Errorf(name, "must be finite, got %v at index %d", end[j], j)
-		}
+	spans, err := r.spansWithin(lower, upper)
+	if err != nil {
+		return nil, err
 	}
-	for i := range r.parameters {
-		if upper[i] < lower[i] {
-			return nil, field.Errorf("box.upper", "%v at index %d is below the lower end %v", upper[i], i, lower[i])
-		}
-		if _, ok := r.parameters[i].span(lower[i], upper[i]); !ok {
-			return nil, field.Errorf("box", "parameter %d has no value from %v to %v", i, lower[i], upper[i])
-		}
-	}
-	sub := &Region{Axes: r.Axes, parameters: r.parameters, corner: r.corner, constraints: r.constraints}
-	for _, a := range r.Axes {
-		s, _ := a.span(lower[a.Index], upper[a.Index])
-		sub.Spans = append(sub.Spans, s)
-	}
-	if problem := sub.prepare(); problem != "" {
-		return nil, field.Errorf("box", "within it, the constraints leave %s", problem)
+	sub := &Region{layout: r.layout, Spans: spans}
+	if err := sub.prepare(); err != nil {
+		return nil, field.Errorf("box", "within it, the constraints leave %s", sub.explain(spans, err))
 	}
 	return sub, nil
+}
+
+func (r *Region) newMaker(probing bool) *maker {
+	// Rejection is exact, so one body keeps it even at 65,000 tries a point. Many cannot afford to find that out.
+	m := &maker{axes: r.Axes, tries: 1 << 18, probing: probing}
+	if r.hasCases() {
+		m.tries = 1 << 14
+	}
+	return m
+}
+
+// shape narrows the spans and makes the bodies, or says why there is no point to draw.
+func (r *Region) shape(m *maker) error {
+	r.firm = slices.DeleteFunc(slices.Clone(r.constraints), func(c constraint) bool { return !c.firm(r.Axes) })
+	probing := m.probing
+	m.probing = probing || r.hasCases()
+	b, err := m.body(r.Spans, r.firm, nil)
+	m.probing = probing
+	if err != nil {
+		return err
+	}
+	r.Spans = b.spans
+	if r.hasCases() {
+		r.Hollow = true
+		return r.prepareCases(m)
+	}
+	r.bodies, r.logChances, r.Hollow = []*body{b}, []float64{0}, b.hollow
+	r.Tilted = slices.ContainsFunc(b.blocks, func(k *block) bool { return len(k.groups) > 0 })
+	return nil
+}
+
+// prepare readies Sample, and finds out what the exported fields say.
+func (r *Region) prepare() error {
+	if err := r.shape(r.newMaker(false)); err != nil {
+		return err
+	}
+	r.size, r.Work = sync.OnceValue(r.count), 1
+	r.Tilted = r.Tilted || r.Hollow
+	r.findBound()
+	if len(r.rules) == 0 {
+		return nil
+	}
+	r.Walks = slices.ContainsFunc(r.bodies, (*body).walks)
+	const trials = 16
+	var rng rand.PCG
+	random.Seek(&rng, 0, 0)
+	x, points, work := r.NewPoint(), 0, 0
+	for ; points < trials && work < mostWork/16; points++ {
+		b, tries := r.sample(&rng, x)
+		if b == nil {
+			return errHidden
+		}
+		work += tries
+		r.Walks = r.Walks || b.walks()
+	}
+	r.Work = work / points
+	return nil
+}
+
+func (r *Region) findBound() {
+	r.bound = make([]bool, len(r.Axes))
+	for i := range r.constraints {
+		c := &r.constraints[i]
+		cuts := !c.firm(r.Axes) || c.equal || c.greatest(r.Spans) > c.upper+c.slack
+		for _, t := range c.terms {
+			r.bound[t.axis] = r.bound[t.axis] || cuts
+		}
+	}
+	for _, g := range r.sparse {
+		for _, d := range g.axes {
+			r.bound[d] = true
+		}
+	}
+	for _, d := range r.switches {
+		r.bound[d] = true
+	}
+}
+
+// Thin reports whether a point of Sample takes a thousand tries or more.
+func (r *Region) Thin() bool { return r.Work >= 1000 }
+
+// Cost returns how many proposals in a plain box take as long as one in this region, up to a limit.
+// A try is cheaper than a proposal, which also meets the kernel.
+func (r *Region) Cost() int { return min(max(r.Work/8, 1), 256) }
+
+// Bytes estimates the memory of what r has worked out from the constraints.
+func (r *Region) Bytes() (total int64) {
+	if r.Constrained() {
+		total = r.gaps.bytes(len(r.Axes))
+		for _, b := range r.bodies {
+			total += b.bytes()
+		}
+	}
+	return total
 }
 
 // Parameters returns the length of a point, constants included.
@@ -123,20 +252,14 @@ func (r *Region) Categorical() []bool {
 	return flags
 }
 
-// Corners returns the ends of one span per axis, on the unit scale.
-func (r *Region) Corners(spans []Span) (lower, upper []float64) {
-	lower, upper = make([]float64, len(spans)), make([]float64, len(spans))
-	for d, s := range spans {
-		lower[d], upper[d] = r.Axes[d].Unit(s.Lo), r.Axes[d].Unit(s.Hi)
-	}
-	return lower, upper
-}
-
 // Near reports whether x is within the spans, once each is widened at both ends by margin times its width
-// on the unit scale. Under a margin, a span of one value has no say.
+// on the unit scale. An inactive parameter has no say; nor, under a margin, has a span of one value.
 func (r *Region) Near(x []float64, margin float64) bool {
 	for d, s := range r.Spans {
 		a := &r.Axes[d]
+		if math.IsNaN(x[a.Index]) {
+			continue
+		}
 		u, lo, hi := a.Unit(a.snap(x[a.Index])), a.Unit(s.Lo), a.Unit(s.Hi)
 		if room := margin * (hi - lo); (u < lo-room || u > hi+room) && (margin == 0 || lo < hi) {
 			return false
@@ -148,82 +271,50 @@ func (r *Region) Near(x []float64, margin float64) bool {
 // Key is a hash by which to recognise a point, even if its levels were computed with rounding.
 func (r *Region) Key(x []float64) (key uint64) {
 	for d := range r.Axes {
-		v := r.Axes[d].snap(x[r.Axes[d].Index])
-		if v == 0 {
-			v = 0 // -0 equals 0, but has other bits
+		v := x[r.Axes[d].Index]
+		// NaN and 0 each have more than one pattern of bits.
+		if math.IsNaN(v) {
+			v = math.Inf(1)
+		} else if v = r.Axes[d].snap(v); v == 0 {
+			v = 0
 		}
 		key = random.Mix(key ^ math.Float64bits(v))
 	}
 	return key
 }
 
-// farthest is how many ranges from the space a point may lie, so that squared distances stay finite.
-const farthest = 1e9
-
-// Check reports, under the given field name, why the kernel cannot be evaluated at x.
-// A point outside the region is fine.
-func (r *Region) Check(name string, x []float64) error {
-	if len(x) != len(r.parameters) {
-		return field.Errorf(name, "need %d values (one per parameter), got %d", len(r.parameters), len(x))
-	}
-	for i, v := range x {
-		switch a := &r.parameters[i]; {
-		case !field.Finite(v):
-			return field.Errorf(name, "must be finite, got %v for parameter %d", v, i)
-		case a.Categorical && (v != math.Trunc(v) || v < 0 || v > a.upper):
-			return field.Errorf(name, "parameter %d needs the index of a category, from 0 to %v, got %v", i, a.upper, v)
-		case a.log && v <= 0:
-			return field.Errorf(name, "parameter %d has a log scale, so it must be positive, got %v", i, v)
-		case a.length > 0 && math.Abs(a.Unit(v)) > farthest:
-			return field.Errorf(name, "%v is more than %g ranges away from parameter %d", v, farthest, i)
-		}
-	}
-	return nil
+// Sample draws a point of the region from its measure. It is all but certain to succeed.
+// walked says that the point came from a Markov chain, so that it follows the measure only closely.
+func (r *Region) Sample(rng *rand.PCG, x []float64) (ok, walked bool) {
+	b, _ := r.sample(rng, x)
+	return b != nil, b != nil && (r.Walks || b.walks())
 }
 
-// Admit returns a copy of x with exact levels. It reports, under the given field name, why x is not
-// a point of the space.
-func (r *Region) Admit(name string, x []float64) ([]float64, error) {
-	if err := r.Check(name, x); err != nil {
-		return nil, err
+// sample returns the body from which it has drawn x, or nil, and the work that it took.
+func (r *Region) sample(rng *rand.PCG, x []float64) (b *body, work int) {
+	switch len(r.bodies) {
+	case 0:
+		m := r.newMaker(false)
+		b = r.randomCase(m, rng, 4*mostWork)
+		work = m.work
+	case 1:
+		b = r.bodies[0]
+	default:
+		b = r.bodies[r.chances.Draw(rng)]
 	}
-	out := make([]float64, len(x))
-	for i, v := range x {
-		a := &r.parameters[i]
-		s, ok := a.span(a.snap(v), a.snap(v))
-		if !ok {
-			return nil, field.Errorf(name, "%v is not a value of parameter %d", v, i)
-		}
-		out[i] = s.Lo
+	if b == nil {
+		return nil, work
 	}
-	if !r.Feasible(out) {
-		return nil, field.Errorf(name, "breaks a constraint")
+	tries, ok := b.sample(rng, x)
+	if !ok {
+		return nil, work + tries
 	}
-	return out, nil
-}
-
-// Sample makes one attempt at a point. If it succeeds, x is uniform on the region.
-func (r *Region) Sample(rng *rand.PCG, x []float64) bool {
-	_, ok := r.sample(rng, x)
-	return ok
-}
-
-func (r *Region) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
-	for _, d := range r.free {
-		x[r.Axes[d].Index] = r.Axes[d].Pick(&r.Spans[d], random.Uniform(rng))
-	}
-	for i := range r.groups {
-		tries, ok := r.groups[i].sample(r, rng, x)
-		work += tries
-		if !ok {
-			return work, false
-		}
-	}
-	return max(work, 1), r.Feasible(x)
+	r.Blank(x)
+	return b, work + tries
 }
 
 // SampleTile draws a uniform point on the unit scale into each lane, from that lane's generator.
-// The region must have no constraints. It repeats the arithmetic of Sample and Unit, several times
+// The region must not be Constrained. It repeats the arithmetic of Sample and Unit, several times
 // faster, and must agree with them to the bit: an accepted proposal is made again by those two.
 func (r *Region) SampleTile(rngs *[vec.Lanes]rand.PCG, units []vec.Row) {
 	for d := range r.Axes {
@@ -241,64 +332,5 @@ func (r *Region) SampleTile(rngs *[vec.Lanes]rand.PCG, units []vec.Row) {
 		for l := range row {
 			row[l] = (s.clamp(s.start+float64(row[l]*s.width)) - origin) / length
 		}
-	}
-}
-
-// Size returns the number of points in the spans, which is infinite if one is continuous.
-func (r *Region) Size() float64 {
-	size := 1.0
-	for d := range r.Axes {
-		size *= r.Axes[d].Count(r.Spans[d])
-	}
-	return size
-}
-
-// Weight returns the measure of a point of a finite region, up to a constant factor.
-func (r *Region) Weight(x []float64) float64 {
-	w := 1.0
-	for d, a := range r.Axes {
-		if a.log && a.Discrete() {
-			w *= math.Log1p(1/(x[a.Index]-0.5)) / r.Spans[d].width
-		}
-	}
-	return w
-}
-
-// walkSteps bounds the work of All.
-const walkSteps = 1 << 20
-
-// All yields every point of a region of finite Size, reusing one slice. If that takes too
-// long it gives up, and yields nil last.
-func (r *Region) All() iter.Seq[[]float64] {
-	return func(yield func([]float64) bool) {
-		x, spans, steps := r.NewPoint(), slices.Clone(r.Spans), 0
-		// Halving lets the constraints rule out many levels at once.
-		var walk func(d int) bool
-		walk = func(d int) bool {
-			steps++
-			if steps > walkSteps {
-				yield(nil)
-				return false
-			}
-			for ; d < len(spans) && spans[d].Lo == spans[d].Hi; d++ {
-				x[r.Axes[d].Index] = spans[d].Lo
-			}
-			switch {
-			case d == len(spans):
-				return !r.Feasible(x) || yield(x)
-			case !r.MayMeet(spans):
-				return true
-			}
-			whole := spans[d]
-			defer func() { spans[d] = whole }()
-			left, right, _, _ := r.Axes[d].Split(whole)
-			spans[d] = left
-			if !walk(d) {
-				return false
-			}
-			spans[d] = right
-			return walk(d)
-		}
-		walk(0)
 	}
 }

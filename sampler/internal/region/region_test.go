@@ -35,9 +35,7 @@ func TestLevelsAreWhatUsersWouldType(t *testing.T) {
 		{space.Parameter{Lower: 1<<52 - 2, Upper: 1 << 52, Step: 1}, []float64{1<<52 - 2, 1<<52 - 1, 1 << 52}},
 	} {
 		var got []float64
-		for x := range regionOf(t, c.p).All() {
-			got = append(got, x[0])
-		}
+		regionOf(t, c.p).Each(func(x []float64) bool { got = append(got, x[0]); return true })
 		if !slices.Equal(got, c.want) {
 			t.Errorf("%+v has the levels %v, want %v", c.p, got, c.want)
 		}

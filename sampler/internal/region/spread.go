@@ -2,11 +2,12 @@ package region
 
 import (
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distmv"
 	"gonum.org/v1/gonum/stat/samplemv"
 
@@ -33,12 +34,12 @@ func (r *Region) Spread(n int) [][]float64 {
 		}
 		return points
 	}
-	found, _ := r.scatter(n, 1<<20)
-	for _, x := range found {
-		points = append(points, r.Unit(nil, x))
-	}
-	if len(points) == 0 {
-		points = append(points, r.Unit(nil, r.witness))
+	for work := 0; len(points) == 0 || len(points) < n && work < mostWork/4; {
+		b, tries := r.sample(&rng, x)
+		work += tries * (1 + dim/16)
+		if b != nil {
+			points = append(points, r.Unit(nil, x))
+		}
 	}
 	// A very thin region gives fewer, which then count several times.
 	for i := 0; len(points) < n; i++ {
@@ -47,64 +48,96 @@ func (r *Region) Spread(n int) [][]float64 {
 	return points
 }
 
-// scatter returns up to n fixed random points, and the tries that they took. It stops after
-// about budget tries, or fewer if there are many parameters.
-func (r *Region) scatter(n, budget int) (points [][]float64, work int) {
-	var rng rand.PCG
-	x := r.NewPoint()
-	for random.Seek(&rng, 0, 0); len(points) < n && work < budget/(1+len(x)/16); {
-		tries, ok := r.sample(&rng, x)
-		work += tries
-		if ok {
-			points = append(points, slices.Clone(x))
-		}
-	}
-	return points, work
+// gaps follows how far some fixed places are from a growing sequence of random points.
+type gaps struct {
+	sync.Mutex
+	places  [][]float64
+	squares []float64 // of the distance from each place to the nearest point
+	rng     rand.PCG
+	work    int
+	means   []float64 // of those distances, after 1, 2, 4, … points
 }
 
-// measure finds a box on the unit scale that is about as spread out as some uniform points.
-func (r *Region) measure(points [][]float64) {
-	extent := func(along func(x []float64) float64) float64 {
-		values := make([]float64, len(points))
-		for i, x := range points {
-			values[i] = along(x)
-		}
-		return min(math.Sqrt(12)*stat.StdDev(values, nil), 1)
+const gapPlaces = 128
+
+func (*gaps) bytes(axes int) int64 { return gapPlaces * int64(32+8*axes) }
+
+// MeanGap returns the mean distance on the unit scale from a point of the region to the nearest of n random
+// others, where n is a power of two. It leaves out the points that are among those. It suits a region of any
+// shape or dimension, and takes about as long as n points of Sample.
+func (r *Region) MeanGap(n int) float64 {
+	g := &r.gaps
+	g.Lock()
+	defer g.Unlock()
+	if g.places == nil {
+		g.places, g.squares = r.Spread(gapPlaces), slices.Repeat([]float64{math.Inf(1)}, gapPlaces)
+		random.Seek(&g.rng, 0, 2)
 	}
-	for _, a := range r.Axes {
-		r.extents = append(r.extents, extent(func(x []float64) float64 { return a.Unit(x[a.Index]) }))
+	for len(g.means) < bits.Len(uint(n)) {
+		g.means = append(g.means, g.double(r))
 	}
-	// A thin slab lacks a dimension, though each of its coordinates varies.
-	for _, c := range r.constraints {
-		main, largest, norm := -1, 0.0, 0.0
-		for _, t := range c.terms {
-			size := math.Abs(t.coefficient) * (r.Axes[t.axis].upper - r.Axes[t.axis].lower)
-			norm = math.Hypot(norm, size)
-			if size > largest {
-				main, largest = t.axis, size
-			}
-		}
-		if main >= 0 {
-			r.extents[main] = min(r.extents[main], extent(func(x []float64) float64 { return c.sum(r, x) / norm }))
-		}
-	}
+	return g.means[bits.Len(uint(n))-1]
 }
 
-// Spacing returns the distance on the unit scale between the points of a grid of n in the region, and
+// double doubles the number of points, and returns the new mean.
+func (g *gaps) double(r *Region) float64 {
+	const fewest = 5 // doublings that are always made
+	last, doublings := 1.0, len(g.means)
+	if doublings > 0 {
+		last = g.means[doublings-1]
+	}
+	if doublings >= fewest && g.work > mostWork/2 {
+		// Carry on at the rate so far.
+		return last * min(math.Sqrt(last/g.means[doublings-3]), 1)
+	}
+	x, u := r.NewPoint(), make([]float64, len(r.Axes))
+	for range max(1<<doublings/2, 1) {
+		b, tries := r.sample(&g.rng, x)
+		g.work += tries + 4*len(u)
+		if b == nil {
+			continue
+		}
+		r.Unit(u, x)
+		for i, place := range g.places {
+			g.squares[i] = min(g.squares[i], r.square(place, u))
+		}
+	}
+	sum, count := 0.0, 0.0
+	for _, square := range g.squares {
+		if square > 0 && !math.IsInf(square, 1) {
+			sum += math.Sqrt(square)
+			count++
+		}
+	}
+	if count == 0 {
+		return last
+	}
+	return sum / count
+}
+
+// square returns the squared distance between two places on the unit scale.
+func (r *Region) square(u, v []float64) (sum float64) {
+	for d := range u {
+		square := (u[d] - v[d]) * (u[d] - v[d])
+		if r.Axes[d].Categorical {
+			square = min(square, 1)
+		}
+		sum += square
+	}
+	return sum
+}
+
+// Spacing returns the distance on the unit scale between the points of a grid of n in a region that is not Constrained, and
 // along how many axes that grid would still get finer. For a cube of D continuous axes they are
-// n^(-1/D) and D. An axis does not count if it has run out of levels, or is thinner than the spacing.
+// n^(-1/D) and D. An axis does not count if it has run out of levels.
 func (r *Region) Spacing(n int) (spacing float64, dim int) {
 	// At a spacing h, the grid has fixed / h^dim points.
 	grid := func(h float64) (logFixed float64, dim int) {
 		for d := range r.Axes {
-			extent, levels := 1.0, r.Axes[d].Count(r.Spans[d])
-			if r.extents != nil {
-				extent = r.extents[d]
-			}
-			if extent/h > levels {
+			if levels := r.Axes[d].Count(r.Spans[d]); 1/h > levels {
 				logFixed += math.Log(levels)
-			} else if extent > h {
-				logFixed, dim = logFixed+math.Log(extent), dim+1
+			} else if h < 1 {
+				dim++
 			}
 		}
 		return logFixed, dim

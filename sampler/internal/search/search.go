@@ -101,11 +101,12 @@ func (s *Search) improve(best rated, points [][]float64) (rated, error) {
 	return highest(best, all...), err
 }
 
-// anywhere returns up to n uniform points.
+// anywhere returns n random points, or fewer if they are dear.
 func (s *Search) anywhere(n int) (points [][]float64) {
+	const mostWork = 1 << 18
 	x := s.Region.NewPoint()
-	for tries := 0; len(points) < n && tries < 16*n; tries++ {
-		if s.Region.Sample(s.Source, x) {
+	for range min(n, max(mostWork/s.Region.Work, 4)) {
+		if ok, _ := s.Region.Sample(s.Source, x); ok {
 			points = append(points, slices.Clone(x))
 		}
 	}
@@ -141,7 +142,7 @@ func (s *Search) step(d int, u, h float64, mustShow bool) float64 {
 	case a.Categorical:
 		return u
 	case mustShow:
-		return u + math.Copysign(max(math.Abs(h), a.Gap(*span, u)), h)
+		return u + math.Copysign(max(math.Abs(h), a.Gap(*span, u, h > 0)), h)
 	}
 	return u + h
 }

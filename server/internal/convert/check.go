@@ -1,7 +1,6 @@
 package convert
 
 import (
-	"cmp"
 	"errors"
 	"regexp"
 	"strconv"
@@ -59,10 +58,12 @@ func CheckSettings(s *repelv1.Settings) error {
 
 // CheckDraw refuses an empty box or list, which the sampler would take for the whole space.
 func CheckDraw(r *repelv1.DrawRequest) error {
-	box := cmp.Or(r.GetBox(), r.GetCandidates().GetBox())
+	empty := func(box *repelv1.Box) bool { return box != nil && len(box.GetLower()) == 0 }
 	switch {
-	case box != nil && len(box.GetLower()) == 0:
+	case empty(r.GetBox()):
 		return field.Errorf("box.lower", "need one value per parameter")
+	case empty(r.GetCandidates().GetBox()):
+		return field.Errorf("candidates.box.lower", "need one value per parameter")
 	case r.GetCandidates() != nil && len(r.GetCandidates().GetLocations()) == 0:
 		return field.Errorf("candidates.locations", "need at least one")
 	}

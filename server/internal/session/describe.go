@@ -20,7 +20,7 @@ func identify(s *repelv1.Session, id string, origin *repelv1.Session) *repelv1.S
 
 // summary returns the fields of a description that change, and take no computing.
 func (s *state) summary() *repelv1.Session {
-	return &repelv1.Session{Settings: s.settings, PointCount: int64(s.sampler.Len())}
+	return &repelv1.Session{Settings: s.settings, PointCount: int64(s.sampler.Len()), MarkovChain: s.sampler.MarkovChain()}
 }
 
 // describe returns all the fields of a description that change.

@@ -1,0 +1,183 @@
+package region
+
+import (
+	"errors"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/repel-dpp/repel/sampler/internal/random"
+)
+
+// These complete "the constraints leave".
+var (
+	errEmpty    = errors.New("no point")
+	errFlat     = errors.New("no room")
+	errHidden   = errors.New("no point that a search could find: widen them, or list the points as candidates")
+	errTooLarge = errors.New("a thin region that ties too many parameters together")
+)
+
+// vacant reports whether err says that there is certainly nothing to draw.
+func vacant(err error) bool { return errors.Is(err, errEmpty) || errors.Is(err, errFlat) }
+
+// A body is a box cut by linear constraints, all of which apply. A region is one body, or one for each of its cases.
+type body struct {
+	axes   []Axis
+	spans  []Span
+	blocks []*block
+	free   []int // the axes in no block
+	hollow bool  // see Region.Hollow
+}
+
+// A maker makes bodies.
+type maker struct {
+	axes []Axis
+	// tries is how long to look for a few points by rejection, before turning to other methods.
+	tries int
+	// probing makers only find out whether there are points. Their bodies cannot be sampled.
+	probing bool
+	// work counts what has been done, in tries or their like.
+	work int
+}
+
+// body returns the points within spans that meet some constraints, and are not 0 on some axes.
+func (m *maker) body(spans []Span, constraints []constraint, nonzero []int) (*body, error) {
+	b := &body{axes: m.axes, spans: slices.Clone(spans)}
+	var solutions []solution
+	for {
+		for i := range constraints {
+			m.work += 4 + len(constraints[i].terms)
+		}
+		ok, pinned := tighten(b.axes, b.spans, constraints)
+		if ok {
+			constraints, ok = fold(b.axes, b.spans, constraints)
+		}
+		if !ok {
+			return nil, errEmpty
+		}
+		var more []solution
+		more, constraints = eliminate(b.axes, b.spans, constraints)
+		solutions = append(solutions, more...)
+		b.hollow = b.hollow || pinned || len(more) > 0
+		if len(more) == 0 {
+			break
+		}
+	}
+	if slices.ContainsFunc(nonzero, func(d int) bool { return b.spans[d].Lo == 0 && b.spans[d].Hi == 0 }) {
+		return nil, errEmpty
+	}
+	b.divide(constraints, solutions, nonzero)
+	for _, k := range b.blocks {
+		if err := k.prepare(m); err != nil {
+			return nil, err
+		}
+		b.hollow = b.hollow || k.walk != nil || k.list != nil
+	}
+	return b, nil
+}
+
+// divide sorts the axes into blocks that nothing ties to one another.
+func (b *body) divide(constraints []constraint, solutions []solution, nonzero []int) {
+	sets := newPartition(len(b.axes))
+	for _, c := range constraints {
+		sets.join(c.terms[0].axis, c.terms)
+	}
+	solved := make([]bool, len(b.axes))
+	for i := range solutions {
+		s := &solutions[i]
+		sets.join(s.pivot.axis, s.rest.terms)
+		solved[s.pivot.axis] = true
+	}
+	blocks := make([]*block, len(b.axes))
+	blockOf := func(d int) *block {
+		root := sets.find(d)
+		if blocks[root] == nil {
+			blocks[root] = &block{body: b}
+			b.blocks = append(b.blocks, blocks[root])
+		}
+		return blocks[root]
+	}
+	for _, c := range constraints {
+		k := blockOf(c.terms[0].axis)
+		k.constraints = append(k.constraints, c)
+	}
+	for _, s := range slices.Backward(solutions) {
+		k := blockOf(s.pivot.axis)
+		k.solutions = append(k.solutions, s)
+	}
+	for _, d := range nonzero {
+		if s := b.spans[d]; solved[d] || b.axes[d].Discrete() && s.Lo <= 0 && s.Hi >= 0 {
+			k := blockOf(d)
+			k.nonzero = append(k.nonzero, d)
+		}
+	}
+	for d := range b.axes {
+		switch k := blocks[sets.find(d)]; {
+		case solved[d]:
+		case k == nil:
+			b.free = append(b.free, d)
+		default:
+			k.own = append(k.own, d)
+		}
+	}
+}
+
+// A partition holds, for each axis, another of the same set or itself.
+type partition []int
+
+func newPartition(n int) partition {
+	p := make(partition, n)
+	for d := range p {
+		p[d] = d
+	}
+	return p
+}
+
+func (p partition) find(d int) int {
+	for p[d] != d {
+		p[d] = p[p[d]]
+		d = p[d]
+	}
+	return d
+}
+
+func (p partition) join(d int, terms []term) {
+	for _, t := range terms {
+		p[p.find(t.axis)] = p.find(d)
+	}
+}
+
+// pick draws each of some axes on its own.
+func (b *body) pick(rng *rand.PCG, x []float64, axes []int) {
+	for _, d := range axes {
+		x[b.axes[d].Index] = b.axes[d].Pick(&b.spans[d], random.Uniform(rng))
+	}
+}
+
+// mostWork is when a draw gives up. No method is kept that needs more than about a sixtieth of it.
+const mostWork = 1 << 22
+
+// sample draws a point, and returns the work that it took.
+func (b *body) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
+	b.pick(rng, x, b.free)
+	for _, k := range b.blocks {
+		// The blocks are independent, so each may try again alone.
+		tries, ok := k.sample(rng, x, mostWork)
+		work += tries
+		if !ok {
+			return work, false
+		}
+	}
+	return max(work, 1), true
+}
+
+func (b *body) walks() bool {
+	return slices.ContainsFunc(b.blocks, func(k *block) bool { return k.walk != nil })
+}
+
+func (b *body) bytes() int64 {
+	total := int64(128 + 40*len(b.spans))
+	for _, k := range b.blocks {
+		total += k.bytes()
+	}
+	return total
+}

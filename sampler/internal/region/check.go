@@ -1,0 +1,155 @@
+package region
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/repel-dpp/repel/internal/field"
+)
+
+// farthest is how many ranges from the space a point may lie, so that squared distances stay finite.
+const farthest = 1e9
+
+// String names the parameter and its values, for an error.
+func (a *Axis) String() string {
+	const fewLevels = 8
+	switch {
+	case a.Categorical:
+		return fmt.Sprintf("%q (the index of a category, from 0 to %v)", a.name, a.upper)
+	case len(a.listed) > fewLevels:
+		return fmt.Sprintf("%q (%d levels from %v to %v)", a.name, len(a.listed), a.lower, a.upper)
+	case a.listed != nil:
+		return fmt.Sprintf("%q (the levels %v)", a.name, a.listed)
+	case a.Discrete():
+		return fmt.Sprintf("%q (from %v to %v in steps of %v)", a.name, a.lower, a.upper, a.step)
+	}
+	return fmt.Sprintf("%q (from %v to %v)", a.name, a.lower, a.upper)
+}
+
+// exact returns the parameter's value that v stands for, and whether there is one.
+func (a *Axis) exact(v float64) (float64, bool) {
+	if !field.Finite(v) {
+		return v, false
+	}
+	s, ok := a.span(a.snap(v), a.snap(v))
+	return s.Lo, ok
+}
+
+// Check reports, under the given field name, why the kernel cannot be evaluated at x, once that has been
+// through Blank. A point outside the region is fine.
+func (r *Region) Check(name string, x []float64) error {
+	if len(x) != len(r.parameters) {
+		return field.Errorf(name, "need %d values (one per parameter), got %d", len(r.parameters), len(x))
+	}
+	var inactive []bool
+	if r.Conditional() {
+		x, inactive = r.Blank(slices.Clone(x)), make([]bool, len(x))
+		for _, d := range r.conditional {
+			inactive[r.Axes[d].Index] = !r.active(d, x)
+		}
+	}
+	for i, v := range x {
+		if inactive != nil && inactive[i] {
+			continue
+		}
+		if err := r.parameters[i].Check(name, v); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Check is Region.Check for one value.
+func (a *Axis) Check(name string, v float64) error {
+	switch {
+	case a.Categorical && !(v == math.Trunc(v) && v >= 0 && v <= a.upper):
+		return field.Errorf(name, "%v is not a value of %v", v, a)
+	case !field.Finite(v):
+		return field.Errorf(name, "must be finite, got %v for %v", v, a)
+	case a.log && v <= 0:
+		return field.Errorf(name, "%v has a log scale, so it must be positive, got %v", a, v)
+	case a.length > 0 && math.Abs(a.Unit(v)) > farthest:
+		return field.Errorf(name, "%v is more than %g ranges away from %v", v, farthest, a)
+	}
+	return nil
+}
+
+// Admit returns a copy of x with exact levels, and NaN where it is inactive. It reports, under the given
+// field name, why x is not a point of the space.
+func (r *Region) Admit(name string, x []float64) ([]float64, error) {
+	if err := r.Check(name, x); err != nil {
+		return nil, err
+	}
+	out := r.Blank(slices.Clone(x))
+	for i, v := range out {
+		if math.IsNaN(v) {
+			continue
+		}
+		level, ok := r.parameters[i].exact(v)
+		if !ok {
+			return nil, field.Errorf(name, "%v is not a value of %v", v, &r.parameters[i])
+		}
+		out[i] = level
+	}
+	for i := range r.constraints {
+		if c := &r.constraints[i]; !c.holdsWithin(out, c.typedTolerance(out)) {
+			return nil, field.Errorf(name, "breaks a constraint, %s", r.rules[c.rule])
+		}
+	}
+	for _, g := range r.sparse {
+		if !g.holds(r.Axes, out) {
+			return nil, field.Errorf(name, "breaks a constraint, %s", r.rules[g.rule])
+		}
+	}
+	return out, nil
+}
+
+// spansWithin returns the spans of the axes in a box. Errors name the field "box".
+func (r *Region) spansWithin(lower, upper []float64) ([]Span, error) {
+	box := [2][]float64{slices.Clone(lower), slices.Clone(upper)}
+	for side, end := range box {
+		name := []string{"box.lower", "box.upper"}[side]
+		if len(end) != len(r.parameters) {
+			return nil, field.Errorf(name, "need %d values (one per parameter), got %d", len(r.parameters), len(end))
+		}
+		// A box that is built around a point has NaN where that point is inactive.
+		for _, d := range r.conditional {
+			if a := &r.Axes[d]; math.IsNaN(end[a.Index]) {
+				end[a.Index] = []float64{a.lower, a.upper}[side]
+			}
+		}
+		if i := slices.IndexFunc(end, func(v float64) bool { return !field.Finite(v) }); i >= 0 {
+			return nil, field.Errorf(name, "must be finite, got %v for %v", end[i], &r.parameters[i])
+		}
+	}
+	lower, upper = box[0], box[1]
+	for i := range r.parameters {
+		a := &r.parameters[i]
+		if upper[i] < lower[i] {
+			return nil, field.Errorf("box.upper", "%v for %q is below the lower end %v", upper[i], a.name, lower[i])
+		}
+		if _, ok := a.span(lower[i], upper[i]); !ok {
+			return nil, field.Errorf("box", "%v has no value from %v to %v", a, lower[i], upper[i])
+		}
+	}
+	spans := make([]Span, len(r.Axes))
+	for d := range r.Axes {
+		a := &r.Axes[d]
+		spans[d], _ = a.span(lower[a.Index], upper[a.Index])
+	}
+	return spans, nil
+}
+
+// InBox returns a test of whether a point from Admit lies in a box. Errors name the field "box".
+func (r *Region) InBox(lower, upper []float64) (func(x []float64) bool, error) {
+	spans, err := r.spansWithin(lower, upper)
+	return func(x []float64) bool {
+		for d, s := range spans {
+			if v := x[r.Axes[d].Index]; v < s.Lo || v > s.Hi {
+				return false
+			}
+		}
+		return true
+	}, err
+}

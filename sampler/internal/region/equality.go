@@ -1,0 +1,92 @@
+package region
+
+import (
+	"math"
+	"slices"
+)
+
+// A solution computes one continuous axis, the pivot, from an equality.
+//
+// The slice of a box is then a polytope in the other axes. The map between the two is linear, so what
+// is uniform on one is uniform on the other, whichever axis is the pivot.
+type solution struct {
+	pivot term
+	rest  constraint // the equality without the pivot
+}
+
+// derive sets the pivot of x from the other axes.
+func (s *solution) derive(spans []Span, x []float64) {
+	span := spans[s.pivot.axis]
+	v := (s.rest.upper - s.rest.sum(x)) / s.pivot.coefficient
+	x[s.pivot.index] = span.clamp(v) + 0 // adding 0 turns -0 into 0
+}
+
+// eliminate solves each equality for a pivot, whose bounds become constraints. It returns the
+// solutions, of which each may rest on later ones, and the constraints on the axes that are left.
+func eliminate(axes []Axis, spans []Span, constraints []constraint) (solutions []solution, left []constraint) {
+	left = slices.Clone(constraints)
+	for {
+		i := slices.IndexFunc(left, func(c constraint) bool { return c.equal })
+		if i < 0 {
+			return solutions, left
+		}
+		s := solve(axes, spans, left[i])
+		left = slices.Delete(left, i, i+1)
+		span, unit := spans[s.pivot.axis], term{s.pivot.axis, s.pivot.index, 1}
+		left = append(left, constraint{terms: []term{unit}, upper: span.Hi})
+		unit.coefficient = -1
+		left = append(left, constraint{terms: []term{unit}, upper: -span.Lo})
+		for j := range left {
+			s.substitute(axes, &left[j])
+		}
+		solutions = append(solutions, s)
+	}
+}
+
+// solve takes as the pivot the term that can change the sum most, which keeps rounding errors small and its
+// bounds wide. It avoids a log scale, whose density costs rejections.
+func solve(axes []Axis, spans []Span, c constraint) solution {
+	best, highest := 0, -1.0
+	for i, t := range c.terms {
+		merit := math.Abs(t.leverage(spans[t.axis]))
+		if axes[t.axis].log {
+			merit /= 1000
+		}
+		if !axes[t.axis].Discrete() && merit > highest {
+			best, highest = i, merit
+		}
+	}
+	pivot := c.terms[best]
+	c.terms = slices.Delete(slices.Clone(c.terms), best, best+1)
+	return solution{pivot, c}
+}
+
+// substitute rewrites c without the pivot.
+func (s *solution) substitute(axes []Axis, c *constraint) {
+	at := slices.IndexFunc(c.terms, func(t term) bool { return t.axis == s.pivot.axis })
+	if at < 0 {
+		return
+	}
+	factor := c.terms[at].coefficient / s.pivot.coefficient
+	terms := slices.Delete(slices.Clone(c.terms), at, at+1)
+	for _, t := range s.rest.terms {
+		terms = append(terms, term{t.axis, t.index, -factor * t.coefficient})
+	}
+	slices.SortStableFunc(terms, func(a, b term) int { return a.axis - b.axis })
+	c.terms = nil
+	for _, t := range terms {
+		last := len(c.terms) - 1
+		if last < 0 || c.terms[last].axis != t.axis {
+			c.terms = append(c.terms, t)
+			continue
+		}
+		c.terms[last].coefficient += t.coefficient
+		// What is left of two terms that cancel is rounding.
+		if math.Abs(c.terms[last].coefficient) <= 0x1p-44*math.Abs(t.coefficient) {
+			c.terms = c.terms[:last]
+		}
+	}
+	c.upper -= factor * s.rest.upper
+	c.slack += 2 * math.Abs(factor) * s.rest.slack
+	c.classify(axes)
+}
