@@ -10,6 +10,10 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
+func among(c *repelv1.Candidates) *repelv1.DrawRequest {
+	return &repelv1.DrawRequest{SessionId: "s", Count: 1, Within: &repelv1.DrawRequest_Candidates{Candidates: c}}
+}
+
 // forget drops the fields that the first release lacks, as its server does.
 func forget(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
 	switch r := req.(type) {
@@ -19,6 +23,8 @@ func forget(ctx context.Context, method string, req, reply any, conn *grpc.Clien
 		req = &repelv1.UpdateSessionRequest{SessionId: r.GetSessionId()}
 	case *repelv1.GetSessionRequest:
 		req = &repelv1.GetSessionRequest{SessionId: r.GetSessionId()}
+	case *repelv1.DrawRequest:
+		req = among(&repelv1.Candidates{Locations: r.GetCandidates().GetLocations()})
 	}
 	return invoke(ctx, method, req, reply, conn, opts...)
 }
@@ -36,5 +42,33 @@ func TestAServerThatDropsTheGoalIsAnError(t *testing.T) {
 		if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != field {
 			t.Errorf("got %+v, want an error in %s", e, field)
 		}
+	}
+}
+
+func TestAServerThatDropsPartOfTheSpaceIsAnError(t *testing.T) {
+	c := start(t, grpc.WithChainUnaryInterceptor(forget))
+	for field, change := range map[string]func(*repelv1.Space){
+		"session.space.at_most":     func(s *repelv1.Space) { s.AtMost = []*repelv1.AtMost{{Count: 1}} },
+		"session.space.parameters":  func(s *repelv1.Space) { s.Parameters[1].When = []*repelv1.Condition{{}} },
+		"session.space.constraints": func(s *repelv1.Space) { s.Constraints = []*repelv1.Constraint{{Equal: true}} },
+	} {
+		request := square("s")
+		change(request.GetSession().GetSpace())
+		_, err := c.CreateSession(t.Context(), request)
+		if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != field {
+			t.Errorf("got %+v, want an error in %s", e, field)
+		}
+	}
+}
+
+func TestAServerThatDropsTheBoxOfCandidatesIsAnError(t *testing.T) {
+	c := start(t, grpc.WithChainUnaryInterceptor(forget))
+	must(c.CreateSession(t.Context(), square("s")))
+	_, err := c.Draw(t.Context(), among(&repelv1.Candidates{
+		Locations: []*repelv1.Location{{Coordinates: []float64{0.9, 0.1}}},
+		Box:       &repelv1.Box{Lower: []float64{0, 0}, Upper: []float64{0.5, 0.5}},
+	}))
+	if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != "candidates.box" {
+		t.Errorf("got %+v", e)
 	}
 }

@@ -90,6 +90,10 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 				s.watch(chunk.GetProgress())
 				continue
 			}
+			if err := checkBox(draw, chunk.GetPoints()); err != nil {
+				yield(nil, err)
+				return
+			}
 			retry.progress()
 			answered, s.saturated = chunk.GetDone(), chunk.GetSaturated()
 			for _, p := range chunk.GetPoints() {
