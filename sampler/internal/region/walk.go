@@ -13,19 +13,18 @@ import (
 )
 
 // A walk is a Markov chain on a block. A step redraws the point along one of some fixed directions, anywhere
-// on the chord that the constraints leave, and so keeps the block's measure. A sweep takes each direction once.
+// on the chord that the constraints leave, and so keeps the block's measure. A sweep takes each direction once, in random order.
 //
 // Every draw starts from one of a pool of points that have walked far already, and sweeps until it has all but
 // forgotten that one. So draws depend on their own random numbers alone, and not on one another.
 type walk struct {
 	*block
-	limits     []constraint
-	directions []direction
-	pool       [][]float64 // values of the own axes
-	sweeps     int
-	sweepWork  int
-	// If the measure is more than a product over the own axes, each step has to derive the pivots.
-	derives bool
+	limits      []constraint
+	directions  []direction
+	pool        [][]float64 // values of the own axes
+	sweeps      int
+	sweepWork   int
+	checksZeros bool // whether a step could land on a 0 that is ruled out
 }
 
 type direction struct {
@@ -33,8 +32,8 @@ type direction struct {
 	uses  []use
 	whole bool // whether it moves discrete axes, so that a step's length is a whole number
 	fine  bool // whether it moves only one of those, and passes none of its levels by
-	// uneven is how many of the moves, the first ones, are on axes whose measure is not even.
-	uneven int
+	// uneven are the moves on axes whose measure is not even, and leaders those of them that can choose a step's length.
+	uneven, leaders []term
 }
 
 // A use is how much of a limit's slack a step of length 1 takes.
@@ -53,14 +52,13 @@ func (h *hull) newWalk(m *maker) (*walk, error) {
 	}
 	shape := polytope.NewShape(h.faces, h.centre, quanta)
 	w := &walk{block: h.block, limits: h.limits}
-	w.derives = slices.ContainsFunc(h.nonzero, func(d int) bool { return h.axes[d].Discrete() }) ||
-		slices.ContainsFunc(h.solutions, func(s solution) bool { return h.axes[s.pivot.axis].log })
+	w.checksZeros = slices.ContainsFunc(h.nonzero, func(d int) bool { return h.axes[d].Discrete() })
 	rng := new(rand.PCG)
 	random.Seek(rng, 0, 0)
 	for _, z := range h.directions(shape, rand.New(rng)) {
 		d := h.newDirection(z)
 		w.directions = append(w.directions, d)
-		w.sweepWork += 8 + len(d.uses) + len(d.moves) + 16*d.uneven
+		w.sweepWork += 8 + len(d.uses) + len(d.moves) + 8*len(d.uneven) + 32*min(len(d.leaders), 1)
 	}
 	w.sweepWork = 1 + w.sweepWork/16
 	var walkers []*walker
@@ -126,12 +124,17 @@ func (h *hull) newDirection(z []float64) direction {
 			d.fine = !d.whole && math.Abs(change[a.Index]) < 1.5*a.step
 			d.whole = true
 		}
-		if !a.even() {
-			last := len(d.moves) - 1
-			d.moves[d.uneven], d.moves[last] = d.moves[last], d.moves[d.uneven]
-			d.uneven++
+	}
+	for i := range h.solutions {
+		t := h.solutions[i].pivot
+		t.coefficient = -h.solutions[i].rest.sum(change) / t.coefficient
+		change[t.index] = t.coefficient
+		if s := h.spans[t.axis]; math.Abs(t.coefficient) > 1e-14*largest*(s.Hi-s.Lo) {
+			d.moves = append(d.moves, t)
 		}
 	}
+	d.uneven = slices.DeleteFunc(slices.Clone(d.moves), func(t term) bool { return h.axes[t.axis].even() })
+	d.leaders = slices.DeleteFunc(slices.Clone(d.uneven), func(t term) bool { return h.axes[t.axis].Discrete() != d.whole })
 	speeds := make([]float64, len(h.faces)) // beside the distance from the centre
 	for i, f := range h.faces {
 		speeds[i] = math.Abs(floats.Dot(f.Normal, z)) / (f.Limit - floats.Dot(f.Normal, h.centre))
@@ -201,7 +204,7 @@ func (w *walk) bytes() int64 {
 	}
 	total := poolSize*(24+8*len(w.own)) + 96*len(w.limits)
 	for _, d := range w.directions {
-		total += 64 + 24*cap(d.moves) + 16*cap(d.uses)
+		total += 128 + 72*cap(d.moves) + 16*cap(d.uses)
 	}
 	return int64(total)
 }

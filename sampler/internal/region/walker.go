@@ -12,11 +12,16 @@ type walker struct {
 	*walk
 	x      []float64
 	slacks []float64 // how far it is within each limit
+	order  []*direction
 	before []float64 // the values that a step has replaced
 }
 
 func (w *walk) newWalker(x []float64) *walker {
-	return &walker{walk: w, x: x, slacks: make([]float64, len(w.limits)), before: make([]float64, len(w.own))}
+	a := &walker{walk: w, x: x, slacks: make([]float64, len(w.limits)), before: make([]float64, len(w.own)+len(w.solutions))}
+	for i := range w.directions {
+		a.order = append(a.order, &w.directions[i])
+	}
+	return a
 }
 
 // measure computes the slacks afresh. A limit that is broken counts as just met, so no step breaks it further.
@@ -42,10 +47,14 @@ func (a *walker) enter(rng *rand.PCG, m *maker) bool {
 func (a *walker) sweep(rng *rand.PCG, times int) {
 	for i := range times {
 		if i%8 == 0 { // before rounding errors add up
+			a.derive(a.x)
 			a.measure()
 		}
-		for j := range a.directions {
-			a.step(rng, &a.directions[j])
+		// In a fixed order, a simplex would pass what one coordinate loses only to the next.
+		for j := range a.order {
+			k := j + int(rng.Uint64()%uint64(len(a.order)-j))
+			a.order[j], a.order[k] = a.order[k], a.order[j]
+			a.step(rng, a.order[j])
 		}
 	}
 }
@@ -67,37 +76,33 @@ func (a *walker) chord(d *direction) (lo, hi float64) {
 	return min(lo, 0), max(hi, 0)
 }
 
-// step moves to a random place on the chord. If an uneven axis moves, one of those leads: the place follows
-// its measure, and Metropolis's rule makes up for the others.
+// step moves to a random place on the chord, and Metropolis's rule makes up for the measures of uneven axes.
 func (a *walker) step(rng *rand.PCG, d *direction) {
 	lo, hi := a.chord(d)
 	if !(lo < hi) || math.IsInf(hi-lo, 1) {
 		return
 	}
-	lead, p := -1, random.Uniform(rng)
-	length := lo + p*(hi-lo)
-	if d.whole {
-		length = lo + math.Floor(p*(hi-lo+1))
-	}
-	if d.uneven > 0 {
-		lead, length = a.led(d, int(rng.Uint64()%uint64(d.uneven)), lo, hi, p, length)
+	var leads []lead
+	length := random.Uniform(rng)
+	switch {
+	case len(d.leaders) > 0:
+		leads = []lead{a.lead(rng, d, lo, hi), a.lead(rng, d, lo, hi)}
+		t := leads[0].term
+		length = (a.axes[t.axis].Pick(&leads[0].span, length) - a.x[t.index]) / t.coefficient
+		if d.whole && !d.fine && math.Abs(length-math.Round(length)) > 1e-6 {
+			return // no whole step reaches that level
+		}
+	case d.whole:
+		length = lo + math.Floor(length*(hi-lo+1))
+	default:
+		length = lo + length*(hi-lo)
 	}
 	if length == 0 {
 		return
 	}
-	odds := 1 / a.density(d, lead)
-	for i, t := range d.moves {
-		axis, s := &a.axes[t.axis], &a.spans[t.axis]
-		v := a.x[t.index] + length*t.coefficient
-		if axis.listed != nil {
-			v = axis.snap(v)
-		} else if axis.Discrete() {
-			v = axis.level(math.Round(axis.levelOf(v)))
-		}
-		a.before[i], a.x[t.index] = a.x[t.index], s.clamp(v)
-	}
-	odds *= a.density(d, lead)
-	if !(odds >= 1 || random.Uniform(rng) < odds) {
+	before := a.weight(d, leads)
+	a.move(d, length)
+	if odds := a.weight(d, leads) / before; !(odds >= 1 || random.Uniform(rng) < odds) {
 		for i, t := range d.moves {
 			a.x[t.index] = a.before[i]
 		}
@@ -108,40 +113,54 @@ func (a *walker) step(rng *rand.PCG, d *direction) {
 	}
 }
 
-// led returns the length of a step that puts the axis of one move at share p of its measure on the chord.
-// If that axis cannot lead, it returns -1 and the length that it was given.
-func (a *walker) led(d *direction, move int, lo, hi, p, length float64) (lead int, _ float64) {
-	t := d.moves[move]
-	axis, v := &a.axes[t.axis], a.x[t.index]
-	if d.whole && !axis.Discrete() {
-		return -1, length
+func (a *walker) move(d *direction, length float64) {
+	for i, t := range d.moves {
+		axis := &a.axes[t.axis]
+		v := a.x[t.index] + length*t.coefficient
+		if axis.listed != nil {
+			v = axis.snap(v)
+		} else if axis.Discrete() {
+			v = axis.level(math.Round(axis.levelOf(v)))
+		}
+		a.before[i], a.x[t.index] = a.x[t.index], a.spans[t.axis].clamp(v)
 	}
-	from, to := a.spans[t.axis].clamp(v+lo*t.coefficient), a.spans[t.axis].clamp(v+hi*t.coefficient)
-	s, ok := axis.span(min(from, to), max(from, to))
-	if !ok {
-		return move, 0
-	}
-	length = (axis.Pick(&s, p) - v) / t.coefficient
-	if d.whole && !d.fine && math.Abs(length-math.Round(length)) > 1e-6 {
-		return move, 0 // no whole step reaches that level
-	}
-	return move, length
 }
 
-// density returns the factors of the measure that a step along d changes, except that of the move that leads.
-func (a *walker) density(d *direction, lead int) float64 {
-	density := 1.0
-	for i, t := range d.moves[:d.uneven] {
-		if i != lead {
-			density *= a.axes[t.axis].density(a.x[t.index])
-		}
+// A lead is an uneven axis, with its values on a chord. A step follows the measure of either of two random
+// leads. With only one, two shares on log scales would hardly ever trade a small value for a large one.
+type lead struct {
+	term
+	span Span
+}
+
+func (a *walker) lead(rng *rand.PCG, d *direction, lo, hi float64) lead {
+	t := d.leaders[rng.Uint64()%uint64(len(d.leaders))]
+	v, whole := a.x[t.index], a.spans[t.axis]
+	from, to := whole.clamp(v+lo*t.coefficient), whole.clamp(v+hi*t.coefficient)
+	s, _ := a.axes[t.axis].span(min(from, to), max(from, to))
+	return lead{t, s}
+}
+
+// weight returns the density of the measure along d, over that with which a step proposes this place.
+func (a *walker) weight(d *direction, leads []lead) float64 {
+	if a.checksZeros && a.hasZero(a.x) {
+		return 0
 	}
-	if a.derives {
-		a.derive(a.x)
-		if a.hasZero(a.x) {
-			return 0
-		}
-		density *= a.pivotDensity(a.x)
+	weight := 1.0
+	for _, t := range d.uneven {
+		weight *= a.axes[t.axis].density(a.x[t.index])
 	}
-	return density
+	if len(leads) == 0 || weight == 0 {
+		return weight
+	}
+	proposed := 0.0
+	for _, l := range leads {
+		axis := &a.axes[l.axis]
+		density := axis.density(a.x[l.index]) / l.span.width
+		if !axis.Discrete() {
+			density *= math.Abs(l.coefficient)
+		}
+		proposed += density
+	}
+	return weight / proposed
 }
