@@ -4,9 +4,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"io"
-	"math"
-	"os"
 	"slices"
 
 	"github.com/dustin/go-humanize/english"
@@ -17,69 +14,9 @@ import (
 )
 
 type givenFlags struct {
-	Given   string `placeholder:"FILE" help:"Earlier points, as CSV or JSON with columns named after the parameters; - for standard input."`
-	Value   string `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed."`
-	Decimal string `enum:"auto, point, comma" default:"auto" help:"The files' decimal mark: ${enum}."`
-}
-
-// pointFile holds the points of a file, and where each stood in it.
-type pointFile struct {
-	name   string
-	points []*repelv1.Point
-	rows   []int
-}
-
-func columnsOf(params []*repelv1.Parameter) []table.Column {
-	columns := make([]table.Column, len(params))
-	for i, p := range params {
-		columns[i] = table.Column{Name: p.GetName(), Categories: p.GetCategorical().GetNames(), Whole: p.GetInteger() != nil}
-	}
-	return columns
-}
-
-// withColumns returns the parameters' columns and some more. If a name is taken, it blames the flag.
-func withColumns(flag string, params []*repelv1.Parameter, names ...string) ([]table.Column, error) {
-	columns := columnsOf(params)
-	for _, name := range names {
-		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == name }) {
-			return nil, badFlag(flag, "the output has a column %q, which is also a parameter's name", name)
-		}
-		columns = append(columns, table.Column{Name: name})
-	}
-	return columns, nil
-}
-
-// readPoints reads the file that a flag names, with values from the column extra if that has a name.
-func (j *job) readPoints(flag, name, decimal string, extra table.Column) (pointFile, error) {
-	file, params := pointFile{name: name}, j.parameters()
-	columns := columnsOf(params)
-	if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == extra.Name }) {
-		return file, badFlag(flag, "the column %q cannot be both a parameter and a result", extra.Name)
-	}
-	if extra.Name != "" {
-		columns = append(columns, extra)
-	}
-	data, err := j.con.readFile(name)
-	if err != nil {
-		return file, &flagError{flag, err}
-	}
-	rows, err := table.Read(data, columns, map[string]rune{"point": '.', "comma": ','}[decimal])
-	if err != nil {
-		return file, &flagError{flag + " " + name, err}
-	}
-	for _, row := range rows {
-		point := &repelv1.Point{Coordinates: row.Cells[:len(params)]}
-		for i, p := range params {
-			if v := row.Cells[i]; v <= 0 && (p.GetReal().GetLog() || p.GetInteger().GetLog()) {
-				return file, badFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale", row.Number, p.GetName(), v)
-			}
-		}
-		if extra.Name != "" && !math.IsNaN(row.Cells[len(params)]) {
-			point.Value = &row.Cells[len(params)]
-		}
-		file.points, file.rows = append(file.points, point), append(file.rows, row.Number)
-	}
-	return file, nil
+	Given string    `placeholder:"FILE" help:"Earlier points, as CSV, JSON or a workbook, with columns named after the parameters; - for standard input."`
+	Value string    `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed."`
+	Files fileFlags `embed:""`
 }
 
 // readGiven reads --given. If --value is absent, results come from the column fallback, if any.
@@ -93,8 +30,12 @@ func (j *job) readGiven(f givenFlags, fallback string) (err error) {
 	if f.Value == "" {
 		f.Value = fallback
 	}
-	if j.given, err = j.readPoints("--given", f.Given, f.Decimal, table.Column{Name: f.Value, Optional: true}); err != nil {
+	j.given, err = j.readPoints("--given", f.Given, table.Column{Name: f.Value, Optional: true})
+	if err != nil {
 		return err
+	}
+	if outside := j.given.outside(j.parameters()); outside != nil {
+		j.con.notef("warning: --given %s: %v, but is kept", f.Given, outside)
 	}
 	if len(j.given.points) == 0 {
 		j.con.notef("warning: --given %s holds no points", f.Given)
@@ -109,14 +50,6 @@ func (j *job) readGiven(f givenFlags, fallback string) (err error) {
 
 func (j *job) wsabi() bool {
 	return j.law.WSABI || j.existing.GetSettings().GetQuality().GetWsabi() != nil
-}
-
-// readFile reads a file, or standard input for "-".
-func (c console) readFile(name string) ([]byte, error) {
-	if name == "-" {
-		return io.ReadAll(c.stdin)
-	}
-	return os.ReadFile(name)
 }
 
 // give makes a session hold the given points and their values. Points that it holds

@@ -17,8 +17,13 @@ import (
 // learns reports whether a session's estimates come from its surrogate.
 func learns(s *repelv1.Session) bool {
 	k := s.GetSettings().GetKernel()
-	given := len(k.GetLengthscales())+len(k.GetMatrix()) > 0 || k.GetRank() > 0 || k.GetDegree() > 0
+	given := len(k.GetLengthscales())+len(k.GetMatrix()) > 0 || finiteRank(s)
 	return !given || s.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED
+}
+
+func finiteRank(s *repelv1.Session) bool {
+	k := s.GetSettings().GetKernel()
+	return k.GetRank() > 0 || k.GetDegree() > 0
 }
 
 // hasNumber reports whether a point has a value, and not a failure.
@@ -75,6 +80,8 @@ func describeResults(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 		text += fmt.Sprintf("; the best is %.6g, at ", best.GetValue()) + listParameters(params, func(i int) string {
 			x := best.GetCoordinates()[i]
 			switch p := params[i]; {
+			case math.IsNaN(x):
+				return " inactive"
 			case p.GetCategorical() != nil:
 				return "=" + word(p.GetCategorical().GetNames()[int(x)])
 			case p.GetInteger() != nil:

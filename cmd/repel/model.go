@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -21,7 +20,8 @@ import (
 // modelFlags describe a session. A nil field was not given, so it contradicts nothing.
 type modelFlags struct {
 	Dim   *int     `group:"Space" xor:"space" placeholder:"D" help:"The unit cube, with parameters x1 to xD."`
-	Param repeated `group:"Space" xor:"space" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1 or act=choice:relu,tanh. Repeatable."`
+	Param repeated `group:"Space" xor:"space" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1, t=levels:90,105,130, b=loglevels:16,32,64 or act=choice:relu,tanh. A name alone takes its values from --candidates. Repeatable."`
+	When  repeated `group:"Space" placeholder:"NAME:PARENT=VALUE,..." help:"A parameter exists only where another has one of some values, such as gamma:model=svm,poly. Repeatable."`
 
 	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
 	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
@@ -33,9 +33,15 @@ type modelFlags struct {
 	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
 }
 
+// limitFlags cut a space down.
+type limitFlags struct {
+	Constraint repeated `group:"Space" placeholder:"RELATION" help:"A linear limit, such as 'a + 2*b <= 1', 'a >= b' or 'a + b + c = 1'. Repeatable."`
+	AtMost     repeated `group:"Space" placeholder:"K:NAME,..." help:"At most K of these parameters differ from 0. Repeatable."`
+}
+
 // lawFlags are the parts of a session that matter only for drawing.
 type lawFlags struct {
-	Constraint repeated `group:"Space" placeholder:"INEQUALITY" help:"A linear limit, such as 'a + 2*b <= 1' or 'a >= b'. Repeatable."`
+	Limits limitFlags `embed:""`
 
 	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
 	Select  *string  `group:"Drawing" enum:"${selections}" placeholder:"NAME" help:"What a draw is: ${enum}. For a first design take latin, as a goal does."`
@@ -83,21 +89,8 @@ func choices[T fmt.Stringer](values []T) string {
 	return strings.Join(names, ", ")
 }
 
-// describe returns the session that the flags ask for. If they name no parameters, those
-// of the existing session, which may be nil, stand in.
-func describe(m modelFlags, l lawFlags, existing *repelv1.Session) (*repelv1.Session, error) {
-	params, err := m.parameters(existing)
-	if err != nil {
-		return nil, err
-	}
-	space := &repelv1.Space{Parameters: params}
-	for _, text := range l.Constraint {
-		constraints, err := spec.Constraint(text, params)
-		if err != nil {
-			return nil, &flagError{quote("--constraint", text), err}
-		}
-		space.Constraints = append(space.Constraints, constraints...)
-	}
+// describe returns the session that the flags ask for, on a space.
+func describe(m modelFlags, l lawFlags, space *repelv1.Space) (_ *repelv1.Session, err error) {
 	settings := &repelv1.Settings{
 		Kernel: &repelv1.Kernel{
 			Family:       apiValue[repelv1.KernelFamily](repelv1.KernelFamily_value, "KERNEL_FAMILY_", m.Kernel),
@@ -133,35 +126,6 @@ func describe(m modelFlags, l lawFlags, existing *repelv1.Session) (*repelv1.Ses
 	return &repelv1.Session{Space: space, Seed: l.Seed, Settings: settings}, err
 }
 
-func (m modelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter, error) {
-	const mostDim = 1 << 20 // far beyond any server's limit, but harmless to build
-	var params []*repelv1.Parameter
-	switch {
-	case m.Dim != nil && (*m.Dim < 1 || *m.Dim > mostDim):
-		return nil, badFlag("--dim", "must be between 1 and the server's limit on parameters, got %d", *m.Dim)
-	case m.Dim != nil:
-		for i := range *m.Dim {
-			params = append(params, &repelv1.Parameter{Name: fmt.Sprint("x", i+1), Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Upper: 1}}})
-		}
-	case m.Param != nil:
-		for _, text := range m.Param {
-			p, err := spec.Parameter(text)
-			if err != nil {
-				return nil, &flagError{quote("--param", text), err}
-			}
-			if slices.ContainsFunc(params, func(q *repelv1.Parameter) bool { return q.GetName() == p.GetName() }) {
-				return nil, badFlag(quote("--param", text), "the name %q is repeated", p.GetName())
-			}
-			params = append(params, p)
-		}
-	case existing != nil:
-		params = existing.GetSpace().GetParameters()
-	default:
-		return nil, badFlag("--dim or --param", "needed to start a session")
-	}
-	return params, nil
-}
-
 func (l lawFlags) quality() (*repelv1.Quality, error) {
 	if l.WSABI {
 		return &repelv1.Quality{Kind: &repelv1.Quality_Wsabi{Wsabi: &repelv1.Wsabi{}}}, nil
@@ -192,23 +156,25 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 	}
 	selection = cmp.Or(h.GetSelection(), selection)
 	variance, bestOf, sweeps := cmp.Or(hk.GetVariance(), defaults.Variance), cmp.Or(h.GetBestOf(), defaults.BestOf), cmp.Or(h.GetSweeps(), defaults.Sweeps)
-	params, constraints := formatParameters(have), formatConstraints(have)
+	wanted, held := formatSpace(want.GetSpace()), formatSpace(have.GetSpace())
 	lengths := func(k *repelv1.Kernel) []float64 { // 0.2 and 0.2,0.2 say the same
-		if all := k.GetLengthscales(); len(all) == len(params) && len(slices.Compact(slices.Clone(all))) == 1 {
+		if all := k.GetLengthscales(); len(all) == len(held.params) && len(slices.Compact(slices.Clone(all))) == 1 {
 			return all[:1]
 		}
 		return k.GetLengthscales()
 	}
-	sameSpace, sameQuality := slices.Equal(formatParameters(want), params), proto.Equal(w.GetQuality(), h.GetQuality())
+	sameSpace, sameQuality := slices.Equal(wanted.params, held.params), proto.Equal(w.GetQuality(), h.GetQuality())
 	goalFlag, goal, _ := l.goal()
 	for _, c := range []struct {
 		flag        string
 		given, same bool
 		have        any
 	}{
-		{"--dim", m.Dim != nil, sameSpace, params},
-		{"--param", m.Param != nil, sameSpace, params},
-		{"--constraint", l.Constraint != nil, slices.Equal(formatConstraints(want), constraints), constraints},
+		{"--dim", m.Dim != nil, sameSpace, held.params},
+		{"--param", m.Param != nil, sameSpace, held.params},
+		{"--when", m.When != nil, slices.Equal(wanted.conditions, held.conditions), held.conditions},
+		{"--constraint", l.Limits.Constraint != nil, slices.Equal(wanted.constraints, held.constraints), held.constraints},
+		{"--at-most", l.Limits.AtMost != nil, slices.Equal(wanted.groups, held.groups), held.groups},
 		{"--seed", l.Seed != nil, want.GetSeed() == have.GetSeed(), have.GetSeed()},
 		{"--kernel", m.Kernel != nil, wk.GetFamily() == family, flagText(family, "KERNEL_FAMILY_")},
 		{"--lengthscale", m.Lengthscale != nil, slices.Equal(lengths(wk), lengths(hk)), hk.GetLengthscales()},
@@ -235,27 +201,6 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 		}
 	}
 	return nil
-}
-
-func formatParameters(s *repelv1.Session) (texts []string) {
-	for _, p := range s.GetSpace().GetParameters() {
-		texts = append(texts, quote("", spec.Format(p)))
-	}
-	return texts
-}
-
-// formatConstraints gives the same result whatever the order of constraints and terms.
-func formatConstraints(s *repelv1.Session) (texts []string) {
-	for _, c := range s.GetSpace().GetConstraints() {
-		var terms []string
-		for _, name := range slices.Sorted(maps.Keys(c.GetCoefficients())) {
-			terms = append(terms, fmt.Sprintf("%v*%s", c.GetCoefficients()[name], name))
-		}
-		upper := cmp.Or(c.GetUpper(), 0) // not -0
-		texts = append(texts, quote("", fmt.Sprintf("%s <= %v", strings.Join(terms, " + "), upper)))
-	}
-	slices.Sort(texts)
-	return texts
 }
 
 func quote(flag, argument string) string {

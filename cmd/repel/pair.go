@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -32,10 +33,18 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	}
 	first := slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetReal().GetLower() < p.GetReal().GetUpper() })
 	if first < 0 {
+		first = slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetLevels() != nil })
+	}
+	if first < 0 {
 		return twins, 0
 	}
 	// In order of one coordinate, a row has only its neighbours to look at.
-	along := func(p *repelv1.Point) float64 { return p.GetCoordinates()[first] }
+	along := func(p *repelv1.Point) float64 {
+		if x := p.GetCoordinates()[first]; !math.IsNaN(x) {
+			return x
+		}
+		return 0 // any one place serves for the inactive
+	}
 	left := slices.DeleteFunc(slices.Clone(held), func(p *repelv1.Point) bool { return taken[p] })
 	slices.SortStableFunc(left, func(a, b *repelv1.Point) int { return cmp.Compare(along(a), along(b)) })
 	// Rows with more digits choose first, since 0.5 could take the point that 0.46 stands for.
@@ -126,21 +135,35 @@ func sameResult(row, held *repelv1.Point) bool {
 // +Inf if rounding does not explain the difference.
 func roundingDistance(params []*repelv1.Parameter, row, held *repelv1.Point) (distance float64) {
 	for i, p := range params {
-		a, b, r := row.GetCoordinates()[i], held.GetCoordinates()[i], p.GetReal()
-		if a == b {
+		a, b := row.GetCoordinates()[i], held.GetCoordinates()[i]
+		if a == b || math.IsNaN(a) && math.IsNaN(b) {
 			continue
 		}
-		share := math.Abs(a-b) / (r.GetUpper() - r.GetLower())
-		if r.GetLog() {
-			share = math.Abs(math.Log(a/b)) / math.Log(r.GetUpper()/r.GetLower())
-		}
-		otherLevel := r.GetStep() > 0 && math.Abs(a-b) >= r.GetStep()/2
-		if r == nil || otherLevel || math.Abs(a-b) > roundingError(a) {
+		if !roundsTo(p, b, a) {
 			return math.Inf(1)
+		}
+		lower, upper := spec.Bounds(p)
+		share := math.Abs(a-b) / (upper - lower)
+		if spec.Log(p) {
+			share = math.Abs(math.Log(a/b)) / math.Log(upper/lower)
 		}
 		distance = max(distance, share)
 	}
 	return distance
+}
+
+// roundsTo reports whether written may be a rounding of held, and is not nearer to another value of p.
+func roundsTo(p *repelv1.Parameter, held, written float64) bool {
+	gap := math.Abs(written - held)
+	switch step := p.GetReal().GetStep(); {
+	case math.IsNaN(gap), gap > roundingError(written):
+		return false
+	case p.GetLevels() != nil:
+		return spec.Nearest(p, written) == held
+	case step > 0:
+		return gap < step/2
+	}
+	return p.GetReal() != nil
 }
 
 // roundingError returns half a unit of the last digit that is needed to write v, in which the units always count.

@@ -102,7 +102,11 @@ func (p *picture) design(ctx context.Context, points []*repelv1.Point, drawn map
 	case 1:
 		figure.Rows, err = p.curve(ctx)
 	case 2:
-		figure.Rows, err = p.field(ctx)
+		if p.solid() {
+			figure.Rows, err = p.field(ctx)
+		} else {
+			figure.Rows = p.pairs()
+		}
 	default:
 		const most = 10
 		if len(p.shown) > most {
@@ -217,17 +221,21 @@ func (p *picture) variances(ctx context.Context, places [][]float64) (variances 
 func (p *picture) place(values ...float64) []float64 {
 	place := make([]float64, len(p.params))
 	for i, param := range p.params {
-		lower, upper := spec.Bounds(param)
-		place[i] = lower
+		place[i], _ = spec.Bounds(param)
 		if k := slices.Index(p.shown, i); k >= 0 {
-			place[i] = values[k]
-		}
-		if step := stepOf(param); step > 0 {
-			last := math.Floor((upper-lower)/step + 1e-9)
-			place[i] = lower + step*min(max(math.Round((place[i]-lower)/step), 0), last)
+			place[i] = spec.Nearest(param, values[k])
 		}
 	}
 	return place
+}
+
+// solid reports whether the space is its box less what inequalities cut off. If not, its points lie on
+// lines, faces or branches, which a field over the box would miss.
+func (p *picture) solid() bool {
+	space := p.session.GetSpace()
+	conditional := func(param *repelv1.Parameter) bool { return len(param.GetWhen()) > 0 }
+	return len(space.GetAtMost()) == 0 && !slices.ContainsFunc(p.params, conditional) &&
+		!slices.ContainsFunc(space.GetConstraints(), (*repelv1.Constraint).GetEqual)
 }
 
 func (p *picture) allowed(place []float64) bool {
@@ -244,26 +252,29 @@ func (p *picture) allowed(place []float64) bool {
 	return true
 }
 
-func stepOf(p *repelv1.Parameter) float64 {
-	if r := p.GetReal(); r != nil {
-		return r.GetStep()
-	}
-	return float64(max(p.GetInteger().GetStep(), 1))
-}
-
-// axisOf gives the end values of a stepped parameter a whole cell, like the others.
+// axisOf gives the end values of a parameter with steps or levels a whole cell, like the others.
 func axisOf(p *repelv1.Parameter) chart.Axis {
 	lower, upper := spec.Bounds(p)
 	a := chart.Axis{
 		Name:       p.GetName(),
-		Lower:      lower - stepOf(p)/2,
-		Upper:      upper + stepOf(p)/2,
-		Log:        p.GetReal().GetLog() || p.GetInteger().GetLog(),
+		Lower:      lower - spec.Step(p)/2,
+		Upper:      upper + spec.Step(p)/2,
+		Log:        spec.Log(p),
 		Whole:      p.GetInteger() != nil,
 		Categories: p.GetCategorical().GetNames(),
+		Levels:     slices.Sorted(slices.Values(p.GetLevels().GetValues())),
+		Inactive:   len(p.GetWhen()) > 0,
 	}
-	if a.Lower == a.Upper {
+	halfCell := 0.5 / float64(max(len(a.Levels)-1, 1)) // of the mean gap, as a fraction of the range
+	switch {
+	case a.Lower == a.Upper:
 		pad := cmp.Or(math.Abs(lower)/2, 1)
+		a.Lower, a.Upper = lower-pad, upper+pad
+	case a.Levels != nil && a.Log:
+		factor := math.Pow(upper/lower, halfCell)
+		a.Lower, a.Upper = lower/factor, upper*factor
+	case a.Levels != nil:
+		pad := (upper - lower) * halfCell
 		a.Lower, a.Upper = lower-pad, upper+pad
 	}
 	return a

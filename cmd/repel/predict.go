@@ -14,17 +14,18 @@ type predictCommand struct {
 	At     string `required:"" placeholder:"FILE" help:"The points to predict at, read like --given."`
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 
-	Model      modelFlags  `embed:""`
-	Constraint repeated    `group:"Space" placeholder:"INEQUALITY" help:"As for sample, so that both take the same space. Repeatable."`
-	Given      givenFlags  `embed:"" group:"Points and values"`
-	Server     serverFlags `embed:"" group:"Server"`
+	Model  modelFlags  `embed:""`
+	Limits limitFlags  `embed:""`
+	Source sourceFlag  `embed:""`
+	Given  givenFlags  `embed:"" group:"Points and values"`
+	Server serverFlags `embed:"" group:"Server"`
 }
 
 func (c *predictCommand) Run(ctx context.Context, con console) error {
 	if c.At == "-" && c.Given.Given == "-" {
 		return badFlag("--at", "cannot read standard input, since --given does")
 	}
-	j := &job{con: con, model: c.Model, law: lawFlags{Constraint: c.Constraint}}
+	j := &job{con: con, model: c.Model, law: lawFlags{Limits: c.Limits}, source: c.Source.Candidates}
 	return j.analyse(ctx, c.Server, c.Given, c.predict)
 }
 
@@ -36,7 +37,8 @@ func (c *predictCommand) predict(ctx context.Context, j *job) error {
 	if err := j.readGiven(c.Given, "value"); err != nil {
 		return err
 	}
-	if j.places, err = j.readPoints("--at", c.At, c.Given.Decimal, table.Column{}); err != nil {
+	j.places, err = j.readPoints("--at", c.At, table.Column{})
+	if err != nil {
 		return err
 	}
 	places := make([][]float64, len(j.places.points))

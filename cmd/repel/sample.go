@@ -25,8 +25,8 @@ type sampleCommand struct {
 	Model modelFlags `embed:""`
 	Law   lawFlags   `embed:""`
 
-	Box        repeated `group:"Space" xor:"within" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space. Repeatable."`
-	Candidates string   `group:"Space" xor:"within" placeholder:"FILE" help:"Choose among the points of a file, read like --given."`
+	Box        repeated `group:"Space" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space, or to the candidates there. Repeatable."`
+	Candidates string   `group:"Space" placeholder:"FILE" help:"Choose among the points of a file, read like --given."`
 	Score      string   `group:"Space" placeholder:"COLUMN" help:"The column of --candidates that weights them."`
 
 	Given     givenFlags  `embed:"" group:"Earlier points"`
@@ -64,7 +64,8 @@ func (c *sampleCommand) Run(ctx context.Context, con console) error {
 		return err
 	}
 	defer release()
-	j := &job{con: con, client: cl, model: c.Model, law: c.Law}
+	j := &job{con: con, client: cl, model: c.Model, law: c.Law, source: c.Candidates}
+	j.files = newFileReader(c.Given.Files, con, c.Server)
 	return j.explain(c.sample(ctx, j))
 }
 
@@ -112,26 +113,32 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 
 func (c *sampleCommand) request(j *job) (_ *repelv1.DrawRequest, err error) {
 	request := &repelv1.DrawRequest{Count: c.Count, RequestId: cmp.Or(c.RequestID, cryptorand.Text())}
+	var box *repelv1.Box
 	if c.Box != nil {
-		box, err := spec.Box(c.Box, j.parameters())
+		box, err = spec.Box(c.Box, j.parameters())
 		if err != nil {
 			return nil, &flagError{"--box", err}
 		}
 		request.Within = &repelv1.DrawRequest_Box{Box: box}
 	}
-	if c.Candidates != "" {
-		if j.choices, err = j.readPoints("--candidates", c.Candidates, c.Given.Decimal, table.Column{Name: c.Score}); err != nil {
-			return nil, err
-		}
-		candidates := &repelv1.Candidates{}
-		for _, p := range j.choices.points {
-			candidates.Locations = append(candidates.Locations, &repelv1.Location{Coordinates: p.GetCoordinates()})
-			if c.Score != "" {
-				candidates.Weights = append(candidates.Weights, p.GetValue())
-			}
-		}
-		request.Within = &repelv1.DrawRequest_Candidates{Candidates: candidates}
+	if c.Candidates == "" {
+		return request, nil
 	}
+	j.choices, err = j.readPoints("--candidates", c.Candidates, table.Column{Name: c.Score})
+	if err != nil {
+		return nil, err
+	}
+	if outside := j.choices.outside(j.parameters()); outside != nil {
+		return nil, &flagError{"--candidates " + c.Candidates, outside}
+	}
+	candidates := &repelv1.Candidates{Box: box}
+	for _, p := range j.choices.points {
+		candidates.Locations = append(candidates.Locations, &repelv1.Location{Coordinates: p.GetCoordinates()})
+		if c.Score != "" {
+			candidates.Weights = append(candidates.Weights, p.GetValue())
+		}
+	}
+	request.Within = &repelv1.DrawRequest_Candidates{Candidates: candidates}
 	return request, nil
 }
 
@@ -148,6 +155,7 @@ type drawing struct {
 	first      *repelv1.Session
 	fit        learnt // under a goal
 	saturated  bool
+	chained    bool   // a point was proposed by a Markov chain
 	spread     bool   // a point was drawn by the selection, not for a goal
 	received   bool   // a point, which the session now holds
 	unfinished string // the id of a request that was cut short
@@ -197,6 +205,7 @@ func (d *drawing) design(session *repelv1.Session, prefix []float64) (map[int64]
 			return nil, err
 		}
 		d.received = true
+		d.chained = d.chained || p.GetEngine() == repelv1.Engine_ENGINE_MARKOV_CHAIN
 		d.spread = d.spread || p.GetEngine() != repelv1.Engine_ENGINE_SURROGATE
 		if err := d.out.Write(slices.Concat(prefix, p.GetCoordinates())); err != nil {
 			return nil, err
@@ -222,6 +231,9 @@ func (d *drawing) remark() {
 	d.noteFit(d.fit, d.spread)
 	if d.saturated && (d.spread || d.fit.Fit == nil) {
 		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so further draws tend to uniform. %s", saturationAdvice(d.first))
+	}
+	if d.chained || d.first.GetMarkovChain() && d.request.GetCandidates() == nil {
+		d.con.notef("the region is so thin that proposals come from a Markov chain: the points follow their law closely, but not exactly")
 	}
 	d.noteApproximation(d.first)
 	if d.first != nil && d.law.Seed == nil && d.want.GetId() == "" && d.out.Started() && terminalWidth(d.con.stderr) > 0 {

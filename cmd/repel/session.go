@@ -1,19 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
-	"strconv"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	"github.com/repel-dpp/repel/client"
-	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -24,6 +21,9 @@ type job struct {
 	client   *client.Client
 	model    modelFlags
 	law      lawFlags
+	files    fileReader
+	source   string           // the file of --candidates
+	origins  []string         // the argument of --constraint behind each constraint of want
 	want     *repelv1.Session // has no id if it is temporary
 	existing *repelv1.Session // nil unless the server has it already
 	given    pointFile
@@ -42,6 +42,7 @@ func (j *job) analyse(ctx context.Context, server serverFlags, given givenFlags,
 	}
 	defer release()
 	j.client = cl
+	j.files = newFileReader(given.Files, j.con, server)
 	if err := j.plan(ctx, server.Session); err != nil {
 		return j.explain(err)
 	}
@@ -52,15 +53,16 @@ func (j *job) analyse(ctx context.Context, server serverFlags, given givenFlags,
 }
 
 // plan fills in want and existing. It changes nothing on the server.
-func (j *job) plan(ctx context.Context, id string) (err error) {
-	if id != "" {
-		reply, err := j.client.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: id})
-		if err != nil && reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_NOT_FOUND {
-			return err
-		}
-		j.existing = reply.GetSession()
+func (j *job) plan(ctx context.Context, id string) error {
+	if err := j.find(ctx, id); err != nil {
+		return err
 	}
-	if j.want, err = describe(j.model, j.law, j.existing); err != nil {
+	space, err := j.space()
+	if err != nil {
+		return err
+	}
+	j.want, err = describe(j.model, j.law, space)
+	if err != nil {
 		return err
 	}
 	j.want.Id = id
@@ -70,7 +72,28 @@ func (j *job) plan(ctx context.Context, id string) (err error) {
 	return nil
 }
 
-func (j *job) parameters() []*repelv1.Parameter { return j.want.GetSpace().GetParameters() }
+// find fills in existing, if the server has such a session.
+func (j *job) find(ctx context.Context, id string) error {
+	if id == "" {
+		return nil
+	}
+	reply, err := j.client.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: id})
+	if err != nil && reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_NOT_FOUND {
+		return err
+	}
+	j.existing = reply.GetSession()
+	for _, p := range j.existing.GetSpace().GetParameters() {
+		if p.GetDomain() == nil {
+			return fmt.Errorf("--session: the parameter %q of session %q is of a kind that this release does not know: upgrade repel", p.GetName(), id)
+		}
+	}
+	return nil
+}
+
+// parameters prefers those of the existing session, which may have conditions that the flags leave out.
+func (j *job) parameters() []*repelv1.Parameter {
+	return cmp.Or(j.existing, j.want).GetSpace().GetParameters()
+}
 
 // in calls work on the session, once that exists and holds the given points. A temporary
 // session is deleted afterwards.
@@ -102,9 +125,14 @@ func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 	if reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_EXISTS {
 		return reply.GetSession(), err
 	}
-	// Another worker was first.
-	if err := j.plan(ctx, j.want.GetId()); err != nil {
+	// Another worker was first. The files have been read by the parameters of want, so those must stand.
+	if err := j.find(ctx, j.want.GetId()); err != nil {
 		return nil, err
+	}
+	if j.existing != nil {
+		if err := contradiction(j.model, j.law, j.want, j.existing); err != nil {
+			return nil, err
+		}
 	}
 	return j.open(ctx)
 }
@@ -136,97 +164,4 @@ func reason(err error) repelv1.ErrorReason {
 		return e.Reason
 	}
 	return repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED
-}
-
-// flagOfField maps the parts of the API's field paths to flags. The first part found counts.
-var flagOfField = map[string]string{
-	"id": "--session", "session_id": "--session", "request_id": "--request-id", "count": "-n",
-	"parameters": "--param", "constraints": "--constraint",
-	"family": "--kernel", "lengthscales": "--lengthscale", "matrix": "--matrix", "variance": "--variance",
-	"rank": "--rank", "base": "--base", "degree": "--degree", "noise": "--noise",
-	"selection": "--select", "best_of": "--best-of", "sweeps": "--sweeps", "engine": "--engine",
-	"mixture": "--mixture", "wsabi": "--wsabi", "box": "--box", "candidates": "--candidates",
-	"points": "--given", "values": "--value", "estimator": "--estimator", "locations": "--at",
-}
-
-var fieldIndex = regexp.MustCompile(`\[(\d+)\]`)
-
-// shiftIndex moves the index in an error's field, for a request that was part of a longer list.
-func shiftIndex(err error, by int) error {
-	if e, ok := errors.AsType[*client.Error](err); ok {
-		if index := fieldIndex.FindStringSubmatch(e.Field); index != nil {
-			i, _ := strconv.Atoi(index[1])
-			e.Message = strings.TrimPrefix(e.Message, e.Field+": ")
-			e.Field = strings.Replace(e.Field, index[0], fmt.Sprintf("[%d]", i+by), 1)
-		}
-	}
-	return err
-}
-
-// explain restates a server's refusal in terms of flags.
-func (j *job) explain(err error) error {
-	e, ok := errors.AsType[*client.Error](err)
-	if !ok {
-		return err
-	}
-	message := strings.TrimPrefix(e.Message, e.Field+": ")
-	switch e.Reason {
-	case repelv1.ErrorReason_ERROR_REASON_INVALID_FIELD:
-		if flag := j.blame(e.Field); flag != "" {
-			return badFlag(flag, "%s", message)
-		}
-		return badFlag(e.Field, "%s", message)
-	case repelv1.ErrorReason_ERROR_REASON_REQUEST_ID_REUSED:
-		return badFlag("--request-id", "%s", message)
-	case repelv1.ErrorReason_ERROR_REASON_SPACE_EXHAUSTED:
-		return fmt.Errorf("-n: %s", message)
-	case repelv1.ErrorReason_ERROR_REASON_LIMIT_EXCEEDED:
-		if limit := e.Metadata["limit"]; serveDefaults()[limit] != "" {
-			return fmt.Errorf("%s (see --max-%s of repel serve)", message, strings.ReplaceAll(limit, "_", "-"))
-		}
-		return errors.New(message)
-	case repelv1.ErrorReason_ERROR_REASON_UNAUTHENTICATED:
-		return fmt.Errorf("%s (see --token-file and $REPEL_TOKEN)", message)
-	case repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED:
-		if e.Field != "" { // the client has found the server too old
-			return fmt.Errorf("--server: %s", message)
-		}
-		return err
-	default:
-		return errors.New(e.Message)
-	}
-}
-
-// blame returns the flag behind a field, with the argument or the row at fault if it can tell.
-func (j *job) blame(field string) (flag string) {
-	parts := strings.Split(fieldIndex.ReplaceAllString(field, ""), ".")
-	for i := 0; i < len(parts) && flag == ""; i++ {
-		flag = flagOfField[parts[i]]
-	}
-	if parts[len(parts)-1] == "goal" {
-		flag, _, _ = j.law.goal()
-	}
-	if flag == "--param" && j.model.Dim != nil {
-		return "--dim"
-	}
-	index := fieldIndex.FindStringSubmatch(field)
-	if index == nil {
-		return flag
-	}
-	last := parts[len(parts)-1]
-	switch i, _ := strconv.Atoi(index[1]); {
-	case flag == "--param" && i < len(j.parameters()):
-		return quote(flag, spec.Format(j.parameters()[i])) + ": " + last
-	case flag == "--mixture" && i < len(j.law.Mixture):
-		return quote(flag, j.law.Mixture[i]) + ": " + last
-	case flag == "--constraint" && i < len(j.law.Constraint) && len(j.law.Constraint) == len(j.want.GetSpace().GetConstraints()):
-		return quote(flag, j.law.Constraint[i])
-	case flag == "--given" && i < len(j.given.rows):
-		return fmt.Sprintf("--given %s: row %d", j.given.name, j.given.rows[i])
-	case flag == "--candidates" && i < len(j.choices.rows):
-		return fmt.Sprintf("--candidates %s: row %d", j.choices.name, j.choices.rows[i])
-	case flag == "--at" && i < len(j.places.rows):
-		return fmt.Sprintf("--at %s: row %d", j.places.name, j.places.rows[i])
-	}
-	return flag
 }

@@ -10,9 +10,11 @@ type Axis struct {
 	Name         string
 	Lower, Upper float64
 	Log          bool
-	Whole        bool     // mark whole numbers only
-	Categories   []string // labels for the values 0, 1, ...
-	Bare         bool     // no name and no labels, as where a neighbour has them
+	Whole        bool      // mark whole numbers only
+	Categories   []string  // labels for the values 0, 1, ...
+	Levels       []float64 // in rising order; if they stand far enough apart, they are the marks
+	Inactive     bool      // a strip at the low end holds NaN, the coordinate of an inactive parameter
+	Bare         bool      // no name and no labels, as where a neighbour has them
 }
 
 // Grid returns n values spread evenly from one end of the axis to the other.
@@ -32,14 +34,27 @@ func (a Axis) value(fraction float64) float64 {
 	return min(max(v, a.Lower), a.Upper)
 }
 
+// strip is the part of an axis that Inactive sets aside.
+const strip = 0.14
+
+// fraction returns where v lies along the side of the panel.
 func (a Axis) fraction(v float64) float64 {
+	f := (v - a.Lower) / (a.Upper - a.Lower)
 	if a.Log {
-		return (math.Log(v) - math.Log(a.Lower)) / (math.Log(a.Upper) - math.Log(a.Lower))
+		f = (math.Log(v) - math.Log(a.Lower)) / (math.Log(a.Upper) - math.Log(a.Lower))
 	}
-	return (v - a.Lower) / (a.Upper - a.Lower)
+	switch {
+	case !a.Inactive:
+		return f
+	case math.IsNaN(v):
+		return strip / 2
+	}
+	return strip + (1-strip)*f
 }
 
-func (a Axis) holds(v float64) bool { return v >= a.Lower && v <= a.Upper }
+func (a Axis) holds(v float64) bool {
+	return v >= a.Lower && v <= a.Upper || a.Inactive && math.IsNaN(v)
+}
 
 type tick struct {
 	value float64
@@ -48,9 +63,18 @@ type tick struct {
 
 // ticks returns at most about n marks.
 func (a Axis) ticks(n int) []tick {
+	if a.Bare {
+		return nil
+	}
 	var ticks []tick
+	if a.Inactive {
+		ticks = append(ticks, tick{math.NaN(), "n/a"})
+	}
 	switch {
-	case a.Bare:
+	case a.levelsFit(n):
+		for _, v := range a.Levels {
+			ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', 6, 64)})
+		}
 	case a.Categories != nil:
 		for i := 0; i < len(a.Categories); i += 1 + (len(a.Categories)-1)/(3*n) {
 			ticks = append(ticks, tick{float64(i), printable(a.Categories[i], 16)})
@@ -76,6 +100,16 @@ func (a Axis) ticks(n int) []tick {
 		}
 	}
 	return ticks
+}
+
+// levelsFit reports whether there are levels, and no two stand closer than half the room of one of n marks.
+func (a Axis) levelsFit(n int) bool {
+	for i := 1; i < len(a.Levels); i++ {
+		if a.fraction(a.Levels[i])-a.fraction(a.Levels[i-1]) < 0.5/float64(n) {
+			return false
+		}
+	}
+	return len(a.Levels) > 0
 }
 
 // roundStep returns the least of 1, 2 or 5 times a power of ten that is at least step.

@@ -172,6 +172,12 @@ func (p *Panel) draw(c draw.Canvas) {
 	rule := draw.LineStyle{Color: Tint(Grey, 0.8), Width: 0.5}
 	c.SetLineStyle(rule)
 	c.Stroke(c.Path())
+	if p.X.Inactive {
+		c.StrokeLine2(rule, c.X(strip), c.Min.Y, c.X(strip), c.Max.Y)
+	}
+	if p.Y.Inactive {
+		c.StrokeLine2(rule, c.Min.X, c.Y(strip), c.Max.X, c.Y(strip))
+	}
 	m := p.margins()
 	x, y := p.ticks()
 	for _, t := range x {

@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,45 +15,75 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// Constraint parses a linear inequality such as "a + 2*b <= 1" or "a >= (b + c)/2". A chain
-// such as "0 <= a - b <= 1" gives one constraint per link, and an equality two. Names may
-// hold spaces and hyphens, since at each place the longest name that fits is taken.
+// Constraint parses a linear relation such as "a + 2*b <= 1" or "a = (b + c)/2". A chain such
+// as "0 <= a - b <= 1" gives one constraint per link. Names may hold spaces and hyphens,
+// since at each place the longest name that fits is taken.
+//
+// An equality among integers and stepped numbers gives two inequalities, which mean the same
+// and which servers of every release understand.
 func Constraint(text string, params []*repelv1.Parameter) ([]*repelv1.Constraint, error) {
 	p := &parser{rest: text, params: params}
 	var constraints []*repelv1.Constraint
 	for left := p.sum(); p.err == nil; {
-		var signs []float64
+		sign, equal := 1.0, false
 		switch {
 		case p.take("<=", "≤"):
-			signs = []float64{1}
 		case p.take(">=", "≥"):
-			signs = []float64{-1}
+			sign = -1
 		case p.take("==", "="):
-			signs = []float64{1, -1}
+			equal = true
 		case p.rest == "" && len(constraints) > 0:
 			return constraints, nil
 		case p.take("<", ">"):
 			return nil, errors.New("write <= or >=: a limit is always allowed itself")
 		default:
-			return nil, p.want("<= or >=")
+			return nil, p.want("<=, >= or =")
 		}
 		right := p.sum()
 		if p.err != nil {
 			break
 		}
-		for _, sign := range signs {
-			c, err := linear{}.plus(sign, left).plus(-sign, right).atMostZero()
-			if err != nil {
-				return nil, err
-			}
-			if len(signs) > 1 && slices.ContainsFunc(params, func(p *repelv1.Parameter) bool { return continuous(p) && c.Coefficients[p.GetName()] != 0 }) {
-				return nil, errors.New("an equality leaves continuous parameters no volume: drop one, and compute it from the others")
-			}
+		c, err := linear{}.plus(sign, left).plus(-sign, right).atMostZero()
+		if err != nil {
+			return nil, err
+		}
+		c.Equal = equal
+		offGrid := func(p *repelv1.Parameter) bool {
+			return c.Coefficients[p.GetName()] != 0 && (continuous(p) || p.GetLevels() != nil)
+		}
+		if slices.ContainsFunc(params, offGrid) {
 			constraints = append(constraints, c)
+		} else {
+			constraints = append(constraints, Inequalities(c)...)
 		}
 		left = right
 	}
 	return nil, p.err
+}
+
+// Inequalities returns the two halves of an equality, or else c alone.
+func Inequalities(c *repelv1.Constraint) []*repelv1.Constraint {
+	if !c.GetEqual() {
+		return []*repelv1.Constraint{c}
+	}
+	negated := linear{}.plus(-1, linear{terms: c.GetCoefficients()})
+	return []*repelv1.Constraint{
+		{Coefficients: c.GetCoefficients(), Upper: c.GetUpper()},
+		{Coefficients: negated.terms, Upper: 0 - c.GetUpper()},
+	}
+}
+
+// FormatInequality writes an inequality with its terms in order of name.
+func FormatInequality(c *repelv1.Constraint) string {
+	var terms []string
+	for _, name := range slices.Sorted(maps.Keys(c.GetCoefficients())) {
+		terms = append(terms, fmt.Sprintf("%v*%s", c.GetCoefficients()[name], name))
+	}
+	return fmt.Sprintf("%s <= %v", strings.Join(terms, " + "), cmp.Or(c.GetUpper(), 0)) // not -0
+}
+
+func notLinear(cause string) error {
+	return fmt.Errorf("must be linear, but %s. For any other limit, list the points that meet it in a file, and give that as --candidates", cause)
 }
 
 func continuous(p *repelv1.Parameter) bool {
@@ -142,22 +173,26 @@ func (p *parser) product() linear {
 	a := p.factor()
 	for {
 		switch {
+		case p.take("^", "**", "²", "³"):
+			p.fail(notLinear("holds a power"))
 		case p.take("/"):
 			b := p.factor()
-			if len(b.terms) > 0 || b.constant == 0 {
-				p.fail(errors.New("can divide only by a number other than 0"))
+			if len(b.terms) > 0 {
+				p.fail(notLinear("divides by a parameter"))
+			} else if b.constant == 0 {
+				p.fail(errors.New("divides by 0"))
 			}
 			for name := range a.terms {
 				a.terms[name] /= b.constant
 			}
 			a.constant /= b.constant
-		case p.take("*") || p.err == nil && len(a.terms) == 0 && p.name() != "": // 2*b or 2b
+		case p.take("*", "×", "·") || p.err == nil && (p.name() != "" || strings.HasPrefix(p.rest, "(")): // 2*b, 2b or 2(a + b)
 			b := p.factor()
 			if len(a.terms) > 0 {
 				a, b = b, a
 			}
 			if len(a.terms) > 0 {
-				p.fail(errors.New("is not linear: it multiplies two parameters"))
+				p.fail(notLinear("multiplies two parameters"))
 			}
 			a = linear{}.plus(a.constant, b)
 		default:
@@ -189,6 +224,10 @@ func (p *parser) factor() linear {
 			p.fail(p.want(")"))
 		}
 		return inner
+	case p.take("|"):
+		p.fail(notLinear("holds an absolute value"))
+	case word(p.rest) != "" && strings.HasPrefix(strings.TrimSpace(p.rest[len(word(p.rest)):]), "("):
+		p.fail(notLinear(fmt.Sprintf("holds the function %q", word(p.rest))))
 	case word(p.rest) != "":
 		p.fail(fmt.Errorf("no parameter is named %q", word(p.rest)))
 	default:

@@ -3,7 +3,7 @@
 package spec
 
 import (
-	"encoding/csv"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -12,32 +12,41 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-const forms = "LOW:HIGH, log:LOW:HIGH, step:LOW:HIGH:STEP, int:LOW:HIGH[:STEP], logint:LOW:HIGH or choice:A,B"
+// Forms lists the domains that Parameter reads.
+const Forms = "LOW:HIGH, log:LOW:HIGH, step:LOW:HIGH:STEP, int:LOW:HIGH[:STEP], logint:LOW:HIGH, levels:X,Y, loglevels:X,Y or choice:A,B"
 
-// Parameter parses NAME=DOMAIN, such as lr=log:1e-5:1e-1.
+// Parameter parses NAME=DOMAIN, such as lr=log:1e-5:1e-1. A NAME alone gives a parameter with no domain,
+// for the caller to fill in.
 func Parameter(text string) (*repelv1.Parameter, error) {
 	if !utf8.ValidString(text) {
 		return nil, errors.New("is not UTF-8")
 	}
 	name, domain, ok := strings.Cut(text, "=")
 	p := &repelv1.Parameter{Name: strings.TrimSpace(name)}
-	if !ok || p.Name == "" {
-		return nil, errors.New("want NAME= and then " + forms)
+	if p.Name == "" {
+		return nil, errors.New("want NAME= and then " + Forms)
+	}
+	if !ok {
+		return p, nil
 	}
 	kind, rest, _ := strings.Cut(domain, ":")
 	kind = strings.ToLower(strings.TrimSpace(kind))
-	if kind == "choice" {
-		names, err := categories(rest)
+	switch kind {
+	case "choice":
+		names, err := split(rest, ',', "choice", "choice:A,B,...")
 		p.Domain = &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: names}}
+		return p, err
+	case "levels", "loglevels":
+		values, err := numbers(rest, ",")
+		p.Domain = &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: values, Log: kind == "loglevels"}}
 		return p, err
 	}
 	if !slices.Contains([]string{"log", "step", "int", "logint"}, kind) {
 		if _, err := strconv.ParseFloat(kind, 64); errors.Is(err, strconv.ErrSyntax) {
-			return nil, fmt.Errorf("%q is neither a number nor a kind of parameter: want %s", kind, forms)
+			return nil, fmt.Errorf("%q is neither a number nor a kind of parameter: want %s", kind, Forms)
 		}
 		kind, rest = "", domain
 	}
@@ -47,7 +56,7 @@ func Parameter(text string) (*repelv1.Parameter, error) {
 	case err != nil:
 		return nil, err
 	case len(v) < 2 || len(v) > 3 || kind != "int" && stepped != (kind == "step"):
-		return nil, errors.New("want " + forms)
+		return nil, errors.New("want " + Forms)
 	case stepped && v[2] <= 0:
 		return nil, fmt.Errorf("the step must be positive, got %v", v[2])
 	}
@@ -65,33 +74,19 @@ func Parameter(text string) (*repelv1.Parameter, error) {
 	return p, nil
 }
 
-// categories reads one line of CSV, so that a quoted name may hold a comma.
-func categories(text string) ([]string, error) {
-	r := csv.NewReader(strings.NewReader(text))
-	r.TrimLeadingSpace, r.LazyQuotes = true, true
-	lines, err := r.ReadAll()
-	if err != nil || len(lines) != 1 {
-		return nil, errors.New("want choice:A,B,... on one line")
-	}
-	names := lines[0]
-	for i := range names {
-		if names[i] = strings.TrimSpace(names[i]); names[i] == "" {
-			return nil, fmt.Errorf("choice %d is empty", i+1)
-		}
-	}
-	return names, nil
-}
-
-// Format is the inverse of Parameter. Parameters that mean the same give the same text.
+// Format is the inverse of Parameter, and so leaves conditions out. Parameters that mean the same give the same text.
 func Format(p *repelv1.Parameter) string {
-	if c := p.GetCategorical(); c != nil {
-		var line strings.Builder
-		_ = csv.NewWriter(&line).WriteAll([][]string{c.GetNames()}) // a Builder cannot fail
-		return p.GetName() + "=choice:" + strings.TrimSuffix(line.String(), "\n")
-	}
-	r, n := p.GetReal(), p.GetInteger()
+	r, n, levels := p.GetReal(), p.GetInteger(), p.GetLevels()
 	var domain string
 	switch {
+	case p.GetDomain() == nil:
+		return p.GetName()
+	case p.GetCategorical() != nil:
+		domain = "choice:" + join(p.GetCategorical().GetNames(), ',')
+	case levels.GetLog():
+		domain = "loglevels:" + joinSorted(levels.GetValues())
+	case levels != nil:
+		domain = "levels:" + joinSorted(levels.GetValues())
 	case n.GetLog():
 		domain = fmt.Sprintf("logint:%d:%d", n.GetLower(), n.GetUpper())
 	case n.GetStep() > 1:
@@ -116,7 +111,42 @@ func Bounds(p *repelv1.Parameter) (lower, upper float64) {
 	if n := p.GetInteger(); n != nil {
 		return float64(n.GetLower()), float64(n.GetUpper())
 	}
+	if values := p.GetLevels().GetValues(); len(values) > 0 {
+		return slices.Min(values), slices.Max(values)
+	}
 	return p.GetReal().GetLower(), p.GetReal().GetUpper()
+}
+
+// Step returns the distance between the coordinates of p, or 0 if it is continuous or has levels.
+func Step(p *repelv1.Parameter) float64 {
+	if p.GetInteger() == nil && p.GetCategorical() == nil {
+		return p.GetReal().GetStep()
+	}
+	return float64(max(p.GetInteger().GetStep(), 1))
+}
+
+// Nearest returns the level or the step of p that is nearest to v, or v itself if p is continuous.
+func Nearest(p *repelv1.Parameter, v float64) float64 {
+	if levels := p.GetLevels().GetValues(); len(levels) > 0 {
+		return slices.MinFunc(levels, func(a, b float64) int { return cmp.Compare(math.Abs(a-v), math.Abs(b-v)) })
+	}
+	step := Step(p)
+	if step == 0 {
+		return v
+	}
+	lower, upper := Bounds(p)
+	last := math.Floor((upper-lower)/step + 1e-9)
+	return lower + step*min(max(math.Round((v-lower)/step), 0), last)
+}
+
+// Log reports whether p has a logarithmic scale.
+func Log(p *repelv1.Parameter) bool {
+	return p.GetReal().GetLog() || p.GetInteger().GetLog() || p.GetLevels().GetLog()
+}
+
+// Index returns the place of the parameter with a name, or -1.
+func Index(params []*repelv1.Parameter, name string) int {
+	return slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetName() == name })
 }
 
 // Box parses limits of the forms NAME=LOW:HIGH and NAME=VALUE, where a value may be a
@@ -128,7 +158,7 @@ func Box(limits []string, params []*repelv1.Parameter) (*repelv1.Box, error) {
 	}
 	for _, limit := range limits {
 		name, text, _ := strings.Cut(limit, "=")
-		i := slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetName() == strings.TrimSpace(name) })
+		i := Index(params, strings.TrimSpace(name))
 		if i < 0 {
 			return nil, fmt.Errorf("%q: no parameter is named %q", limit, name)
 		}
@@ -196,16 +226,4 @@ func Matrix(text string) ([]float64, error) {
 		entries = append(entries, v...)
 	}
 	return entries, nil
-}
-
-func numbers(text, separator string) ([]float64, error) {
-	var list []float64
-	for part := range strings.SplitSeq(text, separator) {
-		v, err := strconv.ParseFloat(strings.TrimSpace(part), 64)
-		if err != nil || !field.Finite(v) {
-			return nil, fmt.Errorf("%q is not a finite number", part)
-		}
-		list = append(list, v)
-	}
-	return list, nil
 }

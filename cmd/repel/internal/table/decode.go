@@ -18,8 +18,8 @@ func decode(data []byte) (string, error) {
 	starts := func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) }
 	var enc encoding.Encoding
 	switch {
-	case starts("PK\x03\x04"), starts("\xd0\xcf\x11\xe0"):
-		return "", errors.New("is a workbook or an archive: save the sheet as CSV")
+	case starts("\xd0\xcf\x11\xe0"):
+		return "", errors.New("is an old workbook (.xls), or has a password: save it as .xlsx without one, or save the sheet as CSV")
 	case starts("\x1f\x8b"):
 		return "", errors.New("is compressed: unpack it first")
 	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
@@ -30,18 +30,25 @@ func decode(data []byte) (string, error) {
 		enc = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case mostlyZero(data, 0):
 		enc = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case starts("\xef\xbb\xbf"), utf8.Valid(data):
+	case utf8.Valid(data): // needs no decoder, which would copy it
+	case starts("\xef\xbb\xbf"):
 		enc = unicode.UTF8
 	default:
 		// If this is the wrong code page, a name fails to match. No number changes.
 		enc = charmap.Windows1252
 	}
-	data, err := enc.NewDecoder().Bytes(data)
-	if err != nil {
-		return "", err
+	if enc != nil {
+		var err error
+		data, err = enc.NewDecoder().Bytes(data)
+		if err != nil {
+			return "", err
+		}
 	}
 	text := strings.TrimRight(string(data), "\x1a") // the end-of-file mark of DOS
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(text)
+	// Unlike a Replacer, ReplaceAll copies nothing where it finds nothing.
+	text = strings.ReplaceAll(text, "\r\n", "\n")
+	text = strings.ReplaceAll(text, "\r", "\n")
+	text = strings.ReplaceAll(text, "\ufeff", "")
 	if i := strings.IndexByte(text, 0); i >= 0 {
 		return "", fmt.Errorf("row %d: holds a zero byte, so this is not text, or it mixes encodings", lineAt(text, i))
 	}

@@ -78,52 +78,37 @@ func (s *scanner) quoted(padding, ends string) (text string, ok bool, err error)
 	return "", false, errors.New("a quote is not closed at the end of its cell")
 }
 
-type header struct {
-	width  int
-	places []int
-}
-
 // findHeader returns the first row that names every column, and a scanner just past it.
 func findHeader(text string, columns []Column) (scanner, header, error) {
-	const longestPreamble = 200
-	var nearest error
-	most := -1
+	search := headerSearch{columns: columns}
 	// Blanks come last, or a title such as "Results for x" would pass for a header.
 	for _, separators := range []string{";,\t|", " "} {
 		for rest, line := text, 1; rest != "" && line <= longestPreamble; line++ {
 			var best header
 			var past scanner
-			var problem error
 			for _, separator := range []byte(separators) {
 				s := scanner{strings.TrimPrefix(rest, "# "), line, separator} // as numpy.savetxt marks it
 				cells, err := s.row()
-				if err != nil || empty(cells) {
+				if err != nil {
 					continue
 				}
-				places, found, err := locate(cells, columns)
-				if err != nil {
-					err = fmt.Errorf("row %d: %w", line, err)
-				}
-				if found == len(columns) && len(cells) > best.width {
-					best, past, problem = header{len(cells), places}, s, err
-				}
-				if closeness := found<<16 + min(len(cells), 2); closeness > most {
-					most, nearest = closeness, err
+				if h := search.try(line, cells); h.width > best.width {
+					best, past = h, s
 				}
 			}
 			if best.width > 0 {
-				return past, best, problem
+				return past, best, best.ambiguity
 			}
 			_, rest, _ = strings.Cut(rest, "\n")
 		}
 	}
-	if at := jsonLine.FindStringSubmatchIndex(text); at != nil {
-		nearest = fmt.Errorf("row %d: JSON starts here, after other text: remove that", lineAt(text, at[2]))
+	if at := jsonLine.FindStringSubmatchIndex(text[:min(len(text), 1<<16)]); at != nil {
+		return scanner{}, header{}, fmt.Errorf("row %d: JSON starts here, after other text: remove that", lineAt(text, at[2]))
 	}
-	return scanner{}, header{}, cmp.Or(nearest, errors.New("has no header that names the columns"))
+	return scanner{}, header{}, search.failure()
 }
 
-func readDelimited(text string, columns []Column) ([]record, byte, error) {
+func readDelimited(text string, columns []Column, o Options) ([]record, byte, error) {
 	s, h, err := findHeader(text, columns)
 	if err != nil {
 		return nil, 0, err
@@ -132,9 +117,8 @@ func readDelimited(text string, columns []Column) ([]record, byte, error) {
 	if h.width == 1 {
 		separator = 0 // none was seen
 	}
-	var records []record
-	var labels []string // the first cell of each row, if no column claims it
-	usual := 0          // the width of the first row under this header
+	b := body{header: h, columns: columns, options: o}
+	usual := 0 // the width of the first row under this header
 	for s.rest != "" {
 		line := s.line
 		if isComment(s, columns) {
@@ -149,49 +133,19 @@ func readDelimited(text string, columns []Column) ([]record, byte, error) {
 		if empty(cells) {
 			continue
 		}
-		// Appending one output to another repeats the header.
-		if !h.fits(cells, columns) {
-			if places, _, err := locate(cells, columns); err == nil {
-				h, usual = header{len(cells), places}, 0
-				continue
-			}
+		if b.takeHeader(cells) {
+			usual = 0
+			continue
 		}
 		usual = cmp.Or(usual, len(cells))
-		if !h.aligned(cells, usual, s.separator) {
-			return nil, 0, fmt.Errorf("row %d: has %d cells under a header of %d; a cell that holds a separator, such as a decimal comma, needs quotes", line, len(cells), h.width)
+		if !b.aligned(cells, usual, s.separator) {
+			return nil, 0, fmt.Errorf("row %d: has %d cells under a header of %d; a cell that holds a separator, such as a decimal comma, needs quotes", line, len(cells), b.width)
 		}
-		records = append(records, record{line, h.pick(cells)})
-		if !slices.Contains(h.places, 0) {
-			labels = append(labels, cells[0])
-		}
-	}
-	if n := len(labels); n > 1 && slices.IndexFunc(labels, isSummary) == n-1 {
-		return nil, 0, fmt.Errorf("row %d: %q looks like a summary of the rows above, not a point: remove the row or its label", records[len(records)-1].line, labels[n-1])
-	}
-	return records, separator, nil
-}
-
-func (h header) pick(cells []string) []cell {
-	picked := make([]cell, len(h.places))
-	for i, place := range h.places {
-		if place < len(cells) {
-			picked[i].text = cells[place]
+		if err := b.add(record{line, b.pick(cells)}, cells); err != nil {
+			return nil, 0, err
 		}
 	}
-	return picked
-}
-
-// fits is a quick test that cells are data, not another header.
-func (h header) fits(cells []string, columns []Column) bool {
-	for i, c := range h.pick(cells) {
-		if columns[i].Categories == nil {
-			return isPlain(c.text)
-		}
-		if _, err := columns[i].category(c.text); err != nil {
-			return false
-		}
-	}
-	return true
+	return b.records, separator, b.checkSummary()
 }
 
 // aligned reports whether cells can be trusted to stand under their names. Empty cells may
@@ -210,12 +164,4 @@ func isComment(s scanner, columns []Column) bool {
 	}
 	cells, err := s.row()
 	return err != nil || !slices.ContainsFunc(columns, func(c Column) bool { return slices.Contains(c.Categories, cells[0]) })
-}
-
-func isSummary(label string) bool {
-	return slices.Contains([]string{"total", "totals", "grand total", "sum", "mean", "average"}, strings.ToLower(strings.TrimSuffix(label, ":")))
-}
-
-func empty(cells []string) bool {
-	return !slices.ContainsFunc(cells, func(c string) bool { return trim(c) != "" })
 }

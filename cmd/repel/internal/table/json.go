@@ -32,13 +32,15 @@ func quoteNonFinite(text string) string {
 	})
 }
 
-// readJSON reads objects, in arrays or one after another.
-func readJSON(text string, columns []Column) ([]record, error) {
+// readJSON reads objects, in arrays or one after another. An object may leave members out, as
+// some programs write an inactive parameter or a result that is not known.
+func readJSON(text string, columns []Column, o Options) ([]record, error) {
 	text = quoteNonFinite(text)
 	d := json.NewDecoder(strings.NewReader(text))
 	var records []record
 	var keys []string
 	var places []int
+	found := slices.Repeat([]int{-1}, len(columns)) // a place of each column in any object
 	line, counted, depth := 1, 0, 0
 	for {
 		token, err := d.Token()
@@ -46,6 +48,9 @@ func readJSON(text string, columns []Column) ([]record, error) {
 		counted = int(d.InputOffset())
 		switch {
 		case errors.Is(err, io.EOF) && depth == 0:
+			if names := missing(found, columns); len(names) > 0 && len(records) > 0 {
+				return nil, noColumn(records[len(records)-1].line, names[0], keys)
+			}
 			return records, nil
 		case err != nil:
 			return nil, badJSON(line, err)
@@ -64,40 +69,26 @@ func readJSON(text string, columns []Column) ([]record, error) {
 		}
 		if places == nil || !slices.Equal(names, keys) {
 			keys = names
-			if places, err = locateMembers(names, columns, len(records) > 0); err != nil {
+			places, err = locate(names, columns)
+			if err != nil {
 				return nil, fmt.Errorf("row %d: %w", line, err)
 			}
 		}
 		r := record{line, make([]cell, len(columns))}
 		for i, place := range places {
-			if place < len(cells) {
-				r.cells[i] = cells[place]
+			r.cells[i].absent = true
+			if place >= 0 {
+				r.cells[i], found[i] = cells[place], place
 			}
 		}
 		records = append(records, r)
+		if err := o.checkLength(records); err != nil {
+			return nil, err
+		}
 	}
 }
 
-// locateMembers lets objects after the first leave out optional members, which it
-// places past the end.
-func locateMembers(names []string, columns []Column, later bool) ([]int, error) {
-	var written []string
-	for _, name := range names {
-		written = append(written, defuse(name)) // locate expects names as CSV has them
-	}
-	for _, c := range columns {
-		if !c.Optional || !later {
-			continue
-		}
-		if _, found, _ := locate(written, []Column{c}); found == 0 {
-			written = append(written, defuse(c.Name))
-		}
-	}
-	places, _, err := locate(written, columns)
-	return places, err
-}
-
-// readObject keeps repeated members, which decoding into a map would hide.
+// readObject keeps repeated members, which decoding into a map would hide. It spells names and text as CSV has them.
 func readObject(d *json.Decoder) (names []string, cells []cell, err error) {
 	for d.More() {
 		key, err := d.Token()
@@ -113,7 +104,7 @@ func readObject(d *json.Decoder) (names []string, cells []cell, err error) {
 		if json.Unmarshal(raw, &text) == nil { // null too
 			c.text = defuse(text)
 		}
-		names, cells = append(names, fmt.Sprint(key)), append(cells, c)
+		names, cells = append(names, defuse(fmt.Sprint(key))), append(cells, c)
 	}
 	_, err = d.Token()
 	return names, cells, err

@@ -65,6 +65,16 @@ func isPlain(text string) bool {
 	return ok
 }
 
+// cutPercent returns a cell without its percent sign, and whether it had one.
+func cutPercent(c cell) (cell, bool) {
+	text := trim(c.text)
+	c.text = strings.TrimRight(text, "%％")
+	return c, c.text != text
+}
+
+// near reports whether two numbers differ by no more than a spreadsheet's 15 digits, or a few sums, explain.
+func near(a, b float64) bool { return math.Abs(a-b) <= 1e-14*math.Abs(b) }
+
 // notation is what is known of how a file writes numbers. It matters only for those such
 // as 1,234 and 1.234, which have a meaning under either decimal mark.
 type notation struct {
@@ -84,7 +94,8 @@ func survey(records []record, columns []Column, separator byte, decimal rune) no
 			if columns[i].Categories != nil || c.exact {
 				continue
 			}
-			if r := readings(c.text); r[point].ok != r[comma].ok {
+			bare, _ := cutPercent(c)
+			if r := readings(bare.text); r[point].ok != r[comma].ok {
 				n.seen[point] = n.seen[point] || r[point].ok
 				n.seen[comma] = n.seen[comma] || r[comma].ok
 				n.groups = n.groups || r[point].grouped || r[comma].grouped
@@ -96,10 +107,9 @@ func survey(records []record, columns []Column, separator byte, decimal rune) no
 
 func (n notation) number(c cell, whole bool) (float64, error) {
 	r := readings(c.text)
+	_, percent := cutPercent(c)
 	mark := point
 	switch {
-	case trim(c.text) == "":
-		return 0, errors.New("is empty")
 	case c.exact:
 	case n.stated:
 		if n.seen[comma] {
@@ -118,7 +128,7 @@ func (n notation) number(c cell, whole bool) (float64, error) {
 		return r[mark].value, nil
 	case r[1-mark].ok:
 		return 0, fmt.Errorf("%.60q does not have the decimal mark that --decimal names", c.text)
-	case strings.HasSuffix(c.text, "%"):
+	case percent:
 		return 0, fmt.Errorf("%.60q could be a fraction or a number of percent: format the column as plain numbers", c.text)
 	default:
 		return 0, fmt.Errorf("%.60q %w", c.text, errNoNumber)

@@ -1,27 +1,41 @@
-// Package table writes points as CSV or JSON, and reads them back as people save them:
-// in any common encoding, with any separator, among other columns and below a title.
+// Package table writes points as CSV or JSON, and reads them back as people save them: as text in any
+// common encoding or as a workbook, among other columns and below a title.
 // Where a file can be read in two ways, Read says so and does not guess.
 package table
 
 import (
 	"errors"
 	"fmt"
-	"math"
-	"slices"
-	"strings"
-	"unicode"
-
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
 )
 
 // Column describes a column to read or write.
 type Column struct {
 	Name       string
-	Categories []string // if not nil, a cell is the index of one
-	Whole      bool     // whole numbers are expected, which helps to read 1,024
-	Optional   bool     // it holds results: a cell that is empty reads as NaN, and one that marks a failure as +Inf
+	Categories []string    // if not nil, a cell is the index of one
+	Levels     []float64   // in rising order; a number that differs from one only in its last digits reads as that level
+	Whole      bool        // whole numbers are expected, which helps to read 1,024
+	Range      string      // the numbers that are expected, such as "from 0 to 1", for messages
+	Optional   bool        // it holds results: a cell that is empty reads as NaN, and one that marks a failure as +Inf
+	When       []Condition // in a row where one of these fails the column is inactive, and reads as NaN
 }
+
+// Condition holds in a row where another column is active and has one of some values.
+// Conditions must not form a cycle.
+type Condition struct {
+	Column int
+	Values []float64
+}
+
+// Options say how to read a file.
+type Options struct {
+	Decimal        rune   // the decimal mark, '.' or ',', or 0 to work that out
+	Sheet          string // of a workbook; if empty, the only visible one that has the columns
+	SkipIncomplete bool   // leave out rows that lack a cell which they need, where that is otherwise an error
+	MaxRows        int    // if positive, reading stops with ErrTooLong soon after this many rows
+}
+
+// ErrTooLong means that a file has more rows than Options.MaxRows.
+var ErrTooLong = errors.New("has too many rows")
 
 // Row holds one cell per column.
 type Row struct {
@@ -36,144 +50,58 @@ type record struct {
 }
 
 type cell struct {
-	text  string
-	exact bool // a JSON number, which no locale has touched
+	text   string
+	exact  bool // a number of JSON or of a workbook, which no locale has touched
+	absent bool // the header or the object has no such name
 }
 
-// Read returns the rows of a file. decimal is its decimal mark, '.' or ',', or 0 to work
-// that out. A file with no text has no rows.
-func Read(data []byte, columns []Column, decimal rune) ([]Row, error) {
+// Read returns the rows of a file, and warnings of what it left out or took for granted.
+// A file with no text has no rows.
+func Read(data []byte, columns []Column, o Options) (rows []Row, warnings []string, err error) {
+	records, separator, err := readRecords(data, columns, o)
+	if err != nil {
+		return nil, nil, err
+	}
+	for range mostUnitRows {
+		if len(records) > 0 && isUnits(records[0], columns) {
+			warnings = append(warnings, fmt.Sprintf("row %d is skipped, since it seems to hold units or types: %s", records[0].line, list(texts(records[0].cells))))
+			records = records[1:]
+		}
+	}
+	p := newParser(columns, survey(records, columns, separator, o.Decimal))
+	rows, err = p.rows(records, o.SkipIncomplete)
+	return rows, append(warnings, p.warnings...), err
+}
+
+// readRecords also returns the separator of cells, or 0 if the format has none.
+func readRecords(data []byte, columns []Column, o Options) (records []record, separator byte, err error) {
+	if isWorkbook(data) {
+		records, err = readWorkbook(data, columns, o)
+		return records, 0, err
+	}
 	text, err := decode(data)
 	if err != nil || trim(text) == "" {
-		return nil, err
+		return nil, 0, err
 	}
-	var records []record
-	var separator byte
 	if jsonStart.MatchString(text) {
-		records, err = readJSON(text, columns)
-	} else {
-		records, separator, err = readDelimited(text, columns)
+		records, err = readJSON(text, columns, o)
+		return records, 0, err
 	}
-	if err != nil {
-		return nil, err
-	}
-	style := survey(records, columns, separator, decimal)
-	rows := make([]Row, len(records))
-	for i, r := range records {
-		rows[i] = Row{Number: r.line, Cells: make([]float64, len(columns))}
-		for j, c := range columns {
-			if rows[i].Cells[j], err = c.parse(r.cells[j], style); err != nil {
-				return nil, fmt.Errorf("row %d, column %q: %w", r.line, c.Name, err)
-			}
-		}
-	}
-	return rows, nil
+	return readDelimited(text, columns, o)
 }
 
-var (
-	noValue = []string{"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
-	failure = []string{"inf", "infinity", "∞", "fail", "failed"} // after any sign
-)
-
-func (c Column) parse(in cell, style notation) (float64, error) {
-	switch {
-	case c.Categories != nil:
-		i, err := c.category(in.text)
-		return float64(i), err
-	case c.Optional && slices.Contains(noValue, strings.ToLower(trim(in.text))):
-		return math.NaN(), nil
-	case c.Optional && slices.Contains(failure, strings.TrimLeft(fold(in.text), "+-−")):
-		return math.Inf(1), nil
+// checkLength leaves room for rows of units, which are found later.
+func (o Options) checkLength(records []record) error {
+	if o.MaxRows > 0 && len(records) > o.MaxRows+mostUnitRows {
+		return ErrTooLong
 	}
-	v, err := style.number(in, c.Whole)
-	if c.Optional && errors.Is(err, errNoNumber) {
-		return 0, fmt.Errorf(`%w: write "failed" for a trial that failed, or nothing for one that is still going`, err)
-	}
-	return v, err
+	return nil
 }
 
-// category tries ever looser matches, since a spreadsheet turns true into TRUE and 0.10 into 0,1.
-func (c Column) category(text string) (int, error) {
-	for _, same := range []func(name string) bool{
-		func(name string) bool { return defuse(name) == text },
-		func(name string) bool { return name == trim(text) || defuse(name) == trim(text) },
-		func(name string) bool { return fold(name) == fold(text) },
-		func(name string) bool { return sameNumber(name, text) },
-	} {
-		i := slices.IndexFunc(c.Categories, same)
-		if i < 0 {
-			continue
-		}
-		if j := slices.IndexFunc(c.Categories[i+1:], same); j >= 0 {
-			return 0, fmt.Errorf("%q could be %q or %q", text, c.Categories[i], c.Categories[i+1+j])
-		}
-		return i, nil
+func texts(cells []cell) []string {
+	all := make([]string, len(cells))
+	for i, c := range cells {
+		all[i] = c.text
 	}
-	return 0, fmt.Errorf("%.60q is not one of %s", text, list(c.Categories))
-}
-
-// locate returns the place of each column in a header. Even with an error, it returns
-// the number found.
-func locate(header []string, columns []Column) (places []int, found int, err error) {
-	owner := make(map[string]int, len(columns)) // of each exact spelling
-	for i, c := range columns {
-		owner[c.Name] = i
-	}
-	for i, c := range columns {
-		owner[defuse(c.Name)] = i
-	}
-	byKey := make(map[string][]int, len(header))
-	for j, h := range header {
-		byKey[nameKey(h)] = append(byKey[nameKey(h)], j)
-	}
-	var missing, ambiguous error
-	for i, c := range columns {
-		matches := slices.DeleteFunc(slices.Clone(byKey[nameKey(c.Name)]), func(j int) bool {
-			o, ok := owner[header[j]]
-			return ok && o != i
-		})
-		if len(matches) == 0 {
-			matches = byKey[nameKey("params_"+c.Name)] // as Optuna exports trials
-		}
-		switch {
-		case len(matches) == 0:
-			if missing == nil {
-				missing = fmt.Errorf("no column is named %q: found %s", c.Name, list(header))
-			}
-			continue
-		case len(matches) > 1:
-			ambiguous = fmt.Errorf("columns %d and %d could both be %q: rename or remove one", matches[0]+1, matches[1]+1, c.Name)
-		case slices.Contains(places, matches[0]):
-			ambiguous = fmt.Errorf("column %q fits two names: spell it exactly", header[matches[0]])
-		}
-		places = append(places, matches[0])
-	}
-	if missing != nil {
-		return nil, len(places), missing
-	}
-	return places, len(places), ambiguous
-}
-
-var wordBreaks = strings.NewReplacer("_", " ", "-", " ")
-
-// nameKey makes "Learning Rate" meet learning_rate.
-func nameKey(name string) string { return fold(wordBreaks.Replace(name)) }
-
-// fold drops what does not show or does not matter: case, padding, how accents are
-// encoded, and the apostrophe that marks text.
-func fold(text string) string {
-	text = strings.TrimLeftFunc(trim(text), func(r rune) bool { return r == '\'' || blank(r) })
-	return strings.Join(strings.Fields(cases.Fold().String(norm.NFKC.String(text))), " ")
-}
-
-func blank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
-
-func trim(text string) string { return strings.TrimFunc(text, blank) }
-
-func list(names []string) string {
-	const most = 12
-	if len(names) > most {
-		return fmt.Sprintf("%.40q and %d more", names[:most], len(names)-most)
-	}
-	return fmt.Sprintf("%.40q", names)
+	return all
 }

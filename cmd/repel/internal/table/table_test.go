@@ -69,7 +69,7 @@ func cellsOf(rows []Row) (cells [][]float64) {
 
 func TestReadForms(t *testing.T) {
 	for name, text := range forms {
-		if rows, err := Read([]byte(text), trials, 0); err != nil || fmt.Sprint(cellsOf(rows)) != cleanRows {
+		if rows, _, err := Read([]byte(text), trials, Options{}); err != nil || fmt.Sprint(cellsOf(rows)) != cleanRows {
 			t.Errorf("%s: got %v, %v; want %s", name, cellsOf(rows), err, cleanRows)
 		}
 	}
@@ -129,7 +129,7 @@ func TestRead(t *testing.T) {
 		{"// trials\n[{\"x\":1}]", x, 0, "row 2: JSON starts here"},
 		{"[[1]]", x, 0, "want an object"},
 	} {
-		rows, err := Read([]byte(c.text), c.columns, c.decimal)
+		rows, _, err := Read([]byte(c.text), c.columns, Options{Decimal: c.decimal})
 		if err != nil && !strings.Contains(err.Error(), c.want) || err == nil && fmt.Sprint(cellsOf(rows)) != c.want {
 			t.Errorf("%q: got %v, %v; want %s", c.text, cellsOf(rows), err, c.want)
 		}
@@ -176,7 +176,7 @@ func FuzzRead(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		rows, _ := Read(data, trials, 0)
+		rows, _, _ := Read(data, trials, Options{})
 		for _, r := range rows {
 			if c := r.Cells; r.Number < 1 || len(c) != 3 || c[0]-c[0] != 0 || c[1]-c[1] != 0 || !slices.Contains([]float64{0, 1, 2}, c[2]) {
 				t.Errorf("bad row %v", r)
@@ -209,7 +209,7 @@ func FuzzRoundTrip(f *testing.F) {
 		} {
 			for _, format := range []string{"csv", "json"} {
 				text := written(t, format, c.columns, c.rows)
-				if got, err := Read(text, c.columns, 0); err != nil || !slices.EqualFunc(cellsOf(got), c.rows, slices.Equal) {
+				if got, _, err := Read(text, c.columns, Options{}); err != nil || !slices.EqualFunc(cellsOf(got), c.rows, slices.Equal) {
 					t.Errorf("%q read back as %v, %v; want %v", text, cellsOf(got), err, c.rows)
 				}
 			}

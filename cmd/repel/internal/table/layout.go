@@ -1,0 +1,160 @@
+package table
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+const (
+	longestPreamble = 200 // rows above the header
+	mostUnitRows    = 2   // below it: one of units and one of types
+)
+
+type header struct {
+	width     int
+	places    []int
+	ambiguity error
+}
+
+// A headerSearch looks for the row that names the columns, and remembers the one that came closest.
+type headerSearch struct {
+	columns   []Column
+	closeness int
+	nearest   error
+}
+
+// try returns a header of width 0 if cells lack a name.
+func (s *headerSearch) try(line int, cells []string) header {
+	if empty(cells) {
+		return header{}
+	}
+	places, err := locate(cells, s.columns)
+	if err != nil {
+		err = fmt.Errorf("row %d: %w", line, err)
+	}
+	names := missing(places, s.columns)
+	if len(names) == 0 {
+		return header{len(cells), places, err}
+	}
+	// Between rows with as many names, one of several cells beats a title.
+	closeness := 4*(len(s.columns)-len(names)) + min(len(cells), 2)
+	if closeness > s.closeness {
+		s.closeness, s.nearest = closeness, noColumn(line, names[0], cells)
+	}
+	return header{}
+}
+
+func (s *headerSearch) failure() error {
+	return cmp.Or(s.nearest, errors.New("has no header that names the columns"))
+}
+
+func (h header) pick(cells []string) []cell {
+	picked := make([]cell, len(h.places))
+	for i, place := range h.places {
+		picked[i].absent = place < 0
+		if place >= 0 && place < len(cells) {
+			picked[i].text = cells[place]
+		}
+	}
+	return picked
+}
+
+// A body gathers the rows below a header.
+type body struct {
+	header
+	columns   []Column
+	options   Options
+	records   []record
+	summaries int    // rows with a label such as "Total"
+	summary   string // that of the last row, if it has one
+}
+
+// takeHeader reports whether cells are another header, as appending one output to another leaves
+// it. If so, the rows that follow are read by that one.
+func (b *body) takeHeader(cells []string) bool {
+	picked := b.pick(cells)
+	number := slices.IndexFunc(b.columns, func(c Column) bool { return c.Categories == nil })
+	if number >= 0 && isPlain(picked[number].text) {
+		return false
+	}
+	places, err := locate(cells, b.columns)
+	if err != nil || len(missing(places, b.columns)) > 0 {
+		return false
+	}
+	for i, c := range b.columns {
+		// A category may be named like its column.
+		if _, err := c.category(picked[i].text); err != nil {
+			b.header = header{width: len(cells), places: places}
+			return true
+		}
+	}
+	return false
+}
+
+// add takes a record, with the whole row that it was picked from.
+func (b *body) add(r record, cells []string) error {
+	b.summary = ""
+	for i := 0; i < len(cells) && !slices.Contains(b.places, i); i++ {
+		if isSummary(cells[i]) {
+			b.summary = cells[i]
+			b.summaries++
+		}
+		if cells[i] != "" {
+			break
+		}
+	}
+	b.records = append(b.records, r)
+	return b.options.checkLength(b.records)
+}
+
+// checkSummary refuses a last row that alone is labelled like a total.
+func (b *body) checkSummary() error {
+	if len(b.records) > 1 && b.summaries == 1 && b.summary != "" {
+		return summaryError(b.records[len(b.records)-1].line, b.summary)
+	}
+	return nil
+}
+
+func summaryError(line int, label string) error {
+	return fmt.Errorf("row %d: %q looks like a summary of the rows above, not a point: remove the row or its label", line, label)
+}
+
+func isSummary(label string) bool {
+	return slices.Contains([]string{"total", "totals", "grand total", "sum", "mean", "average"}, strings.ToLower(strings.TrimSuffix(label, ":")))
+}
+
+var (
+	// numberLike matches what may be a damaged number, such as "5 mm", "<0.1" or "#DIV/0!", but not the unit "1/s".
+	numberLike = regexp.MustCompile(`^(#.|[-+−<>≤≥~≈=$€£.,' ]*\d($|[^/]|/\d))`)
+	typeName   = regexp.MustCompile(`^[<(\[]?(str|string|text|chr|character|object|category|categorical|factor|fct|nominal|bool|boolean)[>)\]]?$`)
+)
+
+// isUnits reports whether a record describes the columns: no cell can be read, and one is a word
+// where a number is due, or the name of a type. An unknown category alone is more likely a slip.
+func isUnits(r record, columns []Column) bool {
+	described := false
+	for i, c := range columns {
+		text := fold(r.cells[i].text)
+		_, err := c.category(r.cells[i].text)
+		switch {
+		case err == nil:
+			return false
+		case isNoValue(text):
+		case c.Categories != nil:
+			described = described || typeName.MatchString(text)
+		case numberLike.MatchString(text), isFailure(text):
+			return false
+		default:
+			described = true
+		}
+	}
+	return described
+}
+
+func empty(cells []string) bool {
+	return !slices.ContainsFunc(cells, func(c string) bool { return trim(c) != "" })
+}

@@ -1,0 +1,106 @@
+package table
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+)
+
+// category tries ever looser matches, since a spreadsheet turns true into TRUE and 0.10 into 0,1.
+func (c Column) category(text string) (int, error) {
+	for _, same := range []func(name string) bool{
+		func(name string) bool { return defuse(name) == text },
+		func(name string) bool { return name == trim(text) || defuse(name) == trim(text) },
+		func(name string) bool { return fold(name) == fold(text) },
+		func(name string) bool { return sameNumber(name, text) },
+	} {
+		i := slices.IndexFunc(c.Categories, same)
+		if i < 0 {
+			continue
+		}
+		if j := slices.IndexFunc(c.Categories[i+1:], same); j >= 0 {
+			return 0, fmt.Errorf("%q could be %q or %q", text, c.Categories[i], c.Categories[i+1+j])
+		}
+		return i, nil
+	}
+	return 0, fmt.Errorf("%.60q is not one of %s", text, list(c.Categories))
+}
+
+// locate returns the place of each column in a header, or -1 if it has none. The error is about a name that fits twice.
+func locate(header []string, columns []Column) (places []int, err error) {
+	owner := make(map[string]int, len(columns)) // of each exact spelling
+	for i, c := range columns {
+		owner[c.Name] = i
+	}
+	for i, c := range columns {
+		owner[defuse(c.Name)] = i
+	}
+	byKey := make(map[string][]int, len(header))
+	for j, h := range header {
+		key := nameKey(h)
+		byKey[key] = append(byKey[key], j)
+	}
+	for i, c := range columns {
+		matches := slices.DeleteFunc(slices.Clone(byKey[nameKey(c.Name)]), func(j int) bool {
+			o, ok := owner[header[j]]
+			return ok && o != i
+		})
+		if len(matches) == 0 {
+			matches = byKey[nameKey("params_"+c.Name)] // as Optuna exports trials
+		}
+		switch {
+		case len(matches) == 0:
+			matches = []int{-1}
+		case len(matches) > 1:
+			err = cmp.Or(err, fmt.Errorf("columns %d and %d could both be %q: rename or remove one", matches[0]+1, matches[1]+1, c.Name))
+		case slices.Contains(places, matches[0]):
+			err = cmp.Or(err, fmt.Errorf("column %q fits two names: spell it exactly", header[matches[0]]))
+		}
+		places = append(places, matches[0])
+	}
+	return places, err
+}
+
+// missing returns the names of the columns that have no place and need one. A column with a
+// condition does not, since an export lacks those of a branch that no trial has taken.
+func missing(places []int, columns []Column) (names []string) {
+	for i, c := range columns {
+		if places[i] < 0 && len(c.When) == 0 {
+			names = append(names, c.Name)
+		}
+	}
+	return names
+}
+
+func noColumn(line int, name string, header []string) error {
+	return fmt.Errorf("row %d: no column is named %q: found %s", line, name, list(header))
+}
+
+var wordBreaks = strings.NewReplacer("_", " ", "-", " ")
+
+// nameKey makes "Learning Rate" meet learning_rate.
+func nameKey(name string) string { return fold(wordBreaks.Replace(name)) }
+
+// fold drops what does not show or does not matter: case, padding, how accents are
+// encoded, and the apostrophe that marks text.
+func fold(text string) string {
+	text = strings.TrimLeftFunc(trim(text), func(r rune) bool { return r == '\'' || blank(r) })
+	return strings.Join(strings.Fields(cases.Fold().String(norm.NFKC.String(text))), " ")
+}
+
+func blank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\u200b' }
+
+func trim(text string) string { return strings.TrimFunc(text, blank) }
+
+func list(names []string) string {
+	const most = 12
+	if len(names) > most {
+		return fmt.Sprintf("%.40q and %d more", names[:most], len(names)-most)
+	}
+	return fmt.Sprintf("%.40q", names)
+}

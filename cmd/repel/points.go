@@ -1,0 +1,126 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server"
+)
+
+// pointFile holds the points of a file, and where each stood in it.
+type pointFile struct {
+	name   string
+	points []*repelv1.Point
+	rows   []int
+}
+
+func columnsOf(params []*repelv1.Parameter) []table.Column {
+	columns := make([]table.Column, len(params))
+	for i, p := range params {
+		levels := slices.Sorted(slices.Values(p.GetLevels().GetValues()))
+		fraction := func(v float64) bool { return v != math.Trunc(v) }
+		columns[i] = table.Column{
+			Name:       p.GetName(),
+			Categories: p.GetCategorical().GetNames(),
+			Levels:     levels,
+			Whole:      p.GetInteger() != nil || levels != nil && !slices.ContainsFunc(levels, fraction),
+			Range:      rangeOf(p),
+		}
+		for _, c := range p.GetWhen() {
+			columns[i].When = append(columns[i].When, conditionOf(c, params))
+		}
+	}
+	return columns
+}
+
+func conditionOf(c *repelv1.Condition, params []*repelv1.Parameter) table.Condition {
+	condition := table.Condition{Column: spec.Index(params, c.GetParameter()), Values: slices.Clone(c.GetValues())}
+	for i, name := range params[condition.Column].GetCategorical().GetNames() {
+		if slices.Contains(c.GetCategories(), name) {
+			condition.Values = append(condition.Values, float64(i))
+		}
+	}
+	return condition
+}
+
+func rangeOf(p *repelv1.Parameter) string {
+	lower, upper := spec.Bounds(p)
+	return fmt.Sprintf("from %v to %v", lower, upper)
+}
+
+// withColumns returns the parameters' columns and some more. If a name is taken, it blames the flag.
+func withColumns(flag string, params []*repelv1.Parameter, names ...string) ([]table.Column, error) {
+	columns := columnsOf(params)
+	for _, name := range names {
+		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == name }) {
+			return nil, badFlag(flag, "the output has a column %q, which is also a parameter's name", name)
+		}
+		columns = append(columns, table.Column{Name: name})
+	}
+	return columns, nil
+}
+
+// readPoints reads the file that a flag names, with values from the column extra if that has a name.
+func (j *job) readPoints(flag, name string, extra table.Column) (pointFile, error) {
+	file, params := pointFile{name: name}, j.parameters()
+	columns := columnsOf(params)
+	if spec.Index(params, extra.Name) >= 0 {
+		return file, badFlag(flag, "the column %q cannot be both a parameter and a result", extra.Name)
+	}
+	if extra.Name != "" {
+		columns = append(columns, extra)
+	}
+	rows, err := j.files.read(flag, name, columns, j.limitOn(flag))
+	if err != nil {
+		return file, err
+	}
+	for _, row := range rows {
+		point := &repelv1.Point{Coordinates: row.Cells[:len(params)]}
+		for i, p := range params {
+			if v := row.Cells[i]; v <= 0 && spec.Log(p) {
+				return file, badFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(p))
+			}
+		}
+		if extra.Name != "" && !math.IsNaN(row.Cells[len(params)]) {
+			point.Value = &row.Cells[len(params)]
+		}
+		file.points, file.rows = append(file.points, point), append(file.rows, row.Number)
+	}
+	return file, nil
+}
+
+func (j *job) limitOn(flag string) rowLimit {
+	switch {
+	case flag == "--at": // is sent in parts
+		return rowLimit{}
+	case flag == "--candidates":
+		return candidateLimit()
+	case finiteRank(cmp.Or(j.existing, j.want)):
+		return rowLimit{"finite_rank_points", server.DefaultLimits().FiniteRankPoints}
+	}
+	return rowLimit{"points", server.DefaultLimits().Points}
+}
+
+// outside describes the first coordinate beyond its parameter's bounds, or returns nil.
+func (f pointFile) outside(params []*repelv1.Parameter) error {
+	lower, upper := make([]float64, len(params)), make([]float64, len(params))
+	for i, p := range params {
+		lower[i], upper[i] = spec.Bounds(p)
+		// What is just beyond is left to the server, which may take it for the last step.
+		slack := 1e-9*max(math.Abs(lower[i]), math.Abs(upper[i])) + 1e-3*spec.Step(p)
+		lower[i], upper[i] = lower[i]-slack, upper[i]+slack
+	}
+	for k, point := range f.points {
+		for i, v := range point.GetCoordinates() {
+			if v < lower[i] || v > upper[i] {
+				return fmt.Errorf("row %d: %v is outside the range of %q, %s", f.rows[k], v, params[i].GetName(), rangeOf(params[i]))
+			}
+		}
+	}
+	return nil
+}
