@@ -157,6 +157,29 @@ func TestPair(t *testing.T) {
 	}
 }
 
+func TestPairInBranchesAndLevels(t *testing.T) {
+	params := []*repelv1.Parameter{
+		{Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Upper: 1}}},
+		{Domain: &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: []float64{1. / 3, 0.96, 1}}}},
+	}
+	points := func(coordinates ...float64) (all []*repelv1.Point) {
+		for x := range slices.Chunk(coordinates, 2) {
+			all = append(all, &repelv1.Point{Coordinates: x, Engine: repelv1.Engine_ENGINE_THINNING})
+		}
+		return all
+	}
+	nan := math.NaN()
+	held := points(nan, 1./3, 0.004, 1./3, 0.512, nan, nan, 0.96, nan, nan)
+	twins, _ := pair(params, points(0, 0.33, nan, 0.33, 0.51, nan, nan, 1, nan, nan), held)
+	var got []int
+	for _, twin := range twins {
+		got = append(got, slices.Index(held, twin))
+	}
+	if want := []int{1, 0, 2, -1, 4}; !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
 func TestASessionGainsAGoalAndASlipIsCorrected(t *testing.T) {
 	at, c := remote(t)
 	points := numbers(t, output(t, "sample -n 20 --seed 1 --dim 2"+at))

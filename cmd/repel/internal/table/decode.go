@@ -52,7 +52,17 @@ func decode(data []byte) (string, error) {
 	if i := strings.IndexByte(text, 0); i >= 0 {
 		return "", fmt.Errorf("row %d: holds a zero byte, so this is not text, or it mixes encodings", lineAt(text, i))
 	}
-	return text, nil
+	return withoutFence(text), nil
+}
+
+// withoutFence drops the lines of backticks around text that was copied from Markdown. Rows keep their numbers.
+func withoutFence(text string) string {
+	const fence = "```"
+	if !strings.HasPrefix(text, fence) {
+		return text
+	}
+	_, rest, _ := strings.Cut(text, "\n")
+	return "\n" + strings.TrimSuffix(strings.TrimRightFunc(rest, blank), fence)
 }
 
 // mostlyZero looks at every other byte. In UTF-16, one side of each digit is zero.

@@ -64,7 +64,7 @@ func withCategories(records []record, columns []Column, open []int) []Column {
 				continue
 			}
 			names[name] = true
-			text = text || !gap && !isQuantity(name)
+			text = text || !gap && !isQuantity(name) && !formulaError.MatchString(name)
 		}
 		if text {
 			columns[i].Categories = slices.Sorted(maps.Keys(names))
@@ -82,6 +82,9 @@ func categoryName(text string) string {
 	}
 	return text
 }
+
+// formulaError matches #DIV/0! and its like, which are no reason to take numbers for categories.
+var formulaError = regexp.MustCompile(`^#[A-Z/0]+[!?]$`)
 
 // identifier matches digits that would not come back as they were written, such as 007.
 var identifier = regexp.MustCompile(`^(0\d+|\d{16,})$`)

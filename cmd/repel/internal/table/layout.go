@@ -143,6 +143,8 @@ func isUnits(r record, columns []Column) bool {
 		switch {
 		case err == nil:
 			return false
+		case text == "-": // for a quantity with no unit
+			described = described || c.Categories == nil
 		case isNoValue(text):
 		case c.Categories != nil:
 			described = described || typeName.MatchString(text)

@@ -55,6 +55,7 @@ var forms = map[string]string{
 	"thousands":            "learning_rate,größe,act\n+.5,\"1,024\",café\n-0.00125,3.0,=1+1\n",
 	"order, case, extras":  ",ACT ,\"two\nlines\",Learning Rate,GRÖSSE,note\n0,CAFÉ,\"a,\"\"b\n\",0.5,1024,5\" disk\n1,=1+1,,-0.00125,3\n",
 	"Optuna":               "number,params_act,params_größe,params_learning_rate\n0,café,1024,0.5\n1,=1+1,3,-0.00125\n",
+	"code fence":           "```csv\n" + clean + "```\n",
 	"two outputs":          "learning_rate,größe,act\n0.5,1024,café\n\ufeffact,größe,learning_rate\n'=1+1,3,-0.00125\n",
 	"JSON":                 `[{"learning_rate":0.5,"größe":1024,"act":"café"},{"ACT":"=1+1","x":[{}],"größe":"3","learning_rate":-1.25e-3}]`,
 	"JSON lines":           "{\"learning_rate\":0.5,\"größe\":1024,\"act\":\"café\"}\n[]\n[{\"learning_rate\":-0.00125,\"größe\":3,\"act\":\"=1+1\"}]",

@@ -28,7 +28,6 @@ func readWorkbook(data []byte, columns []Column, o Options) ([]record, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = book.Close() }()
 	name, err := chooseSheet(book, columns, o.Sheet)
 	if err != nil {
 		return nil, err
@@ -54,13 +53,10 @@ func openWorkbook(data []byte) (*excelize.File, error) {
 		}
 		room -= part.UncompressedSize64
 	}
-	// With both limits alike, no part goes to a temporary file.
+	// With both limits alike, no part goes to a temporary file, so nothing needs closing.
 	book, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: mostUnpacked, UnzipXMLSizeLimit: mostUnpacked})
-	if err != nil {
-		return nil, fmt.Errorf("cannot be read as a workbook (%w): %s", err, advice)
-	}
-	if len(book.GetSheetList()) == 0 {
-		return nil, errors.Join(errors.New("is an archive, or a workbook of another format: "+advice), book.Close())
+	if err != nil || len(book.GetSheetList()) == 0 {
+		return nil, errors.New("is an archive, or a workbook of another format: " + advice)
 	}
 	return book, nil
 }
