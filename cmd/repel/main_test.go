@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/csv"
 	"encoding/json"
@@ -63,6 +64,7 @@ func body(table string) string {
 	return rows
 }
 
+// numbers reads an empty cell as NaN.
 func numbers(t *testing.T, table string) (rows [][]float64) {
 	t.Helper()
 	records, err := csv.NewReader(strings.NewReader(table)).ReadAll()
@@ -72,7 +74,7 @@ func numbers(t *testing.T, table string) (rows [][]float64) {
 	for _, record := range records[1:] {
 		row := make([]float64, len(record))
 		for i, cell := range record {
-			if row[i], err = strconv.ParseFloat(cell, 64); err != nil {
+			if row[i], err = strconv.ParseFloat(cmp.Or(cell, "NaN"), 64); err != nil {
 				t.Fatal(err)
 			}
 		}
