@@ -12,7 +12,7 @@ type Axis struct {
 	Log          bool
 	Whole        bool      // mark whole numbers only
 	Categories   []string  // labels for the values 0, 1, ...
-	Levels       []float64 // in rising order; if they stand far enough apart, they are the marks
+	Levels       []float64 // the values to mark, in rising order
 	Inactive     bool      // a strip at the low end holds NaN, the coordinate of an inactive parameter
 	Bare         bool      // no name and no labels, as where a neighbour has them
 }
@@ -71,10 +71,8 @@ func (a Axis) ticks(n int) []tick {
 		ticks = append(ticks, tick{math.NaN(), "n/a"})
 	}
 	switch {
-	case a.levelsFit(n):
-		for _, v := range a.Levels {
-			ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', 6, 64)})
-		}
+	case len(a.Levels) > 0:
+		return append(ticks, a.levelTicks(n)...)
 	case a.Categories != nil:
 		for i := 0; i < len(a.Categories); i += 1 + (len(a.Categories)-1)/(3*n) {
 			ticks = append(ticks, tick{float64(i), printable(a.Categories[i], 16)})
@@ -102,14 +100,16 @@ func (a Axis) ticks(n int) []tick {
 	return ticks
 }
 
-// levelsFit reports whether there are levels, and no two stand closer than half the room of one of n marks.
-func (a Axis) levelsFit(n int) bool {
-	for i := 1; i < len(a.Levels); i++ {
-		if a.fraction(a.Levels[i])-a.fraction(a.Levels[i-1]) < 0.5/float64(n) {
-			return false
+// levelTicks leaves out a level that stands closer to the last mark than a label is high, which is 0.4 of the room of one of n marks.
+func (a Axis) levelTicks(n int) (ticks []tick) {
+	next := math.Inf(-1)
+	for _, v := range a.Levels {
+		if at := a.fraction(v); at >= next {
+			ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', 6, 64)})
+			next = at + 0.4/float64(n)
 		}
 	}
-	return len(a.Levels) > 0
+	return ticks
 }
 
 // roundStep returns the least of 1, 2 or 5 times a power of ten that is at least step.

@@ -14,7 +14,7 @@ func TestTicks(t *testing.T) {
 		"1000000.5 1000001 1000001.5":     {Lower: 1000000.1, Upper: 1000001.6},
 		"relu a b xxxxxxxxxxxxxxx…":       {Lower: -0.5, Upper: 2.5, Categories: []string{"relu", "a\x00b", strings.Repeat("x", 99)}},
 		"90 105 130":                      {Lower: 80, Upper: 140, Levels: []float64{90, 105, 130}},
-		"0 20 40 60 80 100":               {Upper: 100, Levels: []float64{1, 2, 100}},
+		"1 100":                           {Upper: 100, Levels: []float64{1, 2, 100}},
 		"n/a 16 32 64":                    {Lower: 11, Upper: 90, Log: true, Levels: []float64{16, 32, 64}, Inactive: true},
 		"-1e+300 -5e+299 0 5e+299 1e+300": {Lower: -1e300, Upper: 1e300},
 	} {

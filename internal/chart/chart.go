@@ -150,7 +150,8 @@ func (p *Panel) margins() (m margins) {
 	if !p.X.Bare {
 		m.bottom = 2 * lineHeight
 		m.right = max(widest(x)/2-gap, 0)
-		if m.upright = (widest(x)+4)*vg.Length(len(x)) > p.Width; m.upright {
+		m.upright = p.crowded(x)
+		if m.upright {
 			m.bottom, m.right = 2*tickLength+widest(x)+lineHeight, 0
 		}
 	}
@@ -158,6 +159,17 @@ func (p *Panel) margins() (m margins) {
 		m.top = lineHeight
 	}
 	return m
+}
+
+// crowded reports whether the labels along the foot would need too much room, in all or between two neighbours.
+func (p *Panel) crowded(x []tick) bool {
+	for i := 1; i < len(x); i++ {
+		room := p.Width * vg.Length(p.X.fraction(x[i].value)-p.X.fraction(x[i-1].value))
+		if room < (widest(x[i-1:i])+widest(x[i:i+1]))/2 {
+			return true
+		}
+	}
+	return (widest(x)+4)*vg.Length(len(x)) > p.Width
 }
 
 func widest(ticks []tick) (width vg.Length) {
