@@ -47,6 +47,9 @@ func (j *job) explain(err error) error {
 	message := strings.TrimPrefix(e.Message, e.Field+": ")
 	switch e.Reason {
 	case repelv1.ErrorReason_ERROR_REASON_INVALID_FIELD:
+		if strings.HasSuffix(e.Field, "].domain") { // every parameter is sent with one
+			return errors.New("--server: the server is from a release that does not know levels: upgrade it")
+		}
 		if flag := j.blame(e.Field); flag != "" {
 			return badFlag(flag, "%s", message)
 		}
@@ -64,7 +67,7 @@ func (j *job) explain(err error) error {
 		return fmt.Errorf("%s (see --token-file and $REPEL_TOKEN)", message)
 	case repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED:
 		if e.Field != "" { // the client has found the server too old
-			return fmt.Errorf("--server: %s", message)
+			return fmt.Errorf("--server: %s: %s", e.Field, message)
 		}
 		return err
 	default:
@@ -101,8 +104,8 @@ func (j *job) blame(field string) (flag string) {
 	switch {
 	case flag == "--when" && i < len(j.parameters()):
 		return flag + " of " + word(j.parameters()[i].GetName())
-	case flag == "--at-most" && i < len(j.law.Limits.AtMost):
-		return quote(flag, j.law.Limits.AtMost[i])
+	case flag == "--at-most" && i < len(j.law.Shape.AtMost):
+		return quote(flag, j.law.Shape.AtMost[i])
 	case flag == "--param" && i < len(j.parameters()):
 		return quote(flag, spec.Format(j.parameters()[i])) + ": " + last
 	case flag == "--mixture" && i < len(j.law.Mixture):

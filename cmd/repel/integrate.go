@@ -17,13 +17,12 @@ type integrateCommand struct {
 	Format    string  `enum:"csv,json" default:"csv" help:"csv or json."`
 
 	Model  modelFlags  `embed:""`
-	Source sourceFlag  `embed:""`
 	Given  givenFlags  `embed:"" group:"Points and values"`
 	Server serverFlags `embed:"" group:"Server"`
 }
 
 func (c *integrateCommand) Run(ctx context.Context, con console) error {
-	j := &job{con: con, model: c.Model, source: c.Source.Candidates}
+	j := &job{con: con, model: c.Model}
 	return j.analyse(ctx, c.Server, c.Given, c.integrate)
 }
 

@@ -21,7 +21,6 @@ import (
 type modelFlags struct {
 	Dim   *int     `group:"Space" xor:"space" placeholder:"D" help:"The unit cube, with parameters x1 to xD."`
 	Param repeated `group:"Space" xor:"space" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1, t=levels:90,105,130, b=loglevels:16,32,64 or act=choice:relu,tanh. A name alone takes its values from --candidates. Repeatable."`
-	When  repeated `group:"Space" placeholder:"NAME:PARENT=VALUE,..." help:"A parameter exists only where another has one of some values, such as gamma:model=svm,poly. Repeatable."`
 
 	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
 	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
@@ -33,15 +32,16 @@ type modelFlags struct {
 	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
 }
 
-// limitFlags cut a space down.
-type limitFlags struct {
+// shapeFlags make a space other than a box.
+type shapeFlags struct {
+	When       repeated `group:"Space" placeholder:"NAME:PARENT=VALUE,..." help:"A parameter exists only where another has one of some values, such as gamma:model=svm,poly. Repeatable."`
 	Constraint repeated `group:"Space" placeholder:"RELATION" help:"A linear limit, such as 'a + 2*b <= 1', 'a >= b' or 'a + b + c = 1'. Repeatable."`
 	AtMost     repeated `group:"Space" placeholder:"K:NAME,..." help:"At most K of these parameters differ from 0. Repeatable."`
 }
 
 // lawFlags are the parts of a session that matter only for drawing.
 type lawFlags struct {
-	Limits limitFlags `embed:""`
+	Shape shapeFlags `embed:""`
 
 	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
 	Select  *string  `group:"Drawing" enum:"${selections}" placeholder:"NAME" help:"What a draw is: ${enum}. For a first design take latin, as a goal does."`
@@ -172,9 +172,9 @@ func contradiction(m modelFlags, l lawFlags, want, have *repelv1.Session) error 
 	}{
 		{"--dim", m.Dim != nil, sameSpace, held.params},
 		{"--param", m.Param != nil, sameSpace, held.params},
-		{"--when", m.When != nil, slices.Equal(wanted.conditions, held.conditions), held.conditions},
-		{"--constraint", l.Limits.Constraint != nil, slices.Equal(wanted.constraints, held.constraints), held.constraints},
-		{"--at-most", l.Limits.AtMost != nil, slices.Equal(wanted.groups, held.groups), held.groups},
+		{"--when", l.Shape.When != nil, slices.Equal(wanted.conditions, held.conditions), held.conditions},
+		{"--constraint", l.Shape.Constraint != nil, slices.Equal(wanted.constraints, held.constraints), held.constraints},
+		{"--at-most", l.Shape.AtMost != nil, slices.Equal(wanted.groups, held.groups), held.groups},
 		{"--seed", l.Seed != nil, want.GetSeed() == have.GetSeed(), have.GetSeed()},
 		{"--kernel", m.Kernel != nil, wk.GetFamily() == family, flagText(family, "KERNEL_FAMILY_")},
 		{"--lengthscale", m.Lengthscale != nil, slices.Equal(lengths(wk), lengths(hk)), hk.GetLengthscales()},

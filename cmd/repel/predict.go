@@ -14,18 +14,18 @@ type predictCommand struct {
 	At     string `required:"" placeholder:"FILE" help:"The points to predict at, read like --given."`
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 
-	Model  modelFlags  `embed:""`
-	Limits limitFlags  `embed:""`
-	Source sourceFlag  `embed:""`
-	Given  givenFlags  `embed:"" group:"Points and values"`
-	Server serverFlags `embed:"" group:"Server"`
+	Model      modelFlags  `embed:""`
+	Shape      shapeFlags  `embed:""`
+	Candidates string      `group:"Space" placeholder:"FILE" help:"The file from which --param NAME takes its values, as for sample."`
+	Given      givenFlags  `embed:"" group:"Points and values"`
+	Server     serverFlags `embed:"" group:"Server"`
 }
 
 func (c *predictCommand) Run(ctx context.Context, con console) error {
 	if c.At == "-" && c.Given.Given == "-" {
 		return badFlag("--at", "cannot read standard input, since --given does")
 	}
-	j := &job{con: con, model: c.Model, law: lawFlags{Limits: c.Limits}, source: c.Source.Candidates}
+	j := &job{con: con, model: c.Model, law: lawFlags{Shape: c.Shape}, source: c.Candidates}
 	return j.analyse(ctx, c.Server, c.Given, c.predict)
 }
 

@@ -10,11 +10,6 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// sourceFlag lets a command that draws nothing take the same space as sample.
-type sourceFlag struct {
-	Candidates string `group:"Space" placeholder:"FILE" help:"The file from which --param NAME takes its values, as for sample."`
-}
-
 // space returns the space that the flags ask for. If they name no parameters, those of the existing session stand in.
 func (j *job) space() (*repelv1.Space, error) {
 	params, err := j.model.parameters(j.existing)
@@ -24,11 +19,11 @@ func (j *job) space() (*repelv1.Space, error) {
 	if err := j.fillDomains(params); err != nil {
 		return nil, err
 	}
-	if err := j.model.setConditions(params); err != nil {
+	if err := j.law.Shape.setConditions(params); err != nil {
 		return nil, err
 	}
 	space := &repelv1.Space{Parameters: params}
-	for _, text := range j.law.Limits.Constraint {
+	for _, text := range j.law.Shape.Constraint {
 		constraints, err := spec.Constraint(text, params)
 		if err != nil {
 			return nil, &flagError{quote("--constraint", text), err}
@@ -36,7 +31,7 @@ func (j *job) space() (*repelv1.Space, error) {
 		space.Constraints = append(space.Constraints, constraints...)
 		j.origins = append(j.origins, slices.Repeat([]string{text}, len(constraints))...)
 	}
-	for _, text := range j.law.Limits.AtMost {
+	for _, text := range j.law.Shape.AtMost {
 		group, err := spec.AtMost(text, params)
 		if err != nil {
 			return nil, &flagError{quote("--at-most", text), err}
@@ -76,11 +71,11 @@ func (m modelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter,
 }
 
 // setConditions replaces the conditions of params with those of --when.
-func (m modelFlags) setConditions(params []*repelv1.Parameter) error {
+func (s shapeFlags) setConditions(params []*repelv1.Parameter) error {
 	for _, p := range params {
 		p.When = nil
 	}
-	for _, text := range m.When {
+	for _, text := range s.When {
 		child, condition, err := spec.When(text, params)
 		if err != nil {
 			return &flagError{quote("--when", text), err}
@@ -104,7 +99,7 @@ func (j *job) fillDomains(params []*repelv1.Parameter) error {
 			continue
 		}
 		if j.source == "" {
-			return badFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, which is missing", spec.Forms)
+			return badFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, in sample and predict", spec.Forms)
 		}
 		open = append(open, i)
 	}
@@ -112,7 +107,7 @@ func (j *job) fillDomains(params []*repelv1.Parameter) error {
 		return nil
 	}
 	// The conditions tell which columns may have gaps.
-	if err := j.model.setConditions(params); err != nil {
+	if err := j.law.Shape.setConditions(params); err != nil {
 		return err
 	}
 	columns, err := j.files.discover(j.source, columnsOf(params), open)

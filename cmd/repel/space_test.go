@@ -155,7 +155,7 @@ func TestBadSpaceNamesTheFlag(t *testing.T) {
 	for flags, message := range map[string]string{
 		"--param t=levels:1,1":                                     `--param "t=levels:1`,
 		"--param t=loglevels:0,1":                                  `--param "t=loglevels:0,1": `,
-		"--param t":                                                "from --candidates, which is missing",
+		"--param t":                                                "takes its values from --candidates",
 		"--dim 2 --constraint x1*x2<=1.45":                         "--candidates",
 		"--dim 2 --at-most 1:x1,x3":                                `--at-most "1:x1,x3": no parameter`,
 		"--dim 2 --when x1:x2=1":                                   `--when "x1:x2=1": "x2" is continuous`,
