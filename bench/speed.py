@@ -34,6 +34,7 @@ class Case:
     selection: str = "sample"
     engine: str = "auto"
     goal: str = ""
+    shape: str = ""  # of the space, if it is not a cube
     values: int = 0  # the results that the goal starts from
     repeats: int = 1  # in one turn, so that quick designs are timed warm
     turns: int = 1  # a multiple of --turns, since a quick turn feels every hiccup of the machine
@@ -48,7 +49,7 @@ class Case:
 
     def flags(self) -> list[str]:
         names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine")
-        names += ("goal", "values", "repeats")
+        names += ("goal", "shape", "values", "repeats")
         return [f"-{name}={value}" for name in names if (value := getattr(self, name))]
 
     def lengthscales(self) -> np.ndarray:
@@ -57,6 +58,7 @@ class Case:
     def __str__(self) -> str:
         names = [self.kernel, self.selection, self.engine]
         parts = [f"`{name}`" for name in names if name not in ("default", "sample", "auto")]
+        parts += [self.shape] if self.shape else []
         parts.append(f"D = {self.dim}, N = {self.n:,}")
         parts += [f"lengthscale {self.lengthscale}"] if self.lengthscale else []
         parts += [f"noise {self.noise:g}"] if self.noise else []
@@ -82,6 +84,11 @@ for goal in ("minimize", "learn"):
     batch = partial(Case, 10, 8, kernel="default", goal=goal, cholesky_size=1000)
     CASES[f"{goal}-200"] = batch(values=200, repeats=9, times_cholesky=20)
     CASES[f"{goal}-2000"] = batch(values=2000, times_cholesky=250)
+for shape in ("mixture", "order chain", "ranked mixture"):
+    for selection in ("sample", "latin"):
+        thin = partial(Case, 20, 64, kernel="default", cholesky_size=1000, times_cholesky=50)
+        name = f"{shape} {selection}".replace(" ", "-")
+        CASES[name] = thin(shape=shape, selection=selection, repeats=3)
 
 
 class Timings:
@@ -121,7 +128,7 @@ class Timings:
 
     def _cholesky(self, threads: int, _: int) -> float:
         with threadpool_limits(threads):
-            return self._factor.seconds(9 if self._case.goal else self._case.repeats)
+            return self._factor.seconds(9 if self._case.cholesky_size else self._case.repeats)
 
     def _numpy(self, turn: int) -> float:
         case = self._case

@@ -92,6 +92,7 @@ func TestLawOfEachKindOfSpace(t *testing.T) {
 	uneven := spaceOf(levels(1, 2, 3, 4, 10), space.Parameter{Levels: []float64{16, 32, 256}, Log: true}, unit)
 	uneven = below(uneven, 400, 20, 1)
 	tree := branches()
+	listed := rising(repeated(levels(1, 2, 3, 5, 8, 9), 6))
 	stepped := rising(repeated(space.Parameter{Lower: 1, Upper: 6, Step: 1}, 6))
 	logMixture, twice := equal(spaceOf(logarithmic, logarithmic, logarithmic), 1, 1, 1, 1), equal(mixture(4), 2.2, 1, 2, 3, 4)
 	// x3 exists only where x1 is 1, and there it leaves x2 little room.
@@ -156,6 +157,8 @@ func TestLawOfEachKindOfSpace(t *testing.T) {
 		{"order", rising(space.Cube(5)), 0.35, sorted(of(space.Cube(5))), func(rng *rand.Rand) []float64 {
 			return floats.CumSum(make([]float64, 6), shares(6, rng.Float64))[:5]
 		}},
+		{"order on log scales", rising(repeated(logarithmic, 5)), 0.35, sorted(of(repeated(logarithmic, 5))), sorted(of(repeated(space.Parameter{Lower: 0.01, Upper: 1}, 5)))},
+		{"order of listed levels", listed, 0.3, remembered(of(listed)), sorted(of(space.Space{Parameters: listed.Parameters}))},
 		{"order of levels", stepped, 0.5, remembered(of(stepped)), sorted(of(space.Space{Parameters: stepped.Parameters}))},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -114,6 +114,8 @@ var structured = map[string]space.Space{
 	"mixture":         mixture(3),
 	"two equalities":  equal(mixture(6), 2.5, 1, 2, 3, 4, 5, 6),
 	"rising integers": rising(repeated(space.Parameter{Lower: 200, Upper: 8000, Step: 1}, 12)),
+	"rising logs":     rising(repeated(space.Parameter{Lower: 1e-4, Upper: 1, Log: true}, 12)),
+	"rising levels":   rising(repeated(levels(16, 32, 64, 128, 256, 512), 20)),
 	"levels":          below(spaceOf(space.Parameter{Levels: []float64{16, 32, 64, 128}, Log: true}, space.Parameter{Upper: 1}), 140, 1, 100),
 	"sparse":          atMost(space.Cube(8), 3),
 	"sparse mixture":  atMost(mixture(8), 3),
@@ -272,6 +274,7 @@ func TestAnEmptySpaceNamesWhatClashes(t *testing.T) {
 		`or write equalities: "x1" - "x2" <= 0; "x2" - "x3" <= 0; -"x1" + "x3" <= 0`:                     below(rising(loose), 0, -1, 0, 1),
 		`cannot all hold: "x1" + "x2" + "x3" = 1; 2*"x1" + 2*"x2" + 2*"x3" = 3`:                          equal(below(mixture(3), 0.9, 1), 3, 2, 2, 2),
 		`cannot all hold: "x1" + "x2" + "x3" = 1; at most 2 of "x1", "x2", "x3" not 0`:                   atMost(equal(repeated(space.Parameter{Upper: 0.4}, 3), 1, 1, 1, 1), 2),
+		`+ … = 1; at most 5 of "x1", "x2", "x3", "x4", "x5", "x6", … not 0`:                              atMost(equal(repeated(space.Parameter{Upper: 0.1}, 30), 1, slices.Repeat([]float64{1}, 30)...), 5),
 		`no point: within the parameters' bounds, this cannot hold: at most 1 of "x1", "x2", "x3" not 0`: atMost(repeated(levels(1, 2), 3), 1),
 	} {
 		if _, err := sampler.New(sp, 1, sampler.Settings{}); err == nil || !strings.HasSuffix(err.Error(), want) {

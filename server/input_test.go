@@ -231,9 +231,10 @@ func FuzzRequests(f *testing.F) {
 		add(method, request)
 	}
 	add("CreateSession", `session {id: "new" `+mixedSpace+`}`)
+	add("CreateSession", `session {id: "new" `+structuredSpace()+`}`)
 	add("CreateSession", `session {id: "new" `+cube(2)+`settings {kernel {family: KERNEL_FAMILY_NYSTROM rank: 4 lengthscales: 0.5}}}`)
 
-	r := start(f, Config{Limits: Limits{Parameters: 8, Points: 40, FiniteRankPoints: 40, Rank: 16}, Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError}))})
+	r := start(f, Config{Limits: Limits{Parameters: 16, Points: 40, FiniteRankPoints: 40, Rank: 16}, Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelError}))})
 	f.Fuzz(func(t *testing.T, index uint8, wire []byte) {
 		r.t = t
 		r.create("s", cube(2))

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"google.golang.org/grpc/codes"
 
+	"github.com/repel-dpp/repel/internal/enum"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/server/internal/session"
@@ -29,8 +30,8 @@ type metrics struct {
 	rpcs                            *prometheus.HistogramVec
 	errors                          *prometheus.CounterVec
 	streamRequests, commits, fits   prometheus.Histogram
-	pointTimes                      [sampler.Annealing + 1]prometheus.Observer // by engine
-	points                          [sampler.Annealing + 1]prometheus.Counter
+	pointTimes                      map[sampler.Engine]prometheus.Observer
+	points                          map[sampler.Engine]prometheus.Counter
 	proposals, changes              prometheus.Counter
 	streams, storeUp, budgetedBytes prometheus.Gauge
 }
@@ -59,7 +60,8 @@ func newMetrics() *metrics {
 	m.budgetedBytes = f.NewGauge(gauge{Name: "repel_memory_budget_bytes", Help: "The memory budget."})
 
 	// A series that starts at zero shows its first increase.
-	for _, e := range []sampler.Engine{sampler.Thinning, sampler.InverseCDF, sampler.Surrogate, sampler.Annealing} {
+	m.pointTimes, m.points = map[sampler.Engine]prometheus.Observer{}, map[sampler.Engine]prometheus.Counter{}
+	for _, e := range enum.Values[sampler.Engine]()[sampler.Auto+1:] {
 		m.pointTimes[e], m.points[e] = pointTimes.WithLabelValues(e.String()), points.WithLabelValues(e.String())
 	}
 	for method := range serviceMethods() {

@@ -24,6 +24,7 @@ type job struct {
 	settings                         sampler.Settings
 	dim, n, values, threads, repeats int
 	seed                             uint64
+	shape                            string
 }
 
 type result struct {
@@ -44,6 +45,7 @@ func main() {
 	flag.Func("lengthscale", "one length, or one per parameter with commas between", j.setLengthscales)
 	flag.Float64Var(&j.settings.Noise, "noise", 0, "noise variance")
 	flag.IntVar(&j.dim, "dim", 10, "parameters")
+	flag.StringVar(&j.shape, "shape", "", "mixture, order chain or ranked mixture, in place of a cube")
 	flag.IntVar(&j.n, "n", 1000, "points")
 	flag.IntVar(&j.values, "values", 0, "results to start from")
 	flag.IntVar(&j.threads, "threads", 1, "threads, the garbage collector's included")
@@ -79,7 +81,7 @@ func (j *job) run(ctx context.Context) (result, error) {
 		results := j.results(uint64(i))
 		runtime.GC() // the previous design is not this one's cost
 		start := time.Now()
-		s, err := sampler.New(space.Cube(j.dim), j.seed+uint64(i), j.settings)
+		s, err := sampler.New(j.space(), j.seed+uint64(i), j.settings)
 		if err != nil {
 			return r, err
 		}
@@ -95,6 +97,21 @@ func (j *job) run(ctx context.Context) (result, error) {
 	}
 	r.PeakRSS = peakRSS()
 	return r, nil
+}
+
+// space returns the cube, in which a mixture's parameters sum to 1, and those of a chain or a ranking rise.
+func (j *job) space() space.Space {
+	sp, sum := space.Cube(j.dim), space.Constraint{Coefficients: map[string]float64{}, Upper: 1, Equal: true}
+	for i, p := range sp.Parameters {
+		sum.Coefficients[p.Name] = 1
+		if i > 0 && (j.shape == "order chain" || j.shape == "ranked mixture") {
+			sp.Constraints = append(sp.Constraints, space.Constraint{Coefficients: map[string]float64{sp.Parameters[i-1].Name: 1, p.Name: -1}})
+		}
+	}
+	if strings.HasSuffix(j.shape, "mixture") {
+		sp.Constraints = append(sp.Constraints, sum)
+	}
+	return sp
 }
 
 // results returns uniform points, with the values of a smooth function in which every parameter matters.

@@ -15,6 +15,8 @@ type annealer struct {
 	drafts [2]row
 	moved  [2][]float64
 	tiedTo []int // the tied axes
+	// These have the seats of the batch's points and of the pool's, once they have been needed.
+	seated, offered [][]seat
 	// families has, for each axis, itself and all that depend on it.
 	families [][]int
 	cooling  float64 // falls from 1 to 0
@@ -99,7 +101,7 @@ func (d *design) newAnnealer() *annealer {
 			a.tiedTo = append(a.tiedTo, axis)
 		}
 	}
-	a.families = families(r)
+	a.families, a.seated, a.offered = families(r), make([][]seat, d.Size), make([][]seat, len(d.pool))
 	a.calibrate(min(d.Size, 32))
 	return a
 }
@@ -120,6 +122,7 @@ func families(r *region.Region) [][]int {
 func (a *annealer) shuffle() {
 	a.rng.Shuffle(a.Size, func(i, j int) {
 		a.points[i], a.points[j] = a.points[j], a.points[i]
+		a.seated[i], a.seated[j] = a.seated[j], a.seated[i]
 		for _, axis := range a.axes {
 			axis[i], axis[j] = axis[j], axis[i]
 		}
@@ -242,54 +245,6 @@ func (a *annealer) shift(i, axis int) bool {
 		a.settle(i, x, axis)
 	}
 	return true
-}
-
-// replace gives point i the values of a point of the pool on all the tied axes. That seldom keeps the
-// strata as they are, so here balance has a price, which rises as the design cools.
-func (a *annealer) replace(i int) {
-	x, imbalance := a.moved[0], math.Inf(1)
-	other := a.moved[1]
-	copy(other, a.points[i])
-	// Early on any offer is tried. Later it is the best balanced of many.
-	const offers = 16
-	for range 1 + int(offers*(1-a.cooling)) {
-		offer := a.pool[a.rng.IntN(len(a.pool))]
-		for _, axis := range a.tiedTo {
-			index := a.Region.Axes[axis].Index
-			other[index] = offer[index]
-		}
-		if c := a.imbalance(a.points[i], other); c < imbalance && a.free(other) {
-			imbalance = c
-			copy(x, other)
-		}
-	}
-	if math.IsInf(imbalance, 1) {
-		return
-	}
-	src := a.row(i)
-	for _, axis := range a.tiedTo {
-		a.move(&a.drafts[0], src, axis, a.axes[axis][i], a.coordinate(axis, x[a.Region.Axes[axis].Index]))
-		src = &a.drafts[0]
-	}
-	rise := a.rise(i, src)
-	a.replacements.see(rise)
-	if a.accepts(rise+imbalance*(1-a.cooling)*float64(a.replacements), a.replacements) {
-		a.settle(i, x, a.tiedTo...)
-	}
-}
-
-// imbalance returns the price of moving a point along the tied axes, in typical rises of the energy.
-func (a *annealer) imbalance(from, to []float64) (price float64) {
-	// To miss a level is far worse than to miss one of many thin intervals.
-	const ofLevels, ofIntervals = 30, 0.1
-	for _, axis := range a.tiedTo {
-		s, index, rate := &a.strata[axis], a.Region.Axes[axis].Index, ofIntervals
-		if s.byLevels {
-			rate = ofLevels
-		}
-		price += rate * cost(s.of(from[index]), s.of(to[index]))
-	}
-	return price
 }
 
 // settle moves point i to x, which differs on the given axes, and whose row is in the first draft.

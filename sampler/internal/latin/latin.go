@@ -61,7 +61,7 @@ func (b *Batch) Bytes() int64 {
 	}
 	strata += (all + spareStrata) * axes
 	rows := int64(min(b.Size, blockSize) + 3)
-	return 16*all*(rows+axes) + 64*strata + drawn*int64(8*b.Region.Parameters()+96) + 16*pool*(axes+1) + 96*all
+	return 16*all*(rows+axes) + 64*strata + drawn*int64(8*b.Region.Parameters()+96) + 40*pool*(axes+1) + 24*int64(b.Size)*(axes+1) + 96*all
 }
 
 func (b *Batch) poolSize() int { return max(poolSize, 2*(b.Size+len(b.Held))) }

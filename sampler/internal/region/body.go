@@ -13,7 +13,7 @@ var (
 	errEmpty    = errors.New("no point")
 	errFlat     = errors.New("no room")
 	errHidden   = errors.New("no point that a search could find: widen them, or list the points as candidates")
-	errTooLarge = errors.New("a thin region that ties too many parameters together")
+	errTooLarge = errors.New("a thin region that ties too many parameters together: the most is about 250, and fewer under more constraints than that")
 )
 
 // vacant reports whether err says that there is certainly nothing to draw.

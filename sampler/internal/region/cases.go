@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -159,6 +161,23 @@ func (g *sparseGroup) choose(axes []Axis, spans []Span, nonzero []int, flip coin
 	return nonzero, size == 0
 }
 
+// rulesOut reports whether one of some firm constraints needs more members to differ from 0 than may.
+// That saves trying every case of a mixture whose parts are all too small.
+func (g *sparseGroup) rulesOut(axes []Axis, spans []Span, constraints []constraint) bool {
+	open, room := g.open(axes, spans, nil)
+	return slices.ContainsFunc(constraints, func(c constraint) bool {
+		var leasts []float64
+		for _, d := range open {
+			if i, named := slices.BinarySearchFunc(c.terms, d, func(t term, d int) int { return t.axis - d }); named {
+				leasts = append(leasts, c.terms[i].least(spans[d]))
+			}
+		}
+		slices.Sort(leasts)
+		least, _ := c.least(spans)
+		return least-floats.Sum(leasts[min(max(room, 0), len(leasts)):]) > c.upper+2*c.slack
+	})
+}
+
 // eachCase calls visit with the body of each case that has points, and the logarithm of the case's chance, until
 // that returns false. It reports whether it has visited all, which it does not if they are more than most.
 func (r *Region) eachCase(m *maker, most int, visit func(b *body, logChance float64) bool) (complete bool, err error) {
@@ -231,6 +250,11 @@ func (r *Region) keepCases(m *maker, most int) (kept bool, err error) {
 // prepareCases keeps the cases if they are few. Otherwise each draw makes the body of its own.
 func (r *Region) prepareCases(m *maker) error {
 	const fewCases, few = 256, 4
+	for _, g := range r.sparse {
+		if g.rulesOut(r.Axes, r.Spans, r.firm) {
+			return errEmpty
+		}
+	}
 	if kept, err := r.keepCases(m, fewCases); kept || err != nil {
 		return err
 	}

@@ -71,21 +71,24 @@ type placing struct {
 // mend moves x inside one constraint after another, and reports whether it ends inside all.
 func (p *placing) mend(x []float64) bool {
 	const rounds = 16 // mending one constraint may break another
-	for range rounds {
-		broken := false
+	for round := range rounds {
+		broken := 0
 		for i := range p.constraints {
 			c := &p.constraints[i]
 			excess := c.sum(x) - c.upper
 			switch {
 			case excess <= c.tolerance(false) || c.equal && excess <= c.slack:
 			case p.giveWay(c, x, excess):
-				broken = true
+				broken++
 			case excess > c.tolerance(p.Hollow):
 				return false
 			}
 		}
-		if !broken {
+		if broken == 0 {
 			return true
+		}
+		if round > 0 && broken > rounds-round {
+			break // so many will not be mended in time
 		}
 	}
 	return false

@@ -39,7 +39,7 @@ func (k *block) orderOffers() (offers []offer) {
 	return offers
 }
 
-// link reads c as a link from the axis low, if it compares two axes that have the same step.
+// link reads c as a link from the axis low, if it compares two axes that are alike.
 func (k *block) link(c *constraint) (low int, l link, ok bool) {
 	if len(c.terms) != 2 || c.terms[0].coefficient != -c.terms[1].coefficient {
 		return 0, l, false
@@ -54,23 +54,35 @@ func (k *block) link(c *constraint) (low int, l link, ok bool) {
 		shift := b.lower - a.lower
 		l.gap = shift + math.Ceil((l.gap-shift)/a.step)*a.step
 	}
+	if !a.even() {
+		// Only sorted values keep an uneven measure. If a gap is wanted as well, rejection sees to it.
+		alike := !a.weighted() && !b.even() && a.step == b.step && slices.Equal(a.listed, b.listed)
+		return first.axis, link{next: second.axis}, alike && c.upper <= 0
+	}
 	// Under a gap far below 0, such as that of "at most 10 above", few of the sorted values would be in their spans.
-	return first.axis, l, a.even() && b.even() && a.step == b.step && l.gap > -(a.upper-a.lower)/8
+	return first.axis, l, b.even() && a.step == b.step && l.gap > -(a.upper-a.lower)/8
 }
 
 // orderGroup draws a chain by sorting. Less their offsets, its values rise through one interval.
 func (k *block) orderGroup(axes []int, offsets []float64) (group, error) {
-	n := len(axes)
-	start, step := k.spans[axes[0]].Lo, k.axes[axes[0]].step
-	width := k.spans[axes[n-1]].Hi - offsets[n-1] - start
-	if width < -step/2 {
+	n, first := len(axes), &k.axes[axes[0]]
+	lo, hi := k.spans[axes[0]].Lo, k.spans[axes[n-1]].Hi-offsets[n-1]
+	// That interval is one of values, of their logarithms, or of the numbers of levels.
+	width := hi - lo
+	switch {
+	case first.Discrete():
+		width = math.Round(first.levelOf(hi) - first.levelOf(lo))
+	case first.log:
+		width = math.Log(hi / lo)
+	}
+	if width < 0 {
 		return nil, errEmpty
 	}
 	return func(rng *rand.PCG, x []float64) bool {
 		var buffer [32]float64
 		rises := slices.Grow(buffer[:0], n)[:n]
-		if step > 0 {
-			risingLevels(rng, rises, math.Round(width/step)+1)
+		if first.Discrete() {
+			risingLevels(rng, rises, width+1)
 		} else {
 			for i := range rises {
 				rises[i] = width * random.Uniform(rng)
@@ -79,11 +91,7 @@ func (k *block) orderGroup(axes []int, offsets []float64) (group, error) {
 		}
 		for i, d := range axes {
 			a := &k.axes[d]
-			v := start + offsets[i] + rises[i]
-			if step > 0 {
-				v = a.unbounded(math.Round(a.levelOf(start+offsets[i])) + rises[i])
-				v = a.snap(v)
-			}
+			v := a.above(lo+offsets[i], rises[i])
 			if v != k.spans[d].clamp(v) {
 				return false
 			}
@@ -91,6 +99,19 @@ func (k *block) orderGroup(axes []int, offsets []float64) (group, error) {
 		}
 		return true
 	}, nil
+}
+
+// above returns the value that is higher than v by so much, so many levels, or so much in its logarithm.
+func (a *Axis) above(v, rise float64) float64 {
+	switch {
+	case a.listed != nil:
+		return a.level(a.levelOf(v) + rise)
+	case a.Discrete():
+		return a.snap(a.unbounded(math.Round(a.levelOf(v)) + rise))
+	case a.log:
+		return v * math.Exp(rise)
+	}
+	return v + rise
 }
 
 // risingLevels fills dst with numbers below count that never fall, all such sequences being equally likely.
