@@ -48,11 +48,12 @@ func (t *tour) from(i int, logWeight float64) bool {
 		d := t.order[i]
 		if t.active != nil && !t.active(d, t.x) {
 			t.x[t.axes[d].Index] = math.NaN()
-		} else if t.within[d].fixed() {
-			t.x[t.axes[d].Index] = t.within[d].Lo
-		} else {
+			continue
+		}
+		if !t.within[d].fixed() {
 			break
 		}
+		t.x[t.axes[d].Index] = t.within[d].Lo
 	}
 	for _, k := range t.blocks {
 		*t.work += len(k.constraints) / 8

@@ -25,15 +25,7 @@ func (r *Region) Place(u []float64) []float64 {
 			x[r.Axes[d].Index] = s.clamp(x[r.Axes[d].Index])
 		}
 	}
-	start := slices.Clone(x)
-	if !p.mend(x) {
-		// Mending one constraint at a time fails where many meet at narrow angles.
-		x = start
-		if !p.project(x, true) || !p.mend(x) && !(p.project(x, false) && p.mend(x)) {
-			return nil
-		}
-	}
-	if !r.Feasible(r.Blank(x)) {
+	if !p.fit(x) || !r.Feasible(r.Blank(x)) {
 		return nil
 	}
 	return x
@@ -66,6 +58,21 @@ type placing struct {
 	*Region
 	spans       []Span
 	constraints []constraint
+}
+
+// fit moves x inside all constraints, and reports whether it could.
+func (p *placing) fit(x []float64) bool {
+	start := slices.Clone(x)
+	if p.mend(x) {
+		return true
+	}
+	// Mending one constraint at a time fails where many meet at narrow angles.
+	copy(x, start)
+	if !p.project(x, true) {
+		return false
+	}
+	// Rounding to levels may have broken some, for which the continuous axes can make up.
+	return p.mend(x) || p.project(x, false) && p.mend(x)
 }
 
 // mend moves x inside one constraint after another, and reports whether it ends inside all.
