@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from repel import RepelError
+from repel import AtMost, Categorical, Constraint, Integer, Levels, Real, RepelError
 
 
 def test_python_is_told_that_the_server_has_no_goals(client):
@@ -29,3 +29,28 @@ def test_the_command_line_is_told(server, client, tmp_path, words):
     assert (done.returncode, done.stdout) == (1, b"")
     assert b"upgrade it" in done.stderr
     assert client.list_sessions() == []
+
+
+@pytest.mark.parametrize(
+    ("space", "constraints", "field"),
+    [
+        ([Levels([1, 2, 4])], [], "parameters[0].levels"),
+        ([Integer(0, 1), Real(0, 1, when={"x1": 1})], [], "parameters[1].when"),
+        ([Categorical([None, 1])], [], "parameters[0].categorical.literals"),
+        ([(0, 1)] * 2, [Constraint({"x1": 1, "x2": 1}, 1, equal=True)], "constraints[0].equal"),
+        ([(0, 1)] * 2, [AtMost(1, ["x1", "x2"])], "at_most"),
+    ],
+)
+def test_python_is_told_that_the_server_lacks_a_kind_of_space(client, space, constraints, field):
+    with pytest.raises(RepelError, match="upgrade it") as caught:
+        client.create_session(space, constraints=constraints)
+    assert caught.value.field == f"session.space.{field}"
+    assert client.list_sessions() == []
+
+
+@pytest.mark.parametrize("method", ["draw", "stream"])
+def test_python_takes_back_candidates_from_outside_the_box(client, method):
+    session = client.create_session([(0, 1)])
+    with pytest.raises(RepelError, match=r"candidates\.box.*upgrade it"):
+        list(getattr(session, method)(2, box=([0], [0.5]), candidates=[0.25, 0.75]))
+    assert 0.75 not in session.points().x

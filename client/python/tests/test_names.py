@@ -32,6 +32,6 @@ def test_the_types_offer_all_that_the_api_has():
     assert set(settings) == set(pb.Settings.DESCRIPTOR.fields_by_name)
     assert set(typing.get_args(repel.Family)) == spelt(pb.KernelFamily, "KERNEL_FAMILY_")
     assert literals(settings["selection"]) == spelt(pb.Selection, "SELECTION_")
-    only_on_points = {"surrogate", "annealing"}
+    only_on_points = {"surrogate", "annealing", "markov-chain"}
     assert literals(settings["engine"]) == spelt(pb.Engine, "ENGINE_") - only_on_points | {"auto"}
     assert literals(settings["goal"]) == spelt(pb.Goal, "GOAL_")

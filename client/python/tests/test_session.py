@@ -215,7 +215,7 @@ def test_an_error_carries_the_reason_through_a_pickle(client):
         ({"space": [Integer(0, 1.5)]}, "space.parameters[0]"),
         ({"space": [Integer(0, np.inf)]}, "space.parameters[0]"),
         ({"space": [Categorical("abc")]}, "space.parameters[0]"),
-        ({"space": [Categorical([16, 32])]}, "space.parameters[0]"),
+        ({"space": [Categorical([16, object()])]}, "space.parameters[0]"),
         ({"space": [["0", "1"]]}, "space.parameters[0]"),
         ({"kernel": Kernel("se", [1, 2, 3])}, "settings.kernel.lengthscales"),
         ({"kernel": Kernel(variance=0)}, "settings.kernel.variance"),

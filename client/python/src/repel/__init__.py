@@ -14,11 +14,12 @@ from repel._errors import RepelError
 from repel._results import Fit, Integral, Point, Points, Prediction, SessionInfo
 from repel._session import Session
 from repel._settings import Family, Gaussian, Kernel, Settings
-from repel._space import Categorical, Constraint, Domain, Integer, Real
+from repel._space import AtMost, Categorical, Constraint, Domain, Integer, Levels, Real
 from repel._transport import TLS
 
 __all__ = [
     "TLS",
+    "AtMost",
     "Categorical",
     "Client",
     "Constraint",
@@ -29,6 +30,7 @@ __all__ = [
     "Integer",
     "Integral",
     "Kernel",
+    "Levels",
     "Point",
     "Points",
     "Prediction",

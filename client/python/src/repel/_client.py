@@ -8,7 +8,7 @@ from repel._errors import RepelError, invalid, too_old
 from repel._results import SessionInfo, decode_session
 from repel._session import Session, or_new_id
 from repel._settings import Settings, encode_settings
-from repel._space import Constraint, SpaceLike, decode_space, encode_space
+from repel._space import AtMost, Constraint, SpaceLike, decode_space, encode_space
 from repel._transport import TLS, Transport
 from repel.v1 import service_pb2 as api
 from repel.v1 import session_pb2 as pb
@@ -47,7 +47,7 @@ class Client:
         self,
         space: SpaceLike,
         *,
-        constraints: Iterable[Constraint] = (),
+        constraints: Iterable[Constraint | AtMost] = (),
         id: str | None = None,
         seed: int | None = None,
         exist_ok: bool = False,
@@ -57,9 +57,9 @@ class Client:
         """Opens a session.
 
         Args:
-            space: Parameters by name, each a Real, an Integer, a Categorical or a pair
+            space: Parameters by name, each a Real, an Integer, Levels, a Categorical or a pair
                 (lower, upper). In a list they are named x1, x2 and so on.
-            constraints: Linear inequalities that every drawn point satisfies.
+            constraints: What every drawn point satisfies.
             id: The session's name. The server chooses one by default.
             seed: The same seed and the same changes give the same points.
             exist_ok: If a session has this id, space and constraints, return it as it is,
@@ -81,20 +81,24 @@ class Client:
         try:
             reply = self._transport.call(lambda s: s.CreateSession, request, message.id)
         except RepelError as error:
+            if error.field.endswith("].domain"):  # each is sent with one: the server lacks its kind
+                raise too_old(error.field.removesuffix("domain") + "levels") from None
             if not exist_ok or error.reason != "SESSION_EXISTS":
                 raise
             session = self.get_session(message.id)
-            if (session.space, session.constraints) != wanted or [*session.space] != [*wanted[0]]:
+            # As messages, which tell the order of parameters, and the choice 1 from True.
+            if encode_space(session.space, session.constraints) != encode_space(*wanted):
                 error.args = (f"session {id!r} exists with another space or other constraints",)
                 raise
             if (goal := settings.get("goal")) and session.info().settings.get("goal") != goal:
                 error.args = (f"session {id!r} exists without the goal {goal!r}: update it",)
                 raise
             return session
-        if reply.session.settings.goal != message.settings.goal:
+        kept = _newer_fields(reply.session)
+        if dropped := [field for field in _newer_fields(message) if field not in kept]:
             with suppress(RepelError):
                 self.delete_session(reply.session.id)
-            raise too_old("session.settings.goal")
+            raise too_old(dropped[0])
         return Session(self._transport, reply.session)
 
     def get_session(self, id: str) -> Session:
@@ -131,3 +135,17 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<repel.Client {', '.join(self._transport.addresses)}>"
+
+
+def _newer_fields(session: pb.Session) -> list[str]:
+    """Lists the fields that are set, of those that an older server drops."""
+    fields = {
+        "session.settings.goal": bool(session.settings.goal),
+        "session.space.at_most": bool(session.space.at_most),
+    }
+    for i, p in enumerate(session.space.parameters):
+        fields[f"session.space.parameters[{i}].when"] = bool(p.when)
+        fields[f"session.space.parameters[{i}].categorical.literals"] = bool(p.categorical.literals)
+    for i, constraint in enumerate(session.space.constraints):
+        fields[f"session.space.constraints[{i}].equal"] = constraint.equal
+    return [field for field, is_set in fields.items() if is_set]

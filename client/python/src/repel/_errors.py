@@ -46,8 +46,13 @@ def invalid(field: str, message: str) -> RepelError:
 
 def too_old(field: str) -> RepelError:
     """Reports a field that the server has dropped in silence, as protobuf has it do."""
-    message = f"{field}: the server is from a release that does not learn from results: upgrade it"
+    message = f"{field}: the server is from a release that does not have this: upgrade it"
     return RepelError(message, grpc.StatusCode.UNIMPLEMENTED, metadata={"field": field})
+
+
+def unreadable(field: str, message: str) -> RepelError:
+    """Reports a part of a reply that this client could only misread."""
+    return RepelError(f"{field}: {message}", grpc.StatusCode.UNIMPLEMENTED, "", {"field": field})
 
 
 def from_rpc(error: grpc.RpcError, request_id: str) -> RepelError:

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
-from typing import Any, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from repel._coordinates import Floats, is_whole, to_params, to_value
 from repel._settings import ENGINES, Kernel, Settings, decode_kernel, decode_settings
-from repel._space import Constraint, Domain, Floats, Space, decode_space, to_params
+from repel._space import AtMost, Categorical, Constraint, Domain, Space, decode_space
 from repel.v1 import session_pb2 as pb
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -21,12 +25,12 @@ class Point:
 
     Attributes:
         id: Its number in the session, from 1.
-        params: Its values by name: a float, an int or a category's name.
-        x: Its coordinates in the order of the space; for a category, the index.
+        params: Its values by name: a float, an int or a choice. Inactive parameters are absent.
+        x: Its coordinates in the order of the space; for a category, the index; NaN if inactive.
         value: The result reported for it, if any. A failed point has none.
         variance: The posterior variance here just before it was drawn. 0 if it was added.
-        engine: "thinning", "inverse-cdf", "annealing" in a Latin design, or "surrogate" if a goal
-            chose it. None if it was added.
+        engine: "thinning", "inverse-cdf", "markov-chain" in a very thin region, "annealing" in
+            a Latin design, or "surrogate" if a goal chose it. None if it was added.
         candidate_index: Its row among the candidates, if it was chosen from some.
         failed: Whether its result was NaN or infinite.
         in_box: Whether it was drawn in a box smaller than the space.
@@ -83,6 +87,33 @@ class Points(Sequence[Point]):
 
     def __repr__(self) -> str:
         return f"<{len(self)} points in ({', '.join(self._space)})\n{self.x}>"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Returns a data frame by id: a column for each parameter, then "value" and "failed".
+
+        The cell of an inactive parameter is missing. If a parameter has the name of one of the
+        last two columns, that column's name gains an underscore. This needs pandas.
+        """
+        import pandas
+
+        columns: dict[str, Any] = {}
+        for (name, domain), x in zip(self._space.items(), self.x.T, strict=True):
+            cells = [np.nan if np.isnan(v) else to_value(domain, v) for v in x.tolist()]
+            columns[name] = pandas.Series(cells, index=self.ids, dtype=_column_type(domain, x))
+        for name, column in (("value", self.values), ("failed", self.failed)):
+            while name in columns:
+                name += "_"
+            columns[name] = column
+        return pandas.DataFrame(columns).rename_axis("id")
+
+
+def _column_type(domain: Domain, x: Floats) -> str | None:
+    """Keeps pandas from turning None into NaN, or whole numbers into floats. None lets it choose."""
+    if isinstance(domain, Categorical):
+        return "object" if len(set(map(type, domain.names))) > 1 or domain.when else None
+    if is_whole(domain) and domain.when and not np.any(x[~np.isnan(x)] % 1):
+        return "Int64"
+    return None
 
 
 def decode_point(space: Space, message: pb.Point) -> Point:
@@ -197,11 +228,13 @@ class SessionInfo:
             to uniform. None where resolved_kernel is.
         approximation_error: For "nystrom" and "fourier": the largest difference found from
             the kernel they stand for, as a fraction of the signal variance.
+        markov_chain: Whether the constraints leave so thin a region that proposals come from a
+            Markov chain, so that draws follow their law closely but not exactly.
     """
 
     id: str
     space: dict[str, Domain]
-    constraints: tuple[Constraint, ...]
+    constraints: tuple[Constraint | AtMost, ...]
     seed: int
     settings: Settings
     resolved_kernel: Kernel | None
@@ -209,6 +242,7 @@ class SessionInfo:
     saturated: bool | None
     approximation_error: float | None
     create_time: datetime
+    markov_chain: bool = False
 
 
 def decode_session(message: pb.Session) -> SessionInfo:
@@ -226,4 +260,5 @@ def decode_session(message: pb.Session) -> SessionInfo:
         saturated=message.saturated if resolved else None,
         approximation_error=message.approximation_error if approximate else None,
         create_time=message.create_time.ToDatetime(timezone.utc),
+        markov_chain=message.markov_chain,
     )

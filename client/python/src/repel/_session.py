@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 import uuid
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Literal
 
@@ -13,6 +13,7 @@ import numpy as np
 from google.protobuf.field_mask_pb2 import FieldMask
 from numpy.typing import ArrayLike, NDArray
 
+from repel._coordinates import BoxLike, PointsLike, encode_box, is_outside, to_rows, to_vector
 from repel._errors import RepelError, invalid, too_old
 from repel._results import (
     Fit,
@@ -26,7 +27,7 @@ from repel._results import (
     decode_session,
 )
 from repel._settings import ESTIMATORS, Settings, encode_settings
-from repel._space import BoxLike, PointsLike, decode_space, encode_box, to_rows, to_vector
+from repel._space import decode_space
 from repel._transport import Attempts, Transport
 from repel.v1 import service_pb2 as api
 from repel.v1 import session_pb2 as pb
@@ -46,6 +47,7 @@ class Session:
 
     Wherever a method takes points, they may be an array of shape (n, parameters). Dicts,
     a data frame, and objects with params, such as a Point, are read by parameter name.
+    An inactive parameter may be left out, or be None or NaN.
 
     Every change takes a request_id. The client makes one up for its own retries; give your own
     to make a call safe to repeat after your program has crashed.
@@ -53,7 +55,7 @@ class Session:
     Attributes:
         id: The session's name.
         space: The parameters by name, in the order of the coordinates.
-        constraints: The inequalities that every drawn point satisfies.
+        constraints: What every drawn point satisfies: each Constraint, then each AtMost.
     """
 
     def __init__(self, transport: Transport, message: pb.Session) -> None:
@@ -111,7 +113,8 @@ class Session:
         Args:
             count: How many.
             box: (lower, upper), to draw in a part of the space. Dicts may leave parameters out.
-            candidates: Points to choose among, in proportion to weight times density.
+            candidates: Points to choose among, in proportion to weight times density. With a
+                box, only those within it are chosen.
             weights: One per candidate, such as acquisition scores. Equal by default.
             request_id: Makes the call safe to repeat.
             progress: Is called now and then with the share of the work that is done.
@@ -119,6 +122,7 @@ class Session:
         request = self._draw_request(count, box, candidates, weights, request_id)
         if count * self._point_bytes <= _REPLY_BYTES and progress is None:
             reply = self._transport.call(lambda s: s.Draw, request, self.id)
+            self._check_box(request, reply.points)
             return Points(self.space, reply.points, reply.saturated)
         chunks = list(self._chunks(request, progress))
         return Points(self.space, (p for c in chunks for p in c.points), chunks[-1].saturated)
@@ -261,13 +265,12 @@ class Session:
     ) -> api.DrawRequest:
         if not 0 <= count < 2**31:
             raise invalid("count", f"must be from 0 to 2**31 - 1, got {count}")
-        if box is not None and candidates is not None:
-            raise invalid("box", "give a box or candidates, not both")
         if weights is not None and candidates is None:
             raise invalid("candidates.weights", "weights need candidates")
         request = api.DrawRequest(session_id=self.id, count=count, request_id=or_new_id(request_id))
         if box is not None:
-            request.box.CopyFrom(encode_box(self.space, box))
+            within = request if candidates is None else request.candidates
+            within.box.CopyFrom(encode_box(self.space, box))
         if candidates is not None:
             request.candidates.SetInParent()  # an empty list must not mean the whole space
             for row in to_rows(self.space, candidates, "candidates.locations").tolist():
@@ -275,6 +278,18 @@ class Session:
             if weights is not None:
                 request.candidates.weights.extend(to_vector(weights, "candidates.weights"))
         return request
+
+    def _check_box(self, request: api.DrawRequest, points: Sequence[pb.Point]) -> None:
+        """Takes back the points if the server chose among the candidates without their box."""
+        if not request.candidates.HasField("box"):
+            return
+        box = request.candidates.box
+        # A server that knows the field refuses a box of another length.
+        whole = len(box.lower) == len(box.upper) == len(self.space)
+        if not whole or any(is_outside(box, point.coordinates) for point in points):
+            with suppress(RepelError):
+                self.remove([point.id for point in points])
+            raise too_old("candidates.box")
 
     def _chunks(
         self, draw: api.DrawRequest, progress: Callable[[float], object] | None = None
@@ -297,6 +312,7 @@ class Session:
                     if chunk.HasField("progress"):
                         continue
                     attempts.progressed()
+                    self._check_box(draw, chunk.points)
                     yield chunk
                     if chunk.done:
                         with suppress(grpc.RpcError):  # the answer is complete either way

@@ -9,8 +9,9 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
+from repel._coordinates import PointLike, to_floats, to_rows, to_vector
 from repel._errors import invalid
-from repel._space import PointLike, Space, to_floats, to_rows, to_vector
+from repel._space import Space
 from repel.v1 import service_pb2
 from repel.v1 import session_pb2 as pb
 

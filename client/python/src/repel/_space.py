@@ -1,23 +1,49 @@
-"""Search spaces, and the conversion of points between names and coordinates."""
+"""Search spaces, and their conversion to and from messages."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass, field, replace
+from numbers import Real as Number
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from repel._errors import invalid
-from repel.v1 import service_pb2 as api
+from repel._choices import decode_choices, encode_choices, find_choice
+from repel._errors import invalid, unreadable
 from repel.v1 import session_pb2 as pb
 
-Floats: TypeAlias = NDArray[np.float64]
+_LARGEST_WHOLE = 2**53  # up to here a float holds every integer
 
 
 @dataclass(frozen=True)
-class Real:
+class _Conditional:
+    """What every kind of parameter has.
+
+    Attributes:
+        when: Makes the parameter active only where each parameter named here is active and has
+            the value given, or one in the list given, as in {"model": ["svm", "poly"]}.
+    """
+
+    when: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.when, Mapping):  # anything else is refused later, with its field
+            when = {name: _listed(values) for name, values in self.when.items()}
+            object.__setattr__(self, "when", when or None)
+
+
+def _listed(values: Any) -> Any:
+    if isinstance(values, tuple):  # one choice or several: only the parent can tell
+        return values
+    several = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
+    return list(values) if several else [values]
+
+
+@dataclass(frozen=True)
+class Real(_Conditional):
     """Real numbers from lower to upper, on a log scale or in steps if asked."""
 
     lower: float
@@ -28,7 +54,7 @@ class Real:
 
 
 @dataclass(frozen=True)
-class Integer:
+class Integer(_Conditional):
     """Whole numbers from lower to upper, both included."""
 
     lower: int
@@ -39,53 +65,117 @@ class Integer:
 
 
 @dataclass(frozen=True)
-class Categorical:
-    """Unordered, named choices. In an array, a choice is its index."""
+class Levels(_Conditional):
+    """Listed numbers, equally likely and as far apart as their values, or their logarithms.
 
-    names: Sequence[str]
+    They come back as ints if all are whole, and otherwise as floats.
+    """
+
+    values: Sequence[float]
+    _: KW_ONLY
+    log: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.values, Iterable):
+            object.__setattr__(self, "values", tuple(self.values))
+
+
+@dataclass(frozen=True)
+class Categorical(_Conditional):
+    """Unordered choices: text, numbers, bools, None, or tuples, lists and dicts of those.
+
+    They come back as they went in. In an array, a choice is its index.
+    """
+
+    names: Sequence[Any]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.names, str):  # a lone string is refused later, with its field
             object.__setattr__(self, "names", tuple(self.names))
 
 
 @dataclass(frozen=True)
 class Constraint:
-    """Requires that the sum of coefficient times value, by parameter name, is at most upper."""
+    """Requires that the sum of coefficient times value, by parameter name, is at most upper.
+
+    With equal=True the sum must be upper. An inactive parameter counts as 0, and a constraint
+    that names only inactive ones does not apply.
+    """
 
     coefficients: Mapping[str, float]
     upper: float
+    _: KW_ONLY
+    equal: bool = False
 
 
-class _HasParams(Protocol):
-    @property
-    def params(self) -> Mapping[str, Any]: ...
+@dataclass(frozen=True)
+class AtMost:
+    """Lets at most count of the parameters that are named differ from 0 at a time."""
+
+    count: int
+    parameters: Sequence[str]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.parameters, str):  # as for Categorical
+            object.__setattr__(self, "parameters", tuple(self.parameters))
 
 
-Domain: TypeAlias = Real | Integer | Categorical
+Domain: TypeAlias = Real | Integer | Levels | Categorical
 Space: TypeAlias = Mapping[str, Domain]
 SpaceLike: TypeAlias = (
     Mapping[str, Domain | Sequence[float]] | Sequence[Domain | Sequence[float]] | NDArray[Any]
 )
-PointLike: TypeAlias = ArrayLike | Mapping[str, Any]
-BoxLike: TypeAlias = Sequence[PointLike] | NDArray[Any]
-PointsLike: TypeAlias = PointLike | _HasParams | Sequence[Mapping[str, Any] | _HasParams]
 
 
-def encode_space(space: SpaceLike, constraints: Iterable[Constraint]) -> pb.Space:
+def encode_space(space: SpaceLike, constraints: Iterable[Constraint | AtMost]) -> pb.Space:
     named = space if isinstance(space, Mapping) else {f"x{i + 1}": d for i, d in enumerate(space)}
-    message = pb.Space(
-        constraints=[pb.Constraint(coefficients=c.coefficients, upper=c.upper) for c in constraints]
-    )
-    for i, (name, domain) in enumerate(named.items()):
-        try:
-            message.parameters.append(_encode_parameter(name, domain))
-        except (OverflowError, TypeError, ValueError) as error:
-            raise invalid(f"session.space.parameters[{i}]", f"{name!r}: {error}") from None
+    message = pb.Space()
+    domains: dict[str, Domain] = {}
+    for i, (name, given) in enumerate(named.items()):
+        with _blaming(f"parameters[{i}]", name):
+            domains[name] = given if isinstance(given, Domain) else _from_pair(given)
+            message.parameters.append(_encode_parameter(name, domains[name]))
+    for i, (name, domain) in enumerate(domains.items()):
+        with _blaming(f"parameters[{i}].when", name):
+            message.parameters[i].when.extend(_encode_conditions(domain.when, domains))
+    for c in constraints:
+        if isinstance(c, AtMost):
+            with _blaming(f"at_most[{len(message.at_most)}]", c):
+                if isinstance(c.parameters, str):
+                    raise ValueError("need a list of names, not one string")
+                message.at_most.add(count=c.count, parameters=c.parameters)
+            continue
+        with _blaming(f"constraints[{len(message.constraints)}]", c):
+            if not isinstance(c, Constraint):
+                raise ValueError(
+                    "need a linear Constraint or an AtMost; "
+                    "for any other rule, draw among candidates that satisfy it"
+                )
+            message.constraints.add(coefficients=c.coefficients, upper=c.upper, equal=c.equal)
     return message
 
 
-def _encode_parameter(name: str, domain: Domain | Sequence[float]) -> pb.Parameter:
+@contextmanager
+def _blaming(path: str, subject: object) -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, TypeError, ValueError) as error:
+        raise invalid(f"session.space.{path}", f"{subject!r}: {error}") from None
+
+
+def _from_pair(pair: Sequence[Any]) -> Domain:
+    if np.shape(pair) == (2,):
+        flags = [isinstance(end, bool | np.bool_) for end in pair]
+        if all(flags):
+            return Categorical(pair)
+        if not any(flags) and not any(end is None or isinstance(end, str) for end in pair):
+            return Real(float(pair[0]), float(pair[1]))
+    raise ValueError("need a Real, an Integer, Levels, a Categorical or a pair (lower, upper)")
+
+
+def _encode_parameter(name: str, domain: Domain) -> pb.Parameter:
     match domain:
         case Real(lower, upper, log=log, step=step):
             real = pb.RealRange(lower=lower, upper=upper, log=log, step=step or 0)
@@ -95,112 +185,94 @@ def _encode_parameter(name: str, domain: Domain | Sequence[float]) -> pb.Paramet
                 raise ValueError("an Integer needs whole numbers")
             whole = pb.IntegerRange(lower=int(lower), upper=int(upper), log=log, step=int(step))
             return pb.Parameter(name=name, integer=whole)
+        case Levels(values, log=log):
+            return pb.Parameter(name=name, levels=pb.Levels(values=_numbers(values), log=log))
         case Categorical(names):
-            if isinstance(names, str) or not all(isinstance(n, str) for n in names):
-                raise ValueError("a Categorical needs a list of strings")
-            return pb.Parameter(name=name, categorical=pb.Categories(names=names))
-    if np.shape(domain) != (2,) or any(isinstance(end, str) for end in domain):
-        raise ValueError("need a Real, an Integer, a Categorical or a pair (lower, upper)")
-    return _encode_parameter(name, Real(float(domain[0]), float(domain[1])))
+            return pb.Parameter(name=name, categorical=encode_choices(names))
 
 
-def decode_space(message: pb.Space) -> tuple[dict[str, Domain], tuple[Constraint, ...]]:
-    return (
-        {p.name: _decode_domain(p) for p in message.parameters},
-        tuple(Constraint(dict(c.coefficients), c.upper) for c in message.constraints),
+def _numbers(values: Iterable[Any]) -> list[float]:
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, Number):
+            raise ValueError(f"need numbers, got {value!r}; a Categorical takes other choices")
+        if isinstance(value, int | np.integer) and float(value) != int(value):
+            raise ValueError(f"{value} is too large to be held exactly")
+    return [float(value) for value in values]
+
+
+def _encode_conditions(when: Mapping[str, Any] | None, space: Space) -> list[pb.Condition]:
+    """Sorts the conditions and their values, so that equal spaces give equal messages."""
+    if when is None:
+        return []
+    if not isinstance(when, Mapping):
+        raise ValueError('need values by the name of a parameter, as in {"model": "svm"}')
+    conditions = []
+    for name, values in sorted(when.items()):
+        parent = space.get(name)
+        if parent is None:
+            raise ValueError(f"no parameter is named {name!r}")
+        if isinstance(parent, Categorical):
+            names = encode_choices(parent.names).names
+            categories = [names[i] for i in _indices(name, parent.names, values)]
+            conditions.append(pb.Condition(parameter=name, categories=categories))
+        else:
+            conditions.append(pb.Condition(parameter=name, values=sorted(set(_numbers(values)))))
+    return conditions
+
+
+def _indices(name: str, choices: Sequence[Any], values: Sequence[Any]) -> list[int]:
+    if isinstance(values, tuple) and find_choice(choices, values) is not None:
+        values = [values]
+    indices = set()
+    for value in values:
+        index = find_choice(choices, value)
+        if index is None:
+            raise ValueError(f"{value!r} is not a category of {name!r}")
+        indices.add(index)
+    return sorted(indices)
+
+
+def decode_space(message: pb.Space) -> tuple[dict[str, Domain], tuple[Constraint | AtMost, ...]]:
+    space: dict[str, Domain] = {}
+    for i, p in enumerate(message.parameters):
+        try:
+            space[p.name] = _decode_domain(p)
+        except ValueError as error:
+            raise unreadable(f"session.space.parameters[{i}]", f"{p.name!r}: {error}") from None
+    parameters = {p.name: p for p in message.parameters}
+    for p in message.parameters:
+        if p.when:
+            when = {c.parameter: _decode_values(c, parameters[c.parameter], space) for c in p.when}
+            space[p.name] = replace(space[p.name], when=when)
+    return space, (
+        *(Constraint(dict(c.coefficients), c.upper, equal=c.equal) for c in message.constraints),
+        *(AtMost(group.count, group.parameters) for group in message.at_most),
     )
 
 
 def _decode_domain(p: pb.Parameter) -> Domain:
-    if p.HasField("categorical"):
-        return Categorical(p.categorical.names)
-    if p.HasField("integer"):
-        whole = p.integer
-        return Integer(whole.lower, whole.upper, log=whole.log, step=whole.step or 1)
-    return Real(p.real.lower, p.real.upper, log=p.real.log, step=p.real.step or None)
+    match p.WhichOneof("domain"):
+        case "real":
+            return Real(p.real.lower, p.real.upper, log=p.real.log, step=p.real.step or None)
+        case "integer":
+            whole = p.integer
+            return Integer(whole.lower, whole.upper, log=whole.log, step=whole.step or 1)
+        case "levels":
+            return Levels(_ints_if_whole(p.levels.values), log=p.levels.log)
+        case "categorical":
+            return Categorical(decode_choices(p.categorical))
+    raise ValueError("this client does not know its kind: upgrade the client")
 
 
-def to_params(space: Space, coordinates: Floats) -> dict[str, Any]:
-    params: dict[str, Any] = {}
-    for (name, domain), value in zip(space.items(), coordinates.tolist(), strict=True):
-        if isinstance(domain, Categorical):
-            params[name] = domain.names[int(value)]
-        elif isinstance(domain, Integer) and value.is_integer():  # an added one need not be
-            params[name] = int(value)
-        else:
-            params[name] = value
-    return params
-
-
-def to_floats(values: Any, field: str) -> Floats:
-    """Converts anything numeric, a torch tensor that tracks gradients included."""
-    if hasattr(values, "detach"):
-        values = values.detach().cpu().numpy()
-    try:
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise invalid(field, f"need an array of numbers: {error}") from None
-
-
-def to_vector(values: ArrayLike, field: str) -> list[float]:
-    """Accepts a scalar, a row or a column, but not a table."""
-    array = to_floats(values, field)
-    if sum(n > 1 for n in array.shape) > 1:
-        raise invalid(field, f"need a list of numbers, got shape {array.shape}")
-    vector: list[float] = array.ravel().tolist()
-    return vector
-
-
-def to_rows(space: Space, points: Any, field: str) -> Floats:
-    """Returns one row of coordinates per point, from an array or from values by name."""
-    if isinstance(points, Mapping) or hasattr(points, "params"):
-        points = [points]
-    elif hasattr(points, "columns") and any(isinstance(c, str) for c in points.columns):
-        # Taking a frame's columns by position could silently swap parameters.
-        columns = {name: list(points[name]) for name in space if name in points.columns}
-        points = [{name: c[i] for name, c in columns.items()} for i in range(len(points))]
-    if isinstance(points, Sequence):
-        points = [
-            _coordinates(space, p, f"{field}[{i}]") if isinstance(p, Mapping) else p
-            for i, p in enumerate(getattr(point, "params", point) for point in points)
-        ]
-    rows, dim = to_floats(points, field), len(space)
-    if rows.ndim < 2 and (dim == 1 or rows.size in (0, dim)):
-        rows = rows.reshape(-1, dim)
-    if rows.ndim != 2 or rows.shape[1] != dim:
-        raise invalid(field, f"need shape (n, {dim}), got {rows.shape}")
-    return rows
-
-
-def _coordinates(space: Space, params: Mapping[str, Any], field: str) -> list[Any]:
-    if missing := [name for name in space if name not in params]:
-        raise invalid(field, f"lacks the parameter {missing[0]!r}")
-    return [_coordinate(name, domain, params[name], field) for name, domain in space.items()]
-
-
-def _coordinate(name: str, domain: Domain, value: Any, field: str) -> Any:
+def _decode_values(condition: pb.Condition, parent: pb.Parameter, space: Space) -> list[Any]:
+    domain = space[parent.name]
     if not isinstance(domain, Categorical):
-        return value
-    if value not in domain.names:
-        raise invalid(field, f"{value!r} is not a category of {name!r}")
-    return domain.names.index(value)
+        return _ints_if_whole(condition.values)
+    choices = dict(zip(parent.categorical.names, domain.names, strict=True))
+    return [choices[name] for name in condition.categories]
 
 
-def encode_box(space: Space, box: BoxLike) -> api.Box:
-    if isinstance(box, Mapping) or len(box) != 2:
-        raise invalid("box", "need a pair of corners (lower, upper)")
-    return api.Box(lower=_corner(space, box[0], False), upper=_corner(space, box[1], True))
-
-
-def _corner(space: Space, corner: PointLike, upper: bool) -> list[float]:
-    """Parameters that a dict leaves out keep their bounds."""
-    field = "box.upper" if upper else "box.lower"
-    if not isinstance(corner, Mapping):
-        return to_vector(corner, field)
-    if unknown := [name for name in corner if name not in space]:
-        raise invalid(field, f"no parameter is named {unknown[0]!r}")
-    bounds = {
-        name: d.names[-upper] if isinstance(d, Categorical) else (d.lower, d.upper)[upper]
-        for name, d in space.items()
-    }
-    return to_vector(_coordinates(space, bounds | dict(corner), field), field)
+def _ints_if_whole(values: Sequence[float]) -> list[float]:
+    if all(v.is_integer() and abs(v) <= _LARGEST_WHOLE for v in values):
+        return [int(v) for v in values]
+    return list(values)
