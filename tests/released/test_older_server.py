@@ -1,11 +1,16 @@
 """Today's clients against the released server. `make test-released` runs it."""
 
 import os
+import pickle
 import subprocess
+import sys
+from pathlib import Path
 
+import optuna
 import pytest
 
 from repel import AtMost, Categorical, Constraint, Integer, Levels, Real, RepelError
+from repel.optuna import RepelSampler
 
 
 def test_python_is_told_that_the_server_has_no_goals(client):
@@ -54,3 +59,35 @@ def test_python_takes_back_candidates_from_outside_the_box(client, method):
     with pytest.raises(RepelError, match=r"candidates\.box.*upgrade it"):
         list(getattr(session, method)(2, box=([0], [0.5]), candidates=[0.25, 0.75]))
     assert 0.75 not in session.points().x
+
+
+def branches(trial):
+    trial.suggest_float("x", 0, 1)
+    return trial.suggest_float(trial.suggest_categorical("model", ["a", "b"]), 0, 1)
+
+
+def test_a_study_with_branches_draws_the_shared_parameters(client):
+    study = optuna.create_study(sampler=RepelSampler(client, seed=1))
+    study.optimize(branches, n_trials=20)
+    assert {tuple(s.space): s.point_count for s in client.list_sessions()}["model", "x"] == 20
+
+
+START_A_STUDY = """
+import pickle, sys, optuna, repel.optuna
+sampler = repel.optuna.RepelSampler(repel.Client(sys.argv[1]), seed=1)
+study = optuna.create_study(study_name="s", storage=sys.argv[2], sampler=sampler)
+study.optimize(lambda t: t.suggest_float("x", 0, 1) + t.suggest_int("n", 1, 9), n_trials=5)
+study.ask(study.trials[0].distributions)
+sys.stdout.buffer.write(pickle.dumps(sampler))
+"""
+
+
+def test_a_study_and_a_sampler_that_the_release_stored_go_on(server, client, tmp_path):
+    storage = f"sqlite:///{tmp_path}/optuna.db"
+    released = Path(os.environ["REPEL_BINARY"]).parent / "client/python/src"
+    command = [sys.executable, "-c", START_A_STUDY, server.address, storage]
+    pickled = subprocess.check_output(command, cwd=released)
+    for sampler in (pickle.loads(pickled), RepelSampler(client)):
+        study = optuna.load_study(study_name="s", storage=storage, sampler=sampler)
+        study.tell(study.ask(study.trials[0].distributions), 0)
+    assert [s.point_count for s in client.list_sessions()] == [8]

@@ -136,7 +136,7 @@ def test_a_tuple_in_a_condition_is_one_choice_if_the_parent_has_it():
 
 
 def test_a_sparse_mixture(client):
-    space = {name: (0, 1) for name in "abcdefgh"}
+    space = dict.fromkeys("abcdefgh", (0, 1))
     constraints = (Constraint(dict.fromkeys(space, 1), 1, equal=True), AtMost(3, space))
     session = client.create_session(space, constraints=constraints, seed=1)
     x = session.draw(30).x

@@ -108,7 +108,7 @@ class Points(Sequence[Point]):
 
 
 def _column_type(domain: Domain, x: Floats) -> str | None:
-    """Keeps pandas from turning None into NaN, or whole numbers into floats. None lets it choose."""
+    """Keeps pandas from turning None into NaN, or whole numbers into floats."""
     if isinstance(domain, Categorical):
         return "object" if len(set(map(type, domain.names))) > 1 or domain.when else None
     if is_whole(domain) and domain.when and not np.any(x[~np.isnan(x)] % 1):

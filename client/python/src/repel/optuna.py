@@ -2,41 +2,42 @@
 
 from __future__ import annotations
 
-import bisect
-import hashlib
+import copy
 import math
+import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from repel._client import Client
 from repel._errors import RepelError
+from repel._optuna import mirror, storage
+from repel._optuna.coverage import failed_once, is_covered
+from repel._optuna.distributions import (
+    Distributions,
+    from_fraction,
+    size,
+    to_coordinate,
+    to_fraction,
+    to_param,
+)
+from repel._optuna.layout import Layout, infer_layout, latest_distributions
 from repel._session import Session
 from repel._settings import Settings, check_keywords, encode_settings
-from repel._space import Categorical, Constraint, Domain, Integer, Real, encode_space
+from repel._space import AtMost, Constraint, encode_space
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 __all__ = ["RepelSampler"]
 
-_Distributions = dict[str, BaseDistribution]
-_Place = tuple[float, ...]
-
-_STUDY_KEY = "repel:study"  # system attributes, which every worker sees
-_DRAW_KEY = "repel:draw"
-_RECENT_TRIALS = 10
+_USUAL_LIMIT = 1000  # a server's default for --max-parameters
 
 
 class RepelSampler(BaseSampler):
@@ -50,14 +51,15 @@ class RepelSampler(BaseSampler):
       the complete trials before it. One that reported nothing counts as failed.
     - A study with several objectives is only explored, with a warning.
 
-    The sampler has no state. The workers of a study share one session, which each brings into
-    line with Optuna's storage before it draws.
+    It learns from the trials which parameters belong to which branch of the objective, and which
+    have a range that depends on others. The workers of a study share one session, which each
+    brings into line with Optuna's storage before it draws.
 
     Args:
         client: The service. The default is Client().
-        search_space: The parameters to draw together. By default, those that the last ten
-            complete trials share, so the first trial is random. Any others are random too.
-        constraints: Linear inequalities on the parameters of search_space.
+        search_space: The parameters to draw together. Any others are random. By default they
+            are learnt from the trials, so the first is random, as are the first two of a branch.
+        constraints: What the parameters of search_space must satisfy.
         seed: Makes a study with one worker repeatable.
         optimize: Whether to seek the best value, in the study's direction.
         forget_failed: Whether to act as if failed trials had never run. Pass True only if
@@ -65,12 +67,17 @@ class RepelSampler(BaseSampler):
         **settings: See repel.Settings. Without a goal, the default selection here is "min-error".
     """
 
+    # A sampler that an earlier release pickled lacks these.
+    _optimize = False
+    _branches = True  # until the server, or the settings, turn out not to allow them
+    _refused: frozenset[tuple[str, str]] = frozenset()  # names and ranges that it cannot draw
+
     def __init__(
         self,
         client: Client | None = None,
         *,
         search_space: Mapping[str, BaseDistribution] | None = None,
-        constraints: Iterable[Constraint] = (),
+        constraints: Iterable[Constraint | AtMost] = (),
         seed: int | None = None,
         optimize: bool = False,
         forget_failed: bool = False,
@@ -89,36 +96,36 @@ class RepelSampler(BaseSampler):
         if (goal := settings.get("goal")) and (optimize or goal != "learn"):
             raise ValueError('give optimize=True, which follows the study, or goal="learn"')
 
-    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> _Distributions:
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         if self._search_space is not None:
             return dict(self._search_space)
-        return _recent_space(_all_trials(study))
+        return latest_distributions(storage.all_trials(study))
 
     def sample_relative(
-        self, study: Study, trial: FrozenTrial, search_space: _Distributions
+        self, study: Study, trial: FrozenTrial, search_space: Distributions
     ) -> dict[str, Any]:
-        fixed = trial.system_attrs.get("fixed_params", {})
-        if all(name in fixed or d.single() for name, d in search_space.items()):
-            return {}
         settings = self._settings_for(study)
-        session = self._open(study, trial, search_space, settings)
-        trials = _all_trials(study)
-        values = _values(study, trials, has_goal=bool(settings.get("goal")))
-        self._synchronize(session, trials, values, search_space)
+        prepared = self._prepare(study, trial, search_space, settings)
+        if prepared is None:
+            return {}
+        session, layout = prepared
+        earlier = storage.draw_of(study._storage.get_trial(trial._trial_id))
+        if earlier.get("session") == session.id:  # a trial that was opened again, by its id
+            return _hand_over(layout, earlier["place"])[0]
+        fixed = storage.fixed_params(trial)
         try:
-            (point,) = session.draw(box=_box(fixed, search_space))
+            (point,) = session.draw(box=_box(fixed, layout))
         except RepelError as error:
             if error.reason != "SPACE_EXHAUSTED" or self._constraints:
                 raise
-            warnings.warn("every point has been tried: repeating one at random", stacklevel=1)
-            return {}
-        place = point.x.tolist()
-        record = {"session": session.id, "trial": trial.number, "id": point.id, "place": place}
-        study._storage.set_trial_system_attr(trial._trial_id, _DRAW_KEY, record)
-        return {
-            name: d.to_external_repr(x)
-            for (name, d), x in zip(search_space.items(), place, strict=True)
-        }
+            return self._repeat(study, trial, layout)
+        place = list(mirror.to_place(point.x.tolist()))
+        values, fractions = _hand_over(layout, place)
+        draw = storage.Draw(
+            session=session.id, trial=trial.number, id=point.id, place=place, fractions=fractions
+        )
+        storage.record_draw(study, trial, draw)
+        return values
 
     def sample_independent(
         self,
@@ -127,8 +134,11 @@ class RepelSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        if any(param_name in c.coefficients for c in self._constraints):
+        if param_name in self._constrained():
             raise ValueError(f"{param_name!r} is constrained: suggest it as search_space has it")
+        draw = storage.draw_of(study._storage.get_trial(trial._trial_id))
+        if param_name in draw.get("fractions", {}):
+            return from_fraction(param_distribution, draw["fractions"][param_name])
         sampler = RandomSampler(self._seed_for(trial, param_name))
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
@@ -136,24 +146,29 @@ class RepelSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         """Stops the study, as GridSampler does, once a finite space has been covered."""
-        space = trial.distributions
-        size = math.prod(float(_size(d)) for d in space.values())
-        if size == math.inf or not space or (state == TrialState.FAIL and self._forget_failed):
+        if any(size(d) == math.inf for d in trial.distributions.values()):
             return
-        tried = [t for t in _all_trials(study) if not self._is_forgotten(t)]
-        # Trials that went down another branch, or still wait, leave something to do.
-        if any(t.state == TrialState.WAITING or t.params.keys() - space.keys() for t in tried):
-            return
-        if len({_grid_indices(t, space) for t in tried} - {None}) >= size:
+        ended = copy.copy(trial)
+        ended.state = state  # the storage has it only after this call
+        trials = [ended if t.number == trial.number else t for t in storage.all_trials(study)]
+        if is_covered(self._remembered(trials)):
             with suppress(RuntimeError):  # with ask and tell there is no loop to stop
                 study.stop()
 
     def _seed_for(self, trial: FrozenTrial, name: str) -> int | None:
+        if self._seed is None:
+            return None
         # Workers that were given the same seed must not make the same choices.
-        return None if self._seed is None else int(_digest(self._seed, trial.number, name)[:8], 16)
+        return int(storage.digest(self._seed, trial.number, name)[:8], 16)
 
-    def _is_forgotten(self, trial: FrozenTrial) -> bool:
-        return self._forget_failed and trial.state == TrialState.FAIL
+    def _remembered(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
+        return [t for t in trials if not (self._forget_failed and t.state == TrialState.FAIL)]
+
+    def _constrained(self) -> set[str]:
+        groups = (
+            c.parameters if isinstance(c, AtMost) else c.coefficients for c in self._constraints
+        )
+        return set().union(*groups)
 
     def _settings_for(self, study: Study) -> Settings:
         settings = self._settings.copy()
@@ -167,16 +182,54 @@ class RepelSampler(BaseSampler):
             settings.setdefault("selection", "min-error")
         return settings
 
+    def _prepare(
+        self, study: Study, trial: FrozenTrial, distributions: Distributions, settings: Settings
+    ) -> tuple[Session, Layout] | None:
+        """Returns a session that is in line with the study, or None if there is nothing to draw."""
+        trials = storage.all_trials(study)
+        fixed = storage.fixed_params(trial)
+        while True:
+            layout = self._layout(trials, distributions)
+            if all(name in fixed or axis.is_constant() for name, axis in layout.axes.items()):
+                return None
+            try:
+                session = self._open(study, trial, layout, settings)
+            except RepelError as error:
+                if not self._give_way(error, layout):
+                    raise
+                continue
+            points = session.points()
+            if not mirror.serves_a_copy(session, points, study, trials):
+                break
+            storage.renew_key(study, session.id)
+        values = mirror.trial_values(study, trials, has_goal=bool(settings.get("goal")))
+        mirror.synchronize(
+            session, points, layout, trials, values, forget_failed=self._forget_failed
+        )
+        return session, layout
+
+    def _layout(self, trials: list[FrozenTrial], distributions: Distributions) -> Layout:
+        drawable = {n: d for n, d in distributions.items() if (n, repr(d)) not in self._refused}
+        has_prior = self._settings.get("quality") not in (None, "wsabi")  # in parameters' units
+        return infer_layout(
+            trials,
+            drawable,
+            declared=self._search_space is not None,
+            literal=drawable if has_prior else self._constrained(),
+            branches=self._branches,
+        )
+
     def _open(
-        self, study: Study, trial: FrozenTrial, distributions: _Distributions, settings: Settings
+        self, study: Study, trial: FrozenTrial, layout: Layout, settings: Settings
     ) -> Session:
-        """Returns the session for this study, space and settings, creating it if need be."""
-        space = {name: _to_domain(d) for name, d in distributions.items()}
-        definition = (
+        """Returns the session for this study, layout and settings, creating it if need be."""
+        space = layout.space()
+        definition = storage.digest(
             encode_space(space, self._constraints).SerializeToString(deterministic=True),
             encode_settings(settings, space, "settings").SerializeToString(),
+            *(name for name in layout.names if layout.axes[name].fractional),
         )
-        session_id = f"optuna-{_study_key(study)}-{_digest(*definition)[:12]}"
+        session_id = storage.session_prefix(study) + definition[:12]
         try:
             return self._client.get_session(session_id)
         except RepelError as error:
@@ -191,179 +244,77 @@ class RepelSampler(BaseSampler):
             **settings,
         )
 
-    def _synchronize(
-        self,
-        session: Session,
-        trials: list[FrozenTrial],
-        values: Mapping[int, float],
-        space: _Distributions,
-    ) -> None:
-        """Makes the session hold the places of the trials that count, and their values.
+    def _give_way(self, error: RepelError, layout: Layout) -> bool:
+        """Asks for less from now on, if that can cure a refusal to open a session."""
+        # An older server has no conditions, and a setting may list the shared parameters only.
+        if self._branches and (error.field.endswith(".when") or "settings." in error.field):
+            self._branches = False
+            return True
+        names = [name for name in _at_fault(error, layout) if name not in self._constrained()]
+        if names and not self._refused:
+            message = f"{names[0]!r}, and any other parameter that Repel cannot draw, is random"
+            warnings.warn(f"{message}: {error}", stacklevel=1)
+        self._refused |= {(name, repr(layout.axes[name].distribution)) for name in names}
+        return bool(names)
 
-        Other workers draw meanwhile, so a point goes only if a trial shows that it should.
-        """
-        wanted: dict[_Place, FrozenTrial] = {}
-        failed: set[_Place | None] = set()
-        unused: set[tuple[int, _Place]] = set()
-        for trial in trials:
-            place = _place(trial, space)
-            record = trial.system_attrs.get(_DRAW_KEY, {})
-            # A retried trial inherits the record of the one that failed.
-            if (record.get("session"), record.get("trial")) == (session.id, trial.number):
-                drawn = tuple(record["place"])
-                place = place or drawn  # it has not asked for every parameter, or not yet
-                if place != drawn or self._is_forgotten(trial):
-                    unused.add((record["id"], drawn))
-            if self._is_forgotten(trial):
-                failed.add(place)
-            elif place is not None:
-                wanted[place] = trial
-
-        points = session.points()
-        held: list[_Place] = [tuple(row) for row in points.x.tolist()]
-        results: dict[int, float] = {}
-        for i, (point_id, place) in enumerate(zip(points.ids.tolist(), held, strict=True)):
-            if place in wanted:
-                value = values[wanted[place].number]
-                # A place that failed once may work when it is tried again.
-                known = math.isinf(value) and points.failed[i]
-                if math.isnan(points.values[i]) and not math.isnan(value) and not known:
-                    results[point_id] = value
-            elif (point_id, place) in unused or (place in failed and points[i].engine is None):
-                with _unless_gone():
-                    session.remove(point_id)
-        if results:
-            with _unless_gone():
-                session.report(list(results), list(results.values()))
-        if missing := sorted(wanted.keys() - set(held)):
-            # Workers that find the same places missing send the same request.
-            numbers = [wanted[place].number for place in missing]
-            theirs = [values[number] for number in numbers]
-            session.add(missing, theirs, request_id=_digest(missing, numbers, theirs))
+    def _repeat(self, study: Study, trial: FrozenTrial, layout: Layout) -> dict[str, Any]:
+        """Returns parameters for when every point that is known of has been taken."""
+        trials = self._remembered(storage.all_trials(study))
+        if is_covered(trials):
+            warnings.warn("every point has been tried: repeating one at random", stacklevel=1)
+        unsure = failed_once(trials)
+        again = {} if unsure is None else unsure.params
+        return {
+            name: again.get(name, self.sample_independent(study, trial, name, axis.distribution))
+            for name, axis in layout.axes.items()
+            if not axis.varies
+        }
 
 
-@contextmanager
-def _unless_gone() -> Iterator[None]:
-    """Ignores that another worker removed a point first."""
-    try:
-        yield
-    except RepelError as error:
-        if error.reason != "POINT_NOT_FOUND":
-            raise
+def _at_fault(error: RepelError, layout: Layout) -> list[str]:
+    """Returns the parameters to leave out of a space that the server has refused."""
+    if index := re.match(r"session\.space\.parameters\[(\d+)\]", error.field):
+        return [layout.names[int(index[1])]]
+    match error.metadata.get("limit"):
+        case "parameters":  # the error does not say what this server's limit is
+            many = len(layout.names)
+            return list(layout.axes)[_USUAL_LIMIT if many > _USUAL_LIMIT else many // 2 :]
+        case "name_bytes":
+            return [max(layout.names, key=lambda name: len(name.encode()))]
+        case "categories":
+            choices = {n: getattr(a.distribution, "choices", ()) for n, a in layout.axes.items()}
+            return [max(choices, key=lambda name: len(choices[name]))]
+    return []
 
 
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def _all_trials(study: Study) -> list[FrozenTrial]:
-    # Under HyperbandPruner, study.get_trials shows one bracket only.
-    return study._storage.get_all_trials(study._study_id, deepcopy=False)
-
-
-def _study_key(study: Study) -> str:
-    """Tells this study from others of its name, in other storages or since deleted.
-
-    Optuna has no atomic write, so workers that start together each work out the same key.
-    Should they differ, all read the last, and its session takes in the trials of the others.
-    """
-    storage, study_id = study._storage, study._study_id
-    if _STUDY_KEY not in storage.get_study_system_attrs(study_id):
-        running = [t for t in _all_trials(study) if t.state == TrialState.RUNNING]
-        key = _digest(storage.get_study_name_from_id(study_id), running[0].datetime_start)
-        storage.set_study_system_attr(study_id, _STUDY_KEY, key[:16])
-    return str(storage.get_study_system_attrs(study_id)[_STUDY_KEY])
-
-
-def _recent_space(trials: list[FrozenTrial]) -> _Distributions:
-    """Returns the parameters that recent trials share, in their latest ranges, by name."""
-    recent = [t for t in trials if t.state == TrialState.COMPLETE][-_RECENT_TRIALS:]
-    if not recent:
-        # The others may have stopped, or still be, half-way through their suggestions.
-        recent = sorted(trials, key=lambda t: len(t.distributions))[-1:]
-    shared = set.intersection(*(set(t.distributions) for t in recent))
-    return {name: recent[-1].distributions[name] for name in sorted(shared)}
-
-
-def _to_domain(d: BaseDistribution) -> Domain:
-    if isinstance(d, FloatDistribution):
-        return Real(d.low, d.high, log=d.log, step=d.step)
-    if isinstance(d, IntDistribution):
-        return Integer(d.low, d.high, log=d.log, step=d.step)
-    if isinstance(d, CategoricalDistribution):
-        # Choices need not be strings, nor print alike in every process.
-        return Categorical([str(i) for i in range(len(d.choices))])
-    raise TypeError(f"unsupported distribution {d!r}")
-
-
-def _size(d: BaseDistribution) -> float:
-    if isinstance(d, CategoricalDistribution):
-        return len(d.choices)
-    if isinstance(d, FloatDistribution | IntDistribution) and d.step:
-        return round((d.high - d.low) / d.step) + 1
-    return 1 if d.single() else math.inf
-
-
-def _coordinate(d: BaseDistribution, value: Any) -> float | None:
-    """Returns None for a value that has no place on the parameter's scale."""
-    try:
-        coordinate = float(d.to_internal_repr(value))
-    except ValueError:
-        return None
-    return coordinate if math.isfinite(coordinate) else None
-
-
-def _place(trial: FrozenTrial, space: _Distributions) -> _Place | None:
-    """Returns where the trial is, or will be if it is enqueued; None if that is not known."""
-    params = {**trial.system_attrs.get("fixed_params", {}), **trial.params}
-    place = []
-    for name, d in space.items():
-        if name not in params or (coordinate := _coordinate(d, params[name])) is None:
-            return None
-        place.append(coordinate)
-    return tuple(place)
-
-
-def _grid_indices(trial: FrozenTrial, space: _Distributions) -> tuple[int, ...] | None:
-    """Returns the trial's cell in a finite space, free of the rounding in stepped floats."""
-    if (place := _place(trial, space)) is None:
-        return None
-    indices = []
-    for d, x in zip(space.values(), place, strict=True):
-        if not d._contains(x):
-            return None
-        indices.append(
-            round((x - d.low) / d.step if isinstance(d, FloatDistribution) and d.step else x)
-        )
-    return tuple(indices)
-
-
-def _values(study: Study, trials: list[FrozenTrial], *, has_goal: bool) -> dict[int, float]:
-    """Returns results by trial number, as Session.add takes them: NaN for none, inf if failed."""
-    if len(study.directions) > 1:
-        return {trial.number: math.nan for trial in trials}
-    worse = max if study.direction == StudyDirection.MINIMIZE else min
-    values: dict[int, float] = {}
-    complete: list[float] = []  # sorted
-    for trial in trials:
-        value = math.inf if has_goal and trial.state.is_finished() else math.nan
-        if trial.value is not None and math.isfinite(trial.value):
-            if trial.state == TrialState.COMPLETE:
-                value = trial.value
-                bisect.insort(complete, value)
-            elif trial.state == TrialState.PRUNED and has_goal and complete:
-                # Taken as failures, pruned trials would wall in the few that finish. But what
-                # they report may be on another scale, and must not lure the search.
-                value = worse(trial.value, complete[len(complete) // 2])
-        values[trial.number] = value
-    return values
-
-
-def _box(fixed: Mapping[str, Any], space: _Distributions) -> list[dict[str, Any]] | None:
+def _box(fixed: Mapping[str, Any], layout: Layout) -> list[dict[str, Any]] | None:
     """Pins the parameters that an enqueued trial fixes, so that the rest are drawn given them."""
     corner: dict[str, Any] = {}
-    for name in fixed.keys() & space.keys():
-        d = space[name]
-        if (x := _coordinate(d, fixed[name])) is not None and d._contains(x):
-            corner[name] = str(int(x)) if isinstance(d, CategoricalDistribution) else x
+    for name in fixed.keys() & layout.axes.keys():
+        axis = layout.axes[name]
+        x = to_coordinate(axis.distribution, fixed[name])
+        if x is not None and axis.distribution._contains(x) and not axis.fractional:
+            corner[name] = to_param(axis.distribution, x)
     return [corner, corner] if corner else None
+
+
+def _hand_over(
+    layout: Layout, place: Sequence[float | None]
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """Splits a place into values, and fractions of the ranges that the trial has yet to name.
+
+    Optuna takes a value if it lies in the range that is asked for, and else asks for another.
+    That would favour the part that all ranges share, so sample_independent serves those that vary.
+    """
+    values, fractions = {}, {}
+    for name, x in zip(layout.names, place, strict=True):
+        axis = layout.axes[name]
+        if x is None:
+            continue
+        if axis.fractional:
+            fractions[name] = x
+        elif not axis.varies:
+            values[name] = axis.distribution.to_external_repr(x)
+        elif not axis.distribution.single():
+            fractions[name] = to_fraction(axis.distribution, x)
+    return values, fractions
