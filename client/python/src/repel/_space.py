@@ -17,17 +17,18 @@ from repel.v1 import session_pb2 as pb
 
 _LARGEST_WHOLE = 2**53  # up to here a float holds every integer
 
+_When: TypeAlias = Mapping[str, Any] | None
 
-@dataclass(frozen=True)
+
 class _Conditional:
-    """What every kind of parameter has.
+    """What every kind of parameter has. Each declares the field itself, so that it comes last.
 
     Attributes:
         when: Makes the parameter active only where each parameter named here is active and has
             the value given, or one in the list given, as in {"model": ["svm", "poly"]}.
     """
 
-    when: Mapping[str, Any] | None = field(default=None, kw_only=True, hash=False)
+    when: _When
 
     def __post_init__(self) -> None:
         if isinstance(self.when, Mapping):  # anything else is refused later, with its field
@@ -51,6 +52,7 @@ class Real(_Conditional):
     _: KW_ONLY
     log: bool = False
     step: float | None = None
+    when: _When = field(default=None, hash=False)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Integer(_Conditional):
     _: KW_ONLY
     log: bool = False
     step: int = 1
+    when: _When = field(default=None, hash=False)
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Levels(_Conditional):
     values: Sequence[float]
     _: KW_ONLY
     log: bool = False
+    when: _When = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,6 +93,8 @@ class Categorical(_Conditional):
     """
 
     names: Sequence[Any]
+    _: KW_ONLY
+    when: _When = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -200,7 +206,7 @@ def _numbers(values: Iterable[Any]) -> list[float]:
     return [float(value) for value in values]
 
 
-def _encode_conditions(when: Mapping[str, Any] | None, space: Space) -> list[pb.Condition]:
+def _encode_conditions(when: _When, space: Space) -> list[pb.Condition]:
     """Sorts the conditions and their values, so that equal spaces give equal messages."""
     if when is None:
         return []
