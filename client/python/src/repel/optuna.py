@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -23,11 +22,9 @@ from repel._optuna.distributions import (
     Distributions,
     from_fraction,
     size,
-    to_coordinate,
-    to_fraction,
-    to_param,
 )
 from repel._optuna.layout import Layout, infer_layout, latest_distributions
+from repel._optuna.refusals import at_fault
 from repel._session import Session
 from repel._settings import Settings, check_keywords, encode_settings
 from repel._space import AtMost, Constraint, encode_space
@@ -36,8 +33,6 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 __all__ = ["RepelSampler"]
-
-_USUAL_LIMIT = 1000  # a server's default for --max-parameters
 
 
 class RepelSampler(BaseSampler):
@@ -111,16 +106,16 @@ class RepelSampler(BaseSampler):
         session, layout = prepared
         earlier = storage.draw_of(study._storage.get_trial(trial._trial_id))
         if earlier.get("session") == session.id:  # a trial that was opened again, by its id
-            return _hand_over(layout, earlier["place"])[0]
+            return layout.hand_over(earlier["place"])[0]
         fixed = storage.fixed_params(trial)
         try:
-            (point,) = session.draw(box=_box(fixed, layout))
+            (point,) = session.draw(box=layout.box(fixed))
         except RepelError as error:
             if error.reason != "SPACE_EXHAUSTED" or self._constraints:
                 raise
             return self._repeat(study, trial, layout)
         place = list(mirror.to_place(point.x.tolist()))
-        values, fractions = _hand_over(layout, place)
+        values, fractions = layout.hand_over(place)
         draw = storage.Draw(
             session=session.id, trial=trial.number, id=point.id, place=place, fractions=fractions
         )
@@ -250,7 +245,7 @@ class RepelSampler(BaseSampler):
         if self._branches and (error.field.endswith(".when") or "settings." in error.field):
             self._branches = False
             return True
-        names = [name for name in _at_fault(error, layout) if name not in self._constrained()]
+        names = [name for name in at_fault(error, layout) if name not in self._constrained()]
         if names and not self._refused:
             message = f"{names[0]!r}, and any other parameter that Repel cannot draw, is random"
             warnings.warn(f"{message}: {error}", stacklevel=1)
@@ -269,52 +264,3 @@ class RepelSampler(BaseSampler):
             for name, axis in layout.axes.items()
             if not axis.varies
         }
-
-
-def _at_fault(error: RepelError, layout: Layout) -> list[str]:
-    """Returns the parameters to leave out of a space that the server has refused."""
-    if index := re.match(r"session\.space\.parameters\[(\d+)\]", error.field):
-        return [layout.names[int(index[1])]]
-    match error.metadata.get("limit"):
-        case "parameters":  # the error does not say what this server's limit is
-            many = len(layout.names)
-            return list(layout.axes)[_USUAL_LIMIT if many > _USUAL_LIMIT else many // 2 :]
-        case "name_bytes":
-            return [max(layout.names, key=lambda name: len(name.encode()))]
-        case "categories":
-            choices = {n: getattr(a.distribution, "choices", ()) for n, a in layout.axes.items()}
-            return [max(choices, key=lambda name: len(choices[name]))]
-    return []
-
-
-def _box(fixed: Mapping[str, Any], layout: Layout) -> list[dict[str, Any]] | None:
-    """Pins the parameters that an enqueued trial fixes, so that the rest are drawn given them."""
-    corner: dict[str, Any] = {}
-    for name in fixed.keys() & layout.axes.keys():
-        axis = layout.axes[name]
-        x = to_coordinate(axis.distribution, fixed[name])
-        if x is not None and axis.distribution._contains(x) and not axis.fractional:
-            corner[name] = to_param(axis.distribution, x)
-    return [corner, corner] if corner else None
-
-
-def _hand_over(
-    layout: Layout, place: Sequence[float | None]
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """Splits a place into values, and fractions of the ranges that the trial has yet to name.
-
-    Optuna takes a value if it lies in the range that is asked for, and else asks for another.
-    That would favour the part that all ranges share, so sample_independent serves those that vary.
-    """
-    values, fractions = {}, {}
-    for name, x in zip(layout.names, place, strict=True):
-        axis = layout.axes[name]
-        if x is None:
-            continue
-        if axis.fractional:
-            fractions[name] = x
-        elif not axis.varies:
-            values[name] = axis.distribution.to_external_repr(x)
-        elif not axis.distribution.single():
-            fractions[name] = to_fraction(axis.distribution, x)
-    return values, fractions

@@ -7,23 +7,28 @@ whereas a branch that seemed to have none would be tried once and never again.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from repel._optuna.distributions import Distributions, size, to_coordinate, to_domain, to_param
+from repel._optuna.conditions import Parent, as_parent, explain
+from repel._optuna.distributions import (
+    Distributions,
+    to_coordinate,
+    to_domain,
+    to_fraction,
+    to_param,
+)
 from repel._space import Domain, Real
 
 # A parameter that this many complete trials in a row have not asked for is taken to be gone.
 _RECENT_TRIALS = 10
 # A range that has changed twice in this many trials depends on something. Once is an edit.
 _RECENT_RANGES = 30
-# An integer with more values seldom repeats one, and so would seem to explain any absence.
-_MOST_PARENT_VALUES = 32
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Axis:
         distribution: The range to expect.
         when: For each parent, the coordinates at which the parameter is active.
         since: The number of the first trial that asked for it.
-        varies: Whether trials have asked for it with different ranges.
+        varies: Whether a trial may well ask for another range.
         fractional: Whether its coordinate is a fraction of whatever range a trial asks for.
     """
 
@@ -62,6 +67,35 @@ class Layout:
 
     def space(self) -> dict[str, Domain]:
         return {name: self._domain(self.axes[name]) for name in self.names}
+
+    def box(self, fixed: Mapping[str, Any]) -> list[dict[str, Any]] | None:
+        """Pins what an enqueued trial fixes, so that the other parameters are drawn given it."""
+        corner: dict[str, Any] = {}
+        for name in fixed.keys() & self.axes.keys():
+            axis = self.axes[name]
+            x = to_coordinate(axis.distribution, fixed[name])
+            if x is not None and axis.distribution._contains(x) and not axis.fractional:
+                corner[name] = to_param(axis.distribution, x)
+        return [corner, corner] if corner else None
+
+    def hand_over(self, place: Sequence[float | None]) -> tuple[dict[str, Any], dict[str, float]]:
+        """Splits a place into values, and fractions of the ranges that the trial has yet to name.
+
+        Optuna takes a value if it lies in the range that is asked for, and else asks for another.
+        That favours the part that all ranges share, so sample_independent serves those that vary.
+        """
+        values, fractions = {}, {}
+        for name, x in zip(self.names, place, strict=True):
+            axis = self.axes[name]
+            if x is None:
+                continue
+            if axis.fractional:
+                fractions[name] = x
+            elif not axis.varies:
+                values[name] = axis.distribution.to_external_repr(x)
+            elif not axis.distribution.single():
+                fractions[name] = to_fraction(axis.distribution, x)
+        return values, fractions
 
     def _domain(self, axis: Axis) -> Domain:
         when = {
@@ -112,7 +146,7 @@ def infer_layout(
     witnesses = {t.number for t in complete if strays.isdisjoint(t.distributions)}
 
     axes: dict[str, Axis] = {}
-    parents: dict[str, _Parent] = {}
+    parents: dict[str, Parent] = {}
     # A parent is asked for at least as often as its child.
     for name in sorted(askers.keys() - strays, key=lambda name: (-len(askers[name]), name)):
         d, asked = distributions[name], askers[name]
@@ -123,15 +157,15 @@ def infer_layout(
             absent = witnesses - present
             # If earlier trials contradict every condition, the objective may have been edited.
             later = {number for number in absent if number > since}
-            when = _explain(present, absent, parents) or _explain(present, later, parents)
+            when = explain(present, absent, parents) or explain(present, later, parents)
         in_use = recent <= present or (branches and not recent.isdisjoint(present))
         if not (when or in_use or declared or not asked):
             continue
         fractional = is_dependent(name, asked) and name not in literal
-        varies = _changes(name, asked) > 0 and not (declared and name in literal)
+        varies = fractional or (not declared and _changes(name, asked) > 0)
         axes[name] = Axis(d, when or {}, since, varies, fractional)
-        if not fractional and (values := _parent_values(d)):
-            parents[name] = _Parent(values, _by_coordinate(name, d, asked), present)
+        if not fractional and (parent := as_parent(name, d, asked)):
+            parents[name] = parent
     return Layout(axes, distributions)
 
 
@@ -142,62 +176,3 @@ def is_dependent(name: str, trials: Sequence[FrozenTrial]) -> bool:
 
 def _changes(name: str, trials: Sequence[FrozenTrial]) -> int:
     return sum(a.distributions[name] != b.distributions[name] for a, b in pairwise(trials))
-
-
-@dataclass(frozen=True)
-class _Parent:
-    """A parameter on which others may depend, and the numbers of the trials that asked for it."""
-
-    values: list[float]
-    trials_at: Mapping[float | None, set[int]]
-    trials: set[int]
-
-
-def _parent_values(d: BaseDistribution) -> list[float]:
-    if isinstance(d, CategoricalDistribution):
-        return list(range(len(d.choices)))
-    if isinstance(d, IntDistribution) and size(d) <= _MOST_PARENT_VALUES:
-        return list(range(d.low, d.high + 1, d.step))
-    return []
-
-
-def _by_coordinate(
-    name: str, d: BaseDistribution, trials: Sequence[FrozenTrial]
-) -> dict[float | None, set[int]]:
-    numbers = defaultdict(set)
-    for trial in trials:
-        numbers[to_coordinate(d, trial.params[name])].add(trial.number)
-    return dict(numbers)
-
-
-def _explain(
-    present: set[int], absent: set[int], parents: Mapping[str, _Parent]
-) -> dict[str, list[float]] | None:
-    """Returns a few conditions that hold in all the trials of present, and in none of absent.
-
-    It takes the parent that rules out the most trials, until none is left. Values that no trial
-    has ruled out stay in the conditions.
-    """
-    candidates = {name: parent for name, parent in parents.items() if present <= parent.trials}
-    when = {}
-    while absent:
-        options = [(name, *_rule_out(p, present, absent)) for name, p in candidates.items()]
-        if not options:
-            return None
-        name, values, left = min(options, key=lambda option: len(option[2]))
-        if left == absent or not values:
-            return None
-        when[name], absent = values, left
-        del candidates[name]
-    return when
-
-
-def _rule_out(parent: _Parent, present: set[int], absent: set[int]) -> tuple[list[float], set[int]]:
-    """Returns the parent's values that may make a child active, and the absences at those."""
-    values, left = [], set()
-    for value in parent.values:
-        trials = parent.trials_at.get(value, set())
-        if trials.isdisjoint(absent) or not trials.isdisjoint(present):
-            values.append(value)
-            left |= trials & absent
-    return values, left
