@@ -115,6 +115,32 @@ def test_a_branch_that_fails_before_it_asks_is_tried_again(client):
     assert len(columns(run(RepelSampler(client, seed=1), objective, 30), "y")) >= 10
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("rare", [[(1, 2)], [(1, 2), (2, 1)]], ids=["one place", "no condition"])
+def test_a_rare_branch_among_finite_ones_is_not_starved(client, rare, seed):
+    def objective(trial):
+        a = trial.suggest_int("a", 0, 3)
+        if a == 0:
+            return trial.suggest_float("x", 0, 1)
+        return (a, trial.suggest_int("b", 0, 3)) in rare and trial.suggest_float("y", 0, 1)
+
+    study = run(RepelSampler(client, seed=seed), objective, 80)
+    assert len(columns(study, "y")) >= 80 / 16 * len(rare) * 0.7  # of its share at random
+
+
+def test_a_range_that_has_changed_back_stays_dependent(client):
+    def objective(trial):
+        if trial.suggest_categorical("model", ["a", "b"]) == "a":
+            return trial.suggest_int("n", 1, 2) + trial.suggest_float("x", 0, 1)
+        return trial.suggest_int("n", 1, 20)
+
+    study = optuna.create_study(sampler=RepelSampler(client, seed=1))
+    for model in "ababa" + "a" * 30:
+        study.enqueue_trial({"model": model})
+    study.optimize(objective, n_trials=75)
+    assert len({t.params["n"] for t in study.trials if t.params["model"] == "b"}) >= 10
+
+
 def test_names_that_never_come_again_open_no_sessions(client):
     study = run(RepelSampler(client), lambda t: square(t) + t.suggest_int(f"n{t.number}", 0, 9), 20)
     assert len(client.list_sessions()) == 2

@@ -53,7 +53,7 @@ class RepelSampler(BaseSampler):
     Args:
         client: The service. The default is Client().
         search_space: The parameters to draw together. Any others are random. By default they
-            are learnt from the trials, so the first is random, as are the first two of a branch.
+            are learnt from the trials, so the first is random, and one or two in each branch.
         constraints: What the parameters of search_space must satisfy.
         seed: Makes a study with one worker repeatable.
         optimize: Whether to seek the best value, in the study's direction.

@@ -24,13 +24,19 @@ class Parent:
     trials: set[int]
 
 
+def few_values(d: BaseDistribution) -> Sequence[float]:
+    """Returns the coordinates of a category or of a short range of integers, and otherwise none."""
+    if isinstance(d, CategoricalDistribution):
+        return range(len(d.choices))
+    if isinstance(d, IntDistribution) and size(d) <= _MOST_PARENT_VALUES:
+        return range(d.low, d.high + 1, d.step)
+    return ()
+
+
 def as_parent(name: str, d: BaseDistribution, trials: Sequence[FrozenTrial]) -> Parent | None:
     """Indexes the trials that asked for a parameter, if a condition may rest on it."""
-    if isinstance(d, CategoricalDistribution):
-        values = range(len(d.choices))
-    elif isinstance(d, IntDistribution) and size(d) <= _MOST_PARENT_VALUES:
-        values = range(d.low, d.high + 1, d.step)
-    else:
+    values = few_values(d)
+    if not values:
         return None
     trials_at = defaultdict(set)
     for trial in trials:

@@ -7,15 +7,15 @@ whereas a branch that seemed to have none would be tried once and never again.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from repel._optuna.conditions import Parent, as_parent, explain
+from repel._optuna.conditions import Parent, as_parent, explain, few_values
 from repel._optuna.distributions import (
     Distributions,
     to_coordinate,
@@ -27,7 +27,8 @@ from repel._space import Domain, Real
 
 # A parameter that this many complete trials in a row have not asked for is taken to be gone.
 _RECENT_TRIALS = 10
-# A range that has changed twice in this many trials depends on something. Once is an edit.
+# A range depends on something if it has changed twice in this many trials, or has ever changed
+# back. Any other change is taken for an edit.
 _RECENT_RANGES = 30
 
 
@@ -137,29 +138,32 @@ def infer_layout(
     # Only a complete trial shows what is not asked for: any other may have stopped half-way.
     complete = [t for t in trials if t.state == TrialState.COMPLETE]
     recent = {t.number for t in complete[-_RECENT_TRIALS:]}
+    numbers = {t.number for t in complete}
     # A name that only one trial has used may never come again, and would cost a session.
-    strays = {
-        name
-        for name, asked in askers.items()
-        if len(asked) == 1 and recent - {asked[0].number} and not declared
-    }
-    witnesses = {t.number for t in complete if strays.isdisjoint(t.distributions)}
+    once = {n for n, asked in askers.items() if len(asked) == 1 and recent - {asked[0].number}}
+    lapsed = {n for n, asked in askers.items() if recent.isdisjoint(t.number for t in asked)}
+    regular = askers.keys() - once - lapsed
 
     axes: dict[str, Axis] = {}
     parents: dict[str, Parent] = {}
     # A parent is asked for at least as often as its child.
-    for name in sorted(askers.keys() - strays, key=lambda name: (-len(askers[name]), name)):
+    for name in sorted(askers, key=lambda name: (-len(askers[name]), name)):
         d, asked = distributions[name], askers[name]
         present = {t.number for t in asked}
         since = min(present, default=0)
         when = None
         if branches and asked and name not in literal:
-            absent = witnesses - present
+            absent = numbers - present
             # If earlier trials contradict every condition, the objective may have been edited.
             later = {number for number in absent if number > since}
             when = explain(present, absent, parents) or explain(present, later, parents)
-        in_use = recent <= present or (branches and not recent.isdisjoint(present))
-        if not (when or in_use or declared or not asked):
+        if declared or not asked or recent <= present:
+            wanted = True
+        elif name in regular or (when and name not in once):
+            wanted = branches
+        else:
+            wanted = branches and _is_last_chance(name, asked[-1], regular, complete)
+        if not wanted:
             continue
         fractional = is_dependent(name, asked) and name not in literal
         varies = fractional or (not declared and _changes(name, asked) > 0)
@@ -169,9 +173,28 @@ def infer_layout(
     return Layout(axes, distributions)
 
 
+def _is_last_chance(
+    name: str, trial: FrozenTrial, regular: Set[str], complete: Sequence[FrozenTrial]
+) -> bool:
+    """Reports whether a trial's branch would never be drawn again without the parameter.
+
+    That is so if its other parameters have few values, and no trial with the same did without.
+    """
+    others = trial.params.keys() & regular
+    if not all(few_values(trial.distributions[other]) for other in others):
+        return False
+    return not any(
+        name not in t.params and all(t.params.get(n, ...) == trial.params[n] for n in others)
+        for t in complete
+    )
+
+
 def is_dependent(name: str, trials: Sequence[FrozenTrial]) -> bool:
     """Reports whether a range keeps changing, in trials that all asked for the parameter."""
-    return _changes(name, trials[-_RECENT_RANGES:]) >= 2
+    if _changes(name, trials[-_RECENT_RANGES:]) >= 2:
+        return True
+    ranges = [repr(d) for d, _ in groupby(t.distributions[name] for t in trials)]
+    return len(set(ranges)) < len(ranges)
 
 
 def _changes(name: str, trials: Sequence[FrozenTrial]) -> int:
