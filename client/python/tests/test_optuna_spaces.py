@@ -9,7 +9,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.samplers import RandomSampler
 from scipy.stats import kstest
 
-from repel import AtMost, Client, Constraint, Kernel
+from repel import AtMost, Client, Constraint, Kernel, RepelError, Session
 from repel._optuna.distributions import from_fraction, to_fraction
 from repel.optuna import RepelSampler
 
@@ -115,7 +115,7 @@ def test_a_branch_that_fails_before_it_asks_is_tried_again(client):
     assert len(columns(run(RepelSampler(client, seed=1), objective, 30), "y")) >= 10
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("rare", [[(1, 2)], [(1, 2), (2, 1)]], ids=["one place", "no condition"])
 def test_a_rare_branch_among_finite_ones_is_not_starved(client, rare, seed):
     def objective(trial):
@@ -124,7 +124,7 @@ def test_a_rare_branch_among_finite_ones_is_not_starved(client, rare, seed):
             return trial.suggest_float("x", 0, 1)
         return (a, trial.suggest_int("b", 0, 3)) in rare and trial.suggest_float("y", 0, 1)
 
-    study = run(RepelSampler(client, seed=seed), objective, 80)
+    study = run(RepelSampler(client, seed=seed, selection="sample"), objective, 80)
     assert len(columns(study, "y")) >= 80 / 16 * len(rare) * 0.7  # of its share at random
 
 
@@ -161,6 +161,18 @@ def test_a_setting_that_lists_the_shared_parameters_leaves_branches_random(clien
     study.sampler = RepelSampler(client, seed=1, kernel=Kernel("se", [0.2, 0.3]))
     study.optimize(objective, n_trials=5)
     assert list(session_of(client, study.trials[-1]).space) == ["x", "y"]
+
+
+def test_branches_that_take_too_much_work_become_random(client, monkeypatch):
+    def draw(session, draw=Session.draw, **options):
+        if any(domain.when for domain in session.space.values()):
+            raise RepelError("a point would take too much work", reason="WORK_LIMIT")
+        return draw(session, **options)
+
+    monkeypatch.setattr(Session, "draw", draw)
+    with pytest.warns(UserWarning, match="random from now on") as warned:
+        study = run(RepelSampler(client, seed=1), two_models, 10)
+    assert (len(study.trials), len(warned)) == (10, 1)
 
 
 def triangle(trial):

@@ -111,6 +111,13 @@ class RepelSampler(BaseSampler):
         try:
             (point,) = session.draw(box=layout.box(fixed))
         except RepelError as error:
+            if error.reason == "WORK_LIMIT" and any(axis.when for axis in layout.axes.values()):
+                # The conditions were the sampler's own idea, so they must not end the study.
+                self._branches = False
+                warnings.warn(
+                    f"conditional parameters are random from now on: {error}", stacklevel=1
+                )
+                return self.sample_relative(study, trial, search_space)
             if error.reason != "SPACE_EXHAUSTED" or self._constraints:
                 raise
             return self._repeat(study, trial, layout)
