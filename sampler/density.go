@@ -79,18 +79,41 @@ func (d *draw) target(c *density, exact *posterior.Exact) *proposal.Target {
 	return &proposal.Target{Region: d.domain.region, Kernel: exact.Kernel(), Noise: d.law.Noise, Seed: d.seed, Quality: c.quality}
 }
 
-// plainStage returns the stage whose proposals know nothing of the points held.
-func (d *draw) plainStage(c *density, exact *posterior.Exact) *stage {
-	switch {
-	case c.plain != nil:
-	case d.domain.candidates:
-		logWeights := c.quality.Log(d.domain.region.Units(d.domain.list))
-		floats.Add(logWeights, d.domain.logWeights)
-		c.plain = &stage{exact: exact, source: d.target(c, exact).Among(d.domain.list, logWeights)}
-	default:
-		c.plain = &stage{exact: exact, source: d.target(c, exact).Plain()}
+// listWeights returns the logarithm of each listed point's weight times its quality.
+func (d *draw) listWeights(ctx context.Context, c *density) ([]float64, error) {
+	logs, err := c.quality.Log(ctx, d.domain.region.Units(d.domain.list))
+	if err == nil {
+		floats.Add(logs, d.domain.logWeights)
 	}
-	return c.plain
+	return logs, err
+}
+
+// plainStage returns the stage whose proposals know nothing of the points held.
+func (d *draw) plainStage(ctx context.Context, c *density, exact *posterior.Exact) (*stage, error) {
+	if c.plain == nil {
+		source, err := d.plainSource(ctx, c, d.target(c, exact))
+		if err != nil {
+			return nil, err
+		}
+		c.plain = &stage{exact: exact, source: source}
+	}
+	return c.plain, nil
+}
+
+func (d *draw) plainSource(ctx context.Context, c *density, t *proposal.Target) (*proposal.Source, error) {
+	if d.domain.candidates {
+		logWeights, err := d.listWeights(ctx, c)
+		if err != nil {
+			return nil, err
+		}
+		return t.Among(d.domain.list, logWeights), nil
+	}
+	if bytes := t.PlainBytes(); bytes > 0 {
+		if err := d.reserve(ctx, bytes); err != nil {
+			return nil, err
+		}
+	}
+	return t.Plain(ctx)
 }
 
 // envelopeStage returns the stage for entry i of envelopeWork that rests on the first prefix points of f.

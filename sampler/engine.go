@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/bits"
 	"math/rand/v2"
+	"sort"
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
@@ -42,7 +43,11 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 	if err != nil {
 		return pick{}, err
 	}
-	if p, ok, err := d.thin(ctx, f, d.plainStage(density, exact), d.patience(f), ahead); ok || err != nil {
+	plain, err := d.plainStage(ctx, density, exact)
+	if err != nil {
+		return pick{}, err
+	}
+	if p, ok, err := d.thin(ctx, f, plain, d.patience(f), ahead); ok || err != nil {
 		return p, err
 	}
 	switch {
@@ -82,7 +87,17 @@ func stablePrefix(n int) int {
 // mayInvert reports whether the inverse-CDF engine may be used for n points of a stationary kernel.
 func (s *Sampler) mayInvert(n int) bool {
 	l := s.law
-	return l.Engine == InverseCDF || l.Engine == Auto && n <= autoInversePoints && l.notInvertible == ""
+	return l.Engine == InverseCDF || l.Engine == Auto && n <= s.host.MostInverted && l.notInvertible == ""
+}
+
+// limitInversion sets up to how many points Auto may invert.
+func (s *Sampler) limitInversion() {
+	s.host.MostInverted = 0
+	if s.law.Engine == Auto {
+		dim := max(len(s.whole.region.Axes), 1)
+		tooMany := func(n int) bool { return s.methodLimit > 0 && invcdf.BytesFor(n+1, dim, true) > s.methodLimit }
+		s.host.MostInverted = max(sort.Search(autoInversePoints, tooMany), 1)
+	}
 }
 
 // patience returns how many plain proposals cost about as much as a point from the next method.
@@ -215,9 +230,12 @@ func (d *draw) fromList(ctx context.Context, engine Engine) (pick, error) {
 		if err != nil {
 			return pick{}, err
 		}
-		logs := c.quality.Log(d.domain.region.Units(list))
+		logs, err := d.listWeights(ctx, c)
+		if err != nil {
+			return pick{}, err
+		}
 		for i, x := range list {
-			logs[i] += d.domain.logWeights[i] + math.Log(variances[i])
+			logs[i] += math.Log(variances[i])
 			if d.holds(x) {
 				logs[i] = math.Inf(-1)
 			}

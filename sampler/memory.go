@@ -8,7 +8,7 @@ import (
 // pointBytes is the memory of the space and of n points, each with its key and its place in the posterior.
 func (s *Sampler) pointBytes(n int) int64 {
 	parameters := int64(s.whole.region.Parameters())
-	return 2048 + 256*parameters + int64(n)*(176+9*parameters)
+	return 2048 + (256+16*int64(len(s.law.bumps)))*parameters + int64(n)*(176+9*parameters)
 }
 
 // Bytes estimates the memory that the sampler holds: its points and its statistics.
@@ -39,6 +39,13 @@ func (s *Sampler) BytesFor(n int) int64 {
 // other length. If that is refused it frees them, and goes on.
 func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) error) {
 	s.onReserve = reserve
+}
+
+// SetMethodLimit bounds the memory of a method that Auto chooses only for its speed. Beyond it, Auto thins where it
+// would have inverted. The law is the same but the points are not, so a replay needs the same limit. 0 means none.
+func (s *Sampler) SetMethodLimit(bytes int64) {
+	s.methodLimit = bytes
+	s.limitInversion()
 }
 
 // peak returns the most memory that the call under way will need, leaving out the idle posteriors.

@@ -5,8 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
@@ -28,13 +26,20 @@ func (d *draw) logReductions(ctx context.Context, points []Point) ([]float64, er
 		if err := d.reserve(ctx, posterior.SiteBytesFor(d.finalLen, len(d.domain.region.Axes))); err != nil {
 			return nil, err
 		}
-		density.sites = posterior.NewSites(d.sites(density))
+		sites, err := d.sites(ctx, density)
+		if err != nil {
+			return nil, err
+		}
+		density.sites = posterior.NewSites(sites)
 	}
 	reductions, err := scorer.Reductions(ctx, coordinates(points), density.sites)
 	if err != nil {
 		return nil, err
 	}
-	scores := d.logWeights(density, points)
+	scores, err := d.logWeights(ctx, density, points)
+	if err != nil {
+		return nil, err
+	}
 	for i, reduction := range reductions {
 		scores[i] = power*scores[i] + math.Log(max(reduction, math.SmallestNonzeroFloat64))
 	}
@@ -91,20 +96,22 @@ func (c *density) useZoom(z *zoom) {
 }
 
 // sites returns fixed points on the unit scale that follow the domain's weights times the quality.
-func (d *draw) sites(c *density) [][]float64 {
+func (d *draw) sites(ctx context.Context, c *density) ([][]float64, error) {
 	var units [][]float64
 	var logWeights []float64
-	switch r := d.domain.region; {
+	var err error
+	switch {
 	case d.domain.candidates:
-		units = r.Units(d.domain.list)
-		logWeights = c.quality.Log(units)
-		floats.Add(logWeights, d.domain.logWeights)
-	case c.quality.Varies():
-		exact := d.posterior().(*posterior.Exact) // newLaw allows no other with a quality
-		units, logWeights = d.plainStage(c, exact).source.Weighted(4 * posterior.SiteCount)
+		units = d.domain.region.Units(d.domain.list)
+		logWeights, err = d.listWeights(ctx, c)
+	case c.quality.Varies(): // the points to be scored have been thinned, so the plain stage is there
+		units, logWeights, err = c.plain.source.Weighted(ctx, 4*posterior.SiteCount)
+	}
+	if err != nil {
+		return nil, err
 	}
 	if len(units) == 0 {
-		return d.domain.region.Spread(posterior.SiteCount)
+		return d.domain.region.Spread(posterior.SiteCount), nil
 	}
 	table, sites := random.NewTable(logWeights), make([][]float64, posterior.SiteCount)
 	var rng rand.PCG
@@ -112,5 +119,5 @@ func (d *draw) sites(c *density) [][]float64 {
 	for i := range sites {
 		sites[i] = units[table.Draw(&rng)]
 	}
-	return sites
+	return sites, nil
 }

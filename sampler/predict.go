@@ -32,7 +32,8 @@ func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, va
 		if err != nil {
 			return nil, nil, err
 		}
-		return m.Means(s.whole.region.Units(locations)), variances, nil
+		means, err = list.InParts(ctx, locations, func(part [][]float64) []float64 { return m.Means(s.whole.region.Units(part)) })
+		return means, variances, err
 	}
 	e, scale := s.evidence(nil)
 	if scale == 0 {

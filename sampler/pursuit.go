@@ -200,7 +200,11 @@ func (p *pursuit) logScores(ctx context.Context, a aim, points [][]float64) ([]f
 		floats.Add(scores, p.safety.Log(units, !a.risky))
 	}
 	if len(p.law.bumps) > 0 {
-		floats.AddScaled(scores, p.belief, proposal.Quality{Mixture: p.law.bumps}.Log(units))
+		prior, err := proposal.Quality{Mixture: p.law.bumps}.Log(ctx, units)
+		if err != nil {
+			return nil, err
+		}
+		floats.AddScaled(scores, p.belief, prior)
 	}
 	for i, x := range points {
 		if p.holds(x) {

@@ -47,10 +47,11 @@ type Sampler struct {
 
 	// The first posterior is that of the next draw; posteriors.go says when there is a second.
 	// The slice is replaced, never written to.
-	posteriors []gridPosterior
-	host       posterior.Host
-	onReserve  func(context.Context, int64) error
-	drawing    *draw // the call of Draw under way, if any
+	posteriors  []gridPosterior
+	host        posterior.Host
+	onReserve   func(context.Context, int64) error
+	methodLimit int64 // see SetMethodLimit
+	drawing     *draw // the call of Draw under way, if any
 
 	fits  fits
 	onFit func(time.Duration)
@@ -87,6 +88,7 @@ func (s *Sampler) Update(settings Settings) error {
 	}
 	old := s.law
 	s.law, s.badSettings = l, field.In(err, "settings")
+	s.limitInversion()
 	same := old != nil && old.sameCovariance(l)
 	if s.lastID > 0 && (!same || old.Selection != l.Selection || old.Goal != l.Goal) {
 		s.lawChanged = true

@@ -149,7 +149,10 @@ func (d *draw) logDensities(ctx context.Context, points []Point) ([]float64, err
 	if err != nil {
 		return nil, err
 	}
-	scores := d.logWeights(density, points)
+	scores, err := d.logWeights(ctx, density, points)
+	if err != nil {
+		return nil, err
+	}
 	for i, p := range points {
 		scores[i] += math.Log(p.Variance)
 	}
@@ -157,12 +160,15 @@ func (d *draw) logDensities(ctx context.Context, points []Point) ([]float64, err
 }
 
 // logWeights returns the logarithm of the quality at each point, times its weight if it is a candidate.
-func (d *draw) logWeights(c *density, points []Point) []float64 {
-	logs := c.quality.Log(d.domain.region.Units(coordinates(points)))
+func (d *draw) logWeights(ctx context.Context, c *density, points []Point) ([]float64, error) {
+	logs, err := c.quality.Log(ctx, d.domain.region.Units(coordinates(points)))
+	if err != nil {
+		return nil, err
+	}
 	for i, p := range points {
 		if p.Candidate >= 0 {
 			logs[i] += d.domain.logWeights[p.Candidate]
 		}
 	}
-	return logs
+	return logs, nil
 }

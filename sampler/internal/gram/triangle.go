@@ -19,8 +19,8 @@ func (t Triangle) At(i, j int) dd.Float { return t[Size(max(i, j))+min(i, j)] }
 // Resize returns a Triangle of n rows that starts like t. New rows hold arbitrary values.
 func (t Triangle) Resize(n int) Triangle {
 	if size := Size(n); size > cap(t) {
-		// Rows come one at a time, and append's own growth would copy each five times.
-		t = append(make(Triangle, 0, max(size, cap(t)*3/2)), t...)
+		// Each new row costs a pass over the whole triangle anyway, so a little spare room is enough.
+		t = append(make(Triangle, 0, max(size, cap(t)+cap(t)/8)), t...)
 	}
 	return t[:Size(n)]
 }

@@ -39,11 +39,14 @@ const (
 	builderBytesPerPoint = 4*axis.MaxRank*floatBytes + 256
 )
 
-// BytesFor returns the most memory that a model of n points needs, scratch space
-// included, whatever its kernel and boxes.
-func BytesFor(n, dim int) int64 {
-	const views = 2
-	return bytesFor(n, dim, views, int64(n)*((views+1)*profileBytesPerPoint+builderBytesPerPoint))
+// BytesFor returns the most memory that a model of n points needs, scratch space included, whatever
+// its kernel. Queries about boxes smaller than the cube nearly double it.
+func BytesFor(n, dim int, boxes bool) int64 {
+	views := 1
+	if boxes {
+		views = 2
+	}
+	return bytesFor(n, dim, views, boxes, int64(n)*int64((views+1)*profileBytesPerPoint+builderBytesPerPoint))
 }
 
 // Bytes returns the most memory that the model needs at its present size, scratch space
@@ -57,7 +60,7 @@ func (m *Model) Bytes() int64 {
 	for _, v := range m.views() {
 		scratch += v.first.bytes()
 	}
-	return bytesFor(m.most, len(m.inverse.Axes), max(1, len(m.views())), scratch)
+	return bytesFor(m.most, len(m.inverse.Axes), max(1, len(m.views())), m.sub != nil, scratch)
 }
 
 func (t *table) bytes() int64 { return int64(cap(t.rows) * floatBytes) }
@@ -66,12 +69,14 @@ func (p *profile) bytes() int64 {
 	return int64(cap(p.pieces)*pieceBytes + cap(p.panels)*panelBytes + (cap(p.forms)+cap(p.integrals))*floatBytes)
 }
 
-func bytesFor(n, dim, views int, scratch int64) int64 {
-	// A sub-box that fixes some coordinates may keep more tables than the cube.
+func bytesFor(n, dim, views int, boxes bool, scratch int64) int64 {
 	stride := strideFor(dim)
-	tables := max((dim-1)/stride, min(dim-1, maxTables))
+	tables := views * ((dim - 1) / stride)
+	if boxes { // one that fixes some coordinates may keep more tables than the cube
+		tables += max(min(dim-1, maxTables)-(dim-1)/stride, 0)
+	}
 	// The inverse, its product with a table, a block, and a copy while one of them grows.
-	triangles := int64(views*tables + 2 + stride)
-	total := triangles*int64(gram.Size(n))*floatBytes + int64(n)*int64(dim)*int64(8+floatBytes+views*siteBytes) + scratch
-	return total + total/2 + int64(dim)*axisBytes + 16<<10 // Slices grow ahead of need.
+	triangles := int64(tables+2+stride) * int64(gram.Size(n)) * floatBytes
+	lists := int64(n)*int64(dim)*int64(8+floatBytes+views*siteBytes) + scratch
+	return triangles + triangles/8 + lists + lists/2 + int64(dim)*axisBytes + 16<<10 // Slices grow ahead of need.
 }

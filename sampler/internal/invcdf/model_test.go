@@ -237,7 +237,7 @@ func TestBytesCoverTheHeap(t *testing.T) {
 		}
 		quantile(t, m, geom.Box{}, uniform(r, dim))
 		quantile(t, m, geom.Box{Lower: equal(dim, 0), Upper: equal(dim, 0.99)}, uniform(r, dim))
-		used, stated, bound := heapBytes()-before, float64(m.Bytes()), float64(BytesFor(c.n, dim))
+		used, stated, bound := heapBytes()-before, float64(m.Bytes()), float64(BytesFor(c.n, dim, true))
 		if !(used <= stated && stated <= 3*used && stated <= bound) {
 			t.Errorf("%v in %d dimensions: holds %v bytes, states %v, bounded by %v", c.family, dim, used, stated, bound)
 		}

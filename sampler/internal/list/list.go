@@ -1,6 +1,11 @@
 // Package list has what package slices lacks.
 package list
 
+import (
+	"context"
+	"slices"
+)
+
 // Without deletes the elements at some indices, which are in rising order, and returns the shorter
 // slice. It works in place, and moves each later element only once.
 func Without[T any](s []T, indices []int) []T {
@@ -23,4 +28,17 @@ func Map[T, U any](items []T, f func(T) U) []U {
 		out[i] = f(item)
 	}
 	return out
+}
+
+// InParts applies f to a few items at a time and joins the results, unless ctx ends first.
+func InParts[T, U any](ctx context.Context, items []T, f func([]T) []U) ([]U, error) {
+	const few = 48 // whole tiles of the vector kernels
+	out := make([]U, 0, len(items))
+	for part := range slices.Chunk(items, few) {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		out = append(out, f(part)...)
+	}
+	return out, nil
 }

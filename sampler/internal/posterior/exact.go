@@ -6,6 +6,7 @@ import (
 
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
+	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
 )
 
@@ -57,7 +58,17 @@ func newExact(cfg Config) (Posterior, error) {
 func (p *Exact) len() int { return len(p.edits) - 2*p.removals }
 
 // Append implements Posterior.
-func (p *Exact) Append(x []float64) { p.edits = append(p.edits, edit{point: x}) }
+func (p *Exact) Append(x []float64) {
+	if most := p.cfg.MostInverted; most > 0 && p.len() == most {
+		p.dropInverse()
+	}
+	p.edits = append(p.edits, edit{point: x})
+}
+
+func (p *Exact) dropInverse() {
+	p.inverse, p.inverseEdits = nil, 0
+	p.reserved &^= NeedClosedForm | needBoxes
+}
 
 // Accept does the work of the next Append ahead of it. That must be of the proposal which q has just
 // returned, since q has already solved for its row of the factor.
@@ -86,8 +97,7 @@ func (p *Exact) Mark() (undo func()) {
 			p.factorEdits = edits
 		}
 		if p.inverseEdits > edits { // every edit changes all of the inverse
-			p.inverse, p.inverseEdits = nil, 0
-			p.reserved &^= NeedClosedForm
+			p.dropInverse()
 		}
 	}
 }
@@ -129,12 +139,18 @@ func (p *Exact) Factor(ctx context.Context) (*chol.Factor, error) {
 	return f, nil
 }
 
-// currentInverse returns the inverse-CDF engine's model of the present points.
-func (p *Exact) currentInverse(ctx context.Context) (*invcdf.Model, error) {
-	if p.inverse == nil {
-		if err := p.reserve(ctx, NeedClosedForm); err != nil {
+// currentInverse returns the inverse-CDF engine's model of the present points, for queries about a box.
+func (p *Exact) currentInverse(ctx context.Context, box *region.Region) (*invcdf.Model, error) {
+	need := NeedClosedForm
+	if box != p.cfg.Region {
+		need |= needBoxes
+	}
+	if missing := need &^ p.reserved; missing != 0 {
+		if err := p.reserve(ctx, missing); err != nil {
 			return nil, err
 		}
+	}
+	if p.inverse == nil {
 		p.inverse = invcdf.New(p.cfg.Kernel.Family, p.cfg.Kernel.Lengthscales, p.cfg.Noise)
 	}
 	for ; p.inverseEdits < len(p.edits); p.inverseEdits++ {
@@ -176,7 +192,11 @@ func (p *Exact) BytesFor(n int, needs Needs) int64 {
 	total := p.removedBytes() + chol.BytesFor(n, dim, p.cfg.Threads) + p.valued.Bytes()
 	needs |= p.reserved
 	if needs&NeedClosedForm != 0 {
-		total += invcdf.BytesFor(n, dim)
+		inverted := n
+		if most := p.cfg.MostInverted; most > 0 {
+			inverted = min(n, max(most, p.len()))
+		}
+		total += invcdf.BytesFor(inverted, dim, needs&needBoxes != 0)
 	}
 	if needs&NeedProbes != 0 {
 		total += SiteBytesFor(n, dim)

@@ -6,6 +6,7 @@ import (
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/quadrature"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
@@ -80,7 +81,7 @@ func (p *Exact) probed(ctx context.Context, accuracy Accuracy) (*chol.Factor, *c
 
 // ClosedForm implements Posterior.
 func (p *Exact) ClosedForm(ctx context.Context, box *region.Region) (ClosedForm, error) {
-	m, err := p.currentInverse(ctx)
+	m, err := p.currentInverse(ctx, box)
 	return ClosedForm{m, box}, err
 }
 
@@ -90,7 +91,7 @@ func (p *Exact) Means(ctx context.Context, e Evidence, points [][]float64) ([]fl
 	if err != nil {
 		return nil, err
 	}
-	return mean.At(p.cfg.Region.Units(points)), nil
+	return list.InParts(ctx, points, func(part [][]float64) []float64 { return mean.At(p.cfg.Region.Units(part)) })
 }
 
 // Mean returns the posterior mean given the evidence, as a function on the unit scale.
@@ -146,5 +147,5 @@ func (p *Exact) IntegrateSquare(ctx context.Context, e Evidence) (estimate, vari
 // reserveQuadrature announces a few triangles of double-double numbers, which is also what the
 // inverse-CDF engine holds in two dimensions.
 func (p *Exact) reserveQuadrature(ctx context.Context, e Evidence) error {
-	return p.cfg.Reserve(ctx, invcdf.BytesFor(len(e.Points), 2))
+	return p.cfg.Reserve(ctx, invcdf.BytesFor(len(e.Points), 2, true))
 }

@@ -163,11 +163,8 @@ func (p *finite) Means(ctx context.Context, e Evidence, points [][]float64) ([]f
 		return nil, err
 	}
 	p.checkpoint = nil
-	mean, means := m.Mean(p.cfg.Region.Units(e.Points), e.Values), make([]float64, len(points))
-	for i, u := range p.cfg.Region.Units(points) {
-		means[i] = mean(u)
-	}
-	return means, nil
+	mean := m.Mean(p.cfg.Region.Units(e.Points), e.Values)
+	return list.InParts(ctx, points, func(part [][]float64) []float64 { return list.Map(p.cfg.Region.Units(part), mean) })
 }
 
 func (p *finite) Quadrature(ctx context.Context, e Evidence) (weights []float64, variance float64, err error) {

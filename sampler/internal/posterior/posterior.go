@@ -80,6 +80,7 @@ type Needs uint
 const (
 	NeedClosedForm Needs = 1 << iota
 	NeedProbes           // for Reductions, and a Probed mean
+	needBoxes            // for a ClosedForm over a part of the region
 )
 
 // Evidence is some of the present points, in their order, with a value for each.
@@ -101,6 +102,9 @@ type Config struct {
 // Host is what a posterior may use of the machine.
 type Host struct {
 	Threads int
+	// MostInverted, if positive, is the most points for which draws will ask for a ClosedForm.
+	// What one has left in memory is freed on passing that number.
+	MostInverted int
 	// Reserve is called before a query takes more memory than BytesFor has said: what BytesFor
 	// says now, and extra bytes beside. Its error ends the query.
 	Reserve func(ctx context.Context, extra int64) error

@@ -1,6 +1,7 @@
 package proposal
 
 import (
+	"context"
 	"math"
 
 	"github.com/repel-dpp/repel/sampler/internal/random"
@@ -83,7 +84,7 @@ func newStaircase(a *region.Axis, whole region.Span, b *Bump, d, most int) stair
 	newStair := func(s region.Span, logShare float64) stair {
 		return stair{s, logShare, b.logFactor(d, a.Unit(s.Lo), a.Unit(s.Hi))}
 	}
-	c := staircase{steps: []stair{newStair(whole, 0)}}
+	c := staircase{steps: append(make([]stair, 0, most), newStair(whole, 0))}
 	for grown := true; ; {
 		logMasses := make([]float64, len(c.steps))
 		for i, s := range c.steps {
@@ -116,24 +117,38 @@ func heavy(logMasses []float64) (indices []int) {
 	return indices
 }
 
+// mostStairs returns how many a staircase may have. Each axis wastes a few proposals in that many, and the losses multiply.
+func (t *Target) mostStairs() int {
+	axes := len(t.Region.Axes)
+	return max(32, min(32*axes, 1<<18/(len(t.Mixture)*axes+1)))
+}
+
+// PlainBytes bounds the memory of Plain. That is 0 unless it follows a mixture.
+func (t *Target) PlainBytes() int64 {
+	if t.Region.Hollow || t.Region.Conditional() {
+		return 0
+	}
+	return int64(len(t.Mixture)) * int64(len(t.Region.Axes)) * int64(64+64*t.mostStairs())
+}
+
 // fromMixture returns a source that follows the mixture, however narrow: it draws a bump, then
 // each coordinate from that bump's staircase, and the threshold makes up the difference.
-func (t *Target) fromMixture() *Source {
-	r := t.Region
-	// Each axis wastes a few proposals in every `most`, and the losses multiply.
-	most := max(32, min(32*len(r.Axes), 1<<18/(len(t.Mixture)*len(r.Axes)+1)))
-	stairs, logMasses, bytes := make([][]staircase, len(t.Mixture)), make([]float64, len(t.Mixture)), 0
+func (t *Target) fromMixture(ctx context.Context) (*Source, error) {
+	r, most := t.Region, t.mostStairs()
+	stairs, logMasses := make([][]staircase, len(t.Mixture)), make([]float64, len(t.Mixture))
 	for i := range t.Mixture {
 		logMasses[i] = t.Mixture[i].LogPeak
 		for d := range r.Axes {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
 			c := newStaircase(&r.Axes[d], r.Spans[d], &t.Mixture[i], d, most)
 			stairs[i] = append(stairs[i], c)
 			logMasses[i] += c.table.LogTotal()
-			bytes += 56 * cap(c.steps)
 		}
 	}
 	bumps := random.NewTable(logMasses)
-	return &Source{Bytes: int64(bytes), target: t, place: func(p *placement) float64 {
+	return &Source{Bytes: t.PlainBytes(), target: t, place: func(p *placement) float64 {
 		i, logExcess := bumps.Draw(&p.rng), 0.0
 		for d := range r.Axes {
 			a, c := &r.Axes[d], &stairs[i][d]
@@ -146,5 +161,5 @@ func (t *Target) fromMixture() *Source {
 			return math.Inf(1)
 		}
 		return (1 + t.Noise) * math.Exp(logExcess)
-	}}
+	}}, nil
 }

@@ -7,6 +7,7 @@
 package proposal
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
@@ -39,7 +41,11 @@ type Quality struct {
 func (q Quality) Varies() bool { return q.Mean != nil || len(q.Mixture) > 0 }
 
 // Log returns log q at points on the unit scale.
-func (q Quality) Log(points [][]float64) []float64 {
+func (q Quality) Log(ctx context.Context, points [][]float64) ([]float64, error) {
+	return list.InParts(ctx, points, q.log)
+}
+
+func (q Quality) log(points [][]float64) []float64 {
 	if q.Mean != nil {
 		logs := q.Mean.At(points)
 		for i, mean := range logs {
@@ -137,31 +143,42 @@ func (s *Source) Point(number uint64) ([]float64, Origin) {
 
 // Weighted returns those of n fixed proposals that are in the region, on the unit scale, with the
 // logarithms of weights that make them follow q. It makes fewer if they are dear.
-func (s *Source) Weighted(n int) (units [][]float64, logWeights []float64) {
+func (s *Source) Weighted(ctx context.Context, n int) (units [][]float64, logWeights []float64, err error) {
 	p := s.newPlacement()
 	random.Seek(&p.rng, 0, 0)
 	for range n / max(s.Cost/16, 1) {
+		if err := ctx.Err(); err != nil {
+			return nil, nil, err
+		}
 		if excess := s.place(p); !math.IsInf(excess, 1) {
 			units, logWeights = append(units, slices.Clone(p.unit)), append(logWeights, -math.Log(excess))
 		}
 	}
 	if s.mean != nil {
-		floats.Add(logWeights, s.target.Log(units))
+		logs, err := s.target.Log(ctx, units)
+		if err != nil {
+			return nil, nil, err
+		}
+		floats.Add(logWeights, logs)
 	}
-	return units, logWeights
+	return units, logWeights, nil
 }
 
 // Plain returns a source that knows of V only that it is at most 1 + s.
-func (t *Target) Plain() *Source {
+func (t *Target) Plain(ctx context.Context) (*Source, error) {
 	lower, upper := t.Region.Corners(t.Region.Spans)
 	logHeight := math.Log1p(t.Noise) + t.Mixture.logBound(lower, upper)
 	if t.Mean != nil {
 		logHeight += 2 * math.Log(t.Mean.Norm*(1+meanMargin))
 	}
-	if len(t.Mixture) > 0 && !t.Region.Hollow && !t.Region.Conditional() {
-		return t.fromMixture().orFlat(logHeight)
+	if t.PlainBytes() == 0 {
+		return t.flat(logHeight), nil
 	}
-	return t.flat(logHeight)
+	s, err := t.fromMixture(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.orFlat(logHeight), nil
 }
 
 // orFlat returns the better of s and a flat source of the given height. Only the flat one follows a
