@@ -65,6 +65,19 @@ func TestDefaultLengthscaleKeepsTheVarianceHigh(t *testing.T) {
 	}
 }
 
+// Once the branches without a range are full, all points go to the one that has it.
+func TestDefaultLengthscaleSuitsARareBranch(t *testing.T) {
+	three := space.Parameter{Upper: 2, Step: 1}
+	s := must(sampler.New(spaceOf(three, when(three, "x1", 2), when(three, "x2", 1), when(space.Parameter{Upper: 1}, "x3", 0)), 1, sampler.Settings{}))
+	variances := make([]float64, 100)
+	for i, p := range must(s.Draw(t.Context(), 100, nil)) {
+		variances[i] = p.Variance
+	}
+	if median := slices.Sorted(slices.Values(variances))[50]; median < 0.2 {
+		t.Errorf("half the points were drawn at a variance below %v", median)
+	}
+}
+
 func TestNarrowDrawsUnderDefaultSettings(t *testing.T) {
 	box := sampler.DrawOptions{Lower: slices.Repeat([]float64{0.49}, 10), Upper: slices.Repeat([]float64{0.51}, 10)}
 	if points := must(must(sampler.New(space.Cube(10), 1, sampler.Settings{})).Draw(t.Context(), 80, &box)); points[79].Engine != sampler.InverseCDF {

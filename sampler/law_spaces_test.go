@@ -93,6 +93,7 @@ func TestLawOfEachKindOfSpace(t *testing.T) {
 	uneven = below(uneven, 400, 20, 1)
 	tree := branches()
 	listed := rising(repeated(levels(1, 2, 3, 5, 8, 9), 6))
+	doses := equal(repeated(levels(0, 5, 20, 50), 7), 100, slices.Repeat([]float64{1}, 7)...)
 	stepped := rising(repeated(space.Parameter{Lower: 1, Upper: 6, Step: 1}, 6))
 	logMixture, twice := equal(spaceOf(logarithmic, logarithmic, logarithmic), 1, 1, 1, 1), equal(mixture(4), 2.2, 1, 2, 3, 4)
 	// x3 exists only where x1 is 1, and there it leaves x2 little room.
@@ -159,6 +160,9 @@ func TestLawOfEachKindOfSpace(t *testing.T) {
 		}},
 		{"order on log scales", rising(repeated(logarithmic, 5)), 0.35, sorted(of(repeated(logarithmic, 5))), sorted(of(repeated(space.Parameter{Lower: 0.01, Upper: 1}, 5)))},
 		{"order of listed levels", listed, 0.3, remembered(of(listed)), sorted(of(space.Space{Parameters: listed.Parameters}))},
+		{"sum of listed levels", doses, 0.8, remembered(of(doses)), remembered(func(rng *rand.Rand) []float64 { // no fives
+			return uniformPoint(rng, equal(repeated(levels(0, 20, 50), 7), 100, slices.Repeat([]float64{1}, 7)...))
+		})},
 		{"order of levels", stepped, 0.5, remembered(of(stepped)), sorted(of(space.Space{Parameters: stepped.Parameters}))},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -188,6 +192,8 @@ func TestLawOfStructuredSpacesAtLowVarianceAndWithAQuality(t *testing.T) {
 		}
 		return along * textbook(kernels.SE, (u[2]-0.6)/0.1)
 	}
+	onShares := kernel(kernels.SE, 0.15)
+	onShares.Mixture = []sampler.Gaussian{{Weight: 1, Mean: []float64{0.5, 0.4, 0.2}, Widths: []float64{0.15}}}
 	evenShares := func(rng *rand.Rand) []float64 { return shares(3, rng.ExpFloat64) }
 	testLaw(t,
 		lawCase{name: "chain", space: ranked, settings: kernel(kernels.SE, 0.12), n: 25, total: 750, engine: sampler.MarkovChain, site: func(rng *rand.Rand) []float64 {
@@ -195,6 +201,9 @@ func TestLawOfStructuredSpacesAtLowVarianceAndWithAQuality(t *testing.T) {
 		}},
 		lawCase{name: "conditions, low variance", space: two, settings: kernel(kernels.Matern52, 4), n: 50},
 		lawCase{name: "conditions, quality", space: two, settings: believing, n: 20, quality: belief},
-		lawCase{name: "mixture, low variance", space: mixture(3), settings: kernel(kernels.Matern52, 2), n: 30, total: 600, site: evenShares},
+		lawCase{name: "mixture, quality", space: mixture(3), settings: onShares, n: 15, site: evenShares, quality: func(u []float64) float64 {
+			return textbook(kernels.SE, floats.Distance(u, onShares.Mixture[0].Mean, 2)/0.15)
+		}},
+		lawCase{name: "mixture, low variance", space: mixture(3), settings: kernel(kernels.Matern52, 5), n: 40, site: evenShares},
 	)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"pgregory.net/rapid"
 
 	"github.com/repel-dpp/repel/sampler"
@@ -111,18 +112,20 @@ func checkPoints(t interface{ Fatalf(string, ...any) }, sp space.Space, points [
 }
 
 var structured = map[string]space.Space{
-	"mixture":         mixture(3),
-	"two equalities":  equal(mixture(6), 2.5, 1, 2, 3, 4, 5, 6),
-	"rising integers": rising(repeated(space.Parameter{Lower: 200, Upper: 8000, Step: 1}, 12)),
-	"rising logs":     rising(repeated(space.Parameter{Lower: 1e-4, Upper: 1, Log: true}, 12)),
-	"rising levels":   rising(repeated(levels(16, 32, 64, 128, 256, 512), 20)),
-	"levels":          below(spaceOf(space.Parameter{Levels: []float64{16, 32, 64, 128}, Log: true}, space.Parameter{Upper: 1}), 140, 1, 100),
-	"sparse":          atMost(space.Cube(8), 3),
-	"sparse mixture":  atMost(mixture(8), 3),
-	"many cases":      atMost(mixture(24), 4),
-	"branches":        branches(),
-	"limit in branch": below(branches(), 50, 0, 0, 0, 20, 1),
-	"chain":           rows(),
+	"mixture":            mixture(3),
+	"two equalities":     equal(mixture(6), 2.5, 1, 2, 3, 4, 5, 6),
+	"rising integers":    rising(repeated(space.Parameter{Lower: 200, Upper: 8000, Step: 1}, 12)),
+	"rising logs":        rising(repeated(space.Parameter{Lower: 1e-4, Upper: 1, Log: true}, 12)),
+	"rising levels":      rising(repeated(levels(16, 32, 64, 128, 256, 512), 20)),
+	"levels":             below(spaceOf(space.Parameter{Levels: []float64{16, 32, 64, 128}, Log: true}, space.Parameter{Upper: 1}), 140, 1, 100),
+	"sparse":             atMost(space.Cube(8), 3),
+	"sparse mixture":     atMost(mixture(8), 3),
+	"many cases":         atMost(mixture(24), 4),
+	"branches":           branches(),
+	"limit in branch":    below(branches(), 50, 0, 0, 0, 20, 1),
+	"implied equalities": below(below(mixture(5), 0.3, 1, 1), 0.7, 0, 0, 1, 1, 1),
+	"cycle":              below(rising(space.Cube(5)), 0, -1, 0, 1),
+	"chain":              rows(),
 }
 
 func TestEverySelectionAndGoalOnStructuredSpaces(t *testing.T) {
@@ -241,18 +244,22 @@ func TestInactiveCoordinatesAreIgnored(t *testing.T) {
 }
 
 func TestFiniteStructuredSpacesRunOut(t *testing.T) {
-	flag := space.Parameter{Upper: 1, Step: 1}
+	flag, tenth := space.Parameter{Upper: 1, Step: 1}, space.Parameter{Upper: 1, Step: 0.1}
 	for name, c := range map[string]struct {
 		space space.Space
 		size  int
 	}{
-		"pure parts":       {atMost(mixture(8), 1), 8},
-		"few flags":        {atMost(repeated(flag, 6), 2), 1 + 6 + 15},
-		"signs":            {atMost(repeated(space.Parameter{Lower: -1, Upper: 1, Step: 1}, 3), 2), 1 + 6 + 12},
-		"one solution":     {equal(mixture(2), 0.2, 1, -1), 1},
-		"corner":           {below(space.Cube(2), 0, 1, 1), 1},
-		"levels and slack": {equal(spaceOf(levels(0.1, 0.2, 0.7, 2), space.Parameter{Upper: 0.9}), 1, 1, 1), 3},
-		"nested":           {spaceOf(flag, when(levels(1, 2, 4), "x1", 1), when(flag, "x2", 2, 4), when(levels(7), "x1", 0)), 1 + 1 + 2*2},
+		"pure parts":           {atMost(mixture(8), 1), 8},
+		"few flags":            {atMost(repeated(flag, 6), 2), 1 + 6 + 15},
+		"signs":                {atMost(repeated(space.Parameter{Lower: -1, Upper: 1, Step: 1}, 3), 2), 1 + 6 + 12},
+		"one solution":         {equal(mixture(2), 0.2, 1, -1), 1},
+		"tenths and a rest":    {atMost(equal(spaceOf(tenth, tenth, tenth, space.Parameter{Upper: 1}), 1, 1, 1, 1, 1), 4), 286},
+		"solved with rounding": {equal(equal(spaceOf(tenth, space.Parameter{Upper: 1}), 1.93, 2, 1), 0.399, 0.3, 0.3), 1},
+		"solved far from 0":    {equal(equal(repeated(space.Parameter{Lower: 1000, Upper: 1001}, 2), 300.129, 0.3), 2100.871, 2, 0.1), 1},
+		"inactive members":     {atMost(equal(spaceOf(flag, flag, when(levels(2), "x1", 0), when(levels(2), "x1", 1)), 1, 1, 1), 2), 2},
+		"corner":               {below(space.Cube(2), 0, 1, 1), 1},
+		"levels and slack":     {equal(spaceOf(levels(0.1, 0.2, 0.7, 2), space.Parameter{Upper: 0.9}), 1, 1, 1), 3},
+		"nested":               {spaceOf(flag, when(levels(1, 2, 4), "x1", 1), when(flag, "x2", 2, 4), when(levels(7), "x1", 0)), 1 + 1 + 2*2},
 	} {
 		for _, selection := range []sampler.Selection{sampler.Sample, sampler.Latin} {
 			s := designer(c.space, 1, selection)
@@ -265,13 +272,47 @@ func TestFiniteStructuredSpacesRunOut(t *testing.T) {
 	}
 }
 
+func TestASolvedValueIsWhatAUserWouldType(t *testing.T) {
+	tenth := space.Parameter{Upper: 1, Step: 0.1}
+	s := must(sampler.New(equal(spaceOf(tenth, tenth, space.Parameter{Upper: 1}), 1, 1, 1, 1), 1, sampler.Settings{}))
+	for a := range 11 {
+		for b := range 11 - a {
+			must(s.Add(pointsAt([]float64{float64(a) / 10, float64(b) / 10, float64(10-a-b) / 10})...))
+		}
+	}
+	if points, err := s.Draw(t.Context(), 1, nil); err == nil {
+		t.Errorf("it drew %v again", points[0].Coordinates)
+	}
+}
+
+func TestABranchThatImpliesAnEqualityGetsItsPoints(t *testing.T) {
+	unit := space.Parameter{Upper: 1}
+	sp := equal(spaceOf(unit, unit, unit, unit, levels(0, 1), when(unit, "x5", 0)), 1, 1, 1, 1, 1, 0, 1)
+	sp = below(below(sp, 0.3, 1, 1), 0.7, 0, 0, 1, 1)
+	points := design(t, designer(sp, 1, sampler.Latin), nil, 20)
+	checkPoints(t, sp, points)
+	if sum := floats.Sum(column(points, 4)); sum != 10 {
+		t.Errorf("the flat branch has %v of 20 points", sum)
+	}
+}
+
+func TestANarrowPriorOnAMixtureOrWithACondition(t *testing.T) {
+	conditional := space.Cube(10)
+	conditional.Parameters[8].Step, conditional.Parameters[9].When = 1, []space.Condition{{Parameter: "x9", Values: []float64{1}}}
+	for _, sp := range []space.Space{mixture(8), conditional} {
+		belief := sampler.Gaussian{Weight: 1, Mean: slices.Repeat([]float64{0.125}, len(sp.Parameters)), Widths: []float64{0.02}}
+		points := coordinates(must(must(sampler.New(sp, 1, sampler.Settings{Mixture: []sampler.Gaussian{belief}})).Draw(t.Context(), 8, nil)))
+		checkPoints(t, sp, points)
+		near(t, "x1", slices.Max(column(points, 0)), 0.125, 0.1)
+	}
+}
+
 func TestAnEmptySpaceNamesWhatClashes(t *testing.T) {
 	loose := below(space.Cube(20), 19, slices.Repeat([]float64{1}, 20)...)
 	for want, sp := range map[string]space.Space{
 		`no point: within the parameters' bounds, this cannot hold: "x1" + 2*"x2" >= 4`:                  below(loose, -4, -1, -2),
 		`no point: within the parameters' bounds, this cannot hold: 2*"x1" + 4*"x2" = 7`:                 equal(repeated(space.Parameter{Upper: 1e6, Step: 1}, 2), 7, 2, 4),
 		`cannot all hold: "x1" - "x2" <= 0; "x2" - "x3" <= 0; "x3" - "x4" <= 0; -"x1" + "x4" <= -1e-06`:  below(rising(loose), -1e-6, -1, 0, 0, 1),
-		`or write equalities: "x1" - "x2" <= 0; "x2" - "x3" <= 0; -"x1" + "x3" <= 0`:                     below(rising(loose), 0, -1, 0, 1),
 		`cannot all hold: "x1" + "x2" + "x3" = 1; 2*"x1" + 2*"x2" + 2*"x3" = 3`:                          equal(below(mixture(3), 0.9, 1), 3, 2, 2, 2),
 		`cannot all hold: "x1" + "x2" + "x3" = 1; at most 2 of "x1", "x2", "x3" not 0`:                   atMost(equal(repeated(space.Parameter{Upper: 0.4}, 3), 1, 1, 1, 1), 2),
 		`+ … = 1; at most 5 of "x1", "x2", "x3", "x4", "x5", "x6", … not 0`:                              atMost(equal(repeated(space.Parameter{Upper: 0.1}, 30), 1, slices.Repeat([]float64{1}, 30)...), 5),

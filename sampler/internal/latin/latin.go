@@ -136,7 +136,7 @@ func (d *design) scatter(ctx context.Context) error {
 	if err := d.sample(ctx, d.poolSize()); err != nil {
 		return err
 	}
-	if r.Hollow || d.tight() {
+	if r.Flat || d.tight() {
 		d.tie()
 	}
 	return nil

@@ -28,11 +28,26 @@ func NewFace(normal []float64, limit float64) Face {
 	return Face{normal, limit / length}
 }
 
-// The errors of Centre.
-var (
-	ErrEmpty = errors.New("the polytope is empty")
-	ErrFlat  = errors.New("the polytope has no volume")
-)
+// ErrEmpty is the error of Centre for a body without points.
+var ErrEmpty = errors.New("the polytope is empty")
+
+// FlatError is that for a body without volume.
+type FlatError struct {
+	Faces []int // those on which all of it lies
+}
+
+func (*FlatError) Error() string { return "the polytope has no volume" }
+
+// flat takes the slacks of a point deep within a flat body.
+func flat(slacks []float64) error {
+	var e FlatError
+	for i, slack := range slacks {
+		if slack < 100*thinnest {
+			e.Faces = append(e.Faces, i)
+		}
+	}
+	return &e
+}
 
 // thinnest is the least room that rounding does not account for, in a body of about the unit cube's size.
 const thinnest = 1e-14
@@ -57,7 +72,7 @@ func Centre(faces []Face) (z []float64, steps int, err error) {
 		case highest < -thinnest:
 			return nil, steps, ErrEmpty
 		case !(highest > z[dim]+thinnest) && !(z[dim] > thinnest):
-			return nil, steps, ErrFlat
+			return nil, steps, flat(b.slacks)
 		}
 	}
 	z = z[:dim]
@@ -66,7 +81,7 @@ func Centre(faces []Face) (z []float64, steps int, err error) {
 		steps += b.minimise(0)
 	}
 	if !(slices.Min(slacks(faces, z)) > 0) {
-		return nil, steps, ErrFlat
+		return nil, steps, flat(slacks(faces, z))
 	}
 	return z, steps, nil
 }

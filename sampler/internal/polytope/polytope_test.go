@@ -24,8 +24,8 @@ func slab(n int, lower, upper float64) []Face {
 	return append(cube(n), NewFace(slices.Repeat([]float64{1}, n), upper), NewFace(slices.Repeat([]float64{-1}, n), -lower))
 }
 
-func TestCentreTellsThinFromFlatFromEmpty(t *testing.T) {
-	for thickness, want := range map[float64]error{1: nil, 1e-6: nil, 1e-12: nil, 0: ErrFlat, -1e-10: ErrEmpty, -1: ErrEmpty} {
+func TestCentreTellsThinFromEmpty(t *testing.T) {
+	for thickness, want := range map[float64]error{1: nil, 1e-6: nil, 1e-12: nil, -1e-10: ErrEmpty, -1: ErrEmpty} {
 		faces := slab(10, 2, 2+thickness)
 		z, _, err := Centre(faces)
 		if !errors.Is(err, want) {
@@ -34,6 +34,13 @@ func TestCentreTellsThinFromFlatFromEmpty(t *testing.T) {
 		if err == nil && (slices.Min(slacks(faces, z)) < min(thickness, 0.3)/10 || slices.Max(z)-slices.Min(z) > 0.02) {
 			t.Errorf("a slab %g thick has the centre %v", thickness, z)
 		}
+	}
+}
+
+func TestCentreNamesTheFacesOfAFlatBody(t *testing.T) {
+	_, _, err := Centre(slab(10, 2, 2))
+	if flat, ok := errors.AsType[*FlatError](err); !ok || !slices.Equal(flat.Faces, []int{20, 21}) {
+		t.Errorf("got %#v", err)
 	}
 }
 

@@ -34,6 +34,16 @@ type cell struct {
 
 func (c *cell) logMass() float64 { return c.logShare + c.logHeight }
 
+// holdsSolved reports whether the axes that were solved for have come to lie in the cell. One on a border goes to the upper cell.
+func (c *cell) holdsSolved(r *region.Region, x []float64) bool {
+	for d, s := range c.spans {
+		if v := x[r.Axes[d].Index]; r.Solved(d) && (v < s.Lo || v >= s.Hi && s.Hi < r.Spans[d].Hi) {
+			return false
+		}
+	}
+	return true
+}
+
 // A builder refines cells, and remembers the corners that they share.
 type builder struct {
 	*Target
@@ -55,6 +65,9 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 		return nil, err
 	}
 	highest := slices.MaxFunc(cells, func(a, b cell) int { return cmp.Compare(a.logHeight, b.logHeight) })
+	if t.Region.HasCases() {
+		return t.flat(highest.logHeight), nil
+	}
 	r, table := t.Region, random.NewTable(logMasses(cells))
 	bytes := int64(len(cells)) * int64(48+32*len(r.Axes))
 	source := &Source{Bytes: bytes, target: t, mean: t.Mean, place: func(p *placement) float64 {
@@ -62,7 +75,7 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 		for d := range r.Axes {
 			p.x[r.Axes[d].Index] = r.Axes[d].Pick(&c.spans[d], random.Uniform(&p.rng))
 		}
-		if !r.Feasible(r.Blank(p.x)) {
+		if !r.Complete(&p.rng, p.x) || r.Flat && !c.holdsSolved(r, p.x) {
 			return math.Inf(1)
 		}
 		r.Unit(p.unit, p.x)
@@ -124,6 +137,9 @@ func (b *builder) split(c cell) (halves []cell) {
 		span  region.Span
 		share float64
 	}{{left, share}, {right, 1 - share}} {
+		if !b.Region.HasCases() && b.Region.Solved(axis) {
+			half.share = 1 // it is not drawn: each half rejects what falls in the other
+		}
 		spans := slices.Clone(c.spans)
 		spans[axis] = half.span
 		if b.Region.MayMeet(spans) {

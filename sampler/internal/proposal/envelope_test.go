@@ -72,7 +72,7 @@ func TestEnvelopeLiesAboveTheDensity(t *testing.T) {
 					points[i] = append(points[i], a.Unit(a.Pick(&c.spans[d], rng.Float64())))
 				}
 			}
-			logQ := target.Log(points)
+			logQ := target.log(points)
 			for i, v := range must(f.Variances(t.Context(), f.Len(), points)) {
 				closest = max(closest, logQ[i]+math.Log(v)-c.logHeight)
 			}
@@ -93,7 +93,7 @@ func TestEnvelopeLiesAboveTheDensity(t *testing.T) {
 func TestMixtureFarOutsideTheSpace(t *testing.T) {
 	far := Mixture{{Mean: []float64{50}, Sharpness: []float64{100}}}
 	k := must(stationary.New(kernels.Kernel{Family: kernels.SE, Lengthscales: []float64{1}}, []bool{false}))
-	source := (&Target{Region: must(region.New(space.Cube(1))), Kernel: k, Quality: Quality{Mixture: far}}).Plain()
+	source := must((&Target{Region: must(region.New(space.Cube(1))), Kernel: k, Quality: Quality{Mixture: far}}).Plain(t.Context()))
 	for number := range uint64(100) {
 		if x, _ := source.Point(number); !(x[0] > 0.999 && x[0] <= 1) {
 			t.Fatalf("proposal %v is far from the edge nearest to the bump", x)

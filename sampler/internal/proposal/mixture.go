@@ -3,6 +3,7 @@ package proposal
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -73,6 +74,8 @@ func (m Mixture) logBound(lower, upper []float64) float64 {
 type staircase struct {
 	steps []stair
 	table random.Table
+	// logLift raises the stairs until their mean is above what the bump is where the axis is inactive.
+	logLift float64
 }
 
 type stair struct {
@@ -80,7 +83,11 @@ type stair struct {
 	logShare, logHeight float64
 }
 
-func newStaircase(a *region.Axis, whole region.Span, b *Bump, d, most int) staircase {
+func newStaircase(r *region.Region, b *Bump, d, most int) staircase {
+	a, whole := &r.Axes[d], r.Spans[d]
+	if r.Solved(d) {
+		most = 1 // the value is not drawn, so one height must hold for all
+	}
 	newStair := func(s region.Span, logShare float64) stair {
 		return stair{s, logShare, b.logFactor(d, a.Unit(s.Lo), a.Unit(s.Hi))}
 	}
@@ -92,6 +99,9 @@ func newStaircase(a *region.Axis, whole region.Span, b *Bump, d, most int) stair
 		}
 		c.table = random.NewTable(logMasses)
 		if !grown {
+			if a.Conditional() {
+				c.logLift = max(b.logInactive[d]-c.table.LogTotal(), 0)
+			}
 			return c
 		}
 		grown = false
@@ -125,7 +135,7 @@ func (t *Target) mostStairs() int {
 
 // PlainBytes bounds the memory of Plain. That is 0 unless it follows a mixture.
 func (t *Target) PlainBytes() int64 {
-	if t.Region.Hollow || t.Region.Conditional() {
+	if t.Region.HasCases() {
 		return 0
 	}
 	return int64(len(t.Mixture)) * int64(len(t.Region.Axes)) * int64(64+64*t.mostStairs())
@@ -142,23 +152,32 @@ func (t *Target) fromMixture(ctx context.Context) (*Source, error) {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
-			c := newStaircase(&r.Axes[d], r.Spans[d], &t.Mixture[i], d, most)
+			c := newStaircase(r, &t.Mixture[i], d, most)
 			stairs[i] = append(stairs[i], c)
-			logMasses[i] += c.table.LogTotal()
+			logMasses[i] += c.logLift + c.table.LogTotal()
 		}
 	}
 	bumps := random.NewTable(logMasses)
 	return &Source{Bytes: t.PlainBytes(), target: t, place: func(p *placement) float64 {
-		i, logExcess := bumps.Draw(&p.rng), 0.0
+		i := bumps.Draw(&p.rng)
+		var buffer [32]float64
+		heights := slices.Grow(buffer[:0], len(r.Axes))[:len(r.Axes)]
 		for d := range r.Axes {
 			a, c := &r.Axes[d], &stairs[i][d]
 			s := &c.steps[c.table.Draw(&p.rng)]
-			p.x[a.Index] = a.Pick(&s.span, random.Uniform(&p.rng))
-			p.unit[d] = a.Unit(p.x[a.Index])
-			logExcess += s.logHeight - t.Mixture[i].logFactor(d, p.unit[d], p.unit[d])
+			p.x[a.Index], heights[d] = a.Pick(&s.span, random.Uniform(&p.rng)), s.logHeight
 		}
-		if !r.Feasible(p.x) {
+		if !r.Complete(&p.rng, p.x) {
 			return math.Inf(1)
+		}
+		logExcess := 0.0
+		for d := range r.Axes {
+			a, c, height := &r.Axes[d], &stairs[i][d], heights[d]
+			if math.IsNaN(p.x[a.Index]) {
+				height = c.table.LogTotal() // any stair would have led here
+			}
+			p.unit[d] = a.Unit(p.x[a.Index])
+			logExcess += c.logLift + height - t.Mixture[i].logFactor(d, p.unit[d], p.unit[d])
 		}
 		return (1 + t.Noise) * math.Exp(logExcess)
 	}}, nil

@@ -185,7 +185,7 @@ func (t *Target) Plain(ctx context.Context) (*Source, error) {
 // limit on a sum, where s rejects what breaks it, so under such a limit a short trial decides.
 func (s *Source) orFlat(logHeight float64) *Source {
 	r, flat := s.target.Region, s.target.flat(logHeight)
-	if r.Hollow || r.Tilted && flat.promise() >= s.promise() {
+	if r.BeatsRejection && flat.promise() >= s.promise() {
 		return flat
 	}
 	return s

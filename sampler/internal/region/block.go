@@ -2,6 +2,7 @@ package region
 
 import (
 	"cmp"
+	"errors"
 	"math/rand/v2"
 	"slices"
 
@@ -17,14 +18,15 @@ type block struct {
 	solutions   []solution // in the order in which to derive them
 	nonzero     []int
 
-	groups []group
-	loose  []int // the own axes in no group
-	list   *listing
-	walk   *walk
+	groups     []group
+	loose      []int // the own axes in no group
+	tableBytes int   // of the groups
+	list       *listing
+	walk       *walk
 }
 
 // A group draws some axes together, so that they meet one limit on a sum or one chain of inequalities.
-// It makes one attempt. If that succeeds, the values are uniform on a set that holds all that the block allows.
+// It makes one attempt. If that succeeds, the values follow their measure on a set that holds all that the block allows.
 type group func(rng *rand.PCG, x []float64) bool
 
 // An offer is a group that could be made.
@@ -42,44 +44,45 @@ type listing struct {
 
 // prepare finds a method, or why there is none.
 func (k *block) prepare(m *maker) error {
-	if !k.formGroups() {
+	const quickly = 1 << 9
+	if !k.formGroups(m) {
 		return errEmpty
 	}
-	if k.rejects(m, 1<<9) {
+	if k.rejects(m, quickly) {
 		return nil
 	}
-	// Before a long search, see whether it can succeed.
+	// Before a long search, see whether it can succeed. A block too large for that may still yield to the search.
 	hull, err := k.newHull(m)
-	if vacant(err) {
+	if err != nil && !errors.Is(err, errTooLarge) {
 		return err
 	}
 	if !m.probing && k.rejects(m, m.tries/(1+len(k.own)/16)) {
 		return nil
 	}
-	if complete := k.makeList(m); complete && k.list == nil {
+	listed := k.makeList(m)
+	switch {
+	case listed && k.list == nil:
 		return errEmpty
-	} else if complete || m.probing {
+	case listed || m.probing:
 		return nil
-	}
-	if err != nil {
-		return err
+	case hull == nil:
+		return errTooLarge
 	}
 	k.walk, err = hull.newWalk(m)
 	return err
 }
 
 // formGroups keeps the tightest groups that share no axis. It reports whether any point is left.
-func (k *block) formGroups() bool {
-	offers := slices.Concat(k.sumOffers(), k.orderOffers())
+func (k *block) formGroups(m *maker) bool {
+	offers := slices.Concat(k.sumOffers(m), k.orderOffers())
 	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(a.logShare, b.logShare) })
-	k.loose = slices.Clone(k.own)
 	taken := map[int]bool{}
 	for _, o := range offers {
 		if slices.ContainsFunc(o.axes, func(d int) bool { return taken[d] }) {
 			continue
 		}
 		try, err := o.make()
-		if vacant(err) {
+		if provedEmpty(err) {
 			return false
 		} else if err != nil {
 			continue // rejection still applies
@@ -89,7 +92,7 @@ func (k *block) formGroups() bool {
 			taken[d] = true
 		}
 	}
-	k.loose = slices.DeleteFunc(k.loose, func(d int) bool { return taken[d] })
+	k.loose = slices.DeleteFunc(slices.Clone(k.own), func(d int) bool { return taken[d] })
 	return true
 }
 
@@ -151,7 +154,7 @@ func (k *block) sample(rng *rand.PCG, x []float64, most int) (work int, ok bool)
 // complete derives the pivots of x, and reports whether it is a point of the block.
 func (k *block) complete(x []float64) bool {
 	for i := range k.constraints {
-		if c := &k.constraints[i]; !(c.sum(x) <= c.upper+c.tolerance(false)) {
+		if c := &k.constraints[i]; !(c.sum(x) <= c.upper+c.drawTolerance()) {
 			return false
 		}
 	}
@@ -204,7 +207,7 @@ func (k *block) makeList(m *maker) (complete bool) {
 }
 
 func (k *block) bytes() int64 {
-	total := 256 + 192*len(k.own)
+	total := 256 + 192*len(k.own) + k.tableBytes
 	for i := range k.constraints {
 		total += 64 + 24*cap(k.constraints[i].terms)
 	}

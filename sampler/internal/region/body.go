@@ -11,21 +11,22 @@ import (
 // These complete "the constraints leave".
 var (
 	errEmpty    = errors.New("no point")
-	errFlat     = errors.New("no room")
+	errFlat     = errors.New("no room beyond what rounding could account for: widen them")
 	errHidden   = errors.New("no point that a search could find: widen them, or list the points as candidates")
 	errTooLarge = errors.New("a thin region that ties too many parameters together: the most is about 250, and fewer under more constraints than that")
 )
 
-// vacant reports whether err says that there is certainly nothing to draw.
-func vacant(err error) bool { return errors.Is(err, errEmpty) || errors.Is(err, errFlat) }
+// provedEmpty reports whether err says that there is certainly nothing to draw.
+func provedEmpty(err error) bool { return errors.Is(err, errEmpty) }
 
 // A body is a box cut by linear constraints, all of which apply. A region is one body, or one for each of its cases.
 type body struct {
 	axes   []Axis
 	spans  []Span
 	blocks []*block
-	free   []int // the axes in no block
-	hollow bool  // see Region.Hollow
+	solved []bool // for each axis, whether it is a pivot
+	free   []int  // the axes in no block
+	flat   bool   // see Region.Flat
 }
 
 // A maker makes bodies.
@@ -44,6 +45,28 @@ func (m *maker) body(spans []Span, constraints []constraint, nonzero []int) (*bo
 	b := &body{axes: m.axes, spans: slices.Clone(spans)}
 	var solutions []solution
 	for {
+		var err error
+		if solutions, constraints, err = b.reduce(m, solutions, constraints); err != nil {
+			return nil, err
+		}
+		if slices.ContainsFunc(nonzero, func(d int) bool { return b.spans[d].Lo == 0 && b.spans[d].Hi == 0 }) {
+			return nil, errEmpty
+		}
+		b.divide(constraints, solutions, nonzero)
+		for i := 0; i < len(b.blocks) && err == nil; i++ {
+			err = b.blocks[i].prepare(m)
+		}
+		implied, again := errors.AsType[*impliedError](err)
+		if !again {
+			return b, err
+		}
+		constraints = slices.Concat(implied.equalities, constraints)
+	}
+}
+
+// reduce narrows the spans and solves the equalities. It adds to the solutions, and returns the constraints that are left.
+func (b *body) reduce(m *maker, solutions []solution, constraints []constraint) ([]solution, []constraint, error) {
+	for solved := true; solved; {
 		for i := range constraints {
 			m.work += 4 + len(constraints[i].terms)
 		}
@@ -52,40 +75,30 @@ func (m *maker) body(spans []Span, constraints []constraint, nonzero []int) (*bo
 			constraints, ok = fold(b.axes, b.spans, constraints)
 		}
 		if !ok {
-			return nil, errEmpty
+			return nil, nil, errEmpty
 		}
 		var more []solution
 		more, constraints = eliminate(b.axes, b.spans, constraints)
-		solutions = append(solutions, more...)
-		b.hollow = b.hollow || pinned || len(more) > 0
-		if len(more) == 0 {
-			break
-		}
+		solutions, solved = append(solutions, more...), len(more) > 0
+		b.flat = b.flat || pinned || solved
 	}
-	if slices.ContainsFunc(nonzero, func(d int) bool { return b.spans[d].Lo == 0 && b.spans[d].Hi == 0 }) {
-		return nil, errEmpty
+	for _, s := range slices.Backward(solutions) {
+		s.narrow(b.axes, b.spans)
 	}
-	b.divide(constraints, solutions, nonzero)
-	for _, k := range b.blocks {
-		if err := k.prepare(m); err != nil {
-			return nil, err
-		}
-		b.hollow = b.hollow || k.walk != nil || k.list != nil
-	}
-	return b, nil
+	return solutions, constraints, nil
 }
 
 // divide sorts the axes into blocks that nothing ties to one another.
 func (b *body) divide(constraints []constraint, solutions []solution, nonzero []int) {
+	b.blocks, b.free, b.solved = nil, nil, make([]bool, len(b.axes))
 	sets := newPartition(len(b.axes))
 	for _, c := range constraints {
 		sets.join(c.terms[0].axis, c.terms)
 	}
-	solved := make([]bool, len(b.axes))
 	for i := range solutions {
 		s := &solutions[i]
 		sets.join(s.pivot.axis, s.rest.terms)
-		solved[s.pivot.axis] = true
+		b.solved[s.pivot.axis] = true
 	}
 	blocks := make([]*block, len(b.axes))
 	blockOf := func(d int) *block {
@@ -105,14 +118,14 @@ func (b *body) divide(constraints []constraint, solutions []solution, nonzero []
 		k.solutions = append(k.solutions, s)
 	}
 	for _, d := range nonzero {
-		if s := b.spans[d]; solved[d] || b.axes[d].Discrete() && s.Lo <= 0 && s.Hi >= 0 {
+		if s := b.spans[d]; b.solved[d] || b.axes[d].Discrete() && s.Lo <= 0 && s.Hi >= 0 {
 			k := blockOf(d)
 			k.nonzero = append(k.nonzero, d)
 		}
 	}
 	for d := range b.axes {
 		switch k := blocks[sets.find(d)]; {
-		case solved[d]:
+		case b.solved[d]:
 		case k == nil:
 			b.free = append(b.free, d)
 		default:

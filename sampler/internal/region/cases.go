@@ -71,7 +71,8 @@ func (r *Region) findSwitches() {
 	}
 }
 
-func (r *Region) hasCases() bool { return len(r.switches) > 0 || len(r.sparse) > 0 }
+// HasCases reports whether r falls into cases, whose measure only Sample follows.
+func (r *Region) HasCases() bool { return len(r.switches) > 0 || len(r.sparse) > 0 }
 
 // A coin makes the choices that lead to a case. It comes up true with the given chance.
 type coin func(chance float64) bool
@@ -143,12 +144,16 @@ func (g *sparseGroup) open(axes []Axis, spans []Span, nonzero []int) (open []int
 // to nonzero. It fails if too many cannot be 0.
 func (g *sparseGroup) choose(axes []Axis, spans []Span, nonzero []int, flip coin) ([]int, bool) {
 	open, size := g.open(axes, spans, nonzero)
+	if size < 0 {
+		return nil, false
+	}
 	for size > 0 && !flip(1/float64(size+1)) {
 		size--
 	}
 	for i, d := range open {
 		a, s, left := &axes[d], spans[d], len(open)-i
-		if size <= 0 || size < left && !flip(float64(size)/float64(left)) {
+		taken := size == left || size > 0 && flip(float64(size)/float64(left))
+		if !taken {
 			spans[d] = only(0)
 			continue
 		}
@@ -158,12 +163,13 @@ func (g *sparseGroup) choose(axes []Axis, spans []Span, nonzero []int, flip coin
 			spans[d], _ = a.span(a.level(a.levelOf(0)+1), s.Hi)
 		}
 	}
-	return nonzero, size == 0
+	return nonzero, true
 }
 
-// rulesOut reports whether one of some firm constraints needs more members to differ from 0 than may.
+// rulesOut reports whether one of some unconditional constraints needs more members to differ from 0 than may.
 // That saves trying every case of a mixture whose parts are all too small.
-func (g *sparseGroup) rulesOut(axes []Axis, spans []Span, constraints []constraint) bool {
+func (g sparseGroup) rulesOut(axes []Axis, spans []Span, constraints []constraint) bool {
+	g.axes = slices.DeleteFunc(slices.Clone(g.axes), func(d int) bool { return axes[d].Conditional() }) // they may not count
 	open, room := g.open(axes, spans, nil)
 	return slices.ContainsFunc(constraints, func(c constraint) bool {
 		var leasts []float64
@@ -174,7 +180,7 @@ func (g *sparseGroup) rulesOut(axes []Axis, spans []Span, constraints []constrai
 		}
 		slices.Sort(leasts)
 		least, _ := c.least(spans)
-		return least-floats.Sum(leasts[min(max(room, 0), len(leasts)):]) > c.upper+2*c.slack
+		return least-floats.Sum(leasts[min(max(room, 0), len(leasts)):]) > c.upper+c.solvedTolerance()
 	})
 }
 
@@ -195,7 +201,7 @@ func (r *Region) eachCase(m *maker, most int, visit func(b *body, logChance floa
 			logChance += math.Log(chance)
 			return path[flips-1]
 		})
-		if errors.Is(err, errTooLarge) {
+		if errors.Is(err, errTooLarge) || errors.Is(err, errFlat) { // it has points, or may have, that could not be drawn
 			return false, err
 		}
 		if err == nil && !visit(b, logChance) {
@@ -251,7 +257,7 @@ func (r *Region) keepCases(m *maker, most int) (kept bool, err error) {
 func (r *Region) prepareCases(m *maker) error {
 	const fewCases, few = 256, 4
 	for _, g := range r.sparse {
-		if g.rulesOut(r.Axes, r.Spans, r.firm) {
+		if g.rulesOut(r.Axes, r.Spans, r.unconditional) {
 			return errEmpty
 		}
 	}

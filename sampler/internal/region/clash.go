@@ -1,7 +1,6 @@
 package region
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -13,7 +12,7 @@ import (
 
 // explain completes the error of prepare within some spans. If there is certainly no point, it names rules that clash.
 func (r *Region) explain(spans []Span, err error) string {
-	if !vacant(err) {
+	if !provedEmpty(err) {
 		return err.Error()
 	}
 	clash := r.clash(spans)
@@ -26,10 +25,7 @@ func (r *Region) explain(spans []Span, err error) string {
 		names = append(names, fmt.Sprintf("%d more", len(clash)-most))
 	}
 	list := strings.Join(names, "; ")
-	switch {
-	case errors.Is(err, errFlat):
-		return fmt.Sprintf("%v: these can hold only at their very limits, so loosen them or write equalities: %s", err, list)
-	case len(clash) == 1:
+	if len(clash) == 1 {
 		return fmt.Sprintf("%v: within the parameters' bounds, this cannot hold: %s", err, list)
 	}
 	return fmt.Sprintf("%v: within the parameters' bounds, these cannot all hold: %s", err, list)
@@ -47,7 +43,7 @@ func (r *Region) clash(spans []Span) []int {
 		size = (size + 1) / 2
 		for i := 0; i < len(rules) && m.work < 2*mostWork; {
 			fewer := slices.Delete(slices.Clone(rules), i, min(i+size, len(rules)))
-			if len(fewer) > 0 && vacant(r.under(fewer, spans).shape(m)) {
+			if len(fewer) > 0 && provedEmpty(r.under(fewer, spans).shape(m)) {
 				rules = fewer
 			} else {
 				i += size

@@ -10,11 +10,10 @@ import (
 // A constraint requires Σ coefficient × value ≤ upper, with the constants moved to the right.
 // An equality is two constraints, one for each side.
 type constraint struct {
-	terms []term // in order of axis
-	upper float64
-	// slack is the rounding error of the sum. Levels get the benefit of it, so that
-	// 0.1 + 0.2 ≤ 0.3 holds; a continuous term with room to move has no need.
-	slack    float64
+	terms    []term // in order of axis
+	upper    float64
+	slack    float64 // the rounding error of the sum; see rounding.go
+	computed bool    // whether it comes of solving an equality, so that its limit is no more exact than the slack
 	discrete bool
 	equal    bool // whether it is one side of an equality that has a continuous term
 	optional bool // whether it names only conditional parameters, and so may not apply
@@ -41,7 +40,7 @@ func (r *Region) setConstraints(sp space.Space, axisOf map[string]int) {
 			if coefficient == 0 {
 				continue
 			}
-			c.slack += 0x1p-51 * math.Abs(coefficient) * max(-p.lower, p.upper)
+			c.slack += roundoff * math.Abs(coefficient) * max(-p.lower, p.upper)
 			d, varies := axisOf[p.name]
 			c.optional = c.optional && varies && r.Axes[d].Conditional()
 			if varies {
@@ -75,6 +74,15 @@ func (c *constraint) classify(axes []Axis) {
 	}
 }
 
+// stride returns a number of which all differences between the sums of a discrete constraint are multiples.
+func (c *constraint) stride(axes []Axis) float64 {
+	strides := make([]float64, len(c.terms))
+	for i, t := range c.terms {
+		strides[i] = math.Abs(t.coefficient) * axes[t.axis].step
+	}
+	return divisor(strides)
+}
+
 func (c *constraint) opposite() constraint {
 	other := *c
 	other.terms, other.upper = slices.Clone(c.terms), -c.upper
@@ -102,7 +110,7 @@ func (c *constraint) ratio(other *constraint) float64 {
 	}
 	ratio := c.terms[0].coefficient / other.terms[0].coefficient
 	for i, t := range c.terms {
-		if o := other.terms[i]; t.axis != o.axis || math.Abs(t.coefficient/o.coefficient-ratio) > 0x1p-50*math.Abs(ratio) {
+		if o := other.terms[i]; t.axis != o.axis || math.Abs(t.coefficient/o.coefficient-ratio) > 2*roundoff*math.Abs(ratio) {
 			return 0
 		}
 	}
@@ -133,35 +141,11 @@ func (r *Region) Feasible(x []float64) bool {
 		}
 	}
 	for i := range r.constraints {
-		if c := &r.constraints[i]; !c.holdsWithin(x, c.tolerance(r.Hollow)) {
+		if c := &r.constraints[i]; !c.holdsWithin(x, r.tolerance(c)) {
 			return false
 		}
 	}
 	return !slices.ContainsFunc(r.sparse, func(g sparseGroup) bool { return !g.holds(r.Axes, x) })
-}
-
-// tolerance returns by how much a computed point may exceed the limit. In a hollow region any constraint may
-// have to be met exactly, after the rounding errors of solving for some parameters.
-func (c *constraint) tolerance(hollow bool) float64 {
-	switch {
-	case c.discrete:
-		return c.slack
-	case hollow:
-		return 16 * c.slack
-	}
-	return 0
-}
-
-// typedTolerance is tolerance for the caller's point x. Shares such as thirds cannot be typed in full, so
-// an equality allows for six digits.
-func (c *constraint) typedTolerance(x []float64) float64 {
-	size := 0.0
-	for _, t := range c.terms {
-		if v := x[t.index]; c.equal && !math.IsNaN(v) {
-			size += math.Abs(t.coefficient * v)
-		}
-	}
-	return max(c.tolerance(true), 5e-6*size)
 }
 
 func (c *constraint) holdsWithin(x []float64, tolerance float64) bool {
@@ -181,8 +165,8 @@ func (c *constraint) sum(x []float64) (sum float64) {
 	return sum
 }
 
-// firm reports whether c names no conditional parameter, so that it limits the spans in every case.
-func (c *constraint) firm(axes []Axis) bool {
+// unconditional reports whether c names no conditional parameter, so that it limits the spans in every case.
+func (c *constraint) unconditional(axes []Axis) bool {
 	return !slices.ContainsFunc(c.terms, func(t term) bool { return axes[t.axis].Conditional() })
 }
 
@@ -199,7 +183,7 @@ func (c *constraint) least(spans []Span) (sum, size float64) {
 func mayMeet(constraints []constraint, spans []Span) bool {
 	for i := range constraints {
 		c := &constraints[i]
-		if least, _ := c.least(spans); least > c.upper+c.slack {
+		if least, _ := c.least(spans); least > c.upper+c.solvedTolerance() {
 			return false
 		}
 	}
@@ -207,7 +191,7 @@ func mayMeet(constraints []constraint, spans []Span) bool {
 }
 
 // MayMeet is false only if no point within the spans meets the constraints.
-func (r *Region) MayMeet(spans []Span) bool { return mayMeet(r.firm, spans) }
+func (r *Region) MayMeet(spans []Span) bool { return mayMeet(r.unconditional, spans) }
 
 // tighten narrows the spans to what each constraint allows. It reports whether any point is left, and whether
 // a constraint has pinned continuous parameters to one corner.
@@ -217,13 +201,13 @@ func tighten(axes []Axis, spans []Span, constraints []constraint) (ok, pinned bo
 			c := &constraints[i]
 			least, size := c.least(spans)
 			room := c.upper - least
-			if room < -c.slack {
+			if room < -c.solvedTolerance() {
 				return false, pinned
 			}
-			cornered := !c.discrete && room <= 0x1p-51*size
+			cornered := !c.discrete && !c.equal && (room <= roundoff*size || c.computed && room <= c.slack)
 			for _, t := range c.terms {
 				s := spans[t.axis]
-				if s.fixed() {
+				if s.fixed() || c.equal && !axes[t.axis].Discrete() { // solving it keeps better track of rounding
 					continue
 				}
 				from := s.Lo // where the term is least
@@ -259,9 +243,10 @@ func fold(axes []Axis, spans []Span, constraints []constraint) (left []constrain
 		}
 		c.classify(axes)
 		switch {
-		case len(c.terms) == 0 && c.upper < -c.slack:
+		case len(c.terms) == 0 && c.upper < -c.solvedTolerance():
 			return nil, false
-		case c.equal || c.greatest(spans) > c.upper+c.tolerance(false):
+		case len(c.terms) == 0:
+		case c.equal || c.greatest(spans) > c.upper+c.drawTolerance():
 			left = append(left, c)
 		}
 	}

@@ -12,13 +12,21 @@ import (
 type solution struct {
 	pivot term
 	rest  constraint // the equality without the pivot
+	tidier
 }
 
 // derive sets the pivot of x from the other axes.
 func (s *solution) derive(spans []Span, x []float64) {
-	span := spans[s.pivot.axis]
 	v := (s.rest.upper - s.rest.sum(x)) / s.pivot.coefficient
-	x[s.pivot.index] = span.clamp(v) + 0 // adding 0 turns -0 into 0
+	x[s.pivot.index] = spans[s.pivot.axis].clamp(s.tidy(v))
+}
+
+// narrow cuts the pivot's span to the values that the others' spans can give it, as tighten has done for those.
+func (s *solution) narrow(axes []Axis, spans []Span) {
+	least, _ := s.rest.least(spans)
+	from, to := (s.rest.upper-least)/s.pivot.coefficient, (s.rest.upper-s.rest.greatest(spans))/s.pivot.coefficient
+	whole := spans[s.pivot.axis]
+	spans[s.pivot.axis], _ = axes[s.pivot.axis].span(whole.clamp(s.tidy(min(from, to))), whole.clamp(s.tidy(max(from, to))))
 }
 
 // eliminate solves each equality for a pivot, whose bounds become constraints. It returns the
@@ -46,11 +54,12 @@ func eliminate(axes []Axis, spans []Span, constraints []constraint) (solutions [
 // solve takes as the pivot the term that can change the sum most, which keeps rounding errors small and its
 // bounds wide. It avoids a log scale, whose density costs rejections.
 func solve(axes []Axis, spans []Span, c constraint) solution {
+	const lastResort = 1e-3
 	best, highest := 0, -1.0
 	for i, t := range c.terms {
 		merit := math.Abs(t.leverage(spans[t.axis]))
 		if axes[t.axis].log {
-			merit /= 1000
+			merit *= lastResort
 		}
 		if !axes[t.axis].Discrete() && merit > highest {
 			best, highest = i, merit
@@ -58,7 +67,7 @@ func solve(axes []Axis, spans []Span, c constraint) solution {
 	}
 	pivot := c.terms[best]
 	c.terms = slices.Delete(slices.Clone(c.terms), best, best+1)
-	return solution{pivot, c}
+	return solution{pivot, c, newTidier(c.slack / math.Abs(pivot.coefficient))}
 }
 
 // substitute rewrites c without the pivot.
@@ -82,11 +91,12 @@ func (s *solution) substitute(axes []Axis, c *constraint) {
 		}
 		c.terms[last].coefficient += t.coefficient
 		// What is left of two terms that cancel is rounding.
-		if math.Abs(c.terms[last].coefficient) <= 0x1p-44*math.Abs(t.coefficient) {
+		if math.Abs(c.terms[last].coefficient) <= cancelled*math.Abs(t.coefficient) {
 			c.terms = c.terms[:last]
 		}
 	}
 	c.upper -= factor * s.rest.upper
+	c.computed = true
 	c.slack += 2 * math.Abs(factor) * s.rest.slack
 	c.classify(axes)
 }

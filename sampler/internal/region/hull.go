@@ -20,8 +20,8 @@ func (f *frame) bounds() (bounds []constraint) {
 	for _, d := range f.moving {
 		a, s := &f.axes[d], f.spans[d]
 		bounds = append(bounds,
-			constraint{terms: []term{{d, a.Index, 1}}, upper: s.Hi, discrete: a.Discrete()},
-			constraint{terms: []term{{d, a.Index, -1}}, upper: -s.Lo, discrete: a.Discrete()})
+			constraint{terms: []term{{d, a.Index, 1}}, upper: s.Hi, slack: roundoff * math.Abs(s.Hi), discrete: a.Discrete()},
+			constraint{terms: []term{{d, a.Index, -1}}, upper: -s.Lo, slack: roundoff * math.Abs(s.Lo), discrete: a.Discrete()})
 	}
 	return bounds
 }
@@ -74,7 +74,7 @@ type hull struct {
 	centre     []float64
 }
 
-// newHull finds the centre of the block, or that it has no point or no room.
+// newHull finds the centre of the block, or that it has no point, or the equalities that it implies.
 func (k *block) newHull(m *maker) (*hull, error) {
 	// One of some tens of factorisations takes about this many operations. The most is 250 axes under as many constraints.
 	const mostOperations = 5e7
@@ -96,24 +96,39 @@ func (k *block) newHull(m *maker) (*hull, error) {
 	}
 	centre, steps, err := polytope.Centre(h.faces)
 	m.work += steps * (64 + operations/32)
-	switch {
-	case errors.Is(err, polytope.ErrEmpty):
+	if flat, ok := errors.AsType[*polytope.FlatError](err); ok {
+		return nil, h.implied(flat.Faces)
+	}
+	if err != nil {
 		return nil, errEmpty
-	case err != nil:
-		return nil, errFlat
 	}
 	h.centre = centre
 	return h, nil
 }
 
+// An impliedError holds constraints that can only be met at their limits, as those of a ≤ b ≤ c ≤ a.
+type impliedError struct{ equalities []constraint }
+
+func (*impliedError) Error() string { return errFlat.Error() }
+
+func (h *hull) implied(faces []int) error {
+	var e impliedError
+	for _, i := range faces {
+		if c := h.limits[i]; !c.discrete {
+			c.equal = true
+			e.equalities = append(e.equalities, c)
+		}
+	}
+	if len(e.equalities) == 0 {
+		return errFlat
+	}
+	return &e
+}
+
 // betweenSums returns a limit for a discrete constraint that lies between two sums that its terms can have.
 // That gives an equality a thickness, and makes rounding harmless.
 func (h *hull) betweenSums(c *constraint) float64 {
-	strides := make([]float64, len(c.terms))
-	for i, t := range c.terms {
-		strides[i] = math.Abs(t.coefficient) * h.axes[t.axis].step
-	}
-	stride, margin := divisor(strides), 1.0/16
+	stride, margin := c.stride(h.axes), 1.0/16
 	if len(c.terms) == 1 {
 		margin = 0.5 // the end levels then get as much of the hull as the others
 	}

@@ -84,13 +84,7 @@ func (t *tour) from(i int, logWeight float64) bool {
 
 // tour returns one of all axes of a body of r.
 func (r *Region) tour(b *body, work *int) *tour {
-	solved := make([]bool, len(r.Axes))
-	for _, k := range b.blocks {
-		for i := range k.solutions {
-			solved[k.solutions[i].pivot.axis] = true
-		}
-	}
-	order := slices.DeleteFunc(slices.Clone(r.Order), func(d int) bool { return solved[d] })
+	order := slices.DeleteFunc(slices.Clone(r.Order), func(d int) bool { return b.solved[d] })
 	return &tour{body: b, order: order, blocks: b.blocks, active: r.active, x: r.NewPoint(), work: work}
 }
 

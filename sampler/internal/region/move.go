@@ -16,7 +16,7 @@ func (r *Region) Place(u []float64) []float64 {
 		x[r.Axes[d].Index] = r.Axes[d].nearest(r.Spans[d], u[d])
 	}
 	p := placing{r, r.Spans, r.constraints}
-	if r.hasCases() {
+	if r.HasCases() {
 		p.spans, p.constraints = r.branch(r.Blank(slices.Clone(x)))
 		for _, g := range r.sparse {
 			g.keepLargest(r.Axes, p.spans, x)
@@ -25,10 +25,26 @@ func (r *Region) Place(u []float64) []float64 {
 			x[r.Axes[d].Index] = s.clamp(x[r.Axes[d].Index])
 		}
 	}
-	if !p.fit(x) || !r.Feasible(r.Blank(x)) {
+	if !p.fit(x) {
+		return nil
+	}
+	p.tidy(x)
+	if !r.Feasible(r.Blank(x)) {
 		return nil
 	}
 	return x
+}
+
+// tidy gives the terms of the equalities the form that Sample would, so that a repeat is seen to be one.
+func (p *placing) tidy(x []float64) {
+	for i := range p.constraints {
+		c := &p.constraints[i]
+		for _, t := range c.terms {
+			if c.equal && t.coefficient > 0 && !p.Axes[t.axis].Discrete() { // the other side has the other terms
+				x[t.index] = p.spans[t.axis].clamp(newTidier(c.slack / t.coefficient).tidy(x[t.index]))
+			}
+		}
+	}
 }
 
 // keepLargest narrows to 0 the spans of all members except those that are farthest from it at x.
@@ -84,10 +100,10 @@ func (p *placing) mend(x []float64) bool {
 			c := &p.constraints[i]
 			excess := c.sum(x) - c.upper
 			switch {
-			case excess <= c.tolerance(false) || c.equal && excess <= c.slack:
+			case excess <= c.drawTolerance() || c.equal && excess <= c.slack:
 			case p.giveWay(c, x, excess):
 				broken++
-			case excess > c.tolerance(p.Hollow):
+			case excess > p.tolerance(c):
 				return false
 			}
 		}

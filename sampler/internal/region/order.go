@@ -49,7 +49,7 @@ func (k *block) link(c *constraint) (low int, l link, ok bool) {
 		first, second = second, first
 	}
 	a, b := &k.axes[first.axis], &k.axes[second.axis]
-	l = link{second.axis, -(c.upper + c.tolerance(false)) / first.coefficient}
+	l = link{second.axis, -(c.upper + c.drawTolerance()) / first.coefficient}
 	if c.discrete { // the least gap that their levels can have
 		shift := b.lower - a.lower
 		l.gap = shift + math.Ceil((l.gap-shift)/a.step)*a.step
@@ -75,8 +75,8 @@ func (k *block) orderGroup(axes []int, offsets []float64) (group, error) {
 	case first.log:
 		width = math.Log(hi / lo)
 	}
-	if width < 0 {
-		return nil, errEmpty
+	if width < 0 || width == 0 && !first.Discrete() {
+		return nil, errFlat // or empty, which the hull can tell apart from rounding
 	}
 	return func(rng *rand.PCG, x []float64) bool {
 		var buffer [32]float64

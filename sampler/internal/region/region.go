@@ -25,16 +25,15 @@ type Region struct {
 	Spans []Span
 	// Work is what a point of Sample costs, in tries of plain rejection or their like.
 	Work int
-	// Hollow is set if points that are drawn from the spans, and kept if Feasible, cannot stand in for those
-	// of Sample: they would never be kept, or would follow another measure.
-	Hollow bool
-	// Tilted is set if Sample does far better than that, as it does in a Hollow region.
-	Tilted bool
+	// Flat is set if points lie on surfaces, as under an equality, where one coordinate cannot change alone.
+	Flat bool
+	// BeatsRejection is set if Sample is far quicker than drawing from the spans until Complete succeeds.
+	BeatsRejection bool
 	// Walks is set if Sample is known to use a Markov chain.
 	Walks bool
 
-	firm  []constraint // those that hold in every case
-	bound []bool       // for each axis; see Binds
+	unconditional []constraint // those that hold in every case
+	bound         []bool       // for each axis; see Binds
 	// bodies has one body, or one for each case that has points. It is nil if those are too many to keep.
 	bodies     []*body
 	logChances []float64
@@ -124,7 +123,7 @@ func (r *Region) Within(lower, upper []float64) (*Region, error) {
 func (r *Region) newMaker(probing bool) *maker {
 	// Rejection is exact, so one body keeps it even at 65,000 tries a point. Many cannot afford to find that out.
 	m := &maker{axes: r.Axes, tries: 1 << 18, probing: probing}
-	if r.hasCases() {
+	if r.HasCases() {
 		m.tries = 1 << 14
 	}
 	return m
@@ -132,21 +131,25 @@ func (r *Region) newMaker(probing bool) *maker {
 
 // shape narrows the spans and makes the bodies, or says why there is no point to draw.
 func (r *Region) shape(m *maker) error {
-	r.firm = slices.DeleteFunc(slices.Clone(r.constraints), func(c constraint) bool { return !c.firm(r.Axes) })
-	probing := m.probing
-	m.probing = probing || r.hasCases()
-	b, err := m.body(r.Spans, r.firm, nil)
-	m.probing = probing
+	r.unconditional = slices.DeleteFunc(slices.Clone(r.constraints), func(c constraint) bool { return !c.unconditional(r.Axes) })
+	var b *body
+	var err error
+	if r.HasCases() { // then this body only narrows the spans
+		probe := r.newMaker(true)
+		b, err = probe.body(r.Spans, r.unconditional, nil)
+		m.work += probe.work
+	} else {
+		b, err = m.body(r.Spans, r.unconditional, nil)
+	}
 	if err != nil {
 		return err
 	}
-	r.Spans = b.spans
-	if r.hasCases() {
-		r.Hollow = true
+	r.Spans, r.Flat = b.spans, b.flat || r.HasCases()
+	if r.HasCases() {
 		return r.prepareCases(m)
 	}
-	r.bodies, r.logChances, r.Hollow = []*body{b}, []float64{0}, b.hollow
-	r.Tilted = slices.ContainsFunc(b.blocks, func(k *block) bool { return len(k.groups) > 0 })
+	r.bodies, r.logChances = []*body{b}, []float64{0}
+	r.BeatsRejection = slices.ContainsFunc(b.blocks, func(k *block) bool { return len(k.groups) > 0 || k.list != nil || k.walk != nil })
 	return nil
 }
 
@@ -156,7 +159,6 @@ func (r *Region) prepare() error {
 		return err
 	}
 	r.size, r.Work = sync.OnceValue(r.count), 1
-	r.Tilted = r.Tilted || r.Hollow
 	r.findBound()
 	if len(r.rules) == 0 {
 		return nil
@@ -182,7 +184,7 @@ func (r *Region) findBound() {
 	r.bound = make([]bool, len(r.Axes))
 	for i := range r.constraints {
 		c := &r.constraints[i]
-		cuts := !c.firm(r.Axes) || c.equal || c.greatest(r.Spans) > c.upper+c.slack
+		cuts := r.Flat || c.greatest(r.Spans) > c.upper+c.slack
 		for _, t := range c.terms {
 			r.bound[t.axis] = r.bound[t.axis] || cuts
 		}
@@ -311,6 +313,21 @@ func (r *Region) sample(rng *rand.PCG, x []float64) (b *body, work int) {
 	}
 	r.Blank(x)
 	return b, work + tries
+}
+
+// Solved reports whether Complete computes axis d from the others. The region must not have cases.
+func (r *Region) Solved(d int) bool { return r.bodies[0].solved[d] }
+
+// Complete finishes a point whose other axes have values from within their spans, and reports whether to keep it.
+// If those values follow the axes' measures, the points kept follow the region's. It must not have cases.
+func (r *Region) Complete(rng *rand.PCG, x []float64) bool {
+	for _, k := range r.bodies[0].blocks {
+		if !k.complete(x) || !k.acceptsPivots(rng, x) {
+			return false
+		}
+	}
+	r.Blank(x)
+	return true
 }
 
 // SampleTile draws a uniform point on the unit scale into each lane, from that lane's generator.

@@ -2,10 +2,7 @@ package region
 
 import (
 	"math"
-	"math/bits"
 	"math/rand/v2"
-	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distmv"
@@ -46,85 +43,6 @@ func (r *Region) Spread(n int) [][]float64 {
 		points = append(points, points[i])
 	}
 	return points
-}
-
-// gaps follows how far some fixed places are from a growing sequence of random points.
-type gaps struct {
-	sync.Mutex
-	places  [][]float64
-	squares []float64 // of the distance from each place to the nearest point
-	rng     rand.PCG
-	work    int
-	means   []float64 // of those distances, after 1, 2, 4, … points
-}
-
-const gapPlaces = 128
-
-func (*gaps) bytes(axes int) int64 { return gapPlaces * int64(32+8*axes) }
-
-// MeanGap returns the mean distance on the unit scale from a point of the region to the nearest of n random
-// others, where n is a power of two. It leaves out the points that are among those. It suits a region of any
-// shape or dimension, and takes about as long as n points of Sample.
-func (r *Region) MeanGap(n int) float64 {
-	g := &r.gaps
-	g.Lock()
-	defer g.Unlock()
-	if g.places == nil {
-		g.places, g.squares = r.Spread(gapPlaces), slices.Repeat([]float64{math.Inf(1)}, gapPlaces)
-		random.Seek(&g.rng, 0, 2)
-	}
-	for len(g.means) < bits.Len(uint(n)) {
-		g.means = append(g.means, g.double(r))
-	}
-	return g.means[bits.Len(uint(n))-1]
-}
-
-// double doubles the number of points, and returns the new mean.
-func (g *gaps) double(r *Region) float64 {
-	const fewest = 5 // doublings that are always made
-	last, doublings := 1.0, len(g.means)
-	if doublings > 0 {
-		last = g.means[doublings-1]
-	}
-	if doublings >= fewest && g.work > mostWork/2 {
-		// Carry on at the rate so far.
-		return last * min(math.Sqrt(last/g.means[doublings-3]), 1)
-	}
-	x, u := r.NewPoint(), make([]float64, len(r.Axes))
-	for range max(1<<doublings/2, 1) {
-		b, tries := r.sample(&g.rng, x)
-		g.work += tries + 4*len(u)
-		if b == nil {
-			continue
-		}
-		r.Unit(u, x)
-		for i, place := range g.places {
-			g.squares[i] = min(g.squares[i], r.square(place, u))
-		}
-	}
-	sum, count := 0.0, 0.0
-	for _, square := range g.squares {
-		if square > 0 && !math.IsInf(square, 1) {
-			sum += math.Sqrt(square)
-			count++
-		}
-	}
-	if count == 0 {
-		return last
-	}
-	return sum / count
-}
-
-// square returns the squared distance between two places on the unit scale.
-func (r *Region) square(u, v []float64) (sum float64) {
-	for d := range u {
-		square := (u[d] - v[d]) * (u[d] - v[d])
-		if r.Axes[d].Categorical {
-			square = min(square, 1)
-		}
-		sum += square
-	}
-	return sum
 }
 
 // Spacing returns the distance on the unit scale between the points of a grid of n in a region that is not Constrained, and
