@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -69,25 +68,6 @@ func openPostgres(ctx context.Context, location string, committed CommitHook) (S
 		return nil, errors.Join(fmt.Errorf("store %s: %w", p, err), p.Close())
 	}
 	return p, nil
-}
-
-// parsePostgres never quotes location: the parsers' errors can show its password, and so
-// can a host or a database name that was cut from the wrong place.
-func parsePostgres(location string) (*pgx.ConnConfig, error) {
-	malformed := errors.New("the store's postgres:// URL is not valid: check its options and files, and percent-encode special characters in its password")
-	u, err := url.Parse(location)
-	if err != nil || strings.ContainsAny(u.Path, "@=&") || u.Fragment != "" || (u.User == nil && strings.Contains(u.RawQuery, "@") && u.Path == "") {
-		return nil, malformed
-	}
-	config, err := pgx.ParseConfig(u.String())
-	if err != nil {
-		return nil, malformed
-	}
-	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
-	if config.ValidateConnect == nil { // a primary that was demoted would answer reads, and fail every write
-		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-	}
-	return config, nil
 }
 
 // commit sends the batch as one pipeline: one round trip, and one implicit transaction.

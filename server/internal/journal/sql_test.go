@@ -184,27 +184,6 @@ func TestLockKeepsOtherReplicasOutOfOneSession(t *testing.T) {
 	}, "postgres")
 }
 
-func TestMistypedURLIsRefusedWithoutItsPassword(t *testing.T) {
-	t.Chdir(t.TempDir())
-	for _, location := range []string{"postgres:/user:secret@db/repel", "user:secret@db/repel", "Host=db;Password=secret", "POSTGRES://user:secret@db/repel"} {
-		if _, err := Open(t.Context(), location, nil); err == nil || strings.Contains(err.Error(), "secret") {
-			t.Errorf("%s gives %v", location, err)
-		}
-	}
-	if _, err := parsePostgres("postgres://user@db/repel&password=secret"); err == nil {
-		t.Error("a password was taken for part of the database's name")
-	}
-}
-
-func TestPasswordNeverBecomesAnotherPartOfTheURL(t *testing.T) {
-	for _, password := range []string{"se@cret", "12/secret", "12?secret", "12#secret", "se%zzcret", "se cret", "se:cret"} {
-		config, err := parsePostgres("postgres://user:" + password + "@127.0.0.1/db")
-		if err != nil && strings.Contains(err.Error(), "cret") || err == nil && (config.Password != password || config.Host != "127.0.0.1") {
-			t.Errorf("the password %q gives %v", password, err)
-		}
-	}
-}
-
 func TestWritersShareACommit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var sizes []int
