@@ -20,8 +20,15 @@ import (
 var postgresDialect = dialect{
 	types:      strings.NewReplacer("{key}", "BIGINT", "{name}", `TEXT COLLATE "C"`, "{bytes}", "BYTEA"),
 	listTables: `SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND starts_with(tablename, 'repel_')`,
-	lockSchema: `SELECT pg_advisory_xact_lock(491328398700)`, // "repel" in ASCII
+	prepare:    postgresPrepare,
 }
+
+// The lock, whose number is "repel" in ASCII, keeps two servers from migrating at once. The migration
+// then stays in the schema where the other statements will find the tables. That need not be the first
+// on the search path: a schema named after the user comes first as soon as someone creates it.
+const postgresPrepare = `SELECT pg_advisory_xact_lock(491328398700);
+	SELECT set_config('search_path', relnamespace::regnamespace::text, true) FROM pg_class
+	WHERE oid = COALESCE(to_regclass('repel_schema'), to_regclass('repel_records'))`
 
 // The lock keeps the session from deletion, and another replica's lock makes a conflict.
 const postgresAppend = `INSERT INTO repel_records (session, seq, points, updates, data)

@@ -55,7 +55,7 @@ var tables = []string{"repel_schema", "repel_tenants", "repel_sessions", "repel_
 type dialect struct {
 	types      *strings.Replacer
 	listTables string // those that must be ours, if there are any
-	lockSchema string // keeps two servers from migrating at once
+	prepare    string // runs first in the migration's transaction
 }
 
 // version returns the store's version, 0 if it is empty, or why it must not be used.
@@ -93,8 +93,8 @@ func (d dialect) version(ctx context.Context, q querier) (int, error) {
 // migrate brings the store to the latest version, wholly or not at all.
 func (d dialect) migrate(ctx context.Context, db *sql.DB) error {
 	return transact(ctx, db, func(tx *sql.Tx) error {
-		if d.lockSchema != "" {
-			if _, err := tx.ExecContext(ctx, d.lockSchema); err != nil {
+		if d.prepare != "" {
+			if _, err := tx.ExecContext(ctx, d.prepare); err != nil {
 				return err
 			}
 		}

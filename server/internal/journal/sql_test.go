@@ -3,6 +3,7 @@ package journal
 import (
 	"bytes"
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"errors"
 	"maps"
@@ -212,4 +213,46 @@ func TestWritersShareACommit(t *testing.T) {
 			want(t, errs[i], []error{nil, ErrConflict}[i%2])
 		}
 	})
+}
+
+// A reader holds a checkpoint back, so the file alone is a mix of two states.
+func TestCrashedFileOpensThroughALink(t *testing.T) {
+	path := storetest.New(t, "sqlite")
+	s := open(t, path)
+	create(t, s, name, 1)
+	exec(t, writerOf(s), `PRAGMA wal_checkpoint(TRUNCATE)`)
+	large := strings.Repeat("x", 50_000)
+	create(t, s, Name{"lab", "other"}, 2)
+	want(t, s.Delete(t.Context(), Name{"lab", "other"}, 2, []Receipt{{"r", []byte(large)}}, time.Now()), nil)
+	reading, err := s.(*sqlite).readers.BeginTx(t.Context(), nil)
+	want(t, err, nil)
+	defer reading.Rollback() //nolint:errcheck // it only read
+	_, err = sqliteDialect.version(t.Context(), reading)
+	want(t, err, nil)
+	want(t, s.Append(1, record(2, large)), nil)
+	exec(t, writerOf(s), `PRAGMA wal_checkpoint(PASSIVE)`)
+
+	crashed := t.TempDir()
+	for file, content := range filesIn(t, filepath.Dir(path)) {
+		want(t, os.WriteFile(filepath.Join(crashed, file), content, 0o600), nil)
+	}
+	link := filepath.Join(t.TempDir(), "link.db")
+	want(t, os.Symlink(filepath.Join(crashed, "repel.db"), link), nil)
+	wantLog(t, open(t, link), 1, 1, 9, "first", large)
+}
+
+// This is what becomes of the default path, "$user", public, when the user gets a schema.
+func TestSchemaThatAppearsEarlierOnTheSearchPath(t *testing.T) {
+	storetest.Each(t, func(t *testing.T, location string) {
+		early := "test_" + strings.ToLower(rand.Text())
+		location = strings.Replace(location, "search_path=", "search_path="+early+",", 1)
+		db := writerOf(open(t, location))
+		create(t, open(t, location), name, 1)
+		exec(t, db, "CREATE SCHEMA "+early)
+		defer exec(t, db, "DROP SCHEMA "+early) // fails unless it has stayed empty
+		wantLog(t, open(t, location), 1, 1, 9, "first")
+
+		exec(t, db, `UPDATE repel_schema SET version = 1`)
+		wantLog(t, open(t, location), 1, 1, 9, "first")
+	}, "postgres")
 }

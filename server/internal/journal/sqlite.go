@@ -92,9 +92,14 @@ func (s *sqlite) inspect(ctx context.Context) error {
 	case info.Size() < 512: // less than a page, which SQLite can mistake for an empty database
 		return errors.New("not a Repel store, or damaged: the file is too short")
 	}
-	// Even a read-only connection creates the write-ahead log, unless told that there is none.
+	// SQLite keeps the write-ahead log beside the file itself, not beside a link to it.
+	file, err := filepath.EvalSymlinks(s.path)
+	if err != nil {
+		return err
+	}
+	// Even a read-only connection creates that log, unless told that there is none.
 	options := "mode=ro&_pragma=busy_timeout(10000)"
-	if _, err := os.Stat(s.path + "-wal"); err != nil {
+	if _, err := os.Stat(file + "-wal"); err != nil {
 		options = "mode=ro&immutable=1"
 	}
 	db, err := s.connect(options, 1)
