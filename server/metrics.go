@@ -13,6 +13,7 @@ import (
 	"github.com/repel-dpp/repel/internal/enum"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/session"
 )
 
@@ -77,8 +78,8 @@ func newMetrics() *metrics {
 	return m
 }
 
-// watch exports the figures of sessions.
-func (m *metrics) watch(sessions *session.Manager) {
+// watch exports the figures of sessions and their store.
+func (m *metrics) watch(sessions *session.Manager, store journal.Store) {
 	f := promauto.With(m.registry)
 	gauge := func(name, help string, pick func(session.Stats) int64) {
 		f.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(pick(sessions.Stats())) })
@@ -94,6 +95,7 @@ func (m *metrics) watch(sessions *session.Manager) {
 	counter("repel_session_evictions_total", "Sessions dropped from memory to make room.", func(s session.Stats) int64 { return s.Evictions })
 	counter("repel_store_conflicts_total", "Changes redone because another replica wrote first.", func(s session.Stats) int64 { return s.Conflicts })
 	counter("repel_store_errors_total", "Failed reads and writes of the store.", func(s session.Stats) int64 { return s.StoreErrors })
+	counter("repel_store_full_total", "Writes that failed because the store's disk was full.", func(session.Stats) int64 { return store.NoRoom() })
 }
 
 func (m *metrics) stepped(step sampler.Step) {

@@ -84,7 +84,7 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 		MaxRank: cfg.Limits.Rank, MaxSessions: cfg.Limits.Sessions, MaxReplyBytes: maxReplyBytes,
 		Stepped: s.metrics.stepped, Fitted: s.metrics.fitted, Drawn: s.metrics.drawn,
 	})
-	s.metrics.watch(s.sessions)
+	s.metrics.watch(s.sessions, s.store)
 	s.metrics.budgetedBytes.Set(float64(cfg.MemoryBudget))
 	s.stopping, s.stop = context.WithCancel(context.Background())
 

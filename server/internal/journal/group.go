@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"time"
 )
 
 // maxGroupBytes keeps small records from waiting on many large ones.
@@ -13,6 +14,7 @@ const maxGroupBytes = 4 << 20
 type write struct {
 	key Key
 	Record
+	queued time.Time
 	stored bool // false after a conflict
 	err    error
 	lead   chan bool // true: commit the next group; false: another has committed this write
@@ -30,7 +32,7 @@ type group struct {
 }
 
 func (g *group) append(key Key, r Record) error {
-	w := &write{key: key, Record: r}
+	w := &write{key: key, Record: r, queued: time.Now()}
 	g.mu.Lock()
 	follows := g.busy
 	if follows {

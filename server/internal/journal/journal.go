@@ -21,6 +21,9 @@ var (
 	ErrFull     = errors.New("the tenant has too many sessions")
 )
 
+// timeout bounds each wait for a database.
+const timeout = 30 * time.Second
+
 // Name is what callers call a session.
 type Name struct{ Tenant, ID string }
 
@@ -69,11 +72,12 @@ type Log interface {
 	Read(ctx context.Context, key Key, first, last int64, visit func(Record) error) error
 	// Append stores r durably. It returns ErrConflict if r does not follow the last
 	// record, or the session is gone or locked. It takes no context because giving up
-	// would leave the outcome unknown; a remote store has a timeout of its own.
+	// would leave the outcome unknown; the store's own timeout applies.
 	Append(key Key, r Record) error
 }
 
 // Store holds the sessions of all tenants. It is safe for concurrent use, and linearizable.
+// No method waits longer than timeout for the database, whatever its context allows.
 type Store interface {
 	Log
 	// Lock keeps other writers from a session until unlock, or the first Append to the
@@ -93,6 +97,8 @@ type Store interface {
 	List(ctx context.Context, tenant, after string, limit int, visit func(Summary) bool) error
 	// Ping reports whether the store answers.
 	Ping(ctx context.Context) error
+	// NoRoom counts the writes that have failed because the disk was full.
+	NoRoom() int64
 	// Bytes is how much of this process's memory the records take.
 	Bytes() int64
 	// String describes the store, without secrets.
@@ -114,7 +120,7 @@ func Open(ctx context.Context, location string, committed CommitHook) (Store, er
 	case location == "memory":
 		return newMemory(committed), nil
 	case strings.HasPrefix(location, "postgres://"), strings.HasPrefix(location, "postgresql://"):
-		return openPostgres(ctx, location, committed)
+		return openPostgres(ctx, location, committed, timeout)
 	case mistypedURL.MatchString(location):
 		return nil, errors.New(`the store must be "memory", a file or a postgres:// URL`)
 	default:

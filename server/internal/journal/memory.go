@@ -202,6 +202,7 @@ func (m *memory) summaries(tenant, after string, limit int) []Summary {
 }
 
 func (m *memory) Ping(context.Context) error { return nil }
+func (m *memory) NoRoom() int64              { return 0 }
 func (m *memory) Bytes() int64               { return m.bytes.Load() }
 func (m *memory) String() string             { return "memory" }
 func (m *memory) Close() error               { return nil }

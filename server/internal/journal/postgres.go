@@ -39,8 +39,6 @@ const postgresAppend = `INSERT INTO repel_records (session, seq, points, updates
 const postgresSetup = `SET default_transaction_isolation = 'read committed';
 	SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3`
 
-const postgresTimeout = 30 * time.Second
-
 // postgres has three pools, so that appends never queue behind reads, nor reads behind locks.
 type postgres struct {
 	database
@@ -48,13 +46,16 @@ type postgres struct {
 	description       string
 }
 
-func openPostgres(ctx context.Context, location string, committed CommitHook) (Store, error) {
+func openPostgres(ctx context.Context, location string, committed CommitHook, timeout time.Duration) (Store, error) {
 	config, err := parsePostgres(location)
 	if err != nil {
 		return nil, err
 	}
 	pool := func(connections int) *sql.DB {
 		db := stdlib.OpenDB(*config, stdlib.OptionAfterConnect(func(ctx context.Context, c *pgx.Conn) error {
+			// A pool also connects in the background, without any caller's deadline.
+			ctx, cancel := context.WithTimeout(ctx, timeout)
+			defer cancel()
 			_, err := c.Exec(ctx, postgresSetup)
 			return err
 		}))
@@ -65,12 +66,14 @@ func openPostgres(ctx context.Context, location string, committed CommitHook) (S
 	}
 	general := pool(8)
 	p := &postgres{
-		database:    database{reader: reader{general, postgresTimeout}, writer: general, committed: committed},
+		database:    database{reader: reader{general, timeout}, writer: general, committed: committed},
 		appender:    pool(1),
 		lockers:     pool(8),
 		description: "postgres://" + net.JoinHostPort(config.Host, strconv.Itoa(int(config.Port))) + "/" + config.Database,
 	}
 	p.appends.commit = p.observed(p.commit)
+	ctx, cancel := p.bound(ctx)
+	defer cancel()
 	if err := postgresDialect.migrate(ctx, general); err != nil {
 		return nil, errors.Join(fmt.Errorf("store %s: %w", p, err), p.Close())
 	}
@@ -78,9 +81,7 @@ func openPostgres(ctx context.Context, location string, committed CommitHook) (S
 }
 
 // commit sends the batch as one pipeline: one round trip, and one implicit transaction.
-func (p *postgres) commit(batch []*write) error {
-	ctx, cancel := p.bound(context.Background())
-	defer cancel()
+func (p *postgres) commit(ctx context.Context, batch []*write) error {
 	// Replicas that insert in the same order cannot deadlock.
 	slices.SortFunc(batch, func(a, b *write) int { return cmp.Compare(a.key, b.key) })
 	var pipeline pgx.Batch
@@ -99,6 +100,8 @@ func (p *postgres) commit(batch []*write) error {
 }
 
 func (p *postgres) Lock(ctx context.Context, name Name) (Log, func(), error) {
+	ctx, cancel := p.bound(ctx)
+	defer cancel()
 	// The lock only saves work, so it is not worth waiting for other sessions' long draws.
 	patience, stop := context.WithTimeout(ctx, time.Second)
 	conn, err := p.lockers.Conn(patience)
@@ -115,7 +118,7 @@ func (p *postgres) Lock(ctx context.Context, name Name) (Log, func(), error) {
 	detach := context.AfterFunc(ctx, end)
 	tx, err := conn.BeginTx(lifetime, nil)
 	unlock := func() {
-		defer time.AfterFunc(postgresTimeout, end).Stop()
+		defer time.AfterFunc(p.timeout, end).Stop()
 		if tx != nil {
 			_ = tx.Rollback() // on failure the connection is closed, which unlocks too
 		}
@@ -132,15 +135,15 @@ func (p *postgres) Lock(ctx context.Context, name Name) (Log, func(), error) {
 		unlock()
 		return nil, nil, err
 	}
-	return &lockedLog{reader{tx, postgresTimeout}, tx, end, p.committed}, unlock, nil
+	return &lockedLog{reader{tx, p.timeout}, tx, end, p}, unlock, nil
 }
 
 // lockedLog works inside the transaction that holds a session's lock.
 type lockedLog struct {
 	reader
-	tx        *sql.Tx
-	abort     context.CancelFunc
-	committed CommitHook
+	tx    *sql.Tx
+	abort context.CancelFunc
+	store *postgres
 }
 
 func (l *lockedLog) Append(key Key, r Record) error {
@@ -150,12 +153,12 @@ func (l *lockedLog) Append(key Key, r Record) error {
 	start := time.Now()
 	w := write{key: key, Record: r}
 	if err := affected(l.tx.ExecContext(ctx, postgresAppend, w.args()...)); err != nil {
-		return err
+		return l.store.noted(err)
 	}
 	if err := l.tx.Commit(); err != nil {
-		return err
+		return l.store.noted(err)
 	}
-	l.committed(1, time.Since(start))
+	l.store.committed(1, time.Since(start))
 	return nil
 }
 

@@ -4,7 +4,12 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"sync/atomic"
 	"time"
+
+	"github.com/jackc/pgx/v5/pgconn"
+	driver "modernc.org/sqlite"
+	sqlite3 "modernc.org/sqlite/lib"
 )
 
 // querier is a database or a transaction.
@@ -16,7 +21,7 @@ type querier interface {
 // reader is the reading half of a Log.
 type reader struct {
 	q       querier
-	timeout time.Duration // of each operation; 0 for none
+	timeout time.Duration // of each operation
 }
 
 // database is the part of a Store that SQLite and PostgreSQL share.
@@ -25,6 +30,7 @@ type database struct {
 	writer    *sql.DB
 	appends   group
 	committed CommitHook
+	noRoom    atomic.Int64
 }
 
 // appendable selects the session $1 if the record before $2 is there. Each dialect's append builds
@@ -36,9 +42,6 @@ const appendable = `FROM repel_sessions WHERE session = $1
 func (w *write) args() []any { return []any{int64(w.key), w.Seq, int64(w.Points), w.Updates, w.Data} }
 
 func (r reader) bound(ctx context.Context) (context.Context, context.CancelFunc) {
-	if r.timeout == 0 {
-		return ctx, func() {}
-	}
 	return context.WithTimeout(ctx, r.timeout)
 }
 
@@ -52,27 +55,39 @@ func (r reader) Head(ctx context.Context, name Name) (Head, error) {
 	return h, notFound(err)
 }
 
+// Read stops the clock during visit: replaying a long log is work, not a wait for the database.
 func (r reader) Read(ctx context.Context, key Key, first, last int64, visit func(Record) error) error {
-	ctx, cancel := r.bound(ctx)
-	defer cancel()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(r.timeout, func() { cancel(context.DeadlineExceeded) })
+	defer silence.Stop()
 	const query = `SELECT seq, data FROM repel_records WHERE session = $1 AND seq BETWEEN $2 AND $3 ORDER BY seq`
 	var record Record // Scan gives it new Data for each row
-	return each(ctx, r.q, query, []any{int64(key), first, last}, func(rows *sql.Rows) error {
+	err := each(ctx, r.q, query, []any{int64(key), first, last}, func(rows *sql.Rows) error {
 		if err := rows.Scan(&record.Seq, &record.Data); err != nil {
 			return err
 		}
+		silence.Stop()
+		defer silence.Reset(r.timeout)
 		return visit(record)
 	})
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
 }
 
 func (d *database) Append(key Key, r Record) error { return d.appends.append(key, r) }
 
-// observed returns commit, reporting to the hook.
-func (d *database) observed(commit func([]*write) error) func([]*write) error {
+// observed returns commit, bounded in time and reporting to the hook.
+func (d *database) observed(commit func(context.Context, []*write) error) func([]*write) error {
 	return func(batch []*write) error {
+		// The time in the queue counts, or each group would add its own timeout to those before it.
+		ctx, cancel := context.WithDeadline(context.Background(), batch[0].queued.Add(d.timeout))
+		defer cancel()
 		start := time.Now()
-		if err := commit(batch); err != nil {
-			return err
+		if err := commit(ctx, batch); err != nil {
+			return d.noted(err)
 		}
 		stored := 0
 		for _, w := range batch {
@@ -95,8 +110,22 @@ func (d *database) change(ctx context.Context, f func(context.Context, *sql.Tx) 
 	if err == nil {
 		d.committed(1, time.Since(start))
 	}
+	return d.noted(err)
+}
+
+// noted returns the outcome of a write, and counts it if the disk was full.
+func (d *database) noted(err error) error {
+	const diskFull = "53100" // PostgreSQL's SQLSTATE
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.Code == diskFull {
+		d.noRoom.Add(1)
+	}
+	if e, ok := errors.AsType[*driver.Error](err); ok && e.Code() == sqlite3.SQLITE_FULL {
+		d.noRoom.Add(1)
+	}
 	return err
 }
+
+func (d *database) NoRoom() int64 { return d.noRoom.Load() }
 
 func (d *database) Create(ctx context.Context, name Name, key Key, requestID string, first []byte, limit int) error {
 	return d.change(ctx, func(ctx context.Context, tx *sql.Tx) error {
@@ -184,6 +213,8 @@ func (d *database) List(ctx context.Context, tenant, after string, limit int, vi
 }
 
 func (d *database) Ping(ctx context.Context) error {
+	ctx, cancel := d.bound(ctx)
+	defer cancel()
 	var version int
 	return d.q.QueryRowContext(ctx, `SELECT version FROM repel_schema`).Scan(&version)
 }

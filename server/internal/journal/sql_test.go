@@ -145,9 +145,10 @@ func TestReplicasMayStartTogether(t *testing.T) {
 
 func TestFullDisk(t *testing.T) {
 	s := open(t, storetest.New(t, "sqlite"))
-	create(t, s, name, 1)
-	exec(t, writerOf(s), `PRAGMA max_page_count = 1`) // that is, no more than now
 	large := strings.Repeat("x", 100_000)
+	create(t, s, name, 1)
+	want(t, s.Create(t.Context(), Name{"lab", "old"}, 3, "", []byte(large), 9), nil)
+	exec(t, writerOf(s), `PRAGMA max_page_count = 1`) // that is, no more than now
 	for _, err := range []error{s.Append(1, record(2, large)), s.Create(t.Context(), Name{"lab", "new"}, 2, "", []byte(large), 9)} {
 		if err == nil || !strings.Contains(err.Error(), "full") {
 			t.Errorf("got %v, want a full disk", err)
@@ -155,9 +156,12 @@ func TestFullDisk(t *testing.T) {
 	}
 	_, err := s.Head(t.Context(), Name{"lab", "new"})
 	want(t, err, ErrNotFound)
-	exec(t, writerOf(s), `PRAGMA max_page_count = 1000`)
-	want(t, s.Append(1, record(2, "later")), nil)
-	wantLog(t, s, 1, 1, 9, "first", "later")
+	want(t, s.Delete(t.Context(), Name{"lab", "old"}, 3, nil, time.Now()), nil)
+	want(t, s.Append(1, record(2, large)), nil)
+	wantLog(t, s, 1, 1, 9, "first", large)
+	if s.NoRoom() != 2 {
+		t.Errorf("%d writes were counted, want 2", s.NoRoom())
+	}
 }
 
 func TestLockKeepsOtherReplicasOutOfOneSession(t *testing.T) {

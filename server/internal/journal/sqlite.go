@@ -33,7 +33,7 @@ type sqlite struct {
 }
 
 func openSQLite(ctx context.Context, path string, committed CommitHook) (Store, error) {
-	s := &sqlite{database: database{committed: committed}}
+	s := &sqlite{database: database{reader: reader{timeout: timeout}, committed: committed}}
 	if err := s.open(ctx, path); err != nil {
 		return nil, fmt.Errorf("store %s: %w", path, err)
 	}
@@ -139,8 +139,7 @@ func createPrivate(path string) error {
 	return f.Close()
 }
 
-func (s *sqlite) commit(batch []*write) error {
-	ctx := context.Background()
+func (s *sqlite) commit(ctx context.Context, batch []*write) error {
 	insertAll := func(insert *sql.Stmt) error {
 		for _, w := range batch {
 			err := affected(insert.ExecContext(ctx, w.args()...))

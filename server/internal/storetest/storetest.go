@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/jackc/pgx/v5"
@@ -77,9 +78,11 @@ func exec(t testing.TB, location, statement string) {
 	}
 }
 
-// Link is a network path to PostgreSQL that a test can cut.
+// Link is a network path to PostgreSQL that a test can cut or silence.
 type Link struct {
 	Location string // of the store, through the link
+
+	silent atomic.Bool
 
 	mu    sync.Mutex
 	cut   bool
@@ -129,7 +132,7 @@ func (l *Link) relay(near net.Conn, server string) {
 	}
 	l.conns = append(l.conns, near, far)
 	pipe := func(to, from net.Conn) {
-		_, _ = io.Copy(to, from)
+		_, _ = io.Copy(lossy{to, &l.silent}, from)
 		to.Close()
 	}
 	go pipe(near, far)
@@ -146,4 +149,19 @@ func (l *Link) Cut(cut bool) {
 		}
 		l.conns = nil
 	}
+}
+
+// Silence makes the link lose all that is sent from now on, while its connections stay open.
+func (l *Link) Silence() { l.silent.Store(true) }
+
+type lossy struct {
+	io.Writer
+	losing *atomic.Bool
+}
+
+func (w lossy) Write(p []byte) (int, error) {
+	if w.losing.Load() {
+		return len(p), nil
+	}
+	return w.Writer.Write(p)
 }
