@@ -129,14 +129,15 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 			s.log.Warn("tokens cross the network in plain text, unless a proxy adds TLS")
 		}
 	}
+	recent := &newcomers{Listener: l}
 	served := make(chan error, 1)
-	go func() { served <- s.grpc.Serve(l) }()
+	go func() { served <- s.grpc.Serve(recent) }()
 	select {
 	case err := <-served:
-		s.shutDown()
+		s.shutDown(recent)
 		return err
 	case <-ctx.Done():
-		s.shutDown()
+		s.shutDown(recent)
 		// Shutdown may have come before gRPC began to serve.
 		if err := <-served; !errors.Is(err, grpc.ErrServerStopped) {
 			return err
@@ -145,12 +146,16 @@ func (s *Server) Serve(ctx context.Context, l net.Listener) error {
 	}
 }
 
-func (s *Server) shutDown() {
+func (s *Server) shutDown(recent *newcomers) {
 	s.log.Info("shutting down")
 	s.health.Shutdown()
 	s.stop()
 	// GracefulStop alone would wait for ever for a client that has stopped reading.
-	defer time.AfterFunc(s.cfg.ShutdownGrace, s.grpc.Stop).Stop()
+	force := time.AfterFunc(s.cfg.ShutdownGrace, func() {
+		recent.disconnect()
+		s.grpc.Stop()
+	})
+	defer force.Stop()
 	s.grpc.GracefulStop()
 }
 
