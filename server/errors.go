@@ -39,6 +39,7 @@ var knownErrors = []struct {
 	{err: session.ErrReused, code: codes.InvalidArgument, reason: repelv1.ErrorReason_ERROR_REASON_REQUEST_ID_REUSED, field: "request_id"},
 	{err: session.ErrOverloaded, code: codes.ResourceExhausted, reason: repelv1.ErrorReason_ERROR_REASON_OVERLOADED},
 	{err: session.ErrDamaged, code: codes.DataLoss, reason: repelv1.ErrorReason_ERROR_REASON_STORE_DAMAGED},
+	{err: session.ErrNewer, code: codes.FailedPrecondition, reason: repelv1.ErrorReason_ERROR_REASON_SERVER_TOO_OLD},
 	{
 		err: session.ErrStore, code: codes.Unavailable, reason: repelv1.ErrorReason_ERROR_REASON_STORE_UNAVAILABLE,
 		message: "the store failed, and a change may or may not have been stored: retry with the same request id",

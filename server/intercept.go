@@ -108,7 +108,7 @@ func logLevel(reason string) slog.Level {
 	switch reason {
 	case "INTERNAL", "STORE_DAMAGED", "STORE_UNAVAILABLE":
 		return slog.LevelError
-	case "UNAUTHENTICATED", "OVERLOADED":
+	case "UNAUTHENTICATED", "OVERLOADED", "SERVER_TOO_OLD":
 		return slog.LevelWarn
 	default:
 		return slog.LevelDebug

@@ -336,7 +336,11 @@ type Session struct {
 	// Output only. The constraints leave so thin a region that proposals come
 	// from a Markov chain, so draws follow their law closely but not exactly. A
 	// box can be that thin too: see ENGINE_MARKOV_CHAIN.
-	MarkovChain   bool `protobuf:"varint,10,opt,name=markov_chain,json=markovChain,proto3" json:"markov_chain,omitempty"`
+	MarkovChain bool `protobuf:"varint,10,opt,name=markov_chain,json=markovChain,proto3" json:"markov_chain,omitempty"`
+	// Output only, in a list. The space or the settings need a newer release
+	// than this server, which gives only the id and point_count. The session is
+	// whole: see ERROR_REASON_SERVER_TOO_OLD.
+	ServerTooOld  bool `protobuf:"varint,11,opt,name=server_too_old,json=serverTooOld,proto3" json:"server_too_old,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -437,6 +441,13 @@ func (x *Session) GetCreateTime() *timestamppb.Timestamp {
 func (x *Session) GetMarkovChain() bool {
 	if x != nil {
 		return x.MarkovChain
+	}
+	return false
+}
+
+func (x *Session) GetServerTooOld() bool {
+	if x != nil {
+		return x.ServerTooOld
 	}
 	return false
 }
@@ -1839,7 +1850,7 @@ var File_repel_v1_session_proto protoreflect.FileDescriptor
 
 const file_repel_v1_session_proto_rawDesc = "" +
 	"\n" +
-	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xcd\x03\n" +
+	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf3\x03\n" +
 	"\aSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05space\x18\x02 \x01(\v2\x0f.repel.v1.SpaceR\x05space\x12\x17\n" +
@@ -1853,7 +1864,8 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\vcreate_time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12!\n" +
 	"\fmarkov_chain\x18\n" +
-	" \x01(\bR\vmarkovChainB\a\n" +
+	" \x01(\bR\vmarkovChain\x12$\n" +
+	"\x0eserver_too_old\x18\v \x01(\bR\fserverTooOldB\a\n" +
 	"\x05_seedB\f\n" +
 	"\n" +
 	"_saturatedB\x16\n" +

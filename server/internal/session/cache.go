@@ -83,7 +83,7 @@ func (c *cache) with(ctx context.Context, name Name, f func(*entry) error) error
 		<-e.turn
 	}()
 	err := f(e)
-	if errors.Is(err, ErrDamaged) {
+	if errors.Is(err, ErrDamaged) || errors.Is(err, ErrNewer) {
 		err = fmt.Errorf("session %s: %w", name.ID, err) // for the operator's log
 	}
 	if s := e.state; s != nil {

@@ -101,7 +101,7 @@ func (m *Manager) findCreation(ctx context.Context, name Name, req request) (*re
 	return nil, nil
 }
 
-// Delete removes a session, even a damaged one.
+// Delete removes a session, even one that cannot be read.
 func (m *Manager) Delete(ctx context.Context, name Name, r *repelv1.DeleteSessionRequest) error {
 	req := newRequest(r)
 	return m.cache.with(ctx, name, func(e *entry) error {
@@ -158,7 +158,7 @@ func receipts(first *record, deletion request) (all []journal.Receipt, err error
 	return all, nil
 }
 
-// origin returns a session's key and its first record, which is nil if that is damaged.
+// origin returns a session's key and its first record, which is nil if that cannot be read.
 func (m *Manager) origin(ctx context.Context, name Name) (journal.Key, *record, error) {
 	head, err := m.cfg.Store.Head(ctx, name)
 	if errors.Is(err, journal.ErrNotFound) {
@@ -167,11 +167,17 @@ func (m *Manager) origin(ctx context.Context, name Name) (journal.Key, *record, 
 	if err != nil {
 		return 0, nil, m.storeError(ctx, err)
 	}
-	first, err := m.fetch(ctx, m.cfg.Store, head.Key, 1)
-	if errors.Is(err, ErrDamaged) {
-		return head.Key, nil, nil
-	}
+	first, err := m.firstRecord(ctx, head.Key)
 	return head.Key, first, err
+}
+
+// firstRecord returns nil for a record that is damaged or newer.
+func (m *Manager) firstRecord(ctx context.Context, key journal.Key) (*record, error) {
+	first, err := m.fetch(ctx, m.cfg.Store, key, 1)
+	if errors.Is(err, ErrDamaged) || errors.Is(err, ErrNewer) {
+		return nil, nil
+	}
+	return first, err
 }
 
 // receipt returns what a deleted session of that name left of req, or nil.
@@ -201,6 +207,9 @@ func (m *Manager) List(ctx context.Context, tenant, after string, limit int, vis
 		latest := first
 		if err == nil && s.Update.Seq != 0 {
 			latest, err = decode(s.Update.Data, s.Key, s.Update.Seq)
+		}
+		if errors.Is(err, ErrNewer) {
+			return visit(&repelv1.Session{Id: s.ID, PointCount: int64(s.Points), ServerTooOld: true})
 		}
 		if err != nil {
 			return visit(&repelv1.Session{Id: s.ID})

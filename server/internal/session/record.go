@@ -2,6 +2,7 @@ package session
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 
@@ -25,6 +26,9 @@ import (
 type record = storedpb.Record
 
 const format = 2
+
+// ErrNewer reports a record that is intact, but holds something that this release does not know.
+var ErrNewer = errors.New("the session is whole, but needs a newer release of the server")
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -62,7 +66,7 @@ func decode(data []byte, key journal.Key, seq int64) (*record, error) {
 	case !wellFormed:
 		return nil, fmt.Errorf("%w: record %d is malformed", ErrDamaged, seq)
 	case !known:
-		return nil, fmt.Errorf("%w: record %d, in format %d, needs a newer release", ErrDamaged, seq, data[0])
+		return nil, fmt.Errorf("%w (record %d, in format %d)", ErrNewer, seq, data[0])
 	}
 	return r, nil
 }

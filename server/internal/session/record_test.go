@@ -86,11 +86,11 @@ func TestNewerRecordIsRefused(t *testing.T) {
 		r := &record{Session: &pb.Session{Space: cube(2), Settings: &pb.Settings{}}, Points: []*pb.Point{{}}}
 		must(decode(must(encode(r, 1, 1)), 1, 1))
 		change(r)
-		if _, err := decode(must(encode(r, 1, 1)), 1, 1); err == nil || !strings.Contains(err.Error(), "needs a newer release") {
+		if _, err := decode(must(encode(r, 1, 1)), 1, 1); !errors.Is(err, ErrNewer) {
 			t.Errorf("%s: got %v", title, err)
 		}
 	}
-	if _, err := decode(sealed([]byte{format + 1}), 0, 0); err == nil || !strings.Contains(err.Error(), "needs a newer release") {
+	if _, err := decode(sealed([]byte{format + 1}), 0, 0); !errors.Is(err, ErrNewer) {
 		t.Errorf("a format: got %v", err)
 	}
 }
@@ -162,7 +162,7 @@ func FuzzDecode(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body []byte) {
 		r, err := decode(sealed(body), 0, 0)
 		if err != nil {
-			if !errors.Is(err, ErrDamaged) {
+			if !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrNewer) {
 				t.Fatal(err)
 			}
 			return

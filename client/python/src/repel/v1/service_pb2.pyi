@@ -67,6 +67,10 @@ class _ErrorReasonEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     """DATA_LOSS: the stored session cannot be read."""
     ERROR_REASON_INTERNAL: _ErrorReason.ValueType  # 15
     """INTERNAL: a fault in the server."""
+    ERROR_REASON_SERVER_TOO_OLD: _ErrorReason.ValueType  # 16
+    """FAILED_PRECONDITION: a newer release has stored something in the session
+    that this server does not know. The session is whole: upgrade the server.
+    """
 
 class ErrorReason(_ErrorReason, metaclass=_ErrorReasonEnumTypeWrapper):
     """Why a call failed."""
@@ -111,6 +115,10 @@ ERROR_REASON_STORE_DAMAGED: ErrorReason.ValueType  # 14
 """DATA_LOSS: the stored session cannot be read."""
 ERROR_REASON_INTERNAL: ErrorReason.ValueType  # 15
 """INTERNAL: a fault in the server."""
+ERROR_REASON_SERVER_TOO_OLD: ErrorReason.ValueType  # 16
+"""FAILED_PRECONDITION: a newer release has stored something in the session
+that this server does not know. The session is whole: upgrade the server.
+"""
 global___ErrorReason = ErrorReason
 
 class _Estimator:

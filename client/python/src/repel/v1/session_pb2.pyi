@@ -217,6 +217,7 @@ class Session(google.protobuf.message.Message):
     APPROXIMATION_ERROR_FIELD_NUMBER: builtins.int
     CREATE_TIME_FIELD_NUMBER: builtins.int
     MARKOV_CHAIN_FIELD_NUMBER: builtins.int
+    SERVER_TOO_OLD_FIELD_NUMBER: builtins.int
     id: builtins.str
     """1 to 128 letters, digits, '.', '_' or '-', unique within a tenant. The
     server chooses one if it is empty.
@@ -241,6 +242,11 @@ class Session(google.protobuf.message.Message):
     """Output only. The constraints leave so thin a region that proposals come
     from a Markov chain, so draws follow their law closely but not exactly. A
     box can be that thin too: see ENGINE_MARKOV_CHAIN.
+    """
+    server_too_old: builtins.bool
+    """Output only, in a list. The space or the settings need a newer release
+    than this server, which gives only the id and point_count. The session is
+    whole: see ERROR_REASON_SERVER_TOO_OLD.
     """
     @property
     def space(self) -> global___Space:
@@ -275,9 +281,10 @@ class Session(google.protobuf.message.Message):
         approximation_error: builtins.float | None = ...,
         create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         markov_chain: builtins.bool = ...,
+        server_too_old: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "server_too_old", b"server_too_old", "settings", b"settings", "space", b"space"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_approximation_error", b"_approximation_error"]) -> typing.Literal["approximation_error"] | None: ...
     @typing.overload
