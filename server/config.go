@@ -16,6 +16,10 @@ type Config struct {
 	// Store is where sessions are kept: "memory" (the default), the path of a SQLite
 	// file, which is created with its directory, or a postgres:// URL.
 	Store string
+	// SessionTTL is how long a session may go unused before it is deleted: at least a minute,
+	// or 0 for ever. Every call that reads or changes a session uses it, on any replica; a list
+	// of sessions does not. Time counts only while a server with a SessionTTL runs on the store.
+	SessionTTL time.Duration
 
 	// TLSCert and TLSKey name PEM files. With both, the server speaks TLS only.
 	TLSCert, TLSKey string
@@ -88,6 +92,8 @@ func (c Config) resolve() (Config, error) {
 		return c, errors.New("a limit must not be negative")
 	case c.MemoryBudget < 0 || c.Threads < 0 || c.ShutdownGrace < 0:
 		return c, errors.New("the memory budget, the threads and the shutdown grace must not be negative")
+	case c.SessionTTL != 0 && c.SessionTTL < minSessionTTL:
+		return c, errors.New("the session TTL must be at least a minute, or 0 to keep sessions for ever")
 	case (c.TLSCert == "") != (c.TLSKey == ""):
 		return c, errors.New("TLS needs both a certificate and a key")
 	case c.TLSClientCA != "" && c.TLSCert == "":

@@ -33,7 +33,7 @@ type metrics struct {
 	streamRequests, commits, fits   prometheus.Histogram
 	pointTimes                      map[sampler.Engine]prometheus.Observer
 	points                          map[sampler.Engine]prometheus.Counter
-	proposals, changes              prometheus.Counter
+	proposals, changes, expired     prometheus.Counter
 	streams, storeUp, budgetedBytes prometheus.Gauge
 }
 
@@ -56,6 +56,7 @@ func newMetrics() *metrics {
 	m.errors = f.NewCounterVec(counter{Name: "repel_errors_total", Help: "Failed calls."}, []string{"reason"})
 	m.proposals = f.NewCounter(counter{Name: "repel_proposals_total", Help: "Proposals examined by the thinning engine."})
 	m.changes = f.NewCounter(counter{Name: "repel_store_changes_total", Help: "Changes stored."})
+	m.expired = f.NewCounter(counter{Name: "repel_sessions_expired_total", Help: "Sessions deleted because nobody used them."})
 	m.streams = f.NewGauge(gauge{Name: "repel_streams", Help: "Open StreamDraws streams."})
 	m.storeUp = f.NewGauge(gauge{Name: "repel_store_up", Help: "Whether the store answered the last check."})
 	m.budgetedBytes = f.NewGauge(gauge{Name: "repel_memory_budget_bytes", Help: "The memory budget."})

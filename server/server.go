@@ -96,6 +96,9 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 	s.health.SetServingStatus(repelv1.SamplerService_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
 	s.setReady(true)
 	s.watcher.Go(s.watchStore)
+	if cfg.SessionTTL > 0 {
+		s.watcher.Go(s.expireSessions)
+	}
 	s.log.Info("store opened", "store", s.store.String(), "memory_budget", cfg.MemoryBudget)
 	return s, nil
 }

@@ -27,6 +27,7 @@ type serveCommand struct {
 	Listen        string        `env:"REPEL_LISTEN" default:"${listen}" help:"Address for gRPC. Port 0 takes a spare one."`
 	MetricsListen string        `env:"REPEL_METRICS_LISTEN" default:"127.0.0.1:9464" help:"Address for /metrics, or 'off'."`
 	Store         string        `env:"REPEL_STORE" placeholder:"memory|FILE|URL" help:"Where sessions are kept: memory, a SQLite file or a postgres:// URL. Default: repel/repel.db in the user's state directory."`
+	SessionTTL    time.Duration `env:"REPEL_SESSION_TTL" placeholder:"DURATION" help:"Delete sessions that nobody has read or changed for this long, such as 720h. Default: never."`
 	ShutdownGrace time.Duration `env:"REPEL_SHUTDOWN_GRACE" default:"10s" help:"How long calls may run on after SIGTERM."`
 	LogLevel      slog.Level    `env:"REPEL_LOG_LEVEL" default:"info" help:"debug, info, warn or error."`
 	LogFormat     string        `env:"REPEL_LOG_FORMAT" default:"text" enum:"text,json" help:"text or json."`
@@ -124,6 +125,7 @@ func (c *serveCommand) config(con console) (server.Config, error) {
 	}
 	cfg := server.Config{
 		Store:                c.Store,
+		SessionTTL:           c.SessionTTL,
 		TLSCert:              c.TLSCert,
 		TLSKey:               c.TLSKey,
 		TLSClientCA:          c.TLSClientCA,

@@ -113,3 +113,7 @@ func TestAccess(t *testing.T) {
 	t.Setenv("REPEL_TOKEN", token)
 	output(t, sample)
 }
+
+func TestSessionTTLTooShortToBeSafeIsRefused(t *testing.T) {
+	refused(t, exitFailure, "at least a minute", "serve --store memory --session-ttl 30s"+spare)
+}

@@ -65,7 +65,7 @@ type Summary struct {
 
 // Log reads and extends sessions' logs. The Data of a record is read only, in both directions.
 type Log interface {
-	// Head returns ErrNotFound if no session has the name.
+	// Head returns ErrNotFound if no session has the name. It counts as a use: see Expirer.
 	Head(ctx context.Context, name Name) (Head, error)
 	// Read visits in order the Seq and Data of those records from first to last that exist.
 	// It stops at an error from visit, and returns it. visit must not call the store.
@@ -80,6 +80,7 @@ type Log interface {
 // No method waits longer than timeout for the database, whatever its context allows.
 type Store interface {
 	Log
+	Expirer
 	// Lock keeps other writers from a session until unlock, or the first Append to the
 	// Log returned, so that a slow writer gets its turn. Correctness never rests on it,
 	// and stores made for one process do nothing.

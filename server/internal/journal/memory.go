@@ -25,6 +25,7 @@ type memory struct {
 	ids      map[string][]string // by tenant, sorted
 	receipts map[receiptKey][]byte
 	expiries map[string][]expiry // by tenant, oldest first
+	clock    clock
 }
 
 type memoryLog struct {
@@ -32,6 +33,8 @@ type memoryLog struct {
 	points  int
 	update  int64
 	bytes   int64
+	marked  bool  // as idle
+	since   int64 // when it was marked
 }
 
 type receiptKey struct {
@@ -62,6 +65,7 @@ func (m *memory) Head(_ context.Context, name Name) (Head, error) {
 	if !ok {
 		return Head{}, ErrNotFound
 	}
+	m.logs[key].marked = false
 	return Head{Key: key, Seq: int64(len(m.logs[key].records))}, nil
 }
 
@@ -99,6 +103,7 @@ func (m *memory) Append(key Key, r Record) error {
 func (m *memory) extend(log *memoryLog, r Record) {
 	log.records = append(log.records, r.Data)
 	log.points = r.Points
+	log.marked = false
 	if r.Updates {
 		log.update = r.Seq
 	}
@@ -131,9 +136,13 @@ func (m *memory) Create(_ context.Context, name Name, key Key, requestID string,
 }
 
 func (m *memory) Delete(_ context.Context, name Name, key Key, receipts []Receipt, now time.Time) error {
-	start := time.Now()
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	return m.remove(name, key, receipts, now)
+}
+
+func (m *memory) remove(name Name, key Key, receipts []Receipt, now time.Time) error {
+	start := time.Now()
 	if held, ok := m.keys[name]; !ok || held != key {
 		return ErrConflict
 	}
@@ -159,6 +168,41 @@ func (m *memory) Delete(_ context.Context, name Name, key Key, receipts []Receip
 	m.expiries[name.Tenant] = queue
 	m.committed(1, time.Since(start))
 	return nil
+}
+
+func (m *memory) Sweep(_ context.Context, now time.Time, step time.Duration) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.clock = m.clock.advanced(now, step)
+	for _, log := range m.logs {
+		if !log.marked {
+			log.marked, log.since = true, m.clock.elapsed
+		}
+	}
+	return nil
+}
+
+func (m *memory) Idle(_ context.Context, age time.Duration, limit int) ([]Idle, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	var found []Idle
+	for name, key := range m.keys {
+		log := m.logs[key]
+		if len(found) < limit && log.marked && m.clock.elapsed-log.since >= age.Milliseconds() {
+			found = append(found, Idle{name, key, log.since})
+		}
+	}
+	return found, nil
+}
+
+func (m *memory) Expire(_ context.Context, s Idle, receipts []Receipt, now time.Time) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	log := m.logs[s.Key]
+	if log == nil || !log.marked || log.since != s.since {
+		return ErrConflict
+	}
+	return m.remove(s.Name, s.Key, receipts, now)
 }
 
 func (m *memory) Receipt(_ context.Context, name Name, requestID string) ([]byte, error) {

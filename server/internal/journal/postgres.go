@@ -146,6 +146,10 @@ type lockedLog struct {
 	store *postgres
 }
 
+func (l *lockedLog) Head(ctx context.Context, name Name) (Head, error) {
+	return l.store.head(ctx, l.tx, name)
+}
+
 func (l *lockedLog) Append(key Key, r Record) error {
 	ctx, cancel := l.bound(context.Background())
 	defer cancel()

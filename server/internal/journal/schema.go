@@ -44,12 +44,26 @@ CREATE TABLE repel_receipts (
 );
 CREATE INDEX repel_receipts_expires ON repel_receipts (tenant, expires);
 `,
-	// Format 2 changes only what records hold. The version keeps out a release that could not read them.
-	`SELECT 1`,
+	// Format 2 holds other records, and adds the tables of Expirer. Those may be left over where
+	// a backup of format 1 was restored into PostgreSQL.
+	`
+DROP TABLE IF EXISTS repel_idle;
+CREATE TABLE repel_idle (
+	session {key} NOT NULL PRIMARY KEY,
+	seq     BIGINT NOT NULL,
+	since   BIGINT NOT NULL
+);
+DROP TABLE IF EXISTS repel_clock;
+CREATE TABLE repel_clock (elapsed BIGINT NOT NULL, swept BIGINT NOT NULL);
+INSERT INTO repel_clock VALUES (0, 0);
+`,
 }
 
-// tables are those of every version so far. If a migration adds one, version must allow for its absence before that.
-var tables = []string{"repel_schema", "repel_tenants", "repel_sessions", "repel_records", "repel_receipts"}
+// tables[i] are those that migrations[i] adds.
+var tables = [][]string{
+	{"repel_schema", "repel_tenants", "repel_sessions", "repel_records", "repel_receipts"},
+	{"repel_idle", "repel_clock"},
+}
 
 // dialect holds what differs between the databases' SQL.
 type dialect struct {
@@ -69,7 +83,7 @@ func (d dialect) version(ctx context.Context, q querier) (int, error) {
 	if err != nil || len(found) == 0 {
 		return 0, err
 	}
-	if !slices.ContainsFunc(tables, func(t string) bool { return slices.Contains(found, t) }) {
+	if !slices.ContainsFunc(tables[0], func(t string) bool { return slices.Contains(found, t) }) {
 		return 0, errors.New("not a Repel store: it holds the tables of another program")
 	}
 	var version int
@@ -82,7 +96,7 @@ func (d dialect) version(ctx context.Context, q querier) (int, error) {
 	if version < 1 {
 		return 0, fmt.Errorf("damaged: it claims format %d", version)
 	}
-	for _, t := range tables {
+	for _, t := range slices.Concat(tables[:version]...) {
 		if !slices.Contains(found, t) {
 			return 0, fmt.Errorf("damaged: the table %s is missing", t)
 		}

@@ -18,7 +18,7 @@ type querier interface {
 	QueryRowContext(ctx context.Context, query string, args ...any) *sql.Row
 }
 
-// reader is the reading half of a Log.
+// reader reads records, from the database or within a transaction.
 type reader struct {
 	q       querier
 	timeout time.Duration // of each operation
@@ -45,14 +45,29 @@ func (r reader) bound(ctx context.Context) (context.Context, context.CancelFunc)
 	return context.WithTimeout(ctx, r.timeout)
 }
 
-func (r reader) Head(ctx context.Context, name Name) (Head, error) {
-	ctx, cancel := r.bound(ctx)
+func (d *database) Head(ctx context.Context, name Name) (Head, error) {
+	return d.head(ctx, d.q, name)
+}
+
+// head reads through q, and takes away the session's mark of idleness if it has one.
+func (d *database) head(ctx context.Context, q querier, name Name) (Head, error) {
+	ctx, cancel := d.bound(ctx)
 	defer cancel()
-	var h Head
-	err := r.q.QueryRowContext(ctx, `
-		SELECT session, COALESCE((SELECT MAX(seq) FROM repel_records r WHERE r.session = s.session), 0)
-		FROM repel_sessions s WHERE tenant = $1 AND id = $2`, name.Tenant, name.ID).Scan(&h.Key, &h.Seq)
-	return h, notFound(err)
+	for {
+		var h Head
+		var marked bool
+		err := q.QueryRowContext(ctx, `
+			SELECT session, COALESCE((SELECT MAX(seq) FROM repel_records r WHERE r.session = s.session), 0),
+				EXISTS (SELECT 1 FROM repel_idle i WHERE i.session = s.session)
+			FROM repel_sessions s WHERE tenant = $1 AND id = $2`, name.Tenant, name.ID).Scan(&h.Key, &h.Seq, &marked)
+		if err != nil || !marked {
+			return h, notFound(err)
+		}
+		// Only a second look tells whether the session expired first.
+		if err := d.unmark(ctx, h.Key); err != nil {
+			return Head{}, err
+		}
+	}
 }
 
 // Read stops the clock during visit: replaying a long log is work, not a wait for the database.
@@ -158,21 +173,43 @@ func (d *database) Create(ctx context.Context, name Name, key Key, requestID str
 
 func (d *database) Delete(ctx context.Context, name Name, key Key, receipts []Receipt, now time.Time) error {
 	return d.change(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		err := affected(tx.ExecContext(ctx, `DELETE FROM repel_sessions WHERE session = $1`, int64(key)))
-		exec := func(query string, args ...any) {
-			if err == nil {
-				_, err = tx.ExecContext(ctx, query, args...)
-			}
-		}
-		exec(`DELETE FROM repel_records WHERE session = $1`, int64(key))
-		exec(`UPDATE repel_tenants SET sessions = sessions - 1 WHERE tenant = $1`, name.Tenant)
-		exec(`DELETE FROM repel_receipts WHERE tenant = $1 AND expires < $2`, name.Tenant, now.Unix())
-		for _, r := range receipts {
-			exec(`INSERT INTO repel_receipts (tenant, id, request_id, expires, data) VALUES ($1, $2, $3, $4, $5)
-				ON CONFLICT DO NOTHING`, name.Tenant, name.ID, []byte(r.RequestID), now.Add(receiptLifetime).Unix(), r.Data)
-		}
-		return err
+		s := script{ctx: ctx, tx: tx}
+		s.claim(`DELETE FROM repel_sessions WHERE session = $1`, int64(key))
+		s.exec(`DELETE FROM repel_idle WHERE session = $1`, int64(key))
+		s.replaceLog(name, key, receipts, now)
+		return s.err
 	})
+}
+
+// script runs the statements of a transaction until one fails.
+type script struct {
+	ctx context.Context
+	tx  *sql.Tx
+	err error
+}
+
+func (s *script) exec(query string, args ...any) {
+	if s.err == nil {
+		_, s.err = s.tx.ExecContext(s.ctx, query, args...)
+	}
+}
+
+// claim is like exec, but fails with ErrConflict if no row changes.
+func (s *script) claim(query string, args ...any) {
+	if s.err == nil {
+		s.err = affected(s.tx.ExecContext(s.ctx, query, args...))
+	}
+}
+
+// replaceLog finishes a deletion, once the session's row is gone.
+func (s *script) replaceLog(name Name, key Key, receipts []Receipt, now time.Time) {
+	s.exec(`DELETE FROM repel_records WHERE session = $1`, int64(key))
+	s.exec(`UPDATE repel_tenants SET sessions = sessions - 1 WHERE tenant = $1`, name.Tenant)
+	s.exec(`DELETE FROM repel_receipts WHERE tenant = $1 AND expires < $2`, name.Tenant, now.Unix())
+	for _, r := range receipts {
+		s.exec(`INSERT INTO repel_receipts (tenant, id, request_id, expires, data) VALUES ($1, $2, $3, $4, $5)
+			ON CONFLICT DO NOTHING`, name.Tenant, name.ID, []byte(r.RequestID), now.Add(receiptLifetime).Unix(), r.Data)
+	}
 }
 
 func (d *database) Receipt(ctx context.Context, name Name, requestID string) ([]byte, error) {

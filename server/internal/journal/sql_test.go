@@ -81,7 +81,7 @@ func TestRefusedFileIsUntouched(t *testing.T) {
 	}{
 		"newer":       {fileAfter(`UPDATE repel_schema SET version = version + 1`), "newer release"},
 		"older, less": {fileAfter(`UPDATE repel_schema SET version = 1; DROP TABLE repel_receipts`), "repel_receipts is missing"},
-		"foreign":     {fileAfter(`DROP TABLE ` + strings.Join(tables, `; DROP TABLE `) + `; CREATE TABLE notes (x)`), "another program"},
+		"foreign":     {fileAfter(`DROP TABLE ` + strings.Join(slices.Concat(tables...), `; DROP TABLE `) + `; CREATE TABLE notes (x)`), "another program"},
 		"one byte":    {[]byte("\n"), "not a Repel store"},
 		"text":        {bytes.Repeat([]byte("x,y\n"), 1000), "not a Repel store"},
 		"truncated":   {good[:len(good)/2], "damaged"},
@@ -114,8 +114,9 @@ func TestNewFileIsPrivateAndSynced(t *testing.T) {
 func TestMigrationIsAllOrNothing(t *testing.T) {
 	storetest.Each(t, func(t *testing.T, location string) {
 		create(t, open(t, location), name, 1)
-		released := migrations
-		defer func() { migrations = released }()
+		released, releasedTables := migrations, tables
+		defer func() { migrations, tables = released, releasedTables }()
+		tables = append(slices.Clone(tables), nil, nil)
 
 		migrations = slices.Concat(released, []string{`ALTER TABLE repel_sessions ADD COLUMN note {name}`, `nonsense`})
 		wantRefusal(t, location, "migrating to format")

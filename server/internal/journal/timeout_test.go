@@ -39,6 +39,8 @@ func TestSilentDatabaseFailsEveryCall(t *testing.T) {
 			"Delete":        func() error { return s.Delete(ctx, name, 1, nil, time.Now()) },
 			"Receipt":       func() error { _, err := s.Receipt(ctx, name, "r"); return err },
 			"List":          func() error { return s.List(ctx, "lab", "", 1, nil) },
+			"Sweep":         func() error { return s.Sweep(ctx, time.Now(), 0) },
+			"Idle":          func() error { _, err := s.Idle(ctx, 0, 1); return err },
 			"Ping":          func() error { return s.Ping(ctx) },
 			"Open":          func() error { _, err := openPostgres(ctx, link.Location, ignore, s.timeout); return err },
 		} {

@@ -1,0 +1,80 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/repel-dpp/repel/server/internal/journal"
+)
+
+// renewal is how often a long call tells the store that its session is in use.
+const renewal = 10 * time.Second
+
+// keep shows the session as used until release. Every call reads the head of the log or appends
+// to it, which the store counts as a use, so this matters only once a call has run for long.
+func (m *Manager) keep(ctx context.Context, name Name) (release func()) {
+	released := make(chan struct{})
+	long := time.AfterFunc(renewal, func() {
+		for {
+			_, _ = m.cfg.Store.Head(ctx, name) // the next round tries again
+			select {
+			case <-released:
+				return
+			case <-time.After(renewal):
+			}
+		}
+	})
+	return func() {
+		long.Stop()
+		close(released)
+	}
+}
+
+// Expire deletes the sessions that no call on any replica has used for ttl, and reports each to
+// deleted. The caller repeats it at every interval.
+func (m *Manager) Expire(ctx context.Context, ttl, interval time.Duration, deleted func(Name)) error {
+	const page = 1000
+	// A sweep may come late. A longer gap is an outage, in which nobody could use a session.
+	if err := m.cfg.Store.Sweep(ctx, time.Now(), 2*interval); err != nil {
+		return m.storeError(ctx, err)
+	}
+	for {
+		// A call may have gone on for a while after its last renewal.
+		found, err := m.cfg.Store.Idle(ctx, max(ttl, ttl+renewal), page) // the sum may overflow
+		if err != nil {
+			return m.storeError(ctx, err)
+		}
+		for _, s := range found {
+			err := m.expire(ctx, s)
+			if err == nil {
+				deleted(s.Name)
+			} else if !errors.Is(err, journal.ErrConflict) {
+				return err
+			}
+		}
+		if len(found) < page {
+			return nil
+		}
+	}
+}
+
+// expire returns journal.ErrConflict if the session has been used or deleted meanwhile.
+func (m *Manager) expire(ctx context.Context, s journal.Idle) error {
+	first, err := m.firstRecord(ctx, s.Key)
+	if err != nil {
+		return err
+	}
+	kept, err := receipts(first, request{})
+	if err != nil {
+		return err
+	}
+	return m.cache.with(ctx, s.Name, func(e *entry) error {
+		e.state = nil
+		err := m.cfg.Store.Expire(ctx, s, kept, time.Now())
+		if err != nil && !errors.Is(err, journal.ErrConflict) {
+			return m.storeError(ctx, err)
+		}
+		return err
+	})
+}

@@ -1,0 +1,56 @@
+package session
+
+import (
+	"errors"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	pb "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+)
+
+func TestLongCallsOnAnotherReplicaKeepTheirSessions(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const ttl, interval = time.Minute, 6 * time.Second
+		store, ctx := openStore(t, "memory"), t.Context()
+		busy, sweeper := newManager(store), newManager(store)
+		var deleted []string
+		sweepFor := func(span time.Duration) {
+			for range span / interval {
+				time.Sleep(interval)
+				check(t, sweeper.Expire(ctx, ttl, interval, func(name Name) { deleted = append(deleted, name.ID) }))
+			}
+		}
+		for id, call := range map[string]func(name Name, stall func()) error{
+			"analysis": func(name Name, stall func()) error {
+				return busy.Analyse(ctx, name, func(*sampler.Sampler) error { stall(); return nil })
+			},
+			"update": func(name Name, stall func()) error {
+				_, err := busy.Update(ctx, name, &pb.UpdateSessionRequest{}, func(*pb.Space, *pb.Settings) (*pb.Settings, error) {
+					stall()
+					return &pb.Settings{}, nil
+				})
+				return err
+			},
+			"stream": func(name Name, stall func()) error {
+				return busy.Stream(ctx, name, &pb.StreamDrawsRequest{Draw: &pb.DrawRequest{Count: 1}}, func(Chunk) error { stall(); return nil })
+			},
+		} {
+			name := Name{Tenant: "lab", ID: id}
+			deleted = nil
+			createCube(t, busy, name, 2)
+			check(t, call(name, func() { sweepFor(5 * ttl) }))
+			sweepFor(ttl)
+			if len(deleted) > 0 {
+				t.Errorf("%s: deleted during the call, or too soon after", id)
+			}
+			sweepFor(ttl / 2)
+			_, err := busy.Get(ctx, name, false)
+			if !errors.Is(err, ErrNotFound) || !slices.Equal(deleted, []string{id}) {
+				t.Errorf("%s: got %v after the deletion of %q", id, err, deleted)
+			}
+		}
+	})
+}
