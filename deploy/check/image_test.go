@@ -100,7 +100,9 @@ func newVolume(t *testing.T, im *image, path string) string {
 func checkMonitoring(t *testing.T, target string) {
 	t.Helper()
 	dir, address := t.TempDir(), spareAddress(t)
-	write(t, dir+"/prometheus.yml", strings.NewReplacer("repel:9464", target, "15s", "1s").Replace(read(t, "../prometheus/prometheus.yml")))
+	// Another job name, as when pods are found by their annotations.
+	edits := strings.NewReplacer("repel:9464", target, "15s", "1s", "job_name: repel", "job_name: pods")
+	write(t, dir+"/prometheus.yml", edits.Replace(read(t, "../prometheus/prometheus.yml")))
 	write(t, dir+"/alerts.yml", read(t, "../prometheus/alerts.yml"))
 	start(t, exec.Command("prometheus", "--config.file", dir+"/prometheus.yml", "--storage.tsdb.path", dir+"/data", "--web.listen-address", address))
 	found := func(expression string) bool {
@@ -108,19 +110,16 @@ func checkMonitoring(t *testing.T, target string) {
 		return n > 0
 	}
 	eventually(t, "Prometheus scrapes the server", func() bool { return found(`sum(repel_points_drawn_total) == 30`) })
-	if found(`repel_no_such_metric{job="repel"}`) {
+	if found(`repel_no_such_metric`) {
 		t.Error("a metric that does not exist passes")
 	}
 
-	selector := regexp.MustCompile(`(\w+)\{[^}]*\}`)
+	selector := regexp.MustCompile(`\b((?:repel|process)_\w+)(\{[^}]*\})?`)
 	metrics := make(map[string]bool)
 	queries := slices.AppendSeq(dashboardQueries(t), maps.Values(alerts(t)))
 	for _, q := range queries {
 		if _, err := query(address, q); err != nil {
 			t.Errorf("%s: %v", q, err)
-		}
-		if rest := selector.ReplaceAllString(q, ""); rest == q || strings.Contains(rest, "repel_") {
-			t.Errorf("%s: every metric needs a job selector", q)
 		}
 		for _, match := range selector.FindAllStringSubmatch(q, -1) {
 			metrics[match[1]] = true

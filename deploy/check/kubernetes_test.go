@@ -74,6 +74,9 @@ func TestKubernetes(t *testing.T) {
 			deployment := ofType[*appsv1.Deployment](objects)[0]
 			pod := deployment.Spec.Template
 			checkPod(t, pod.Spec)
+			if label := `app_kubernetes_io_name="` + pod.Labels["app.kubernetes.io/name"] + `"`; !strings.Contains(alerts(t)["RepelDown"], label) {
+				t.Errorf("RepelDown does not select %s", label)
+			}
 
 			selectors := []labels.Set{deployment.Spec.Selector.MatchLabels}
 			for _, budget := range ofType[*policyv1.PodDisruptionBudget](objects) {

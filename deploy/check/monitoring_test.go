@@ -2,6 +2,8 @@ package check
 
 import (
 	"encoding/json"
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 
@@ -56,6 +58,18 @@ func TestAlerts(t *testing.T) {
 	for name := range alerts(t) {
 		if !strings.Contains(tests, "alertname: "+name) || !strings.Contains(docs, name) {
 			t.Errorf("%s needs a test, and a row in docs/operations.md", name)
+		}
+	}
+}
+
+// Pods that are found by their annotations share a job, of any name, with other programs.
+func TestQueriesNeedNoJobName(t *testing.T) {
+	for _, q := range slices.AppendSeq(dashboardQueries(t), maps.Values(alerts(t))) {
+		if strings.Contains(q, "job=") && !strings.Contains(q, "app_kubernetes_io_name=") {
+			t.Errorf("%s depends on the job's name", q)
+		}
+		if !strings.Contains(q, "repel_") {
+			t.Errorf("%s would take in other programs", q)
 		}
 	}
 }

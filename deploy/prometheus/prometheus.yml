@@ -5,7 +5,7 @@ global:
 rule_files: [alerts.yml]
 
 scrape_configs:
-  # The alerts and the dashboard select on this name.
+  # RepelDown knows the servers by this name, even if they have never answered.
   - job_name: repel
     static_configs:
       - targets: ["repel:9464"]
