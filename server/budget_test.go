@@ -48,11 +48,12 @@ func TestRefusalsForMemory(t *testing.T) {
 	r.create("s", cube(10))
 	wantError(t, r.streamError(&pb.DrawRequest{SessionId: "s", Count: 20_000}, 0), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "memory_budget")
 
-	if err := r.sessions.Hold(t.Context(), budget-1<<16); err != nil { // as calls under way would
+	ctx, call, _ := r.sessions.Begin(t.Context(), defaultTenant, false)
+	if err := call.Hold(ctx, budget-1<<16); err != nil { // as calls under way would
 		t.Fatal(err)
 	}
 	wantError(t, failure(r.Draw(t.Context(), &pb.DrawRequest{SessionId: "s", Count: 100})), codes.ResourceExhausted, "OVERLOADED")
-	r.sessions.Release(budget - 1<<16)
+	call.Release()
 	if p := r.draw("s", 100, "")[0]; p.GetId() != 1 {
 		t.Errorf("the refused draws left points behind: got %v", p)
 	}

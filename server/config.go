@@ -54,7 +54,7 @@ type Limits struct {
 	Candidates       int // "candidates": of a draw; also the locations of a prediction
 	Sessions         int // "sessions": of a tenant
 	Streams          int // "streams": that a tenant has open on this server
-	RequestBytes     int // of one request message, and at most a quarter of the memory budget
+	RequestBytes     int // "request_bytes": of one request message, and at most a quarter of the memory budget
 }
 
 // DefaultLimits returns the limits that apply where none is given.
@@ -112,7 +112,7 @@ func (c Config) resolve() (Config, error) {
 	if c.MemoryBudget == 0 {
 		c.MemoryBudget = DefaultMemoryBudget()
 	}
-	// gRPC holds a whole message before the budget can refuse it.
+	// A request takes several times its size once it is decoded.
 	c.Limits.RequestBytes = int(min(int64(c.Limits.RequestBytes), c.MemoryBudget/4))
 	c.Store = cmp.Or(c.Store, "memory")
 	c.Threads = cmp.Or(c.Threads, runtime.GOMAXPROCS(0))

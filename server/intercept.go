@@ -19,6 +19,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server/internal/session"
 )
 
 // healthLinger lets watchers of health hear of a shutdown before their streams end.
@@ -42,10 +43,11 @@ func (s *Server) interceptedService() *grpc.ServiceDesc {
 	desc.Methods = slices.Clone(desc.Methods)
 	for i, m := range desc.Methods {
 		desc.Methods[i].Handler = func(srv any, ctx context.Context, recv func(any) error, _ grpc.UnaryServerInterceptor) (reply any, err error) {
-			err = s.intercept(ctx, m.MethodName, func(ctx context.Context) error {
-				in := receiver{ctx: ctx, sessions: s.sessions, recv: recv}
-				defer in.release()
-				reply, err = m.Handler(srv, ctx, in.receive, nil)
+			err = s.intercept(ctx, m.MethodName, false, func(ctx context.Context) error {
+				in := receiver{ctx: ctx, recv: recv, maxBytes: s.cfg.Limits.RequestBytes}
+				if reply, err = m.Handler(srv, ctx, in.receiveOne, nil); err == nil {
+					reply = counted(session.CallOf(ctx), reply)
+				}
 				return err
 			})
 			return reply, err
@@ -62,20 +64,20 @@ func (s *Server) interceptStream(srv any, ss grpc.ServerStream, info *grpc.Strea
 		defer context.AfterFunc(s.stopping, func() { time.AfterFunc(healthLinger, cancel) })()
 		return handler(srv, withContext{ss, ctx})
 	}
-	return s.intercept(ss.Context(), path.Base(info.FullMethod), func(ctx context.Context) error {
+	return s.intercept(ss.Context(), path.Base(info.FullMethod), true, func(ctx context.Context) error {
 		stream := &stoppableStream{withContext: withContext{ss, ctx}, stopping: s.stopping}
-		stream.in = receiver{ctx: ctx, sessions: s.sessions, recv: stream.await}
+		stream.in = receiver{ctx: ctx, recv: ss.RecvMsg, maxBytes: s.cfg.Limits.RequestBytes}
 		return stream.run(func() error { return handler(srv, stream) })
 	})
 }
 
-// intercept does what every call needs: it authenticates, survives a panic, converts the
+// intercept does what every call needs: it authenticates, accounts for memory, survives a panic, converts the
 // error, measures and logs.
-func (s *Server) intercept(ctx context.Context, method string, call func(context.Context) error) error {
+func (s *Server) intercept(ctx context.Context, method string, stream bool, handle func(context.Context) error) error {
 	start := time.Now()
 	t, err := s.tenants.authenticate(ctx)
 	if err == nil {
-		err = recovered(func() error { return call(context.WithValue(ctx, tenantKey{}, t)) })
+		err = s.serve(context.WithValue(ctx, tenantKey{}, t), stream, handle)
 	}
 	var st *status.Status
 	var reason string
@@ -101,6 +103,14 @@ func (s *Server) intercept(ctx context.Context, method string, call func(context
 		s.log.LogAttrs(ctx, level, "call", attrs...)
 	}
 	return st.Err()
+}
+
+func (s *Server) serve(ctx context.Context, stream bool, handle func(context.Context) error) error {
+	ctx, call, err := s.sessions.Begin(ctx, tenantOf(ctx).name, stream)
+	if err != nil {
+		return err
+	}
+	return call.End(recovered(func() error { return handle(ctx) }))
 }
 
 // logLevel keeps the callers' own mistakes out of the operator's way.
@@ -154,7 +164,7 @@ func (s *stoppableStream) run(handler func() error) error {
 	go func() {
 		defer s.busy.Unlock()
 		err := recovered(handler)
-		s.in.release()
+		session.CallOf(s.ctx).Release() // at shutdown, the call may have ended before this
 		done <- err
 	}()
 	select {
@@ -172,14 +182,15 @@ func (s *stoppableStream) run(handler func() error) error {
 	}
 }
 
-func (s *stoppableStream) RecvMsg(m any) error { return s.in.receive(m) }
-
-func (s *stoppableStream) await(m any) error {
+func (s *stoppableStream) RecvMsg(m any) error {
 	s.busy.Unlock()
-	err := s.ServerStream.RecvMsg(m)
+	wire, err := s.in.read()
 	s.busy.Lock()
-	if s.stopping.Err() != nil && err != io.EOF { //nolint:errorlint // gRPC returns it bare
+	switch {
+	case s.stopping.Err() != nil && err != io.EOF: //nolint:errorlint // gRPC returns it bare
 		return errShuttingDown
+	case err != nil:
+		return err
 	}
-	return err
+	return s.in.decode(wire, m)
 }

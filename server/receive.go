@@ -2,7 +2,14 @@ package server
 
 import (
 	"context"
+	"encoding/binary"
+	"errors"
+	"io"
 
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -12,33 +19,86 @@ import (
 	"github.com/repel-dpp/repel/server/internal/session"
 )
 
-// smallRequest is the size below which a request is not worth counting. Among other
-// things, a session can then be deleted however full memory is.
-const smallRequest = 4 << 10
-
-// receiver decodes requests within the memory budget.
-type receiver struct {
-	ctx      context.Context
-	sessions *session.Manager
-	recv     func(any) error
-	held     int64 // for the last request
+// A frameReader is grpc-go's stream, below its messages. RecvMsg buffers a whole message before anyone can
+// count it, whereas flow control keeps what has not been read here with the client. These methods are not
+// part of gRPC's documented API, so RecvMsg remains the fallback, and a test notices if they go.
+type frameReader interface {
+	ReadMessageHeader(header []byte) error
+	Read(n int) (mem.BufferSlice, error)
+	RecvCompress() string
 }
 
-// receive reads the next request into m. Two bytes on the wire can decode to a hundred,
-// so it takes the message undecoded, as the unknown fields of an empty one, and weighs it.
-func (r *receiver) receive(m any) error {
-	r.release()
-	var raw emptypb.Empty
-	if err := r.recv(&raw); err != nil {
+// receiver reads and decodes the requests of one call, within the memory budget.
+type receiver struct {
+	ctx      context.Context
+	recv     func(any) error // gRPC's own
+	maxBytes int
+}
+
+// read returns the next request undecoded, and has the call hold memory for it.
+func (r *receiver) read() ([]byte, error) {
+	call := session.CallOf(r.ctx)
+	call.Release() // the request before
+	frames, ok := grpc.ServerTransportStreamFromContext(r.ctx).(frameReader)
+	if !ok || frames.RecvCompress() != "" && frames.RecvCompress() != "identity" {
+		var raw emptypb.Empty // whose unknown fields are all the bytes
+		err := r.recv(&raw)
+		return raw.ProtoReflect().GetUnknown(), err
+	}
+	var header [5]byte // a flag for compression, and the length
+	if err := frames.ReadMessageHeader(header[:]); err != nil {
+		return nil, readError(err)
+	}
+	length := int64(binary.BigEndian.Uint32(header[1:]))
+	if header[0] != 0 {
+		return nil, field.Errorf("request", "is compressed, but names no encoding")
+	}
+	if err := session.CheckLimit("request_bytes", length, int64(r.maxBytes), "send it in parts"); err != nil {
+		return nil, err
+	}
+	// Asking at once for about what it will decode to keeps many requests from each getting a part.
+	const expansion, piece = 4, 512 << 10
+	if err := call.Hold(r.ctx, min(expansion*length, int64(r.maxBytes))); err != nil {
+		return nil, err
+	}
+	wire := make([]byte, length)
+	for rest := wire; len(rest) > 0; rest = rest[min(len(rest), piece):] {
+		err := call.AwaitClient(0, func() error {
+			data, err := frames.Read(min(len(rest), piece))
+			defer data.Free()
+			data.CopyTo(rest)
+			return err
+		})
+		if errors.Is(err, io.EOF) {
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return nil, readError(err)
+		}
+	}
+	return wire, nil
+}
+
+// readError turns an error of the transport into what RecvMsg would return.
+func readError(err error) error {
+	if _, isStatus := status.FromError(err); isStatus || errors.Is(err, io.EOF) || errors.Is(err, session.ErrOverloaded) {
 		return err
 	}
-	wire, request := raw.ProtoReflect().GetUnknown(), m.(proto.Message)
-	if len(wire) > smallRequest {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return field.Errorf("request", "ends before its stated length")
+	}
+	return status.Error(codes.Unavailable, err.Error())
+}
+
+// decode fills m from what read has returned. Two bytes on the wire can decode to a hundred, so it weighs them first.
+func (r *receiver) decode(wire []byte, m any) error {
+	request := m.(proto.Message)
+	if len(wire) > session.Negligible/4 {
+		// Once it is decoded, the room of the wire serves for one more copy of its numbers.
 		bytes := int64(len(wire)) + decodedBytes(wire, request.ProtoReflect().Descriptor())
-		if err := r.sessions.Hold(r.ctx, bytes); err != nil {
+		if err := session.CallOf(r.ctx).Hold(r.ctx, bytes); err != nil {
 			return err
 		}
-		r.held = bytes
 	}
 	if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(wire, request); err != nil {
 		return field.Errorf("request", "cannot be decoded: %v", err)
@@ -46,11 +106,16 @@ func (r *receiver) receive(m any) error {
 	return nil
 }
 
-func (r *receiver) release() {
-	if r.held > 0 {
-		r.sessions.Release(r.held)
-		r.held = 0
+// receiveOne reads the request of a unary call into m.
+func (r *receiver) receiveOne(m any) error {
+	wire, err := r.read()
+	if errors.Is(err, io.EOF) {
+		return field.Errorf("request", "is missing")
 	}
+	if err != nil {
+		return err
+	}
+	return r.decode(wire, m)
 }
 
 // decodedBytes estimates the memory of a message once it is decoded and converted.

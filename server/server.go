@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
@@ -106,6 +108,7 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 func transportOptions(limits Limits) []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(limits.RequestBytes),
+		grpc.ForceServerCodecV2(replyCodec{encoding.GetCodecV2(proto.Name)}),
 		grpc.MaxHeaderListSize(64 << 10),
 		// Windows that adapt cost a ping for every message of a quiet stream.
 		grpc.StaticStreamWindowSize(128 << 10),

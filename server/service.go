@@ -84,16 +84,23 @@ func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsReque
 	}
 	size = min(size, 1000)
 	page, bytes := &repelv1.ListSessionsResponse{}, 0
+	var full error
 	err = s.sessions.List(ctx, tenantOf(ctx).name, r.GetPageToken(), size+1, func(next *repelv1.Session) bool {
 		bytes += proto.Size(next) + 8
 		if n := len(page.Sessions); n == size || n > 0 && bytes > maxReplyBytes {
 			page.NextPageToken = page.Sessions[n-1].GetId()
 			return false
 		}
+		const expansion = 8 // from a session's encoded size to that of its many small messages
+		full = session.CallOf(ctx).Hold(ctx, int64(bytes)*expansion)
+		if n := len(page.Sessions); full != nil && n > 0 { // a shorter page will do
+			page.NextPageToken, full = page.Sessions[n-1].GetId(), nil
+			return false
+		}
 		page.Sessions = append(page.Sessions, next)
-		return true
+		return full == nil
 	})
-	return page, err
+	return page, cmp.Or(err, full)
 }
 
 func (s *service) UpdateSession(ctx context.Context, r *repelv1.UpdateSessionRequest) (*repelv1.UpdateSessionResponse, error) {
@@ -240,7 +247,7 @@ func (s *service) Predict(ctx context.Context, r *repelv1.PredictRequest) (*repe
 	}
 	reply := &repelv1.PredictResponse{}
 	locations := convert.Locations(r.GetLocations())
-	return reply, s.sessions.Analyse(ctx, name, func(design *sampler.Sampler) (err error) {
+	return reply, s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler) (err error) {
 		reply.Means, reply.Variances, err = design.Predict(ctx, locations)
 		if err == nil && n <= mostErrors {
 			reply.Errors, err = design.PredictErrors(ctx, locations)
@@ -255,7 +262,7 @@ func (s *service) Integrate(ctx context.Context, r *repelv1.IntegrateRequest) (*
 		return nil, err
 	}
 	var integral sampler.Integral
-	err := s.sessions.Analyse(ctx, name, func(design *sampler.Sampler) (err error) {
+	err := s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler) (err error) {
 		integral, err = design.Integrate(ctx, convert.Estimator(r.GetEstimator()))
 		return err
 	})

@@ -1,20 +1,18 @@
 package session
 
 import (
-	"cmp"
 	lru "container/list"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
-	"time"
 )
 
 // entry is a session's place in memory, and the queue of calls on it.
 type entry struct {
-	name Name
-	turn chan struct{} // holds a token while a call has its turn
+	name    Name
+	account *account
+	turn    chan struct{} // holds a token while a call has its turn
 
 	// These belong to the call whose turn it is.
 	state *state // nil if not in memory
@@ -27,35 +25,27 @@ type entry struct {
 	place *lru.Element
 }
 
-// patience is how long a call waits for memory before it is refused.
-const patience = time.Second
-
-type waiter struct {
-	bytes   int64
-	charged chan struct{}
-}
-
 // usage is what sessions held when they were last at rest.
 type usage struct{ sessions, points, bytes int64 }
 
 // cache keeps sessions, requests and the memory store within one budget, by dropping the
-// idle sessions that were used longest ago.
+// idle sessions that were used longest ago. This file has the sessions, and budget.go the rest.
 type cache struct {
 	budget     int64
 	storeBytes func() int64
 
-	mu        sync.Mutex
-	entries   map[Name]*entry
-	recent    lru.List // all entries, the most recently used first
-	charged   int64    // bytes counted for entries and by hold
-	idle      int64    // the part of charged that can be dropped
-	waiters   []*waiter
-	total     usage
-	evictions int64
+	mu           sync.Mutex
+	entries      map[Name]*entry
+	recent       lru.List            // all entries, the most recently used first
+	accounts     map[string]*account // by tenant
+	active, idle int64               // the sums of those of the accounts
+	waiters      []*claim
+	total        usage
+	evictions    int64
 }
 
 func newCache(budget int64, storeBytes func() int64) *cache {
-	return &cache{budget: budget, storeBytes: storeBytes, entries: map[Name]*entry{}}
+	return &cache{budget: budget, storeBytes: storeBytes, entries: map[Name]*entry{}, accounts: map[string]*account{}}
 }
 
 // with runs f when it is this call's turn on the session.
@@ -70,16 +60,15 @@ func (c *cache) with(ctx context.Context, name Name, f func(*entry) error) error
 		select {
 		case e.turn <- struct{}{}:
 		case <-ctx.Done():
-			c.leave(e, nil)
+			c.leave(e, nil, nil)
 			return ctx.Err()
 		}
 	}
+	call := CallOf(ctx)
+	c.enter(call, e)
 	var now usage // stays empty if f panics, which may leave the state half changed
 	defer func() {
-		if now.sessions == 0 {
-			e.state = nil
-		}
-		c.leave(e, &now)
+		c.leave(e, call, &now)
 		<-e.turn
 	}()
 	err := f(e)
@@ -97,31 +86,56 @@ func (c *cache) join(name Name) *entry {
 	defer c.mu.Unlock()
 	e := c.entries[name]
 	if e == nil {
-		e = &entry{name: name, turn: make(chan struct{}, 1)}
+		e = &entry{name: name, account: c.account(name.Tenant), turn: make(chan struct{}, 1)}
 		e.place, c.entries[name] = c.recent.PushFront(e), e
 	}
 	e.users++
 	if e.users == 1 {
-		c.idle -= e.charged
+		c.setIdle(e, -e.charged)
 	}
 	return e
 }
 
+// setIdle moves bytes of e's tenant from in use to idle, or back if they are negative.
+func (c *cache) setIdle(e *entry, bytes int64) {
+	c.add(e.account, -bytes)
+	c.idle += bytes
+	e.account.idle += bytes
+}
+
+func (c *cache) enter(call *Call, e *entry) {
+	if call != nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		call.entry = e
+	}
+}
+
 // leave ends a call's use of e. now is nil if the call never had its turn.
-func (c *cache) leave(e *entry, now *usage) {
+func (c *cache) leave(e *entry, call *Call, now *usage) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if call != nil {
+		call.entry = nil
+		if call.isOusted() && e.users > 1 { // the calls behind it would keep the session from being dropped
+			*now = usage{}
+		}
+	}
 	if now != nil {
+		if now.sessions == 0 {
+			e.state = nil
+		}
 		c.settle(e, *now)
 	}
 	c.recent.MoveToFront(e.place)
 	e.users--
 	if e.users == 0 {
-		c.idle += e.charged
+		c.setIdle(e, e.charged)
 		if e.sessions == 0 {
 			c.remove(e)
 		}
 	}
+	c.evict() // it may have grown by more than it had reserved
 	c.wake()
 }
 
@@ -129,13 +143,13 @@ func (c *cache) settle(e *entry, now usage) {
 	c.total.sessions += now.sessions - e.sessions
 	c.total.points += now.points - e.points
 	c.total.bytes += now.bytes - e.bytes
-	c.charged += now.bytes - e.charged
+	c.add(e.account, now.bytes-e.charged)
 	e.usage, e.charged = now, now.bytes
 }
 
 // remove forgets an entry that has no users.
 func (c *cache) remove(e *entry) {
-	c.idle -= e.charged
+	c.setIdle(e, -e.charged)
 	c.settle(e, usage{})
 	c.recent.Remove(e.place)
 	delete(c.entries, e.name)
@@ -149,7 +163,7 @@ func (c *cache) reserve(ctx context.Context, e *entry, bytes int64) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	more := max(bytes-e.charged, 0)
-	if err := c.await(ctx, more); err != nil {
+	if err := c.await(ctx, claim{account: e.account, bytes: more}); err != nil {
 		return err
 	}
 	e.charged += more
@@ -160,89 +174,9 @@ func (c *cache) reserve(ctx context.Context, e *entry, bytes int64) error {
 func (c *cache) trim(e *entry, bytes int64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.charged += bytes - e.charged
+	c.add(e.account, bytes-e.charged)
 	e.charged = bytes
 	c.wake()
-}
-
-func (c *cache) hold(ctx context.Context, bytes int64) error {
-	if err := c.fits(bytes); err != nil {
-		return err
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.await(ctx, bytes)
-}
-
-func (c *cache) unhold(bytes int64) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.charged -= bytes
-	c.wake()
-}
-
-// await charges bytes. If calls under way hold the room, it waits a little for them,
-// with the mutex unlocked: most need their scratch space for microseconds.
-func (c *cache) await(ctx context.Context, bytes int64) error {
-	if c.charge(bytes) {
-		return nil
-	}
-	w := &waiter{bytes: bytes, charged: make(chan struct{})}
-	c.waiters = append(c.waiters, w)
-	c.mu.Unlock()
-	select {
-	case <-w.charged:
-	case <-ctx.Done():
-	case <-time.After(patience):
-	}
-	c.mu.Lock()
-	if i := slices.Index(c.waiters, w); i >= 0 {
-		c.waiters = slices.Delete(c.waiters, i, i+1)
-		return cmp.Or(ctx.Err(), ErrOverloaded)
-	}
-	return nil
-}
-
-// wake serves the waiters for whom there is room, the oldest first.
-func (c *cache) wake() {
-	c.waiters = slices.DeleteFunc(c.waiters, func(w *waiter) bool {
-		served := c.charge(w.bytes)
-		if served {
-			close(w.charged)
-		}
-		return served
-	})
-}
-
-// fits refuses what not even an empty cache could hold.
-func (c *cache) fits(bytes int64) error {
-	return CheckLimit("memory_budget", bytes, c.budget, "the call needs that many bytes")
-}
-
-// charge makes room for bytes, if it can. It drops nothing unless that will be enough.
-func (c *cache) charge(bytes int64) bool {
-	room := c.budget - c.storeBytes() - bytes
-	if bytes > 0 && c.charged-c.idle > room {
-		return false
-	}
-	for place := c.recent.Back(); place != nil && c.charged > room; {
-		e := place.Value.(*entry)
-		place = place.Prev() // before e leaves the list
-		if e.users == 0 {
-			c.remove(e)
-			c.evictions++
-		}
-	}
-	c.charged += bytes
-	return true
-}
-
-// canStore keeps the memory store from taking the room that its sessions need to be read.
-func (c *cache) canStore(bytes int64) error {
-	if stored := c.storeBytes(); stored > 0 {
-		return CheckLimit("memory_budget", stored+bytes, c.budget/4*3, "the memory store is full, so delete sessions or use a file")
-	}
-	return nil
 }
 
 func (c *cache) stats() Stats {
@@ -250,6 +184,6 @@ func (c *cache) stats() Stats {
 	defer c.mu.Unlock()
 	return Stats{
 		Sessions: c.total.sessions, Points: c.total.points, SessionBytes: c.total.bytes,
-		UsedBytes: c.charged + c.storeBytes(), Evictions: c.evictions,
+		UsedBytes: c.active + c.idle + c.storeBytes(), Evictions: c.evictions,
 	}
 }

@@ -37,12 +37,29 @@ func (s *state) describe(ctx context.Context) (*repelv1.Session, error) {
 	return out, nil
 }
 
-// describe reserves the memory for the statistics of e's session, and describes it.
-func (m *Manager) describe(ctx context.Context, e *entry) (*repelv1.Session, error) {
-	if err := m.reserveStatistics(ctx, e); err != nil {
+// describe computes the statistics of e's session, and describes it.
+func (m *Manager) describe(ctx context.Context, e *entry) (out *repelv1.Session, err error) {
+	err = m.analyse(ctx, e, func(ctx context.Context) error {
+		out, err = e.state.describe(ctx)
+		return err
+	})
+	return out, err
+}
+
+// try returns a session of origin's space without points, or why the space or the settings are refused.
+// It reserves the memory for n points beside overhead.
+func (m *Manager) try(ctx context.Context, e *entry, origin *repelv1.Session, settings *repelv1.Settings, n int, overhead int64) (*state, error) {
+	t := m.cpu.begin(ctx, e.name.Tenant)
+	defer t.end()
+	if err := t.Err(); err != nil {
 		return nil, err
 	}
-	return e.state.describe(ctx)
+	smp, err := sampler.New(convert.Space(origin.GetSpace()), origin.GetSeed(), convert.Settings(settings))
+	if err != nil {
+		return nil, err
+	}
+	s := m.stateOf(e, smp, origin, settings)
+	return s, m.admitSettings(t, e, s, n, overhead)
 }
 
 // Get describes a session. If its statistics cannot be computed, or would not fit in memory, it leaves
@@ -61,7 +78,9 @@ func (m *Manager) Get(ctx context.Context, name Name, withFit bool) (*repelv1.Ge
 		if !withFit {
 			return nil
 		}
-		fit, err := e.state.sampler.Fit(ctx)
+		t := m.cpu.begin(ctx, name.Tenant)
+		defer t.end()
+		fit, err := e.state.sampler.Fit(t)
 		if err != nil {
 			return err
 		}
@@ -82,11 +101,8 @@ func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessio
 			return nil, err
 		}
 		// An empty sampler tells what the settings cost, while they can still be refused.
-		trial, err := m.newState(e, s.origin, settings)
+		trial, err := m.try(ctx, e, s.origin, settings, s.sampler.Len(), s.overhead)
 		if err != nil {
-			return nil, err
-		}
-		if err := m.admitSettings(ctx, e, trial, s.sampler.Len(), s.overhead); err != nil {
 			return nil, err
 		}
 		r := &record{Kind: storedpb.Kind_KIND_UPDATE, Session: trial.summary()}

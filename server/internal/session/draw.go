@@ -16,12 +16,17 @@ import (
 const (
 	// firstChunk is the most points in a stream's first chunk, before their cost is known.
 	firstChunk = 8
+	// chunkTime is how long a stream computes before it stores and sends what it has.
+	chunkTime = 50 * time.Millisecond
 	// chunkBytes bounds what a stream whose client has stalled keeps in memory.
 	chunkBytes = 128 << 10
 )
 
 // pointBytes bounds the size of a point in a reply or a record.
 func pointBytes(dim int) int { return 8*dim + 48 }
+
+// replyBytes bounds the memory of n points on their way to a client: as the sampler has them, as messages, and encoded.
+func replyBytes(n, dim int) int64 { return int64(n) * int64(256+pointBytes(dim)) }
 
 // Chunk is all or part of the answer to a draw.
 type Chunk struct {
@@ -70,7 +75,8 @@ func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.StreamDrawsR
 	defer m.keep(ctx, name)()
 	d := newDrawing(name, r.GetDraw())
 	d.have = int(r.GetOffset())
-	progress := reporter{send: send}
+	call := CallOf(ctx)
+	progress := reporter{send: func(c Chunk) error { return call.AwaitClient(0, func() error { return send(c) }) }}
 	if r.GetWithProgress() {
 		d.watch = progress.offer
 	}
@@ -80,21 +86,27 @@ func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.StreamDrawsR
 		if err != nil {
 			return err
 		}
-		// A batch that cannot be split, or one that Draw stored, can be larger than a chunk.
-		for len(c.Points) > 1 {
-			n := max(chunkBytes/pointBytes(len(c.Points[0].GetCoordinates())), 1)
-			if n >= len(c.Points) {
-				break
-			}
-			if err := send(Chunk{Points: c.Points[:n], Saturated: c.Saturated}); err != nil {
-				return err
-			}
-			c.Points = c.Points[n:]
-		}
-		if err := send(c); err != nil || c.Done {
+		if err := deliver(call, c, send); err != nil || c.Done {
 			return err
 		}
 	}
+}
+
+// deliver sends c, in parts if it is a batch that cannot be split, or one that Draw stored.
+func deliver(call *Call, c Chunk, send func(Chunk) error) error {
+	dim := 0
+	if len(c.Points) > 0 {
+		dim = len(c.Points[0].GetCoordinates())
+	}
+	bytes, most := replyBytes(len(c.Points), dim), max(chunkBytes/pointBytes(dim), 1)
+	for len(c.Points) > most {
+		part := Chunk{Points: c.Points[:most], Saturated: c.Saturated}
+		if err := call.AwaitClient(bytes, func() error { return send(part) }); err != nil {
+			return err
+		}
+		c.Points = c.Points[most:]
+	}
+	return call.AwaitClient(bytes, func() error { return send(c) })
 }
 
 // next returns the points that follow those the caller has, from the journal or newly drawn.
@@ -111,7 +123,7 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 			return nil, err
 		}
 		if stored := a.points(); len(a.parts) > 0 && (d.have < stored || stored == d.count) {
-			c, err = m.redeliver(ctx, log, key, a, d.have)
+			c, err = m.redeliver(ctx, e, log, a, d.have)
 			return nil, err
 		}
 		var r *record
@@ -152,10 +164,17 @@ func (m *Manager) checkDrawing(s *state, d *drawing) (answer, error) {
 }
 
 // redeliver reads the rest of the stored part that follows the first have points.
-func (m *Manager) redeliver(ctx context.Context, log journal.Log, key journal.Key, a answer, have int) (Chunk, error) {
+func (m *Manager) redeliver(ctx context.Context, e *entry, log journal.Log, a answer, have int) (Chunk, error) {
 	i, _ := slices.BinarySearchFunc(a.parts, have+1, func(p part, end int) int { return p.end - end })
 	p := a.parts[min(i, len(a.parts)-1)]
-	r, err := m.fetch(ctx, log, key, p.seq)
+	s, points := e.state, p.end
+	if i > 0 && i < len(a.parts) {
+		points -= a.parts[i-1].end
+	}
+	if err := m.cache.reserve(ctx, e, s.bytes()+int64(points*pointBytes(s.dim()))*recordExpansion); err != nil {
+		return Chunk{}, err
+	}
+	r, err := m.fetch(ctx, log, s.head.Key, p.seq)
 	if err != nil {
 		return Chunk{}, err
 	}
@@ -174,7 +193,9 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 	if err := m.checkPoints(s.settings, s.sampler.Len()+missing); err != nil && missing > 0 {
 		return nil, nil, err
 	}
-	if n < missing && d.key == 0 {
+	t := m.cpu.begin(ctx, e.name.Tenant)
+	defer t.end()
+	if s.pieceSize(n) < missing && d.key == 0 {
 		if err := s.sampler.CheckDraw(missing, &d.options); err != nil {
 			return nil, nil, err
 		}
@@ -183,7 +204,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 		}
 	}
 
-	points, err := m.compute(ctx, e, n, d)
+	points, err := m.compute(t, e, n, d)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -191,53 +212,62 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 		Kind: storedpb.Kind_KIND_DRAW, RequestId: d.id, Digest: d.digest,
 		Points: convert.PointMessages(points), Position: s.sampler.Position(),
 	}
-	r.Saturated, err = s.sampler.Saturated(ctx)
+	r.Saturated, err = s.sampler.Saturated(t)
 	if err != nil && n > 0 {
 		e.state = nil // it holds points that will not be stored
 	}
 	return r, points, err
 }
 
-// compute draws n points, once it has its share of the processors and of memory.
-func (m *Manager) compute(ctx context.Context, e *entry, n int, d *drawing) ([]sampler.Point, error) {
-	s, options := e.state, d.options
-	cpu := share{cpu: m.cpu, tenant: e.name.Tenant, left: lightWork}
-	defer cpu.end()
-	// The lesser of two paces, since one can be an accident of the machine's load.
-	if expected := min(s.pace[0], s.pace[1]) * time.Duration(n); expected > lightWork {
-		cpu.spend(ctx, expected)
-	}
-	if err := m.admit(ctx, e, m.plan(s, s.sampler.Len()+n), int64(n)*int64(pointBytes(s.dim()))); err != nil {
-		return nil, err
-	}
-	var work time.Duration
+// compute draws n points, all or none. It reserves their memory a piece at a time, so that others can use
+// it until it is needed.
+func (m *Manager) compute(t *turn, e *entry, n int, d *drawing) (points []sampler.Point, err error) {
+	s, options, began := e.state, d.options, t.elapsed()
 	watched := d.watch != nil && !s.sampler.CanSplit()
 	options.Progress = func(step sampler.Step) {
 		m.cfg.Stepped(step)
-		work += step.Elapsed
 		if watched {
 			d.watch(step.Done)
 		}
-		if step.Done < 1 { // after the last point there is nothing to wait for
-			cpu.spend(ctx, step.Elapsed)
-		}
 	}
-	points, err := s.sampler.Draw(ctx, n, &options)
-	if err != nil {
-		return nil, err
+	// The sampler copies the candidates, and puts them on the unit scale.
+	scratch := int64(len(options.Candidates)) * int64(96+8*s.dim())
+	for first := true; first || len(points) < n; first = false {
+		piece := s.pieceSize(n - len(points))
+		var more []sampler.Point
+		err = m.admit(t, e, m.plan(s, s.sampler.Len()+piece)+scratch, int64(len(points)+piece)*int64(pointBytes(s.dim())))
+		if err == nil {
+			more, err = s.sampler.Draw(t, piece, &options)
+		}
+		if err != nil {
+			if !first {
+				e.state = nil // it holds points that will not be stored
+			}
+			return nil, err
+		}
+		points = append(points, more...)
 	}
 	if n > 0 {
-		s.pace, s.chunk = [2]time.Duration{max(work/time.Duration(n), 1), s.pace[0]}, n
+		s.pace, s.chunk = max((t.elapsed()-began)/time.Duration(n), 1), n
 	}
 	return points, nil
 }
 
-// chunkSize aims at one time slice a chunk. It reads a clock, which is harmless: how a
+// pieceSize returns how many of n points to reserve for at once: enough to take about half as much memory again.
+func (s *state) pieceSize(n int) int {
+	const fewest = 512
+	if !s.sampler.CanSplit() {
+		return n
+	}
+	return min(n, max(fewest, s.sampler.Len()/4))
+}
+
+// chunkSize aims at chunkTime. It reads a clock, which is harmless: how a
 // draw is split does not change its points.
 func (s *state) chunkSize() int {
 	n := max(firstChunk, 8*s.chunk)
-	if s.pace[0] > 0 {
-		n = min(n, int(timeSlice/s.pace[0]))
+	if s.pace > 0 {
+		n = min(n, int(chunkTime/s.pace))
 	}
 	return max(min(n, chunkBytes/pointBytes(s.dim())), 1)
 }

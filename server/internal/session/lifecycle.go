@@ -42,14 +42,13 @@ func (m *Manager) Create(ctx context.Context, tenant string, c *repelv1.CreateSe
 func (m *Manager) create(ctx context.Context, e *entry, req request, origin *repelv1.Session) (*repelv1.Session, error) {
 	r := &record{Kind: storedpb.Kind_KIND_CREATE, RequestId: req.id, Digest: req.digest, Session: origin}
 	for {
-		s, err := m.newState(e, origin, origin.GetSettings())
+		s, err := m.try(ctx, e, origin, origin.GetSettings(), 0, 0)
 		if err != nil {
 			return nil, err
 		}
-		if err := m.admitSettings(ctx, e, s, 0, 0); err != nil {
-			return nil, err
-		}
-		out, err := s.describe(ctx)
+		t := m.cpu.begin(ctx, e.name.Tenant)
+		out, err := s.describe(t)
+		t.end()
 		if err != nil {
 			return nil, err
 		}

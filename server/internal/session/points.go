@@ -63,19 +63,20 @@ func (m *Manager) amend(ctx context.Context, name Name, req request, r *record) 
 func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int) (_ []*repelv1.Point, more bool, err error) {
 	var points []sampler.Point
 	err = m.read(ctx, name, func(e *entry) error {
-		limit = min(limit, m.cfg.MaxReplyBytes/pointBytes(e.state.dim()))
-		points = e.state.sampler.Points(after, limit+1)
+		s := e.state
+		limit = min(limit, m.cfg.MaxReplyBytes/pointBytes(s.dim()), s.sampler.Len())
+		if err := CallOf(ctx).Hold(ctx, replyBytes(limit, s.dim())); err != nil {
+			return err
+		}
+		points = s.sampler.Points(after, limit+1)
 		return nil
 	})
 	return convert.PointMessages(points[:min(len(points), limit)]), len(points) > limit, err
 }
 
-// Analyse runs a query that needs the sampler's statistics. It must not change the sampler.
-func (m *Manager) Analyse(ctx context.Context, name Name, query func(*sampler.Sampler) error) error {
+// Analyse runs a query that needs the sampler's statistics, under the context that it is given. It must not change the sampler.
+func (m *Manager) Analyse(ctx context.Context, name Name, query func(context.Context, *sampler.Sampler) error) error {
 	return m.read(ctx, name, func(e *entry) error {
-		if err := m.reserveStatistics(ctx, e); err != nil {
-			return err
-		}
-		return query(e.state.sampler)
+		return m.analyse(ctx, e, func(ctx context.Context) error { return query(ctx, e.state.sampler) })
 	})
 }

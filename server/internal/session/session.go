@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -81,7 +82,7 @@ type Manager struct {
 
 // NewManager returns a Manager with nothing in memory.
 func NewManager(cfg Config) *Manager {
-	return &Manager{cfg: cfg, cache: newCache(cfg.Budget, cfg.Store.Bytes), cpu: newScheduler()}
+	return &Manager{cfg: cfg, cache: newCache(cfg.Budget, cfg.Store.Bytes), cpu: newScheduler(runtime.GOMAXPROCS(0))}
 }
 
 // Stats are a Manager's gauges and counters.
@@ -96,12 +97,6 @@ func (m *Manager) Stats() Stats {
 	s.Loads, s.Conflicts, s.StoreErrors = m.loads.Load(), m.conflicts.Load(), m.storeErrors.Load()
 	return s
 }
-
-// Hold counts bytes against the budget, until Release.
-func (m *Manager) Hold(ctx context.Context, bytes int64) error { return m.cache.hold(ctx, bytes) }
-
-// Release undoes Hold.
-func (m *Manager) Release(bytes int64) { m.cache.unhold(bytes) }
 
 // storeError classifies a failure of the store, which may be the caller's giving up.
 func (m *Manager) storeError(ctx context.Context, err error) error {

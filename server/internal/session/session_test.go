@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
@@ -143,42 +142,4 @@ func TestSlowReplicaIsNotStarved(t *testing.T) {
 			t.Errorf("the slow replica lost %d races", conflicts)
 		}
 	}, "postgres")
-}
-
-func TestTenantsTakeTurns(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		cpu := &scheduler{slots: make(chan struct{}, 2), tenants: map[string]chan struct{}{}}
-		var wg sync.WaitGroup
-		for range 100 {
-			wg.Go(func() {
-				cpu.acquire(t.Context(), "heavy") // stuck in one point: never releases
-			})
-		}
-		synctest.Wait()
-		start := time.Now()
-		light := share{cpu: cpu, tenant: "heavy", left: lightWork}
-		if light.spend(t.Context(), lightWork); time.Since(start) != 0 {
-			t.Error("light work had to queue")
-		}
-		cpu.acquire(t.Context(), "other")()
-		if waited := time.Since(start); waited == 0 || waited > 2*timeSlice {
-			t.Errorf("another tenant waited %v behind 100 draws, want one turn", waited)
-		}
-		wg.Wait()
-	})
-}
-
-func TestWaitingForMemory(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		c, ctx := newCache(100, func() int64 { return 10 }), t.Context()
-		check(t, c.hold(ctx, 80))
-		if err := c.hold(ctx, 11); !errors.Is(err, ErrOverloaded) {
-			t.Errorf("got %v, want a refusal", err)
-		}
-		time.AfterFunc(patience/2, func() { c.unhold(80) })
-		check(t, c.hold(ctx, 90))
-		if used := c.stats().UsedBytes; used != 100 {
-			t.Errorf("%d bytes are counted, want 100", used)
-		}
-	})
 }

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/server/internal/convert"
@@ -30,8 +32,8 @@ type state struct {
 	answers  map[string]answer // by request id
 	overhead int64             // the memory held beside the sampler's
 
-	pace  [2]time.Duration // a point's cost in the last two draws, or 0
-	chunk int              // the size of the last draw
+	pace  time.Duration // a point's cost in the last draw, or 0
+	chunk int           // the size of the last draw
 }
 
 // answer says where in the journal a request was answered.
@@ -45,16 +47,7 @@ type part struct {
 	end int // points of the request up to and including this part
 }
 
-// newState returns the state of a session without points, or why the space or the settings are refused.
-func (m *Manager) newState(e *entry, origin *repelv1.Session, settings *repelv1.Settings) (*state, error) {
-	smp, err := sampler.New(convert.Space(origin.GetSpace()), origin.GetSeed(), convert.Settings(settings))
-	if err != nil {
-		return nil, err
-	}
-	return m.stateOf(e, smp, origin, settings), nil
-}
-
-// reopen is newState for a session that was stored, which is not judged again.
+// reopen returns the state, without points, of a session that was stored, which is not judged again.
 func (m *Manager) reopen(e *entry, origin *repelv1.Session) *state {
 	smp := sampler.Reopen(convert.Space(origin.GetSpace()), origin.GetSeed(), convert.Settings(origin.GetSettings()))
 	return m.stateOf(e, smp, origin, origin.GetSettings())
@@ -63,6 +56,7 @@ func (m *Manager) reopen(e *entry, origin *repelv1.Session) *state {
 func (m *Manager) stateOf(e *entry, smp *sampler.Sampler, origin *repelv1.Session, settings *repelv1.Settings) *state {
 	s := &state{origin: origin, settings: settings, sampler: smp, answers: map[string]answer{}}
 	s.overhead = stateOverhead + parameterOverhead*int64(s.dim())
+	smp.SetMethodLimit(m.cfg.Budget / 4 * 3)
 	smp.SetFitTimer(m.cfg.Fitted)
 	smp.SetReserve(func(ctx context.Context, bytes int64) error { return m.cache.reserve(ctx, e, bytes+s.overhead) })
 	return s
@@ -77,7 +71,7 @@ func (m *Manager) plan(s *state, n int) int64 {
 		s.sampler.SetThreads(threads)
 		return s.sampler.BytesFor(n) + s.overhead
 	}
-	threads := m.cfg.Threads
+	threads := m.cpu.threads(m.cfg.Threads)
 	if bytes := with(threads); bytes <= m.cfg.Budget/8 {
 		return bytes
 	}
@@ -88,9 +82,14 @@ func (m *Manager) plan(s *state, n int) int64 {
 	return with(threads)
 }
 
-// reserveStatistics reserves the memory for a call that computes with the points held.
-func (m *Manager) reserveStatistics(ctx context.Context, e *entry) error {
-	return m.cache.reserve(ctx, e, m.plan(e.state, e.state.sampler.Len()))
+// analyse runs f, which computes with the points held, once it has its turn and the memory.
+func (m *Manager) analyse(ctx context.Context, e *entry, f func(context.Context) error) error {
+	t := m.cpu.begin(ctx, e.name.Tenant)
+	defer t.end()
+	if err := m.cache.reserve(t, e, m.plan(e.state, e.state.sampler.Len())); err != nil {
+		return err
+	}
+	return f(t)
 }
 
 func (s *state) dim() int { return len(s.origin.GetSpace().GetParameters()) }
@@ -146,7 +145,11 @@ func (s *state) apply(r *record) error {
 	case storedpb.Kind_KIND_UPDATE:
 		err := s.sampler.Update(convert.Settings(r.Session.GetSettings()))
 		if err == nil {
+			if s.settings != s.origin.GetSettings() { // the first ones stay
+				s.overhead -= int64(proto.Size(s.settings)) * recordExpansion
+			}
 			s.settings = r.Session.GetSettings()
+			s.overhead += int64(proto.Size(s.settings)) * recordExpansion
 		}
 		return err
 	default:
