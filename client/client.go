@@ -19,12 +19,10 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
-	_ "google.golang.org/grpc/balancer/ringhash" // named in serviceConfig
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/credentials/local"
 	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/resolver"
 	"google.golang.org/grpc/resolver/manual"
 
@@ -35,7 +33,8 @@ import (
 type Config struct {
 	// Addresses lists replicas that share a store, each as host:port. A single entry
 	// may be a DNS name with several addresses, or any gRPC target. Calls about one
-	// session go to one replica while it is up. Empty means 127.0.0.1:50051.
+	// session go to one replica, and to the next while that one is unreachable,
+	// not ready or overloaded. Empty means 127.0.0.1:50051.
 	Addresses []string
 	// TLS, if not nil, encrypts the connection. Set its Certificates for mutual TLS.
 	TLS *tls.Config
@@ -61,11 +60,6 @@ type Client struct {
 
 // rpcs gives a Client its methods without an exported field.
 type rpcs = repelv1.SamplerServiceClient
-
-const (
-	sessionHeader = "repel-session"
-	serviceConfig = `{"loadBalancingConfig": [{"ring_hash_experimental": {"requestHashHeader": "` + sessionHeader + `"}}]}`
-)
 
 // New returns a client, which connects at its first call.
 func New(cfg Config) (*Client, error) {
@@ -168,12 +162,3 @@ func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]strin
 
 // RequireTransportSecurity is false since Config.security has seen to it.
 func (bearer) RequireTransportSecurity() bool { return false }
-
-// route marks a call with its session, which the ring hash maps to a replica.
-func route(ctx context.Context, sessionID string) context.Context {
-	if sessionID == "" {
-		return ctx
-	}
-	// Hexadecimal keeps the header legal, so that it is the server that refuses a bad id.
-	return metadata.AppendToOutgoingContext(ctx, sessionHeader, fmt.Sprintf("%.128x", sessionID))
-}

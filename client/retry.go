@@ -18,22 +18,23 @@ const firstDelay, longestDelay = 20 * time.Millisecond, 2 * time.Second
 
 // intercept gives every unary call its request id, its replica, its retries and its *Error.
 func (c *Client) intercept(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	unrouted := ctx
 	var requestID string
 	if m, ok := req.(proto.Message); ok {
 		req, requestID = identified(m)
 	}
+	var session string
 	switch r := req.(type) {
 	case interface{ GetSessionId() string }:
-		ctx = route(ctx, r.GetSessionId())
+		session = r.GetSessionId()
 	case *repelv1.CreateSessionRequest:
-		ctx = route(ctx, r.GetSession().GetId())
+		session = r.GetSession().GetId()
 	}
+	ctx = newRoute(session).attach(ctx)
 	retry := retrier{limit: c.retryFor, requestID: requestID}
 	for {
 		err := invoke(ctx, method, req, reply, conn, opts...)
 		if err == nil {
-			return c.checkUnderstood(unrouted, req, reply)
+			return c.checkUnderstood(ctx, req, reply)
 		}
 		if err := retry.wait(ctx, err); err != nil {
 			return err

@@ -30,13 +30,14 @@ type Stream struct {
 	ctx       context.Context
 	call      repelv1.SamplerService_StreamDrawsClient // nil while closed
 	cancel    context.CancelFunc
+	route     *route
 	busy      bool
 	saturated bool
 	watch     func(done float64)
 }
 
 // NewStream returns a stream that lasts until ctx ends or it is closed. It goes to
-// the replica of the session in its first request.
+// the replica of the session in its first request, and follows that session between requests.
 func (c *Client) NewStream(ctx context.Context) *Stream {
 	return &Stream{client: c, ctx: ctx}
 }
@@ -64,6 +65,9 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 		if s.busy {
 			yield(nil, newError(status.Error(codes.FailedPrecondition, "the stream is still answering another request"), ""))
 			return
+		}
+		if s.call != nil && s.route.outdated() {
+			s.Close()
 		}
 		s.busy = true
 		answered := false
@@ -109,7 +113,8 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 // receive returns the next chunk of the answer to draw, which it first sends if need be.
 func (s *Stream) receive(draw *repelv1.DrawRequest, offset int32, sent bool) (*repelv1.StreamDrawsResponse, error) {
 	if s.call == nil {
-		ctx, cancel := context.WithCancel(route(s.ctx, draw.GetSessionId()))
+		s.route = newRoute(draw.GetSessionId())
+		ctx, cancel := context.WithCancel(s.route.attach(s.ctx))
 		call, err := s.client.StreamDraws(ctx)
 		if err != nil {
 			cancel()
