@@ -9,7 +9,7 @@ import pytest
 import trustme
 
 import repel
-from repel import TLS, Client, Kernel, RepelError
+from repel import TLS, Client, Kernel, RepelError, _transport
 from repel._transport import Attempts
 
 SQUARE = [(0, 1), (0, 1)]
@@ -17,7 +17,7 @@ TOKEN = "0123456789abcdef0123456789abcdef"
 
 
 class Relay:
-    """Forwards connections to a test's server, and can break one in the middle of a reply."""
+    """Forwards connections to a test's server, and can break one mid-reply, or fall silent."""
 
     def __init__(self, server):
         host, port = server.address.split(":")
@@ -26,6 +26,7 @@ class Relay:
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self.cut_after = None  # bytes from the server
         self.cuts = 0
+        self.frozen = False
         threading.Thread(target=self._accept, daemon=True).start()
 
     def close(self):
@@ -42,6 +43,8 @@ class Relay:
     def _pump(self, source, sink, from_server):
         with source, suppress(OSError):
             while data := source.recv(1 << 16):
+                if self.frozen:
+                    continue
                 if from_server and self.cut_after is not None:
                     self.cut_after -= len(data)
                     if self.cut_after < 0:
@@ -76,6 +79,21 @@ def test_a_broken_stream_is_resumed(client, relay):
     assert np.array_equal([p.x for p in session.stream(700)], expected)
     assert relay.cuts == 1
     assert session.info().point_count == 700
+
+
+def test_a_frozen_server_is_noticed_by_the_pings(relay, monkeypatch):
+    # Our waits shrink a hundredfold. One that is left to gRPC's default outlasts the call.
+    options = [
+        (key, value // 100 if key.endswith(("time_ms", "timeout_ms")) else value)
+        for key, value in _transport._CHANNEL_OPTIONS
+    ]
+    monkeypatch.setattr(_transport, "_CHANNEL_OPTIONS", options)
+    with Client(relay.address, timeout=30, retry_for=0) as client:
+        client.list_sessions()
+        relay.frozen = True
+        with pytest.raises(RepelError) as caught:
+            client.list_sessions()
+    assert caught.value.code == grpc.StatusCode.UNAVAILABLE
 
 
 def test_a_draw_waits_out_a_restart(client, start_server, tmp_path):

@@ -7,17 +7,17 @@ import logging
 import os
 import random
 import re
-import threading
 import time
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import grpc
 
 from repel._errors import RepelError, from_rpc
+from repel._replicas import Pool, Replica
 from repel.v1.service_pb2_grpc import SamplerServiceStub
 
 _Request = TypeVar("_Request")
@@ -31,6 +31,7 @@ _CHANNEL_OPTIONS = (
     # Pings find a server that vanished in the middle of a long draw.
     ("grpc.keepalive_time_ms", 30_000),
     ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.ping_timeout_ms", 20_000),  # what newer releases go by; a minute by default
     ("grpc.http2.max_pings_without_data", 0),
     # gRPC's own back-off grows to two minutes, long after a server has restarted.
     ("grpc.initial_reconnect_backoff_ms", 100),
@@ -71,8 +72,24 @@ def _is_loopback(address: str) -> bool:
         return host.lower() == "localhost"
 
 
+def _connect(tls: TLS | None, address: str, name: str | None) -> grpc.Channel:
+    options: list[tuple[str, int | str]] = list(_CHANNEL_OPTIONS)
+    if name or _is_loopback(address):
+        # A proxy from the environment would take the token off this machine. And a name
+        # that was looked up here is exempt from the proxy, which its addresses may not be.
+        options.append(("grpc.enable_http_proxy", 0))
+    if name and not (tls and tls.server_name):
+        options.append(("grpc.default_authority", name))  # which TLS checks, too
+    if tls is None:
+        return grpc.insecure_channel(address, options)
+    if tls.server_name:
+        options.append(("grpc.ssl_target_name_override", tls.server_name))
+    pems = (Path(file).read_bytes() if file else None for file in (tls.ca, tls.key, tls.cert))
+    return grpc.secure_channel(address, grpc.ssl_channel_credentials(*pems), options)
+
+
 class Transport:
-    """One channel per address, each opened when it is first needed."""
+    """How to reach the service. Each process opens channels of its own, at its first call."""
 
     def __init__(
         self,
@@ -95,36 +112,19 @@ class Transport:
         self.retry_for = retry_for
         self._token = token
         self._tls = tls
-        self._lock = threading.Lock()
-        self._open: dict[tuple[int, str], tuple[grpc.Channel, SamplerServiceStub]] = {}
+        self._pools: dict[int, Pool] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Transport, (self.addresses, self._token, self._tls, self.timeout, self.retry_for)
 
     def close(self) -> None:
-        with self._lock:
-            for key in [key for key in self._open if key[0] == os.getpid()]:
-                self._open.pop(key)[0].close()
+        self.pool().close()
 
-    def stub(self, address: str) -> SamplerServiceStub:
-        key = (os.getpid(), address)  # a forked child must not use its parent's channel
-        with self._lock:
-            if key not in self._open:
-                channel = self._connect(address)
-                self._open[key] = channel, SamplerServiceStub(channel)
-            return self._open[key][1]
-
-    def _connect(self, address: str) -> grpc.Channel:
-        options: list[tuple[str, int | str]] = list(_CHANNEL_OPTIONS)
-        if _is_loopback(address):
-            # A proxy from the environment would take the token off this machine.
-            options.append(("grpc.enable_http_proxy", 0))
-        if (tls := self._tls) is None:
-            return grpc.insecure_channel(address, options)
-        if tls.server_name:
-            options.append(("grpc.ssl_target_name_override", tls.server_name))
-        pems = (Path(file).read_bytes() if file else None for file in (tls.ca, tls.key, tls.cert))
-        return grpc.secure_channel(address, grpc.ssl_channel_credentials(*pems), options)
+    def pool(self) -> Pool:
+        pid = os.getpid()  # a forked child must not use its parent's channels
+        if pid not in self._pools:
+            self._pools.setdefault(pid, Pool(self.addresses, partial(_connect, self._tls)))
+        return self._pools[pid]
 
     def metadata(self) -> tuple[tuple[str, str], ...]:
         return (("authorization", f"Bearer {self._token}"),) if self._token else ()
@@ -151,8 +151,9 @@ class Attempts:
     def __init__(self, transport: Transport, session_id: str, request_id: str) -> None:
         self._transport = transport
         self._request_id = request_id
-        # Clients that start at the same replica for a session spare the others rebuilding it.
-        self._turn = zlib.crc32(session_id.encode())
+        self._pool = transport.pool()
+        self._replica: Replica | None = None
+        self._session_id = session_id or os.urandom(8).hex()  # spreads the calls that name none
         self._deadline = None if transport.timeout is None else time.monotonic() + transport.timeout
         self.progressed()
 
@@ -163,8 +164,8 @@ class Attempts:
         self._give_up = 0.0
 
     def stub(self) -> SamplerServiceStub:
-        addresses = self._transport.addresses
-        return self._transport.stub(addresses[self._turn % len(addresses)])
+        self._replica = self._pool.choose(self._session_id, self, self.time_left())
+        return self._replica.stub
 
     def time_left(self) -> float | None:
         return None if self._deadline is None else max(0.0, self._deadline - time.monotonic())
@@ -179,12 +180,13 @@ class Attempts:
             error = RepelError("Deadline Exceeded", code, request_id=self._request_id)
         if not _is_passing(error):
             raise error from None
+        if self._replica:
+            self._pool.failed(self._replica, self)
         now = time.monotonic()
         if self._failures == 0:
             self._give_up = min(now + self._transport.retry_for, self._deadline or float("inf"))
         self._failures += 1
-        self._turn += 1
-        rounds, untried = divmod(self._failures, len(self._transport.addresses))
+        rounds, untried = divmod(self._failures, self._pool.size())
         if untried:
             return
         pause = self._pause * random.SystemRandom().uniform(0.5, 1)  # spares a seeded generator
