@@ -23,14 +23,15 @@ type poolBuilder struct{}
 
 func (poolBuilder) Name() string { return balancerName }
 
-func (poolBuilder) Build(conn balancer.ClientConn, _ balancer.BuildOptions) balancer.Balancer {
-	return &pool{conn: conn}
+func (poolBuilder) Build(conn balancer.ClientConn, options balancer.BuildOptions) balancer.Balancer {
+	return &pool{conn: conn, target: options.Target.Endpoint()}
 }
 
 // A pool is a client's gRPC balancer. It keeps a replica for each address that the
 // resolver reports, and follows the state of its connection. route.go chooses among them.
 type pool struct {
-	conn balancer.ClientConn
+	conn   balancer.ClientConn
+	target string
 
 	mu        sync.Mutex // guards the fields below, and those of the replicas
 	replicas  map[string]*replica
@@ -79,12 +80,13 @@ func (p *pool) ResolverError(err error) {
 	defer p.publish()
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.noAddress = fmt.Errorf("resolving %s: %v", p.conn.Target(), err) //nolint:errorlint // gRPC would pass on a wrapped status in place of UNAVAILABLE
+	p.noAddress = fmt.Errorf("resolving %s: %v", p.target, err) //nolint:errorlint // gRPC would pass on a wrapped status in place of UNAVAILABLE
 }
 
 func (p *pool) newReplica(a resolver.Address) (*replica, error) {
 	r := &replica{pool: p, address: a.Addr, checkAt: time.Now().Add(checkEvery)}
 	var err error
+	//nolint:staticcheck // what is deprecated is to pass several addresses
 	r.conn, err = p.conn.NewSubConn([]resolver.Address{a}, balancer.NewSubConnOptions{StateListener: r.connectionChanged})
 	return r, err
 }
