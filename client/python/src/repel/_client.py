@@ -23,7 +23,8 @@ class Client:
     Threads may share a client. It can be pickled, and the pickle holds the token.
 
     Args:
-        address: "host:port", or a list of replicas of one service to fail over between.
+        address: "host:port", or a list of replicas of one service to fail over between. A single
+            DNS name stands for all the replicas that it resolves to.
         token: A bearer token. Beyond loopback it needs tls.
         tls: How to secure the connection. Without it, traffic is in clear.
         timeout: The most seconds that one request may take, its retries included.
