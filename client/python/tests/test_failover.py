@@ -97,9 +97,9 @@ def dns(monkeypatch):
 
     def getaddrinfo(host, port, **_):
         assert f"{host}:{port}" == NAME
-        if not replicas:
-            raise socket.gaierror(socket.EAI_NONAME, "no such name")
         ports = [int(replica.address.split(":")[1]) for replica in replicas]
+        if not ports:
+            raise socket.gaierror(socket.EAI_NONAME, "no such name")
         return [(socket.AF_INET, socket.SOCK_STREAM, 0, "", ("127.0.0.1", p)) for p in ports]
 
     monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
