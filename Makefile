@@ -91,8 +91,8 @@ test-deploy: build ## Validate deploy/ and test the alert rules (needs promtool)
 test-image: ## Build and run the image, and scrape it (needs root, buildah, prometheus)
 	go test -C deploy/check -count=1 -timeout 20m -tags image -run TestImage -v .
 
-test-robustness: build ## The long run of tests/robustness: 200 kills, 30 replica faults
-	go test -count=1 -timeout 30m -v ./tests/robustness -kills 200 -faults 30
+test-robustness: build ## The long run of tests/robustness: 2,000 kills, 30 replica faults, a soak of five minutes
+	go test -count=1 -timeout 60m -v ./tests/robustness -kills 2000 -faults 30 -soak 5m
 
 test-released: build $(VENV)/installed ## The last release's Python tests and command line, against this server, and the reverse (needs git history)
 	set -e; old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; git archive $(RELEASE) | tar -x -C "$$old"; \

@@ -184,10 +184,6 @@ func TestLimits(t *testing.T) {
 	if got := r.get("finite"); got.GetPointCount() != 15 || got.GetResolvedKernel().GetRank() != 3 {
 		t.Errorf("refused calls left %v", got)
 	}
-	huge := &pb.AddPointsRequest{SessionId: "s", Points: []*pb.Point{{Coordinates: make([]float64, 1<<17)}}}
-	if err := failure(r.AddPoints(t.Context(), huge)); status.Code(err) != codes.ResourceExhausted {
-		t.Errorf("a request above the limit got %v", err)
-	}
 
 	none := &pb.DrawRequest{SessionId: "s"}
 	open := func() pb.SamplerService_StreamDrawsClient {

@@ -1,9 +1,12 @@
 package robustness
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync/atomic"
@@ -11,6 +14,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/client"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -48,6 +52,10 @@ var scenarios = []scenario{
 		},
 		Constraints: []*repelv1.Constraint{{Coefficients: map[string]float64{"share": 1, "depth": 1}, Upper: 7}},
 	}, nil, 100, 5},
+	{"sparse-mixture", sparseMixture(), nil, 60, 4},
+	{"markov-chain", rankedShares(), nil, 40, 4},
+	{"minimize", branches(), &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE}, 30, 5},
+	{"learn", shares(3), &repelv1.Settings{Goal: repelv1.Goal_GOAL_LEARN}, 20, 4},
 }
 
 // streamLoad keeps one session of every scenario under way until it is stopped.
@@ -79,10 +87,14 @@ func (l *streamLoad) run(ctx context.Context, s scenario, rng *rand.Rand) ([]his
 			}})
 			left -= count
 		}
-		// Two streams compete for the session.
+		// Two streams compete for the session, unless its points depend on the order of the requests.
+		each := (len(h.answers) + 1) / 2
+		if h.hasGoal() {
+			each = len(h.answers)
+		}
 		var streams errgroup.Group
-		for half := range slices.Chunk(h.answers, (len(h.answers)+1)/2) {
-			streams.Go(func() error { return l.ask(ctx, half) })
+		for part := range slices.Chunk(h.answers, each) {
+			streams.Go(func() error { return l.ask(ctx, part, h.hasGoal()) })
 		}
 		if err := streams.Wait(); err != nil {
 			return nil, err
@@ -93,13 +105,18 @@ func (l *streamLoad) run(ctx context.Context, s scenario, rng *rand.Rand) ([]his
 }
 
 // ask fills in the answers. It never retries: that is the client's job.
-func (l *streamLoad) ask(ctx context.Context, answers []answer) (err error) {
+func (l *streamLoad) ask(ctx context.Context, answers []answer, report bool) (err error) {
 	stream := l.client.NewStream(ctx)
 	defer stream.Close()
 	for i := range answers {
 		a, before := &answers[i], l.kills.Load()
 		if a.points, err = collect(stream.Draws(a.request)); err != nil {
 			return fmt.Errorf("request {%v}: %w", a.request, err)
+		}
+		if report {
+			if err := evaluate(ctx, l.client, a.request.GetSessionId(), a.points); err != nil {
+				return err
+			}
 		}
 		if l.kills.Load() > before {
 			l.interrupted.Add(1)
@@ -109,11 +126,32 @@ func (l *streamLoad) ask(ctx context.Context, answers []answer) (err error) {
 	return nil
 }
 
+func (h *history) hasGoal() bool { return h.session.GetSettings().GetGoal() != 0 }
+
+func result(p *repelv1.Point) float64 {
+	return math.Sin(5*p.GetCoordinates()[1]) + p.GetCoordinates()[0]
+}
+
+func evaluate(ctx context.Context, c *client.Client, session string, points []*repelv1.Point) error {
+	report := &repelv1.ReportValuesRequest{SessionId: session}
+	for _, p := range points {
+		report.PointIds, report.Values = append(report.PointIds, p.GetId()), append(report.Values, result(p))
+	}
+	_, err := c.ReportValues(ctx, report)
+	return err
+}
+
 // complete adds what the killed server says now, and what an undisturbed one draws.
 func (h *history) complete(ctx context.Context, killed, undisturbed *client.Client) (err error) {
 	id := h.session.GetId()
 	if h.stored, err = collect(killed.Points(ctx, id)); err != nil {
 		return err
+	}
+	for _, p := range h.stored {
+		if h.hasGoal() && p.GetValue() != result(p) {
+			return fmt.Errorf("the result of {%v} is lost", p)
+		}
+		p.Value = nil // which it did not have when it was drawn
 	}
 	stream := killed.NewStream(ctx)
 	defer stream.Close()
@@ -127,17 +165,58 @@ func (h *history) complete(ctx context.Context, killed, undisturbed *client.Clie
 	if _, err := undisturbed.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: h.session}); err != nil {
 		return err
 	}
-	drawn, err := undisturbed.Draw(ctx, whole)
-	if err != nil {
-		return err
+	requests := []*repelv1.DrawRequest{whole}
+	if h.hasGoal() {
+		requests = nil
+		for _, a := range h.answers {
+			requests = append(requests, a.request)
+		}
 	}
-	h.uninterrupted = drawn.GetPoints()
+	for _, request := range requests {
+		drawn, err := undisturbed.Draw(ctx, request)
+		if err == nil {
+			err = evaluate(ctx, undisturbed, id, drawn.GetPoints())
+		}
+		if err != nil {
+			return err
+		}
+		h.uninterrupted = append(h.uninterrupted, drawn.GetPoints()...)
+	}
 	_, err = undisturbed.DeleteSession(ctx, &repelv1.DeleteSessionRequest{SessionId: id})
 	return err
 }
 
+// serveFormat1 starts a server on a copy of a store that the first release wrote.
+func serveFormat1(t *testing.T) *harness.Server {
+	path := filepath.Join(t.TempDir(), "repel.db")
+	stored, err := os.ReadFile("../../server/testdata/format1.db")
+	if err == nil {
+		err = os.WriteFile(path, stored, 0o600)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return harness.Serve(t, "--store", path)
+}
+
+// checkOldSessions checks that the killed server has all the points that one has which was left alone on the same store.
+func checkOldSessions(t *testing.T, killed *client.Client) {
+	undisturbed, points := harness.Dial(t, serveFormat1(t)), 0
+	for s, err := range undisturbed.Sessions(t.Context()) {
+		want, wantErr := collect(undisturbed.Points(t.Context(), s.GetId()))
+		got, gotErr := collect(killed.Points(t.Context(), s.GetId()))
+		if err := cmp.Or(err, wantErr, gotErr); err != nil || !slices.EqualFunc(got, want, func(p, q *repelv1.Point) bool { return proto.Equal(p, q) }) {
+			t.Errorf("the session %s of format 1 has changed: %v", s.GetId(), err)
+		}
+		points += len(want)
+	}
+	if points == 0 {
+		t.Error("the store of format 1 shows no points")
+	}
+}
+
 func TestKills(t *testing.T) {
-	server := harness.Serve(t, "--store", filepath.Join(t.TempDir(), "repel.db"))
+	server := serveFormat1(t)
 	load := &streamLoad{client: harness.Dial(t, server)}
 	histories := make([][]history, len(scenarios))
 	workers, ctx := errgroup.WithContext(bounded(t, *kills))
@@ -166,6 +245,7 @@ func TestKills(t *testing.T) {
 	server.Kill() // so that what follows comes from the store alone
 	server.Start()
 
+	checkOldSessions(t, load.client)
 	undisturbed := harness.Dial(t, harness.Serve(t, "--store", "memory"))
 	var sessions, points, switched int
 	for _, h := range slices.Concat(histories...) {

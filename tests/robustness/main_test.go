@@ -52,6 +52,40 @@ func cube(dim int) *repelv1.Space {
 	return s
 }
 
+// shares returns a space of so many that sum to 1.
+func shares(parts int) *repelv1.Space {
+	s, sum := cube(parts), &repelv1.Constraint{Coefficients: map[string]float64{}, Upper: 1, Equal: true}
+	for _, p := range s.GetParameters() {
+		sum.Coefficients[p.GetName()] = 1
+	}
+	s.Constraints = append(s.Constraints, sum)
+	return s
+}
+
+func sparseMixture() *repelv1.Space {
+	s := shares(6)
+	s.AtMost = []*repelv1.AtMost{{Count: 3, Parameters: []string{"x1", "x2", "x3", "x4", "x5", "x6"}}}
+	return s
+}
+
+// rankedShares takes a Markov chain.
+func rankedShares() *repelv1.Space {
+	s := shares(11)
+	for i := 1; i < 11; i++ {
+		s.Constraints = append(s.Constraints, &repelv1.Constraint{Coefficients: map[string]float64{fmt.Sprint("x", i): 1, fmt.Sprint("x", i+1): -1}})
+	}
+	return s
+}
+
+func branches() *repelv1.Space {
+	s := cube(4)
+	s.Parameters[0].Domain = &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: []string{"svm", "tree"}}}
+	s.Parameters[2].When = []*repelv1.Condition{{Parameter: "x1", Categories: []string{"svm"}}}
+	s.Parameters[3].When = []*repelv1.Condition{{Parameter: "x1", Categories: []string{"tree"}}}
+	s.Parameters[3].Domain = &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: []float64{0.1, 0.2, 0.5}}}
+	return s
+}
+
 func lengthscales(l ...float64) *repelv1.Settings {
 	return &repelv1.Settings{Kernel: &repelv1.Kernel{Lengthscales: l}}
 }

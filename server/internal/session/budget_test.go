@@ -1,0 +1,119 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+const mib = 1 << 20
+
+func budgeted(budget int64) *Manager {
+	return &Manager{cache: newCache(budget, func() int64 { return 0 })}
+}
+
+// work runs a call that reserves bytes for a session of its own, and keeps them for a while. It returns the call's error.
+func work(ctx context.Context, m *Manager, name Name, bytes int64, takes time.Duration) <-chan error {
+	done := make(chan error, 1)
+	ctx, call, err := m.Begin(ctx, name.Tenant, false)
+	if err != nil {
+		done <- err
+		return done
+	}
+	go func() {
+		done <- call.End(m.cache.with(ctx, name, func(e *entry) error {
+			if err := m.cache.reserve(ctx, e, bytes); err != nil {
+				return err
+			}
+			select {
+			case <-time.After(takes):
+			case <-ctx.Done():
+			}
+			return ctx.Err()
+		}))
+	}()
+	synctest.Wait()
+	return done
+}
+
+func wantOutcomes(t *testing.T, m *Manager, want map[<-chan error]error) {
+	t.Helper()
+	for done, want := range want {
+		if err := <-done; !errors.Is(err, want) {
+			t.Errorf("got %v, want %v", err, want)
+		}
+	}
+	if used := m.cache.stats().UsedBytes; used != 0 {
+		t.Errorf("at rest %d bytes are counted", used)
+	}
+}
+
+func TestACallWaitsALittleForMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, ctx := budgeted(100*mib), t.Context()
+		first := work(ctx, m, Name{ID: "first"}, 80*mib, patience*3/2)
+		impatient := work(ctx, m, Name{ID: "impatient"}, 21*mib, 0)
+		time.Sleep(patience)
+		wantOutcomes(t, m, map[<-chan error]error{first: nil, impatient: ErrOverloaded, work(ctx, m, Name{ID: "last"}, 100*mib, 0): nil})
+	})
+}
+
+func TestATenantGetsItsShareAndNoMore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, ctx := budgeted(100*mib), t.Context()
+		oldest := work(ctx, m, Name{Tenant: "a", ID: "oldest"}, 45*mib, time.Minute)
+		middle := work(ctx, m, Name{Tenant: "a", ID: "middle"}, 25*mib, time.Minute)
+		newest := work(ctx, m, Name{Tenant: "a", ID: "newest"}, 25*mib, time.Minute)
+		greedy := work(ctx, m, Name{Tenant: "b", ID: "greedy"}, 60*mib, 0)
+		time.Sleep(2 * patience)
+		modest := work(ctx, m, Name{Tenant: "b", ID: "modest"}, 30*mib, time.Minute)
+		// There is room for this just now, but b is owed it.
+		late := work(ctx, m, Name{Tenant: "a", ID: "late"}, 4*mib, 0)
+		wantOutcomes(t, m, map[<-chan error]error{oldest: nil, middle: nil, newest: ErrOverloaded, greedy: ErrOverloaded, modest: nil, late: ErrOverloaded})
+	})
+}
+
+func TestAStalledClientGivesItsMemoryBackOnlyIfItIsNeeded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, stalled, closed := budgeted(100*mib), make(chan error, 1), make(chan struct{})
+		defer close(closed)
+		_, call, _ := m.Begin(t.Context(), "a", true)
+		go func() { stalled <- call.End(call.AwaitClient(20*mib, func() error { <-closed; return nil })) }()
+		check(t, <-work(t.Context(), m, Name{Tenant: "a"}, 80*mib, time.Minute))
+		if len(stalled) > 0 {
+			t.Error("the stream was ended for nothing")
+		}
+		wantOutcomes(t, m, map[<-chan error]error{stalled: ErrOverloaded, work(t.Context(), m, Name{Tenant: "a"}, 90*mib, 0): nil})
+	})
+}
+
+func TestRequestsLeaveRoomToServeThem(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, admitted := budgeted(100*mib), 0
+		for range 10 {
+			ctx, call, _ := m.Begin(t.Context(), "a", false)
+			if call.Hold(ctx, 10*mib) == nil {
+				admitted++
+			}
+			defer call.Release()
+		}
+		if err := <-work(t.Context(), m, Name{Tenant: "a"}, 50*mib, 0); admitted != 5 || err != nil {
+			t.Errorf("%d requests were admitted, and serving one gave %v", admitted, err)
+		}
+	})
+}
+
+func TestOneTenantsChurnSparesAnothersSessions(t *testing.T) {
+	m := newManager(openStore(t, "memory"))
+	m.cache.budget = 8 * mib
+	quiet := Name{Tenant: "quiet", ID: "s"}
+	createCube(t, m, quiet, 2)
+	for i := 0; m.Stats().Evictions < 3; i++ {
+		createCube(t, m, Name{Tenant: "busy", ID: string(rune('0' + i))}, 300)
+	}
+	if m.cache.entries[quiet] == nil {
+		t.Error("the quiet tenant's session was dropped")
+	}
+}
