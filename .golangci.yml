@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [grpcurl, image]
+  build-tags: [grpcurl, http, image]
 
 linters:
   default: standard

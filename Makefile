@@ -5,6 +5,7 @@ APIDIFF       := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 BUF           := github.com/bufbuild/buf/cmd/buf@v1.75.0
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GRPCURL       := github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4
+OPENAPI       := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@v2.34.0
 PROTOC_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
@@ -24,6 +25,7 @@ PLATFORMS   ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 w
 TOOLS     := .cache/tools
 VENV      := .cache/venv
 BENCH_ENV := .cache/bench-venv
+HTTP_ENV  := .cache/http-venv
 POSTGRES  := .cache/postgres
 MODULE    := github.com/repel-dpp/repel
 NUMERIC   := ./internal/... ./kernels/... ./sampler/...
@@ -37,7 +39,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
-	test-grpcurl test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
+	test-grpcurl test-http test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
 	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory figures
 
@@ -85,6 +87,9 @@ test-purego: ## The numeric packages without assembly
 test-grpcurl: build $(TOOLS)/grpcurl ## Open a session and draw with grpcurl, without a proto file
 	go test -count=1 -tags grpcurl $(GOTESTFLAGS) ./tests/grpcurl
 
+test-http: build $(HTTP_ENV)/installed ## The manual's loop with curl and jq, and Schemathesis on the OpenAPI description
+	PATH=$(CURDIR)/$(HTTP_ENV)/bin:$$PATH go test -count=1 -tags http $(GOTESTFLAGS) ./tests/http
+
 test-deploy: build ## Validate deploy/ and test the alert rules (needs promtool)
 	go test -C deploy/check -count=1 $(GOTESTFLAGS) .
 
@@ -119,7 +124,7 @@ postgres-stop: ## Stop it and delete its data
 lint: lint-go lint-python lint-proto check-api ## Run all linters, and check the released API
 
 lint-go: $(TOOLS)/golangci-lint ## go vet and golangci-lint, formatting included
-	set -e; for m in $(MODULES); do go vet -C $$m -tags grpcurl,image ./...; done
+	set -e; for m in $(MODULES); do go vet -C $$m -tags grpcurl,http,image ./...; done
 	set -e; for m in $(MODULES); do (cd $$m && golangci-lint run ./...); done
 
 lint-python: $(VENV)/installed ## ruff on all Python, mypy on the client's source
@@ -151,12 +156,12 @@ check-generated: ## Fail if generating changes any file
 		{ echo 'Generated code is stale: run make generate and commit.' >&2; exit 1; }
 
 # Hashes the files as they are now, through an index of its own.
-TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python internal server/internal/storedpb && \
+TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python internal server/internal && \
 	git write-tree; rm -f $$GIT_INDEX_FILE
 
 ##@ Generate
 
-generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc ## Regenerate the Go and Python stubs and the assembly
+generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc $(TOOLS)/protoc-gen-openapiv2 ## Regenerate the stubs, the OpenAPI description and the assembly
 	$(TOOLS)/buf generate
 	PYTHON=$(PYTHON) client/python/generate.sh
 	set -e; for m in $(MODULES); do go generate -C $$m ./...; done
@@ -203,6 +208,7 @@ $(TOOLS)/golangci-lint:      PACKAGE := $(GOLANGCI_LINT)
 $(TOOLS)/grpcurl:            PACKAGE := $(GRPCURL)
 $(TOOLS)/protoc-gen-go:      PACKAGE := $(PROTOC_GO)
 $(TOOLS)/protoc-gen-go-grpc: PACKAGE := $(PROTOC_GRPC)
+$(TOOLS)/protoc-gen-openapiv2: PACKAGE := $(OPENAPI)
 $(TOOLS)/%: Makefile
 	GOBIN=$(CURDIR)/$(TOOLS) go install $(PACKAGE)
 	@touch $@
@@ -211,7 +217,8 @@ PIP_FLAGS := --quiet --disable-pip-version-check
 
 $(VENV)/installed:      client/python/requirements/test.txt
 $(BENCH_ENV)/installed: bench/requirements.txt
-$(VENV)/installed $(BENCH_ENV)/installed:
+$(HTTP_ENV)/installed:  tests/http/requirements.txt
+$(VENV)/installed $(BENCH_ENV)/installed $(HTTP_ENV)/installed:
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/pip install $(PIP_FLAGS) --no-compile --requirement $^
 	@touch $@

@@ -11,8 +11,6 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
 )
 
@@ -23,7 +21,7 @@ const (
 	minTokenBytes = 16
 )
 
-var errUnauthenticated = errors.New(`the token is missing or unknown: send the metadata "authorization: Bearer TOKEN"`)
+var errUnauthenticated = errors.New(`the token is missing or unknown: send the metadata or header "authorization: Bearer TOKEN"`)
 
 type tenant struct {
 	name    string
@@ -104,10 +102,8 @@ type tenantKey struct{}
 // tenantOf panics if the call was not authenticated, so that a mistake cannot let it in.
 func tenantOf(ctx context.Context) *tenant { return ctx.Value(tenantKey{}).(*tenant) }
 
-func transportCredentials(cfg Config) (credentials.TransportCredentials, error) {
-	if cfg.TLSCert == "" {
-		return insecure.NewCredentials(), nil
-	}
+// loadTLS needs cfg.TLSCert and cfg.TLSKey.
+func loadTLS(cfg Config) (*tls.Config, error) {
 	cert, err := tls.LoadX509KeyPair(cfg.TLSCert, cfg.TLSKey)
 	if err != nil {
 		return nil, fmt.Errorf("TLS certificate and key: %w", err)
@@ -123,5 +119,5 @@ func transportCredentials(cfg Config) (credentials.TransportCredentials, error) 
 			return nil, fmt.Errorf("client CA: %s holds no PEM certificate", cfg.TLSClientCA)
 		}
 	}
-	return credentials.NewTLS(config), nil
+	return config, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
+	"net"
 	"runtime"
 	"time"
 
@@ -20,6 +21,10 @@ type Config struct {
 	// or 0 for ever. Every call that reads or changes a session uses it, on any replica; a list
 	// of sessions does not. Time counts only while a server with a SessionTTL runs on the store.
 	SessionTTL time.Duration
+
+	// HTTPListener, if not nil, is where Serve also answers in HTTP and JSON, under the same access
+	// rules and limits. Serve closes it.
+	HTTPListener net.Listener
 
 	// TLSCert and TLSKey name PEM files. With both, the server speaks TLS only.
 	TLSCert, TLSKey string

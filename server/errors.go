@@ -49,6 +49,7 @@ var knownErrors = []struct {
 	{err: sampler.ErrUnsupported, code: codes.FailedPrecondition, reason: repelv1.ErrorReason_ERROR_REASON_UNSUPPORTED},
 	{err: errShuttingDown, code: codes.Unavailable, reason: repelv1.ErrorReason_ERROR_REASON_SHUTTING_DOWN},
 	{err: errUnauthenticated, code: codes.Unauthenticated, reason: repelv1.ErrorReason_ERROR_REASON_UNAUTHENTICATED},
+	{err: errWebPage, code: codes.PermissionDenied, reason: repelv1.ErrorReason_ERROR_REASON_CROSS_ORIGIN},
 }
 
 // toStatus is the one place where errors become what a client sees. It also returns the

@@ -118,7 +118,7 @@ func logLevel(reason string) slog.Level {
 	switch reason {
 	case "INTERNAL", "STORE_DAMAGED", "STORE_UNAVAILABLE":
 		return slog.LevelError
-	case "UNAUTHENTICATED", "OVERLOADED", "SERVER_TOO_OLD":
+	case "UNAUTHENTICATED", "CROSS_ORIGIN", "OVERLOADED", "SERVER_TOO_OLD":
 		return slog.LevelWarn
 	default:
 		return slog.LevelDebug

@@ -1,11 +1,13 @@
-// Package server serves repel.v1.SamplerService over gRPC.
+// Package server serves repel.v1.SamplerService over gRPC, and over HTTP if asked.
 //
 // A request passes through intercept.go (token, memory, metrics, errors), service.go
 // (checks), the session package (order, request ids, storage) and the sampler.
 package server
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,7 +16,9 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/health"
@@ -35,6 +39,9 @@ const (
 	// readiness is the health service that also reflects the store.
 	readiness     = "readiness"
 	storeInterval = 2 * time.Second
+
+	maxHeaderBytes   = 64 << 10
+	handshakeTimeout = 10 * time.Second
 )
 
 // Server is one replica of the service.
@@ -51,6 +58,7 @@ type Server struct {
 	sessions *session.Manager
 	health   *health.Server
 	grpc     *grpc.Server
+	http     *httpServer
 
 	stopping context.Context // ends when shutdown begins
 	stop     context.CancelFunc
@@ -73,9 +81,13 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 	if s.tenants, err = loadTenants(cfg.TenantsFile); err != nil {
 		return nil, err
 	}
-	creds, err := transportCredentials(cfg)
-	if err != nil {
-		return nil, err
+	options := append(transportOptions(cfg.Limits), grpc.StreamInterceptor(s.interceptStream))
+	var secure *tls.Config
+	if cfg.TLSCert != "" {
+		if secure, err = loadTLS(cfg); err != nil {
+			return nil, err
+		}
+		options = append(options, grpc.Creds(credentials.NewTLS(secure)))
 	}
 	if s.store, err = open(ctx, cfg.Store, s.metrics.committed); err != nil {
 		return nil, err
@@ -90,8 +102,10 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 	s.metrics.budgetedBytes.Set(float64(cfg.MemoryBudget))
 	s.stopping, s.stop = context.WithCancel(context.Background())
 
-	s.grpc = grpc.NewServer(append(transportOptions(cfg.Limits), grpc.Creds(creds), grpc.StreamInterceptor(s.interceptStream))...)
-	s.grpc.RegisterService(s.interceptedService(), &service{sessions: s.sessions, limits: cfg.Limits, metrics: s.metrics, stopping: s.stopping})
+	handlers := &service{sessions: s.sessions, limits: cfg.Limits, metrics: s.metrics, stopping: s.stopping}
+	s.http = s.newHTTPServer(handlers, secure)
+	s.grpc = grpc.NewServer(options...)
+	s.grpc.RegisterService(s.interceptedService(), handlers)
 	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
 	reflection.Register(s.grpc)
 
@@ -109,14 +123,14 @@ func transportOptions(limits Limits) []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.MaxRecvMsgSize(limits.RequestBytes),
 		grpc.ForceServerCodecV2(replyCodec{encoding.GetCodecV2(proto.Name)}),
-		grpc.MaxHeaderListSize(64 << 10),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
 		// Windows that adapt cost a ping for every message of a quiet stream.
 		grpc.StaticStreamWindowSize(128 << 10),
 		grpc.StaticConnWindowSize(16 << 20),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		// Pings find clients that have vanished, whose streams count against their tenant.
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: time.Minute}),
-		grpc.ConnectionTimeout(10 * time.Second),
+		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.WaitForHandlers(true),
 	}
 }
@@ -127,29 +141,41 @@ func transportOptions(limits Limits) []grpc.ServerOption {
 // At shutdown, streams end with SHUTTING_DOWN after the chunk that they are working on.
 // Calls that outlast Config.ShutdownGrace are cancelled.
 func (s *Server) Serve(ctx context.Context, l net.Listener) error {
-	if addr, ok := l.Addr().(*net.TCPAddr); ok && !addr.IP.IsLoopback() {
-		switch {
-		case s.cfg.TenantsFile == "" && s.cfg.TLSClientCA == "" && !s.cfg.AllowUnauthenticated:
-			return errors.Join(fmt.Errorf("%w (%v)", ErrExposed, addr), l.Close())
-		case s.cfg.TenantsFile != "" && s.cfg.TLSCert == "":
-			s.log.Warn("tokens cross the network in plain text, unless a proxy adds TLS")
-		}
+	web := s.cfg.HTTPListener
+	if web != nil {
+		defer func() { _ = web.Close() }()
+	}
+	if err := cmp.Or(s.checkExposure(l), s.checkExposure(web)); err != nil {
+		return errors.Join(err, l.Close())
 	}
 	recent := &newcomers{Listener: l}
-	served := make(chan error, 1)
-	go func() { served <- s.grpc.Serve(recent) }()
-	select {
-	case err := <-served:
-		s.shutDown(recent)
+	serving, ctx := errgroup.WithContext(ctx)
+	// gRPC returns nil once it is stopped, which must end the wait too if Close did that.
+	serving.Go(func() error { return cmp.Or(s.grpc.Serve(recent), grpc.ErrServerStopped) })
+	if web != nil {
+		serving.Go(func() error { return s.http.serve(web) })
+	}
+	<-ctx.Done()
+	s.shutDown(recent)
+	if err := serving.Wait(); !errors.Is(err, grpc.ErrServerStopped) && !errors.Is(err, http.ErrServerClosed) {
 		return err
-	case <-ctx.Done():
-		s.shutDown(recent)
-		// Shutdown may have come before gRPC began to serve.
-		if err := <-served; !errors.Is(err, grpc.ErrServerStopped) {
-			return err
-		}
+	}
+	return nil
+}
+
+func (s *Server) checkExposure(l net.Listener) error {
+	if l == nil {
 		return nil
 	}
+	addr, isTCP := l.Addr().(*net.TCPAddr)
+	switch {
+	case !isTCP || addr.IP.IsLoopback():
+	case s.cfg.TenantsFile == "" && s.cfg.TLSClientCA == "" && !s.cfg.AllowUnauthenticated:
+		return fmt.Errorf("%w (%v)", ErrExposed, addr)
+	case s.cfg.TenantsFile != "" && s.cfg.TLSCert == "":
+		s.log.Warn("tokens cross the network in plain text, unless a proxy adds TLS", "address", addr.String())
+	}
+	return nil
 }
 
 func (s *Server) shutDown(recent *newcomers) {
@@ -162,7 +188,10 @@ func (s *Server) shutDown(recent *newcomers) {
 		s.grpc.Stop()
 	})
 	defer force.Stop()
-	s.grpc.GracefulStop()
+	var both sync.WaitGroup
+	both.Go(s.grpc.GracefulStop)
+	both.Go(func() { s.http.shutDown(s.cfg.ShutdownGrace) })
+	both.Wait()
 }
 
 // watchStore keeps readiness up to date.

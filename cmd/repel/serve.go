@@ -25,6 +25,7 @@ import (
 
 type serveCommand struct {
 	Listen        string        `env:"REPEL_LISTEN" default:"${listen}" help:"Address for gRPC. Port 0 takes a spare one."`
+	HTTPListen    string        `env:"REPEL_HTTP_LISTEN" placeholder:"HOST:PORT" help:"Address for the same API in HTTP and JSON. Default: off."`
 	MetricsListen string        `env:"REPEL_METRICS_LISTEN" default:"127.0.0.1:9464" help:"Address for /metrics, or 'off'."`
 	Store         string        `env:"REPEL_STORE" placeholder:"memory|FILE|URL" help:"Where sessions are kept: memory, a SQLite file or a postgres:// URL. Default: repel/repel.db in the user's state directory."`
 	SessionTTL    time.Duration `env:"REPEL_SESSION_TTL" placeholder:"DURATION" help:"Delete sessions that nobody has read or changed for this long, such as 720h. Default: never."`
@@ -99,6 +100,13 @@ func (c *serveCommand) Run(ctx context.Context, con console) (err error) {
 		defer func() { _ = scrapes.Close() }()
 		addresses = append(addresses, "metrics", scrapes.Addr().String())
 	}
+	if c.HTTPListen != "off" && c.HTTPListen != "" {
+		if cfg.HTTPListener, err = listen(ctx, "--http-listen", c.HTTPListen); err != nil {
+			return err
+		}
+		defer func() { _ = cfg.HTTPListener.Close() }()
+		addresses = append(addresses, "http", cfg.HTTPListener.Addr().String())
+	}
 
 	srv, err := server.New(ctx, cfg)
 	if err != nil {
@@ -112,7 +120,11 @@ func (c *serveCommand) Run(ctx context.Context, con console) (err error) {
 		cfg.Logger.Info("listening", append(addresses, "version", buildVersion())...)
 	})})
 	if errors.Is(err, server.ErrExposed) {
-		return badFlag("--listen", "%w: give --tenants-file or --tls-client-ca, or else --allow-unauthenticated", err)
+		flag := "--listen"
+		if rpcs.Addr().(*net.TCPAddr).IP.IsLoopback() {
+			flag = "--http-listen"
+		}
+		return badFlag(flag, "%w: give --tenants-file or --tls-client-ca, or else --allow-unauthenticated", err)
 	}
 	return err
 }

@@ -65,6 +65,9 @@ const (
 	// FAILED_PRECONDITION: a newer release has stored something in the session
 	// that this server does not know. The session is whole: upgrade the server.
 	ErrorReason_ERROR_REASON_SERVER_TOO_OLD ErrorReason = 16
+	// PERMISSION_DENIED, over HTTP only: the request may have come from a web
+	// page, and the server has no tokens by which to tell.
+	ErrorReason_ERROR_REASON_CROSS_ORIGIN ErrorReason = 17
 )
 
 // Enum value maps for ErrorReason.
@@ -87,6 +90,7 @@ var (
 		14: "ERROR_REASON_STORE_DAMAGED",
 		15: "ERROR_REASON_INTERNAL",
 		16: "ERROR_REASON_SERVER_TOO_OLD",
+		17: "ERROR_REASON_CROSS_ORIGIN",
 	}
 	ErrorReason_value = map[string]int32{
 		"ERROR_REASON_UNSPECIFIED":       0,
@@ -106,6 +110,7 @@ var (
 		"ERROR_REASON_STORE_DAMAGED":     14,
 		"ERROR_REASON_INTERNAL":          15,
 		"ERROR_REASON_SERVER_TOO_OLD":    16,
+		"ERROR_REASON_CROSS_ORIGIN":      17,
 	}
 )
 
@@ -2007,7 +2012,7 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\tpoint_ids\x18\x03 \x03(\x03R\bpointIds\x12\x18\n" +
 	"\aweights\x18\x04 \x03(\x01R\aweightsB\v\n" +
 	"\t_estimateB\v\n" +
-	"\t_variance*\xb3\x04\n" +
+	"\t_variance*\xd2\x04\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aERROR_REASON_INVALID_FIELD\x10\x01\x12\"\n" +
@@ -2026,7 +2031,8 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x1cERROR_REASON_UNAUTHENTICATED\x10\r\x12\x1e\n" +
 	"\x1aERROR_REASON_STORE_DAMAGED\x10\x0e\x12\x19\n" +
 	"\x15ERROR_REASON_INTERNAL\x10\x0f\x12\x1f\n" +
-	"\x1bERROR_REASON_SERVER_TOO_OLD\x10\x10*k\n" +
+	"\x1bERROR_REASON_SERVER_TOO_OLD\x10\x10\x12\x1d\n" +
+	"\x19ERROR_REASON_CROSS_ORIGIN\x10\x11*k\n" +
 	"\tEstimator\x12\x19\n" +
 	"\x15ESTIMATOR_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12ESTIMATOR_BAYESIAN\x10\x01\x12\x13\n" +

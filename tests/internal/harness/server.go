@@ -62,7 +62,7 @@ func Serve(tb testing.TB, flags ...string) *Server {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	s := &Server{tb: tb, Address: spareAddress(tb), metrics: spareAddress(tb), flags: flags, log: log}
+	s := &Server{tb: tb, Address: SpareAddress(tb), metrics: SpareAddress(tb), flags: flags, log: log}
 	tb.Cleanup(func() {
 		s.Kill()
 		log.Close()
@@ -158,9 +158,9 @@ func Dial(tb testing.TB, replicas ...*Server) *client.Client {
 // handedOut holds the addresses of this process's servers, which look free until they start and while they are down.
 var handedOut sync.Map
 
-// spareAddress picks a port below the ephemeral range, so that no connection takes it
+// SpareAddress picks a port below the ephemeral range, so that no connection takes it
 // while its server is down.
-func spareAddress(tb testing.TB) string {
+func SpareAddress(tb testing.TB) string {
 	tb.Helper()
 	for range 100 {
 		address := "127.0.0.1:" + strconv.Itoa(10_000+rand.IntN(10_000))

@@ -71,6 +71,10 @@ class _ErrorReasonEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     """FAILED_PRECONDITION: a newer release has stored something in the session
     that this server does not know. The session is whole: upgrade the server.
     """
+    ERROR_REASON_CROSS_ORIGIN: _ErrorReason.ValueType  # 17
+    """PERMISSION_DENIED, over HTTP only: the request may have come from a web
+    page, and the server has no tokens by which to tell.
+    """
 
 class ErrorReason(_ErrorReason, metaclass=_ErrorReasonEnumTypeWrapper):
     """Why a call failed."""
@@ -118,6 +122,10 @@ ERROR_REASON_INTERNAL: ErrorReason.ValueType  # 15
 ERROR_REASON_SERVER_TOO_OLD: ErrorReason.ValueType  # 16
 """FAILED_PRECONDITION: a newer release has stored something in the session
 that this server does not know. The session is whole: upgrade the server.
+"""
+ERROR_REASON_CROSS_ORIGIN: ErrorReason.ValueType  # 17
+"""PERMISSION_DENIED, over HTTP only: the request may have come from a web
+page, and the server has no tokens by which to tell.
 """
 global___ErrorReason = ErrorReason
 
