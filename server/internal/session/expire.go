@@ -39,27 +39,33 @@ func (m *Manager) Expire(ctx context.Context, ttl, interval time.Duration, delet
 	if err := m.cfg.Store.Sweep(ctx, time.Now(), 2*interval); err != nil {
 		return m.storeError(ctx, err)
 	}
+	var failure error
 	for {
 		// A call may have gone on for a while after its last renewal.
 		found, err := m.cfg.Store.Idle(ctx, max(ttl, ttl+renewal), page) // the sum may overflow
 		if err != nil {
 			return m.storeError(ctx, err)
 		}
+		progress := false
 		for _, s := range found {
-			err := m.expire(ctx, s)
-			if err == nil {
+			switch err := m.expire(ctx, s); {
+			case err == nil:
+				progress = true
 				deleted(s.Name)
-			} else if !errors.Is(err, journal.ErrConflict) {
+			case errors.Is(err, journal.ErrConflict):
+			case m.cfg.Store.Ping(ctx) != nil:
 				return err
+			default: // the trouble is with this session, and must not keep the rest
+				failure = err
 			}
 		}
-		if len(found) < page {
-			return nil
+		if len(found) < page || !progress {
+			return failure
 		}
 	}
 }
 
-// expire returns journal.ErrConflict if the session has been used or deleted meanwhile.
+// expire returns journal.ErrConflict if the session is in use, or has been used or deleted meanwhile.
 func (m *Manager) expire(ctx context.Context, s journal.Idle) error {
 	first, err := m.firstRecord(ctx, s.Key)
 	if err != nil {
@@ -69,7 +75,11 @@ func (m *Manager) expire(ctx context.Context, s journal.Idle) error {
 	if err != nil {
 		return err
 	}
-	return m.cache.with(ctx, s.Name, func(e *entry) error {
+	brief, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	busy := true
+	err = m.cache.with(brief, s.Name, func(e *entry) error {
+		busy = false
 		e.state = nil
 		err := m.cfg.Store.Expire(ctx, s, kept, time.Now())
 		if err != nil && !errors.Is(err, journal.ErrConflict) {
@@ -77,4 +87,8 @@ func (m *Manager) expire(ctx context.Context, s journal.Idle) error {
 		}
 		return err
 	})
+	if busy && ctx.Err() == nil {
+		return journal.ErrConflict
+	}
+	return err
 }

@@ -10,6 +10,7 @@ import (
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/server/internal/journal"
 )
 
 func TestLongCallsOnAnotherReplicaKeepTheirSessions(t *testing.T) {
@@ -53,5 +54,36 @@ func TestLongCallsOnAnotherReplicaKeepTheirSessions(t *testing.T) {
 				t.Errorf("%s: got %v after the deletion of %q", id, err, deleted)
 			}
 		}
+	})
+}
+
+// stubbornStore cannot delete the session "stuck".
+type stubbornStore struct{ journal.Store }
+
+func (s stubbornStore) Expire(ctx context.Context, idle journal.Idle, receipts []journal.Receipt, now time.Time) error {
+	if idle.ID == "stuck" {
+		return errors.New("a bad page")
+	}
+	return s.Store.Expire(ctx, idle, receipts, now)
+}
+
+func TestASweepPassesOverSessionsThatAreBusyOrFail(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, ctx := newManager(stubbornStore{openStore(t, "memory")}), t.Context()
+		for _, id := range []string{"a", "busy", "c", "stuck", "z"} {
+			createCube(t, m, Name{ID: id}, 1)
+		}
+		busy := work(ctx, m, Name{ID: "busy"}, 0, 24*time.Hour)
+		var deleted []string
+		sweep := func() error {
+			return m.Expire(ctx, time.Minute, time.Hour, func(name Name) { deleted = append(deleted, name.ID) })
+		}
+		check(t, sweep())
+		time.Sleep(time.Hour)
+		err := sweep()
+		if slices.Sort(deleted); !errors.Is(err, ErrStore) || !slices.Equal(deleted, []string{"a", "c", "z"}) {
+			t.Errorf("got %v after the deletion of %q", err, deleted)
+		}
+		check(t, <-busy)
 	})
 }
