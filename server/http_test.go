@@ -24,9 +24,6 @@ import (
 	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/reflect/protopath"
-	"google.golang.org/protobuf/reflect/protorange"
-	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/dynamicpb"
 
 	"github.com/repel-dpp/repel/internal/testcert"
@@ -151,19 +148,6 @@ func TestHTTPAnswersEveryMethodAsGRPCDoes(t *testing.T) {
 			}
 		})
 	}
-}
-
-// timeless clears the sessions' times of creation, in which two servers differ.
-func timeless(m proto.Message) proto.Message {
-	_ = protorange.Range(m.ProtoReflect(), func(p protopath.Values) error { // which never fails
-		if inner, ok := p.Index(-1).Value.Interface().(protoreflect.Message); ok {
-			if f := inner.Descriptor().Fields().ByName("create_time"); f != nil {
-				inner.Clear(f)
-			}
-		}
-		return nil
-	})
-	return m
 }
 
 func TestOpenAPIDescribesEveryMethod(t *testing.T) {

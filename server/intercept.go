@@ -22,9 +22,6 @@ import (
 	"github.com/repel-dpp/repel/server/internal/session"
 )
 
-// healthLinger lets watchers of health hear of a shutdown before their streams end.
-const healthLinger = 100 * time.Millisecond
-
 func serviceMethods() iter.Seq[protoreflect.MethodDescriptor] {
 	methods := repelv1.File_repel_v1_service_proto.Services().Get(0).Methods()
 	return func(yield func(protoreflect.MethodDescriptor) bool) {
@@ -46,7 +43,7 @@ func (s *Server) interceptedService() *grpc.ServiceDesc {
 			err = s.intercept(ctx, m.MethodName, false, func(ctx context.Context) error {
 				in := receiver{ctx: ctx, recv: recv, maxBytes: s.cfg.Limits.RequestBytes}
 				if reply, err = m.Handler(srv, ctx, in.receiveOne, nil); err == nil {
-					reply = counted(session.CallOf(ctx), reply)
+					reply, err = counted(ctx, reply)
 				}
 				return err
 			})
@@ -59,10 +56,7 @@ func (s *Server) interceptedService() *grpc.ServiceDesc {
 // interceptStream serves StreamDraws, reflection and watches of health.
 func (s *Server) interceptStream(srv any, ss grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
 	if info.FullMethod == grpc_health_v1.Health_Watch_FullMethodName {
-		ctx, cancel := context.WithCancel(ss.Context())
-		defer cancel()
-		defer context.AfterFunc(s.stopping, func() { time.AfterFunc(healthLinger, cancel) })()
-		return handler(srv, withContext{ss, ctx})
+		return s.watchHealth(srv, ss, handler)
 	}
 	return s.intercept(ss.Context(), path.Base(info.FullMethod), true, func(ctx context.Context) error {
 		stream := &stoppableStream{withContext: withContext{ss, ctx}, stopping: s.stopping}

@@ -3,6 +3,8 @@ package server
 import (
 	"context"
 	"fmt"
+	"runtime"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -11,6 +13,7 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/status"
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
@@ -24,26 +27,66 @@ func TestARequestIsJudgedByItsLengthBeforeItIsRead(t *testing.T) {
 	wantError(t, failure(r.AddPoints(t.Context(), huge)), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "request_bytes")
 }
 
-func TestAReplyIsCountedUntilItsClientHasIt(t *testing.T) {
-	r := start(t, Config{Store: storetest.New(t, "sqlite")})
-	r.create("s", cube(20))
-	must(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: "s", Points: slices.Repeat([]*pb.Point{{Coordinates: make([]float64, 20)}}, 10_000)}))(t)
-	beside := func() float64 { return r.metric("repel_memory_used_bytes") - r.metric("repel_statistics_bytes") }
-	eventually(t, "the request is released", func() bool { return beside() == 0 })
+func TestHealthChecksMustBeSmall(t *testing.T) {
+	health := healthpb.NewHealthClient(start(t, Config{}).conn)
+	large := &healthpb.HealthCheckRequest{Service: strings.Repeat("x", 1<<20)}
+	wantError(t, failure(health.Check(t.Context(), large)), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "request_bytes")
+	wantError(t, failure(must(health.Watch(t.Context(), large))(t).Recv()), codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "request_bytes")
+}
 
-	conn := dial(t, r.addr, grpc.WithStaticStreamWindowSize(64<<10))
-	call := must(conn.NewStream(t.Context(), &grpc.StreamDesc{}, pb.SamplerService_ListPoints_FullMethodName))(t)
-	if err := call.SendMsg(&pb.ListPointsRequest{SessionId: "s", PageSize: 10_000}); err != nil {
+func TestAReplyIsCountedUntilItIsGone(t *testing.T) {
+	const budget = 32 << 20
+	defer debug.SetGCPercent(debug.SetGCPercent(-1)) // or the collector would make up for any other release
+	r := start(t, Config{Store: storetest.New(t, "sqlite"), MemoryBudget: budget})
+	r.create("s", cube(20))
+	must(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: "s", Points: slices.Repeat([]*pb.Point{{Coordinates: make([]float64, 20)}}, 5000)}))(t)
+	beside := func() float64 { return r.metric("repel_memory_used_bytes") - r.metric("repel_statistics_bytes") }
+
+	for title, end := range map[string]func(*grpc.ClientConn, grpc.ClientStream){
+		"read": func(_ *grpc.ClientConn, call grpc.ClientStream) {
+			if err := call.RecvMsg(new(pb.ListPointsResponse)); err != nil {
+				t.Error(err)
+			}
+		},
+		"abandoned": func(conn *grpc.ClientConn, _ grpc.ClientStream) {
+			conn.Close()
+			eventually(t, "the reply is collected", func() bool { runtime.GC(); return beside() == 0 })
+		},
+		"in the way": func(_ *grpc.ClientConn, call grpc.ClientStream) {
+			ctx, other, _ := r.sessions.Begin(t.Context(), "other", false)
+			defer other.Release()
+			eventually(t, "all the budget is free", func() bool { return other.Hold(ctx, budget) == nil })
+			if err := call.RecvMsg(new(pb.ListPointsResponse)); status.Code(err) != codes.Unavailable {
+				t.Errorf("got %v, want the connection closed", err)
+			}
+		},
+	} {
+		conn := dial(t, r.addr, grpc.WithStaticStreamWindowSize(64<<10))
+		call := must(conn.NewStream(t.Context(), &grpc.StreamDesc{}, pb.SamplerService_ListPoints_FullMethodName))(t)
+		if err := call.SendMsg(&pb.ListPointsRequest{SessionId: "s", PageSize: 5000}); err != nil {
+			t.Fatal(err)
+		}
+		must(call.Header())(t)
+		if bytes := beside(); bytes < 5000*20*8 {
+			t.Errorf("%s: only %v bytes are counted for a reply that is unread", title, bytes)
+		}
+		end(conn, call)
+		eventually(t, "the reply is released once it is "+title, func() bool { return beside() == 0 })
+	}
+}
+
+func TestAListGetsTheMemoryThatItIsOwed(t *testing.T) {
+	const budget = 16 << 20
+	r := start(t, Config{Store: storetest.New(t, "sqlite"), MemoryBudget: budget, Threads: 1})
+	r.create("s", cube(200))
+	ctx, other, _ := r.sessions.Begin(t.Context(), "other", false)
+	if err := other.Hold(ctx, budget); err != nil {
 		t.Fatal(err)
 	}
-	must(call.Header())(t)
-	if bytes := beside(); bytes < 10_000*20*8 {
-		t.Errorf("only %v bytes are counted for a reply that is unread", bytes)
+	context.AfterFunc(ctx, other.Release) // once it is ended for the list's sake
+	if page := must(r.ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t); len(page.GetSessions()) != 1 || ctx.Err() == nil {
+		t.Errorf("got %d sessions, and the other call has %v", len(page.GetSessions()), ctx.Err())
 	}
-	if err := call.RecvMsg(new(pb.ListPointsResponse)); err != nil {
-		t.Fatal(err)
-	}
-	eventually(t, "the reply is released", func() bool { return beside() == 0 })
 }
 
 func TestAStalledStreamIsEndedWhenItsMemoryIsNeeded(t *testing.T) {

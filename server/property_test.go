@@ -7,9 +7,10 @@ import (
 
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protopath"
+	"google.golang.org/protobuf/reflect/protorange"
+	"google.golang.org/protobuf/reflect/protoreflect"
 	"pgregory.net/rapid"
-
-	pb "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // Calls that land on any of three replicas get the answers, refusals included, that one
@@ -36,7 +37,7 @@ func TestReplicasActAsOneServer(t *testing.T) {
 		compare := func(replica int, method, request string) {
 			want, wantErr := one.call(method, request)
 			got, gotErr := several[replica].call(method, request)
-			if !proto.Equal(timeless(t, got), timeless(t, want)) || !proto.Equal(status.Convert(gotErr).Proto(), status.Convert(wantErr).Proto()) {
+			if !proto.Equal(timeless(got), timeless(want)) || !proto.Equal(status.Convert(gotErr).Proto(), status.Convert(wantErr).Proto()) {
 				rt.Fatalf("%s {%s}:\ngot  %v, %v\nwant %v, %v", method, request, got, gotErr, want, wantErr)
 			}
 		}
@@ -53,16 +54,15 @@ func TestReplicasActAsOneServer(t *testing.T) {
 	})
 }
 
-// timeless returns a reply without the time at which its session was created.
-func timeless(t *testing.T, reply proto.Message) proto.Message {
-	f := reply.ProtoReflect().Descriptor().Fields().ByName("session")
-	if f == nil {
-		return reply
-	}
-	session := &pb.Session{}
-	if err := proto.Unmarshal(must(proto.Marshal(reply.ProtoReflect().Get(f).Message().Interface()))(t), session); err != nil {
-		t.Fatal(err)
-	}
-	session.CreateTime = nil
-	return session
+// timeless clears the sessions' times of creation, in which two servers differ.
+func timeless(m proto.Message) proto.Message {
+	_ = protorange.Range(m.ProtoReflect(), func(p protopath.Values) error { // which never fails
+		if inner, ok := p.Index(-1).Value.Interface().(protoreflect.Message); ok {
+			if f := inner.Descriptor().Fields().ByName("create_time"); f != nil {
+				inner.Clear(f)
+			}
+		}
+		return nil
+	})
+	return m
 }

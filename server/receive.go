@@ -57,7 +57,7 @@ func (r *receiver) read() ([]byte, error) {
 		return nil, err
 	}
 	// Asking at once for about what it will decode to keeps many requests from each getting a part.
-	const expansion, piece = 4, 512 << 10
+	const expansion, piece = 4, session.Piece
 	if err := call.Hold(r.ctx, min(expansion*length, int64(r.maxBytes))); err != nil {
 		return nil, err
 	}

@@ -1,52 +1,47 @@
 package server
 
 import (
-	"time"
+	"context"
+	"net"
+	"runtime"
 
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/server/internal/session"
 )
 
-// replyLinger bounds how long a reply is counted. gRPC does not free its buffers on every path by which a connection can end.
-const replyLinger = 10 * time.Second
-
-// A countedReply stays in the memory budget until gRPC has written it out, which is after its handler has returned.
-type countedReply struct {
-	message proto.Message
-	release func()
-}
-
-// counted returns what to hand to gRPC for the reply of a call.
-func counted(call *session.Call, reply any) any {
+// counted returns what to hand to gRPC for the reply of a unary call. A large one stays in the memory
+// budget until gRPC has written it out, which is after its handler has returned.
+func counted(ctx context.Context, reply any) (any, error) {
 	message := reply.(proto.Message)
-	size := int64(proto.Size(message))
-	if size <= session.Negligible {
-		return reply
+	if proto.Size(message) <= session.Negligible {
+		return reply, nil
 	}
-	release := call.Leave(size)
-	timer := time.AfterFunc(replyLinger, release)
-	return &countedReply{message, func() {
-		timer.Stop()
-		release()
-	}}
-}
-
-// replyCodec is gRPC's codec for protobuf, which also takes a countedReply.
-type replyCodec struct{ encoding.CodecV2 }
-
-func (c replyCodec) Marshal(v any) (mem.BufferSlice, error) {
-	r, ok := v.(*countedReply)
-	if !ok {
-		return c.CodecV2.Marshal(v)
-	}
-	wire, err := proto.Marshal(r.message)
+	wire, err := proto.Marshal(message)
 	if err != nil {
 		return nil, err
 	}
-	return mem.BufferSlice{mem.NewBuffer(&wire, releasingPool{release: r.release})}, nil
+	// By then the call cannot be ended, and only closing the connection makes gRPC give up the reply.
+	client, _ := peer.FromContext(ctx)
+	conn := client.AuthInfo.(connInfo).conn
+	release := session.CallOf(ctx).Leave(int64(len(wire)), func() { _ = conn.Close() })
+	// When a connection ends, gRPC leaves some buffers to the collector.
+	runtime.AddCleanup(&wire[0], func(release func()) { release() }, release)
+	return mem.BufferSlice{mem.NewBuffer(&wire, releasingPool{release: release})}, nil
+}
+
+// replyCodec is gRPC's codec for protobuf, which also passes on what counted has encoded.
+type replyCodec struct{ encoding.CodecV2 }
+
+func (c replyCodec) Marshal(v any) (mem.BufferSlice, error) {
+	if encoded, ok := v.(mem.BufferSlice); ok {
+		return encoded, nil
+	}
+	return c.CodecV2.Marshal(v)
 }
 
 // releasingPool hears from gRPC when that has finished with a buffer.
@@ -56,3 +51,18 @@ type releasingPool struct {
 }
 
 func (p releasingPool) Put(*[]byte) { p.release() }
+
+// connCredentials let a call find its connection, in its peer's AuthInfo.
+type connCredentials struct {
+	credentials.TransportCredentials
+}
+
+type connInfo struct {
+	credentials.AuthInfo
+	conn net.Conn
+}
+
+func (c connCredentials) ServerHandshake(raw net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	conn, info, err := c.TransportCredentials.ServerHandshake(raw)
+	return conn, connInfo{info, raw}, err
+}

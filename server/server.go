@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/health"
@@ -36,10 +37,6 @@ import (
 var ErrExposed = errors.New("refusing to listen beyond loopback without authentication")
 
 const (
-	// readiness is the health service that also reflects the store.
-	readiness     = "readiness"
-	storeInterval = 2 * time.Second
-
 	maxHeaderBytes   = 64 << 10
 	handshakeTimeout = 10 * time.Second
 )
@@ -81,13 +78,13 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 	if s.tenants, err = loadTenants(cfg.TenantsFile); err != nil {
 		return nil, err
 	}
-	options := append(transportOptions(cfg.Limits), grpc.StreamInterceptor(s.interceptStream))
 	var secure *tls.Config
+	creds := insecure.NewCredentials()
 	if cfg.TLSCert != "" {
 		if secure, err = loadTLS(cfg); err != nil {
 			return nil, err
 		}
-		options = append(options, grpc.Creds(credentials.NewTLS(secure)))
+		creds = credentials.NewTLS(secure)
 	}
 	if s.store, err = open(ctx, cfg.Store, s.metrics.committed); err != nil {
 		return nil, err
@@ -104,9 +101,9 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 
 	handlers := &service{sessions: s.sessions, limits: cfg.Limits, metrics: s.metrics, stopping: s.stopping}
 	s.http = s.newHTTPServer(handlers, secure)
-	s.grpc = grpc.NewServer(options...)
+	s.grpc = grpc.NewServer(append(transportOptions(cfg.Limits), grpc.Creds(connCredentials{creds}), grpc.StreamInterceptor(s.interceptStream))...)
 	s.grpc.RegisterService(s.interceptedService(), handlers)
-	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
+	s.grpc.RegisterService(healthService(), s.health)
 	reflection.Register(s.grpc)
 
 	s.health.SetServingStatus(repelv1.SamplerService_ServiceDesc.ServiceName, grpc_health_v1.HealthCheckResponse_SERVING)
@@ -192,40 +189,6 @@ func (s *Server) shutDown(recent *newcomers) {
 	both.Go(s.grpc.GracefulStop)
 	both.Go(func() { s.http.shutDown(s.cfg.ShutdownGrace) })
 	both.Wait()
-}
-
-// watchStore keeps readiness up to date.
-func (s *Server) watchStore() {
-	tick := time.NewTicker(storeInterval)
-	defer tick.Stop()
-	for ready := true; ; {
-		select {
-		case <-s.stopping.Done():
-			return
-		case <-tick.C:
-		}
-		ctx, cancel := context.WithTimeout(s.stopping, 2*storeInterval)
-		err := s.store.Ping(ctx)
-		cancel()
-		if (err == nil) == ready || s.stopping.Err() != nil {
-			continue
-		}
-		if ready = err == nil; ready {
-			s.log.Info("the store answers again")
-		} else {
-			s.log.Error("the store does not answer", "error", err)
-		}
-		s.setReady(ready)
-	}
-}
-
-func (s *Server) setReady(ready bool) {
-	status, up := grpc_health_v1.HealthCheckResponse_NOT_SERVING, 0.0
-	if ready {
-		status, up = grpc_health_v1.HealthCheckResponse_SERVING, 1
-	}
-	s.metrics.storeUp.Set(up)
-	s.health.SetServingStatus(readiness, status)
 }
 
 // Metrics returns the handler for Prometheus to scrape.

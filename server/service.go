@@ -82,25 +82,37 @@ func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsReque
 	if r.GetPageToken() != "" && !validID(r.GetPageToken()) {
 		return nil, errPageToken
 	}
-	size = min(size, 1000)
-	page, bytes := &repelv1.ListSessionsResponse{}, 0
-	var full error
-	err = s.sessions.List(ctx, tenantOf(ctx).name, r.GetPageToken(), size+1, func(next *repelv1.Session) bool {
-		bytes += proto.Size(next) + 8
-		if n := len(page.Sessions); n == size || n > 0 && bytes > maxReplyBytes {
+	for {
+		page, lacking, err := s.listPage(ctx, r.GetPageToken(), min(size, 1000))
+		if err != nil || lacking == 0 {
+			return page, err
+		}
+		if err := session.CallOf(ctx).Hold(ctx, lacking); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// listPage lists as many sessions as there is memory for at once. If that is none, it returns what the first needs.
+func (s *service) listPage(ctx context.Context, after string, size int) (page *repelv1.ListSessionsResponse, lacking int64, err error) {
+	const expansion = 8 // from a session's encoded size to that of its many small messages
+	page = &repelv1.ListSessionsResponse{}
+	bytes, impatient := int64(0), session.Impatient(ctx)
+	err = s.sessions.List(ctx, tenantOf(ctx).name, after, size+1, func(next *repelv1.Session) bool {
+		bytes += int64(proto.Size(next)) + 8
+		n := len(page.Sessions)
+		switch full := n == size || n > 0 && bytes > maxReplyBytes; {
+		case !full && session.CallOf(ctx).Hold(impatient, bytes*expansion) == nil:
+			page.Sessions = append(page.Sessions, next)
+			return true
+		case n > 0:
 			page.NextPageToken = page.Sessions[n-1].GetId()
-			return false
+		default:
+			lacking = bytes * expansion
 		}
-		const expansion = 8 // from a session's encoded size to that of its many small messages
-		full = session.CallOf(ctx).Hold(ctx, int64(bytes)*expansion)
-		if n := len(page.Sessions); full != nil && n > 0 { // a shorter page will do
-			page.NextPageToken, full = page.Sessions[n-1].GetId(), nil
-			return false
-		}
-		page.Sessions = append(page.Sessions, next)
-		return full == nil
+		return false
 	})
-	return page, cmp.Or(err, full)
+	return page, lacking, err
 }
 
 func (s *service) UpdateSession(ctx context.Context, r *repelv1.UpdateSessionRequest) (*repelv1.UpdateSessionResponse, error) {

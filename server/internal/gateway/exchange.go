@@ -45,7 +45,7 @@ func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 
 // readBody returns the body, and has the call hold the memory to decode it.
 func (x *exchange) readBody(ctx context.Context, maxBytes int) ([]byte, error) {
-	const expansion, piece = 4, 512 << 10 // as for a gRPC request
+	const expansion, piece = 4, session.Piece // as for a gRPC request
 	call := session.CallOf(ctx)
 	var body []byte
 	// A body of unknown length gets room in steps. The byte beyond its room tells whether it has ended.

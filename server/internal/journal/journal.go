@@ -68,7 +68,7 @@ type Log interface {
 	// Head returns ErrNotFound if no session has the name. It counts as a use: see Expirer.
 	Head(ctx context.Context, name Name) (Head, error)
 	// Read visits in order the Seq and Data of those records from first to last that exist.
-	// It stops at an error from visit, and returns it. visit must not call the store.
+	// It stops at an error from visit, and returns it. visit occupies a connection: it must not wait, or call the store.
 	Read(ctx context.Context, key Key, first, last int64, visit func(Record) error) error
 	// Append stores r durably. It returns ErrConflict if r does not follow the last
 	// record, or the session is gone or locked. It takes no context because giving up
@@ -94,7 +94,7 @@ type Store interface {
 	// Receipt returns the Data of a receipt, or ErrNotFound.
 	Receipt(ctx context.Context, name Name, requestID string) ([]byte, error)
 	// List visits up to limit sessions whose ids follow after, in byte order, until visit
-	// returns false. visit must not call the store.
+	// returns false. As for Read, visit must be quick.
 	List(ctx context.Context, tenant, after string, limit int, visit func(Summary) bool) error
 	// Ping reports whether the store answers.
 	Ping(ctx context.Context) error

@@ -70,26 +70,17 @@ func (d *database) head(ctx context.Context, q querier, name Name) (Head, error)
 	}
 }
 
-// Read stops the clock during visit: replaying a long log is work, not a wait for the database.
 func (r reader) Read(ctx context.Context, key Key, first, last int64, visit func(Record) error) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	silence := time.AfterFunc(r.timeout, func() { cancel(context.DeadlineExceeded) })
-	defer silence.Stop()
+	ctx, cancel := r.bound(ctx)
+	defer cancel()
 	const query = `SELECT seq, data FROM repel_records WHERE session = $1 AND seq BETWEEN $2 AND $3 ORDER BY seq`
 	var record Record // Scan gives it new Data for each row
-	err := each(ctx, r.q, query, []any{int64(key), first, last}, func(rows *sql.Rows) error {
+	return each(ctx, r.q, query, []any{int64(key), first, last}, func(rows *sql.Rows) error {
 		if err := rows.Scan(&record.Seq, &record.Data); err != nil {
 			return err
 		}
-		silence.Stop()
-		defer silence.Reset(r.timeout)
 		return visit(record)
 	})
-	if err != nil && ctx.Err() != nil {
-		return context.Cause(ctx)
-	}
-	return err
 }
 
 func (d *database) Append(key Key, r Record) error { return d.appends.append(key, r) }

@@ -66,14 +66,3 @@ func TestWaitForAnotherReplicasLockEnds(t *testing.T) {
 		want(t, err, context.DeadlineExceeded)
 	}, "postgres")
 }
-
-func TestSlowReplayIsNoTimeout(t *testing.T) {
-	s := open(t, storetest.New(t, "sqlite")).(*sqlite)
-	create(t, s, name, 1)
-	want(t, s.Append(1, record(2, "second")), nil)
-	s.timeout = time.Second
-	want(t, s.Read(t.Context(), 1, 1, 2, func(Record) error {
-		time.Sleep(s.timeout * 6 / 10)
-		return nil
-	}), nil)
-}

@@ -17,6 +17,8 @@ const (
 	grace = 50 * time.Millisecond
 	// stallTime is how long a call may keep memory, while others wait, without its client reading or sending.
 	stallTime = 2 * time.Second
+	// replyTime is how long a reply is spared however much its tenant holds, since ending it costs a connection.
+	replyTime = 250 * time.Millisecond
 	// unreadBytes is what gRPC may have buffered of a request that waits.
 	unreadBytes = 128 << 10
 )
@@ -66,9 +68,26 @@ func (c *cache) share(among *account) int64 {
 	return (c.budget - c.storeBytes()) / tenants
 }
 
-// fits refuses what not even an empty cache could hold.
+// fits refuses a call that could not hold so many bytes in all, even if it were alone.
 func (c *cache) fits(bytes int64) error {
-	return CheckLimit("memory_budget", bytes, c.budget, "the call needs that many bytes")
+	return CheckLimit("memory_budget", bytes, c.budget-c.storeBytes(), "the call needs that many bytes")
+}
+
+// fitsSession is fits for a session's bytes, beside the request of the call that works on it.
+func (c *cache) fitsSession(ctx context.Context, bytes int64) error {
+	if call := CallOf(ctx); call != nil {
+		c.mu.Lock()
+		bytes += call.held
+		c.mu.Unlock()
+	}
+	return c.fits(bytes)
+}
+
+// Impatient returns a context under which a claim for memory fails, where it would otherwise wait.
+func Impatient(ctx context.Context) context.Context {
+	ctx, cancel := context.WithCancel(ctx)
+	cancel()
+	return ctx
 }
 
 // shortfall returns how much is lacking for a claim even if all idle sessions go.
@@ -141,6 +160,7 @@ func (c *cache) await(ctx context.Context, claimed claim) error {
 			return err
 		}
 		c.reclaim(w)
+		c.wake() // shares grow, and the memory store shrinks, without a release
 	}
 }
 
@@ -198,7 +218,8 @@ func (c *cache) reclaim(w *claim) {
 // newestHolder returns the call that would lose least by being ended, of those that hold memory.
 func (a *account) newestHolder() *Call {
 	for _, call := range slices.Backward(a.calls) {
-		if call.bytes() > 0 && !call.isOusted() {
+		spared := call.kind == leftReply && time.Since(call.waiting) < replyTime
+		if call.bytes() > 0 && !call.isOusted() && !spared {
 			return call
 		}
 	}

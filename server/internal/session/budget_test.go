@@ -6,6 +6,9 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	pb "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server/internal/journal"
 )
 
 const mib = 1 << 20
@@ -116,4 +119,74 @@ func TestOneTenantsChurnSparesAnothersSessions(t *testing.T) {
 	if m.cache.entries[quiet] == nil {
 		t.Error("the quiet tenant's session was dropped")
 	}
+}
+
+func TestAReplyGivesWayOnlyOnceItHasHadItsTime(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, discarded := budgeted(100*mib), make(chan time.Time, 1)
+		_, call, _ := m.Begin(t.Context(), "a", false)
+		left := time.Now()
+		call.Leave(90*mib, func() { discarded <- time.Now() })
+		check(t, call.End(nil))
+		wantOutcomes(t, m, map[<-chan error]error{work(t.Context(), m, Name{Tenant: "b"}, 40*mib, 0): nil})
+		if had := (<-discarded).Sub(left); had < replyTime {
+			t.Errorf("the reply was discarded after %v", had)
+		}
+	})
+}
+
+func TestARequestAndItsSessionMustFitTogether(t *testing.T) {
+	m := budgeted(100 * mib)
+	ctx, call, _ := m.Begin(t.Context(), "a", false)
+	check(t, call.Hold(ctx, 40*mib))
+	check(t, m.cache.with(ctx, Name{Tenant: "a"}, func(e *entry) error {
+		check(t, m.cache.reserve(ctx, e, 50*mib))
+		for _, err := range []error{m.cache.reserve(ctx, e, 61*mib), call.Hold(ctx, 51*mib)} {
+			if _, ok := errors.AsType[*LimitError](err); !ok {
+				t.Errorf("got %v, want a limit, since trying again cannot help", err)
+			}
+		}
+		return nil
+	}))
+}
+
+func TestAnOustedCallSendsNoMore(t *testing.T) {
+	_, call, _ := budgeted(mib).Begin(t.Context(), "a", true)
+	call.oust()
+	if err := call.AwaitClient(0, func() error { return nil }); !errors.Is(err, ErrOverloaded) {
+		t.Errorf("got %v", err)
+	}
+}
+
+// watchedStore notes the longest that a read has lasted.
+type watchedStore struct {
+	journal.Store
+	longest time.Duration
+}
+
+func (s *watchedStore) Read(ctx context.Context, key journal.Key, first, last int64, visit func(journal.Record) error) error {
+	defer func(began time.Time) { s.longest = max(s.longest, time.Since(began)) }(time.Now())
+	return s.Store.Read(ctx, key, first, last, visit)
+}
+
+// The clock of a bubble moves only while everything waits.
+func TestARebuildWaitsForMemoryAndItsTurnOutsideTheStore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store, name, ctx := &watchedStore{Store: openStore(t, "memory")}, Name{Tenant: "a", ID: "s"}, t.Context()
+		m := newManager(store)
+		createCube(t, m, name, 2)
+		for range 200 { // several batches
+			must(m.Draw(ctx, name, &pb.DrawRequest{Count: 1}))
+		}
+		m = newManager(store)
+		m.cpu.slots = 1
+		began := time.Now()
+		full := work(ctx, m, Name{Tenant: "a", ID: "other"}, m.cfg.Budget-store.Bytes(), patience/2)
+		time.AfterFunc(patience, m.cpu.begin(ctx, "a").end)
+		points, _, err := m.Points(ctx, name, 0, 1000)
+		check(t, errors.Join(err, <-full))
+		if waited := time.Since(began); len(points) != 200 || waited != patience || store.longest != 0 {
+			t.Errorf("got %d points after %v, and a read lasted %v", len(points), waited, store.longest)
+		}
+	})
 }

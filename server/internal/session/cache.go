@@ -157,7 +157,7 @@ func (c *cache) remove(e *entry) {
 
 // reserve lets e hold bytes in all, until trim or the end of this turn.
 func (c *cache) reserve(ctx context.Context, e *entry, bytes int64) error {
-	if err := c.fits(bytes); err != nil {
+	if err := c.fitsSession(ctx, bytes); err != nil {
 		return err
 	}
 	c.mu.Lock()

@@ -16,6 +16,16 @@ const (
 	callBytes = 32 << 10
 	// fewestCalls is how many a tenant may have under way on the smallest budget.
 	fewestCalls = 256
+	// Piece is how much of a request to read in one AwaitClient: little, so that a slow client is not taken for a stalled one.
+	Piece = 32 << 10
+)
+
+type callKind int
+
+const (
+	unaryCall callKind = iota
+	streamCall
+	leftReply // what is left of a unary call while its reply is on the way
 )
 
 // A Call is one RPC's part in the memory budget: what it holds beside a session. It may be ended for the sake
@@ -23,7 +33,7 @@ const (
 type Call struct {
 	cache   *cache
 	account *account
-	stream  bool
+	kind    callKind
 	cancel  context.CancelFunc
 	ousted  chan struct{}
 
@@ -47,13 +57,15 @@ func (m *Manager) Begin(ctx context.Context, tenant string, stream bool) (contex
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	a := c.account(tenant)
+	kind := streamCall
 	if !stream {
 		if a.unary >= max(c.budget/8/callBytes, fewestCalls) {
 			return nil, nil, ErrOverloaded
 		}
 		a.unary++
+		kind = unaryCall
 	}
-	call := &Call{cache: c, account: a, stream: stream, ousted: make(chan struct{})}
+	call := &Call{cache: c, account: a, kind: kind, ousted: make(chan struct{})}
 	ctx, call.cancel = context.WithCancel(context.WithValue(ctx, callKey{}, call))
 	a.calls = append(a.calls, call)
 	return ctx, call, nil
@@ -61,20 +73,24 @@ func (m *Manager) Begin(ctx context.Context, tenant string, stream bool) (contex
 
 // End releases all that the call holds. It returns the call's error, put right if the call was ended for others.
 func (call *Call) End(err error) error {
-	call.Release()
 	call.cancel()
-	call.cache.mu.Lock()
-	defer call.cache.mu.Unlock()
-	a := call.account
-	i := slices.Index(a.calls, call)
-	a.calls = slices.Delete(a.calls, i, i+1)
-	if !call.stream {
-		a.unary--
-	}
+	call.forget()
 	if call.isOusted() && errors.Is(err, context.Canceled) {
 		return ErrOverloaded
 	}
 	return err
+}
+
+func (call *Call) forget() {
+	call.cache.mu.Lock()
+	defer call.cache.mu.Unlock()
+	call.force(-call.held)
+	a := call.account
+	i := slices.Index(a.calls, call)
+	a.calls = slices.Delete(a.calls, i, i+1)
+	if call.kind == unaryCall {
+		a.unary--
+	}
 }
 
 // Hold makes the call hold so many bytes in all, for its request or its reply. It may wait for them.
@@ -83,9 +99,6 @@ func (call *Call) Hold(ctx context.Context, bytes int64) error {
 		return nil
 	}
 	c := call.cache
-	if err := c.fits(bytes); err != nil {
-		return err
-	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	more := bytes - call.held
@@ -95,6 +108,9 @@ func (call *Call) Hold(ctx context.Context, bytes int64) error {
 	case more <= 0:
 		call.force(more)
 		return nil
+	}
+	if err := c.fits(call.bytes() + more); err != nil {
+		return err
 	}
 	admits := call.held == 0
 	if err := c.await(ctx, claim{account: call.account, bytes: more, admits: admits}); err != nil {
@@ -109,6 +125,9 @@ func (call *Call) Hold(ctx context.Context, bytes int64) error {
 
 // Release gives back what the call holds.
 func (call *Call) Release() {
+	if call == nil {
+		return
+	}
 	call.cache.mu.Lock()
 	defer call.cache.mu.Unlock()
 	call.force(-call.held)
@@ -128,12 +147,21 @@ func (call *Call) force(more int64) {
 }
 
 // Leave counts a reply that will outlast the call, until the function returned is first called.
-func (call *Call) Leave(bytes int64) (release func()) {
-	heir := &Call{cache: call.cache, account: call.account}
+// If the reply must give way to others, discard is called to get rid of it.
+func (call *Call) Leave(bytes int64, discard func()) (release func()) {
+	heir := &Call{cache: call.cache, account: call.account, kind: leftReply, ousted: make(chan struct{}), waiting: time.Now()}
+	release = sync.OnceFunc(heir.forget)
+	heir.cancel = func() { // called under the mutex
+		go func() {
+			discard()
+			release()
+		}()
+	}
 	call.cache.mu.Lock()
 	defer call.cache.mu.Unlock()
+	heir.account.calls = append(heir.account.calls, heir)
 	heir.force(bytes)
-	return sync.OnceFunc(heir.Release)
+	return release
 }
 
 // AwaitClient runs f, which sends or receives, and holds extra bytes meanwhile. If the call is ended
@@ -142,7 +170,12 @@ func (call *Call) AwaitClient(extra int64, f func() error) error {
 	if extra <= Negligible {
 		extra = 0
 	}
-	if call == nil || !call.startWaiting(extra) {
+	switch {
+	case call == nil:
+		return f()
+	case call.isOusted(): // and an earlier f may still be running
+		return ErrOverloaded
+	case !call.startWaiting(extra):
 		return f()
 	}
 	defer func() {

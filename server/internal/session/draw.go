@@ -199,7 +199,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 		if err := s.sampler.CheckDraw(missing, &d.options); err != nil {
 			return nil, nil, err
 		}
-		if err := m.cache.fits(m.plan(s, s.sampler.Len()+missing)); err != nil {
+		if err := m.cache.fitsSession(ctx, m.plan(s, s.sampler.Len()+missing)); err != nil {
 			return nil, nil, err
 		}
 	}

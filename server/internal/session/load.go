@@ -45,41 +45,83 @@ func (m *Manager) catchUp(ctx context.Context, e *entry, log journal.Log) (bool,
 }
 
 // readTo replays the records up to head. If it is interrupted, the progress is kept.
+//
+// A read occupies one of the store's few connections, so the records come in batches,
+// and all waiting and computing is done between reads.
 func (m *Manager) readTo(ctx context.Context, e *entry, log journal.Log, head journal.Head) error {
-	next := int64(1)
-	if e.state != nil {
-		next = e.state.head.Seq + 1
-	}
-	var refusal error
-	err := log.Read(ctx, head.Key, next, head.Seq, func(stored journal.Record) error {
-		if stored.Seq == next {
-			refusal = m.absorb(ctx, e, head.Key, stored)
-		} else {
-			refusal = errMissing
+	// A database may send all that was asked for, so ask for little more than the last batch took.
+	for count := int64(64); e.state == nil || e.state.head != head; {
+		first := int64(1)
+		if e.state != nil {
+			first = e.state.head.Seq + 1
 		}
-		next++
-		return refusal
-	})
-	switch {
-	case refusal != nil:
-		return refusal
-	case err != nil:
-		return m.storeError(ctx, err)
-	case e.state == nil || e.state.head != head:
-		return errMissing
+		batch, err := m.readBatch(ctx, e, log, head.Key, first, min(first+count-1, head.Seq))
+		if err != nil {
+			return err
+		}
+		if err := m.replay(ctx, e, head.Key, batch); err != nil {
+			return err
+		}
+		count = 2 * int64(len(batch))
+	}
+	return nil
+}
+
+var errEnough = errors.New("the batch is complete")
+
+// readBatch returns one or more records from first to last, and reserves the memory to replay them.
+func (m *Manager) readBatch(ctx context.Context, e *entry, log journal.Log, key journal.Key, first, last int64) ([]journal.Record, error) {
+	const batchBytes = 256 << 10
+	var held int64
+	if e.state != nil {
+		held = e.state.bytes()
+	}
+	for {
+		var batch []journal.Record
+		var size int64
+		impatient := Impatient(ctx)
+		err := log.Read(ctx, key, first, last, func(r journal.Record) error {
+			if size >= batchBytes || r.Seq != first+int64(len(batch)) {
+				return errEnough
+			}
+			size += int64(len(r.Data))
+			if m.cache.reserve(impatient, e, held+size*recordExpansion) != nil {
+				return errEnough
+			}
+			batch = append(batch, r)
+			return nil
+		})
+		switch {
+		case err != nil && !errors.Is(err, errEnough):
+			return nil, m.storeError(ctx, err)
+		case len(batch) > 0:
+			return batch, nil
+		case size == 0:
+			return nil, errMissing
+		}
+		if err := m.cache.reserve(ctx, e, held+size*recordExpansion); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// replay applies a batch when it is this call's turn to compute.
+func (m *Manager) replay(ctx context.Context, e *entry, key journal.Key, batch []journal.Record) error {
+	t := m.cpu.begin(ctx, e.name.Tenant)
+	defer t.end()
+	for _, stored := range batch {
+		if err := t.Err(); err != nil {
+			return err
+		}
+		if err := m.absorb(e, key, stored); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
 // absorb applies the next stored record to e.state, or starts that from the first.
-func (m *Manager) absorb(ctx context.Context, e *entry, key journal.Key, stored journal.Record) error {
-	need := int64(len(stored.Data)) * recordExpansion
-	if e.state != nil {
-		need += e.state.bytes()
-	}
-	if err := m.cache.reserve(ctx, e, need); err != nil {
-		return err
-	}
+func (m *Manager) absorb(e *entry, key journal.Key, stored journal.Record) error {
 	r, err := decode(stored.Data, key, stored.Seq)
 	switch {
 	case err != nil:

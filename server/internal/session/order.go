@@ -137,7 +137,7 @@ func (m *Manager) once(ctx context.Context, name Name, req request, f func(*entr
 // admit reserves memory for a change: working bytes for the session, and a record of
 // about size bytes.
 func (m *Manager) admit(ctx context.Context, e *entry, working, size int64) error {
-	if err := m.cache.fits(working + size*recordExpansion); err != nil {
+	if err := m.cache.fitsSession(ctx, working+size*recordExpansion); err != nil {
 		return err
 	}
 	if err := m.cache.canStore(size); err != nil {
