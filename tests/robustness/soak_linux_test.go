@@ -23,7 +23,7 @@ import (
 	"github.com/repel-dpp/repel/tests/internal/harness"
 )
 
-var soak = flag.Duration("soak", 4*time.Second, "how long TestSoak runs; from a minute on it judges latency too")
+var soak = flag.Duration("soak", 4*time.Second, "how long TestSoak runs; from a minute on it judges latency too, and other tests take their full size")
 
 // shared is a server with the tenants 0 to 3.
 type shared struct {
@@ -194,23 +194,23 @@ func BenchmarkBesideHeavyDraws(b *testing.B) {
 	}
 }
 
-// BenchmarkLongDrawBesideAnotherTenant draws 13,000 points, which take most of the budget, while another tenant draws 2,000 again and again.
-func BenchmarkLongDrawBesideAnotherTenant(b *testing.B) {
-	for b.Loop() {
-		server := serveTenants(b, "1GiB")
-		long, other := server.dial(0, client.Config{RetryFor: -1}), server.dial(1, client.Config{RetryFor: -1})
-		done, designs := make(chan error, 1), 0
-		go func() { done <- design(b.Context(), long, "long", 13_000) }()
-		for ; len(done) == 0; designs++ {
-			if err := design(b.Context(), other, fmt.Sprint(designs), 2000); err != nil {
-				b.Fatal(err)
-			}
-		}
-		if err := <-done; err != nil {
-			b.Fatal(err)
-		}
-		b.ReportMetric(float64(designs), "other-designs")
-		b.ReportMetric(server.PeakMiB(), "peak-MiB")
-		server.Kill()
+// One draw takes most of the budget in the end, while another tenant makes one design after another. Neither retries.
+func TestALongDrawLeavesRoomForAnotherTenant(t *testing.T) {
+	budget, many, few := "64MiB", int32(2500), int32(400)
+	if *soak >= time.Minute {
+		budget, many, few = "1GiB", 13_000, 2000
 	}
+	server := serveTenants(t, budget)
+	long, other := server.dial(0, client.Config{RetryFor: -1}), server.dial(1, client.Config{RetryFor: -1})
+	done, designs := make(chan error, 1), 0
+	go func() { done <- design(t.Context(), long, "long", many) }()
+	for ; len(done) == 0; designs++ {
+		if err := design(t.Context(), other, fmt.Sprint(designs), few); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := <-done; err != nil {
+		t.Fatal(err)
+	}
+	t.Logf("%d other designs; peak memory %.0f MiB", designs, server.PeakMiB())
 }
