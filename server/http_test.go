@@ -378,7 +378,10 @@ func TestShutdownEndsHTTPCalls(t *testing.T) {
 	w.create("slow", endless)
 	w.raw("/v1/sessions/slow:draw?count=3000", 0, "")
 	w.raw("/v1/sessions/s:draw", 100, "{")
-	reply := must(w.client.Do(w.request(`POST /v1/sessions:streamDraws {"draw": {"sessionId": "s", "count": 15000}}`)))(t)
+	reply, err := w.client.Do(w.request(`POST /v1/sessions:streamDraws {"draw": {"sessionId": "s", "count": 15000}}`))
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer reply.Body.Close()
 	go w.halt()
 	wantError(t, failure(lines(t, reply.Body)), codes.Unavailable, "SHUTTING_DOWN")

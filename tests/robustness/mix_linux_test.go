@@ -161,7 +161,10 @@ func (c *mixer) stall(ctx context.Context) error {
 	request.Draw.Count = 300
 	go func() {
 		defer cancel()
-		for i := 0; i < 30 && stream.Send(request) == nil; i++ {
+		for range 30 {
+			if stream.Send(request) != nil {
+				break
+			}
 		}
 		<-ctx.Done()
 	}()
