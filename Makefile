@@ -22,6 +22,7 @@ TABLES      ?=
 VERSION     ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 PLATFORMS   ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
+DIST      := dist
 TOOLS     := .cache/tools
 VENV      := .cache/venv
 BENCH_ENV := .cache/bench-venv
@@ -39,7 +40,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
-	test-grpcurl test-http test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
+	test-wheel test-grpcurl test-http test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
 	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory figures
 
@@ -57,15 +58,16 @@ demo: build ## Start a server, stream points from it, show the latency metric
 
 test: test-go test-python ## Run the Go and Python tests
 
-dist: $(VENV)/installed ## Build static binaries, the wheel and their checksums in dist/
-	rm -rf dist
+dist: $(VENV)/installed ## Build static binaries, wheels and their checksums in dist/
+	rm -rf $(DIST)
 	@set -e; for p in $(PLATFORMS); do \
 		export GOOS=$${p%/*} GOARCH=$${p#*/}; \
-		out=dist/repel-$$GOOS-$$GOARCH$$(go env GOEXE); echo $$out; \
+		out=$(DIST)/repel-$$GOOS-$$GOARCH$$(go env GOEXE); echo $$out; \
 		$(GO_BUILD) -trimpath -o $$out ./cmd/repel; \
+		REPEL_VERSION=$(VERSION) $(VENV)/bin/pip wheel $(PIP_FLAGS) --no-deps --wheel-dir $(DIST) .; \
 	done
-	$(VENV)/bin/pip wheel $(PIP_FLAGS) --no-deps --wheel-dir dist ./client/python
-	cd dist && $$(command -v sha256sum || echo shasum -a 256) repel* > SHA256SUMS
+	$(VENV)/bin/pip wheel $(PIP_FLAGS) --no-deps --wheel-dir $(DIST) ./client/python
+	cd $(DIST) && $$(command -v sha256sum || echo shasum -a 256) repel* > SHA256SUMS
 
 clean: postgres-stop ## Remove binaries and installed tools
 	rm -rf bin dist .cache
@@ -83,6 +85,10 @@ test-race: build ## The Go tests under the race detector, except the sampler's s
 
 test-purego: ## The numeric packages without assembly
 	go test -count=1 -tags purego $(GOTESTFLAGS) $(NUMERIC)
+
+test-wheel: $(VENV)/installed ## Install this platform's wheel, and from a git URL, where there is no Go
+	$(MAKE) --no-print-directory dist DIST=.cache/dist PLATFORMS=$$(go env GOOS)/$$(go env GOARCH)
+	REPEL_DIST=$(CURDIR)/.cache/dist $(VENV)/bin/pytest -q -rfEs tests/wheel
 
 test-grpcurl: build $(TOOLS)/grpcurl ## Open a session and draw with grpcurl, without a proto file
 	go test -count=1 -tags grpcurl $(GOTESTFLAGS) ./tests/grpcurl

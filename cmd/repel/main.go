@@ -33,6 +33,7 @@ type commands struct {
 	Serve     serveCommand     `cmd:"" help:"Run the gRPC server."`
 	Health    healthCommand    `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
 	Version   versionCommand   `cmd:"" help:"Print the version."`
+	Local     localCommand     `cmd:"" hidden:"" help:"Run the private server of repel.local() in Python."`
 }
 
 // console is where a command reads and writes. Only results go to stdout.

@@ -66,6 +66,14 @@ def start_server(tmp_path_factory):
 
 
 @pytest.fixture
+def command_on_path(tmp_path_factory, monkeypatch):
+    """Puts the real binary first on the path, as `repel`."""
+    directory = tmp_path_factory.mktemp("bin")
+    (directory / "repel").symlink_to(Path(os.environ["REPEL_BINARY"]).resolve())
+    monkeypatch.setenv("PATH", str(directory), prepend=os.pathsep)
+
+
+@pytest.fixture
 def client(server):
     with repel.Client(server.address) as client:
         yield client

@@ -13,15 +13,21 @@ def blocks(language):
     return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
 
 
-def test_from_python(server, client):
+def test_from_python(command_on_path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
-    exec(blocks("python").replace("127.0.0.1:50051", server.address), names)
+    exec(blocks("python"), names)
     names["client"].close()
     fit = names["fit"]
     assert fit.best.value > 89
     assert fit.best.params["solvent"] == "ethanol"
     assert 0 < fit.failed_count < 8
     assert 0.2 < fit.noise_sd < 1
+
+    again = {}
+    exec(blocks("python"), again)
+    with again["client"]:
+        assert len(again["session"].points()) == 64
 
 
 def test_from_a_spreadsheet(tmp_path):

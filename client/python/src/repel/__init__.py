@@ -2,15 +2,17 @@
 
     import repel
 
-    session = repel.Client().create_session({"x": (-5, 10), "depth": repel.Integer(1, 10)})
+    session = repel.local().create_session({"x": (-5, 10), "depth": repel.Integer(1, 10)})
     for point in session.draw(8):
         print(point.params)
 
+local() starts a private server, and Client(address) calls one that is running.
 The Optuna sampler is in repel.optuna.
 """
 
 from repel._client import Client
 from repel._errors import RepelError
+from repel._local import local
 from repel._results import Fit, Integral, Point, Points, Prediction, SessionInfo
 from repel._session import Session
 from repel._settings import Family, Gaussian, Kernel, Settings
@@ -39,4 +41,5 @@ __all__ = [
     "Session",
     "SessionInfo",
     "Settings",
+    "local",
 ]

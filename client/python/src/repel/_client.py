@@ -125,7 +125,10 @@ class Client:
         self._transport.call(lambda s: s.DeleteSession, request, id)
 
     def close(self) -> None:
-        """Closes the connections. Sessions live on in the service."""
+        """Closes the connections. Sessions live on in the service.
+
+        The client that repel.local() returned also ends its server.
+        """
         self._transport.close()
 
     def __enter__(self) -> Self:

@@ -129,6 +129,9 @@ class Transport:
     def metadata(self) -> tuple[tuple[str, str], ...]:
         return (("authorization", f"Bearer {self._token}"),) if self._token else ()
 
+    def raise_if_gone(self, error: RepelError) -> None:
+        """Raises if the failure shows that the server will never be back. A service may be."""
+
     def call(
         self,
         method: Callable[[SamplerServiceStub], grpc.UnaryUnaryMultiCallable[_Request, _Reply]],
@@ -178,6 +181,7 @@ class Attempts:
             # The server's timer beat gRPC's own, and it reset the stream.
             code = grpc.StatusCode.DEADLINE_EXCEEDED
             error = RepelError("Deadline Exceeded", code, request_id=self._request_id)
+        self._transport.raise_if_gone(error)
         if not _is_passing(error):
             raise error from None
         if self._replica:

@@ -1,4 +1,9 @@
-"""An Optuna sampler that spreads trials out, or optimizes. It needs Optuna to be installed."""
+"""An Optuna sampler that spreads trials out, or optimizes.
+
+It needs Optuna: `pip install optuna`.
+
+    study = optuna.create_study(sampler=RepelSampler(repel.local(), optimize=True))
+"""
 
 from __future__ import annotations
 
@@ -51,7 +56,7 @@ class RepelSampler(BaseSampler):
     brings into line with Optuna's storage before it draws.
 
     Args:
-        client: The service. The default is Client().
+        client: The service, such as repel.local(). The default is Client().
         search_space: The parameters to draw together. Any others are random. By default they
             are learnt from the trials, so the first is random, and one or two in each branch.
         constraints: What the parameters of search_space must satisfy.
