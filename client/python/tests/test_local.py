@@ -6,6 +6,7 @@ import os
 import pickle
 import socket
 import subprocess
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def test_it_is_silent_and_keeps_nothing(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     for name in ("HOME", "XDG_STATE_HOME", "TMPDIR"):
         monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setattr(tempfile, "tempdir", None)  # Python remembers its first choice
     with repel.local() as client, repel.local() as other:
         assert type(client) is repel.Client
         assert len(client.create_session(SPACE, seed=1).draw(3)) == 3
@@ -116,6 +118,13 @@ def test_the_environment_is_ignored(tmp_path, monkeypatch):
         with pytest.raises(BlockingIOError):
             proxy.accept()
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_missing_temporary_directory_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "gone"))
+    monkeypatch.setattr(tempfile, "tempdir", None)  # Python remembers its first choice
+    with repel.local() as client:
+        assert ids(client) == []
 
 
 def test_a_closed_client_says_so():

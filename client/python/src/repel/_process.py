@@ -52,8 +52,7 @@ class ServerProcess:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=self._stderr,
-                # The command refuses a malformed variable, even one of another subcommand.
-                env={k: v for k, v in os.environ.items() if not k.startswith("REPEL_")},
+                env=_environment(),
                 # Ctrl-C and a notebook's interrupt go to this process's whole group.
                 start_new_session=True,
                 creationflags=_WINDOWS_FLAGS,
@@ -122,6 +121,14 @@ class ServerProcess:
     def _close_stdin(self) -> None:
         assert self._process.stdin
         self._process.stdin.close()
+
+
+def _environment() -> dict[str, str]:
+    # The command refuses a malformed REPEL_ variable, even one of another subcommand.
+    env = {k: v for k, v in os.environ.items() if not k.startswith("REPEL_")}
+    # Python passes over a TMPDIR that it cannot write to. Go would fail on it.
+    env["TMPDIR"] = tempfile.gettempdir()
+    return env
 
 
 def _cannot_start(cause: str) -> RepelError:
