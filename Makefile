@@ -27,6 +27,7 @@ TOOLS     := .cache/tools
 VENV      := .cache/venv
 BENCH_ENV := .cache/bench-venv
 HTTP_ENV  := .cache/http-venv
+KATIB     := .cache/katib
 POSTGRES  := .cache/postgres
 MODULE    := github.com/repel-dpp/repel
 NUMERIC   := ./internal/... ./kernels/... ./sampler/...
@@ -40,7 +41,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego \
-	test-wheel test-grpcurl test-http test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
+	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
 	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory figures
 
@@ -95,6 +96,9 @@ test-grpcurl: build $(TOOLS)/grpcurl ## Open a session and draw with grpcurl, wi
 
 test-http: build $(HTTP_ENV)/installed ## The manual's loop with curl and jq, and Schemathesis on the OpenAPI description
 	PATH=$(CURDIR)/$(HTTP_ENV)/bin:$$PATH go test -count=1 -tags http $(GOTESTFLAGS) ./tests/http
+
+test-katib: build $(VENV)/installed $(KATIB)/installed ## Drive `repel katib` with Katib's own Python stubs (Linux)
+	PYTHONPATH=$(KATIB) $(VENV)/bin/pytest -q -s -rfEs tests/katib
 
 test-deploy: build ## Validate deploy/ and test the alert rules (needs promtool)
 	go test -C deploy/check -count=1 $(GOTESTFLAGS) .
@@ -162,7 +166,7 @@ check-generated: ## Fail if generating changes any file
 		{ echo 'Generated code is stale: run make generate and commit.' >&2; exit 1; }
 
 # Hashes the files as they are now, through an index of its own.
-TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto client/python internal server/internal && \
+TREE_HASH = export GIT_INDEX_FILE=$$(mktemp -u); git add -A proto cmd client/python internal server/internal && \
 	git write-tree; rm -f $$GIT_INDEX_FILE
 
 ##@ Generate
@@ -173,7 +177,7 @@ generate: $(TOOLS)/buf $(TOOLS)/protoc-gen-go $(TOOLS)/protoc-gen-go-grpc $(TOOL
 	set -e; for m in $(MODULES); do go generate -C $$m ./...; done
 
 record-api: $(TOOLS)/buf $(TOOLS)/apidiff $(VENV)/installed ## At a release: record today's names as those that must not break
-	$(TOOLS)/buf build --exclude-source-info -o $(PROTO_API)
+	$(TOOLS)/buf build --exclude-source-info --exclude-path proto/repel/katib -o $(PROTO_API)
 	GOFLAGS=-trimpath $(TOOLS)/apidiff -m -w $(GO_API) $(MODULE)
 	$(VENV)/bin/python tests/released/python_api.py record client/python/src $(PYTHON_API)
 
@@ -227,6 +231,11 @@ $(HTTP_ENV)/installed:  tests/http/requirements.txt
 $(VENV)/installed $(BENCH_ENV)/installed $(HTTP_ENV)/installed:
 	$(PYTHON) -m venv --clear $(@D)
 	$(@D)/bin/pip install $(PIP_FLAGS) --no-compile --requirement $^
+	@touch $@
+
+$(KATIB)/installed: tests/katib/requirements.txt | $(VENV)/installed
+	rm -rf $(@D)
+	$(VENV)/bin/pip install $(PIP_FLAGS) --no-compile --no-deps --target $(@D) --requirement $<
 	@touch $@
 
 # PyTorch takes gigabytes, so only the benchmarks that need it install it.

@@ -5,3 +5,4 @@ lint:
   use: [STANDARD, COMMENTS]
 breaking:
   use: [FILE]
+  ignore: [proto/repel/katib] # follows Katib, and is checked by tests/katib

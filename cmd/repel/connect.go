@@ -31,7 +31,7 @@ func (f serverFlags) connect(ctx context.Context) (*client.Client, func(), error
 		if f.Session != "" {
 			return nil, nil, badFlag("--session", "needs --server, since the embedded server keeps nothing")
 		}
-		return embed(ctx)
+		return embed(ctx, server.DefaultMemoryBudget())
 	}
 	cfg, err := f.Remote.config()
 	if err != nil {
@@ -69,7 +69,7 @@ func reach(ctx context.Context, cfg client.Config) error {
 }
 
 // embed runs a server on a pipe in memory, out of reach of other processes.
-func embed(ctx context.Context) (*client.Client, func(), error) {
+func embed(ctx context.Context, budget int64) (*client.Client, func(), error) {
 	pipe := bufconn.Listen(1 << 18)
 	c, err := client.New(client.Config{
 		Addresses: []string{"passthrough:///embedded"},
@@ -81,7 +81,6 @@ func embed(ctx context.Context) (*client.Client, func(), error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	budget := server.DefaultMemoryBudget()
 	limitMemory(budget)
 	srv, err := server.New(ctx, server.Config{MemoryBudget: budget})
 	if err != nil {

@@ -31,6 +31,7 @@ type commands struct {
 	Predict   predictCommand   `cmd:"" help:"Predict results, with their errors, from points and their values."`
 	Integrate integrateCommand `cmd:"" help:"Estimate an integral from points and their values."`
 	Serve     serveCommand     `cmd:"" help:"Run the gRPC server."`
+	Katib     katibCommand     `cmd:"" help:"Run a suggestion service for Kubeflow Katib."`
 	Health    healthCommand    `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
 	Version   versionCommand   `cmd:"" help:"Print the version."`
 	Local     localCommand     `cmd:"" hidden:"" help:"Run the private server of repel.local() in Python."`

@@ -1,0 +1,102 @@
+package katib
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/katib/katibpb"
+	"github.com/repel-dpp/repel/internal/field"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// newList returns the domain of a categorical parameter, or of a discrete one. Katib lets a
+// discrete list hold any text, so one that is not all numbers is taken as categorical.
+func newList(given *katibpb.FeasibleSpace, discrete, log bool) (domain, error) {
+	texts := given.GetList()
+	if given.GetMin()+given.GetMax()+given.GetStep() != "" {
+		return nil, field.Errorf("list", "takes the place of min, max and step for this parameterType")
+	}
+	if len(texts) == 0 {
+		return nil, field.Errorf("list", "needs at least one value")
+	}
+	var numbers []float64
+	for _, text := range texts {
+		if v, ok := parseNumber(text); ok {
+			numbers = append(numbers, v)
+		}
+	}
+	if !discrete || len(numbers) < len(texts) {
+		index, err := indexOf(texts)
+		return choices{texts, index}, err
+	}
+	if log && slices.Min(numbers) <= 0 {
+		return nil, field.Errorf("list", "must be positive under a logarithmic distribution, got %v", slices.Min(numbers))
+	}
+	index, err := indexOf(numbers)
+	return levels{texts, numbers, index, log}, err
+}
+
+// indexOf maps each value of a list to its position, and refuses a repeat.
+func indexOf[T comparable](list []T) (map[T]int, error) {
+	index := make(map[T]int, len(list))
+	for i, v := range list {
+		if j, ok := index[v]; ok {
+			return nil, field.Errorf(fmt.Sprintf("list[%d]", i), "repeats list[%d]", j)
+		}
+		index[v] = i
+	}
+	return index, nil
+}
+
+// levels are listed numbers. A coordinate is the number, and goes back to Katib as the user spelt it.
+type levels struct {
+	texts   []string
+	numbers []float64
+	index   map[float64]int
+	log     bool
+}
+
+func (l levels) describe() *repelv1.Parameter {
+	return &repelv1.Parameter{Domain: &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: l.numbers, Log: l.log}}}
+}
+
+func (l levels) parse(text string) (float64, bool) {
+	v, ok := parseNumber(text)
+	return v, ok && (v > 0 || !l.log)
+}
+
+func (l levels) contains(x float64) bool {
+	_, ok := l.index[x]
+	return ok
+}
+
+func (l levels) format(x float64) string      { return l.texts[l.index[x]] }
+func (l levels) ends() (lower, upper float64) { return slices.Min(l.numbers), slices.Max(l.numbers) }
+func (l levels) size() float64                { return float64(len(l.numbers)) }
+func (l levels) at(i int) float64             { return l.numbers[i] }
+
+// choices are texts without an order. A coordinate is an index.
+type choices struct {
+	texts []string
+	index map[string]int
+}
+
+// describe names the choices by number, since Katib allows texts that the sampler refuses, such as very long ones.
+func (c choices) describe() *repelv1.Parameter {
+	names := make([]string, len(c.texts))
+	for i := range names {
+		names[i] = strconv.Itoa(i)
+	}
+	return &repelv1.Parameter{Domain: &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: names}}}
+}
+
+func (c choices) parse(text string) (float64, bool) {
+	i, ok := c.index[text]
+	return float64(i), ok
+}
+
+func (c choices) format(x float64) string { return c.texts[int(x)] }
+func (c choices) contains(x float64) bool { return 0 <= x && x < c.size() && isWhole(x) }
+func (c choices) size() float64           { return float64(len(c.texts)) }
+func (c choices) at(i int) float64        { return float64(i) }
