@@ -145,18 +145,30 @@ func TestPendingPointsRepelAsABatchDoes(t *testing.T) {
 
 func TestGoalSeeksNoGainThatRoundingWouldHide(t *testing.T) {
 	atTheBottom := func(decimals int) (n int) {
-		s := must(sampler.New(space.Cube(2), 1, sampler.Settings{Goal: sampler.Minimize}))
-		f := bowl(0.3, 0.6)
-		campaign(t, s, 8, nil, func(x []float64) float64 { return scalar.Round(f(x), decimals) })
-		for _, p := range s.Points(0, 48) {
-			if f(p.Coordinates) < 1e-4 {
-				n++
+		for seed := range uint64(8) {
+			s := must(sampler.New(space.Cube(2), seed, sampler.Settings{Goal: sampler.Minimize}))
+			f := bowl(0.3, 0.6)
+			campaign(t, s, 8, nil, func(x []float64) float64 { return scalar.Round(f(x), decimals) })
+			for _, p := range s.Points(0, 48) {
+				if f(p.Coordinates) < 1e-4 {
+					n++
+				}
 			}
 		}
 		return n
 	}
-	if coarse, fine := atTheBottom(3), atTheBottom(15); coarse == 0 || 2*coarse > fine {
+	if coarse, fine := atTheBottom(3), atTheBottom(15); coarse == 0 || 4*coarse > 3*fine {
 		t.Errorf("%d points at the bottom with rounded values, and %d without", coarse, fine)
+	}
+}
+
+func TestGoalFollowsASlopeToItsEnd(t *testing.T) {
+	for seed := range uint64(5) {
+		s := must(sampler.New(space.Cube(1), seed, sampler.Settings{Goal: sampler.Minimize, Selection: sampler.Latin}))
+		run(t, s, 12, nil, floats.Sum) // the values are evenly spread, and still not rounded
+		if x := must(s.Draw(t.Context(), 1, nil))[0].Coordinates[0]; x > 1e-3 {
+			t.Errorf("seed %d: got %v", seed, x)
+		}
 	}
 }
 

@@ -53,7 +53,7 @@ type Model struct {
 	// A value is origin + unit × the number that the process sees, before any warp.
 	origin, unit float64
 	varied       bool       // whether two values differ
-	grain        float64    // the smallest difference between two, on that scale
+	grain        float64    // the step to which they seem rounded, on that scale, or 0
 	residual     *chol.Mean // the posterior mean, less the constant
 	reach        *chol.Mean // the posterior mean of a function that is 1 at every point
 
@@ -148,16 +148,24 @@ func (m *Model) normalise(c Config, values []float64) []float64 {
 	for i, y := range values {
 		scaled[i] = 2 * ((y/2 - lowest/2) / half)
 	}
-	m.grain = smallestGap(scaled)
+	m.grain = grain(scaled)
 	return scaled
 }
 
-func smallestGap(values []float64) float64 {
-	levels, gap := slices.Compact(slices.Sorted(slices.Values(values))), math.Inf(1)
-	for i := 1; i < len(levels); i++ {
-		gap = min(gap, levels[i]-levels[i-1])
+// grain returns the largest step of which all differences between the values are multiples, or 0 if
+// that is less than a hundredth of the smallest. Two values must differ. The smallest difference alone
+// will not do: it is large whenever the values are evenly spread, as on a slope.
+func grain(values []float64) float64 {
+	levels := slices.Compact(slices.Sorted(slices.Values(values)))
+	gaps := floats.SubTo(make([]float64, len(levels)-1), levels[1:], levels[:len(levels)-1])
+	smallest := slices.Min(gaps)
+	for parts := 1.0; parts <= 100; parts++ {
+		step := smallest / parts
+		if !slices.ContainsFunc(gaps, func(gap float64) bool { return math.Abs(math.Remainder(gap, step)) > step/100 }) {
+			return step
+		}
 	}
-	return gap
+	return 0
 }
 
 // subset returns at most mostFitted of the values, picked by a hash. The lowest and the highest
