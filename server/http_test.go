@@ -189,6 +189,7 @@ var badOverHTTP = map[string]string{
 	`POST /v1/sessions`:                                              "session",
 	`DELETE /v1/sessions/s {"requestId": "r"}`:                       "request",
 	`PATCH /v1/sessions/s?updateMask=nose {"settings": {}}`:          "update_mask",
+	`POST /v1/sessions/s:reportValues`:                               "request",
 	`POST /v1/sessions:streamDraws`:                                  "request",
 	`POST /v1/sessions:streamDraws {"draw": {"sessionId": "s"`:       "request",
 	`POST /v1/sessions:streamDraws {"sessionId": "s", "count": 1}`:   "request",
@@ -204,7 +205,7 @@ func TestHTTPRefusesWhatItWouldHaveToIgnore(t *testing.T) {
 			t.Errorf("%s: got status %d", line, httpStatus)
 		}
 	}
-	for line, want := range map[string]int{"GET /": 404, "POST /v1/sessions/s:drew": 405, "PUT /v1/sessions": 405, "GET /v1/sessions/other": 404} {
+	for line, want := range map[string]int{"GET /": 404, "POST /v1/sessions/s:drew": 405, "PUT /v1/sessions": 405, "GET /v1/sessions/s:draw": 405, "GET /v1/sessions/other": 404} {
 		if _, got, err := w.do(w.request(line)); got != want || status.Code(err) == codes.Unknown {
 			t.Errorf("%s: got %d and %v, want %d", line, got, err, want)
 		}
@@ -225,6 +226,9 @@ func TestHTTPTakesWhatScriptsSend(t *testing.T) {
 		t.Errorf("got %v", points)
 	}
 	wantSame(t, w.get("s").GetSettings(), text[pb.Settings](`best_of: 5`))
+	must(w.send(`PATCH /v1/sessions/s {"settings": {"noise": 0.2}}`))(t)
+	must(w.send(`PATCH /v1/sessions/s {"settings": {"bestOf": 0}}`))(t)
+	wantSame(t, w.get("s").GetSettings(), text[pb.Settings](`noise: 0.2`))
 }
 
 func TestHTTPNeedsTheSameTokens(t *testing.T) {

@@ -81,6 +81,11 @@ func (cfg Config) handler(route route) runtime.HandlerFunc {
 		}
 	}
 	return func(w http.ResponseWriter, r *http.Request, path map[string]string) {
+		// The router takes the verb in "GET /v1/sessions/ID:draw" for a part of the id.
+		if r.Method != http.MethodPost && strings.Contains(path["session_id"], ":") {
+			refuseRoute(r.Context(), nil, nil, w, r, http.StatusMethodNotAllowed)
+			return
+		}
 		x := newExchange(w, r)
 		x.finish(cfg.Intercept(r, route.method(), unary == nil, func(ctx context.Context) error {
 			body, err := x.readBody(ctx, cfg.MaxBytes)
@@ -107,5 +112,8 @@ func refuseRoute(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w 
 		code = codes.InvalidArgument
 	}
 	text := fmt.Sprintf("there is no route %.20s %.200q: %s lists them", r.Method, r.URL.Path, descriptionPath)
+	if r.Method != http.MethodPost && strings.Contains(r.URL.Path, ":") {
+		text += ", and those with a colon take POST"
+	}
 	writeStatus(w, httpStatus, status.New(code, text))
 }

@@ -2,8 +2,11 @@ package gateway
 
 import (
 	"bytes"
+	"encoding/json"
+	"maps"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -12,8 +15,10 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	"github.com/repel-dpp/repel/internal/field"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // A request says how the parts of an HTTP request make up a message.
@@ -46,12 +51,31 @@ func (r request) decode(body []byte, m proto.Message) error {
 			}
 		}
 	}
+	if update, ok := m.(*repelv1.UpdateSessionRequest); ok && len(update.GetUpdateMask().GetPaths()) == 0 {
+		update.UpdateMask = namedSettings(body)
+	}
 	return nil
+}
+
+// namedSettings returns the mask of the settings that a body names. The message cannot tell a zero
+// from a setting that was left out, so without a mask the zero would change nothing.
+func namedSettings(body []byte) *fieldmaskpb.FieldMask {
+	var update struct{ Settings map[string]json.RawMessage }
+	_ = json.Unmarshal(body, &update) // it is empty, or has been decoded once already
+	mask := &fieldmaskpb.FieldMask{}
+	for _, name := range slices.Sorted(maps.Keys(update.Settings)) {
+		mask.Paths = append(mask.Paths, snakeCase(name))
+	}
+	return mask
 }
 
 func (r request) decodeBody(body []byte, m protoreflect.Message) error {
 	switch {
 	case len(bytes.TrimSpace(body)) == 0:
+		// A script that has lost its input must not be told that all went well. Only Integrate needs none.
+		if _, ok := m.Interface().(*repelv1.IntegrateRequest); !ok && r.bodyField == "*" && r.query == "" {
+			return field.Errorf("request", "is missing: the body is empty")
+		}
 		return nil
 	case r.bodyField == "":
 		return field.Errorf("request", "takes no body: give its fields in the query")
@@ -65,6 +89,9 @@ func (r request) decodeBody(body []byte, m protoreflect.Message) error {
 func unmarshal(text []byte, m protoreflect.Message, name string) error {
 	if err := protojson.Unmarshal(text, m.Interface()); err != nil {
 		cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
+		if strings.Contains(cause, "syntax error") && json.Valid(text) {
+			cause += ", where a list or an object belongs"
+		}
 		return field.Errorf(name, "is not the JSON of a %s: %s", m.Descriptor().Name(), cause)
 	}
 	return nil
