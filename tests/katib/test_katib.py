@@ -109,28 +109,32 @@ def test_a_log_normal_parameter_gathers_at_its_geometric_middle(service, example
     assert share_in_middle_third("normal") != one_deviation
 
 
-@pytest.mark.parametrize(("trials", "count"), [(18_000, 8), (1_000, 200)])
-def test_a_long_experiment_fits_in_the_pod(service, example, trials, count):
-    names = [f"parameter-{d}" for d in range(10)]
+@pytest.mark.parametrize(
+    ("trials", "dimensions", "kind", "count"), [(1_000, 10, "double", 200), (9_000, 40, "int", 8)]
+)
+def test_a_long_experiment_fits_in_the_pod(service, example, trials, dimensions, kind, count):
+    names = [f"p{d}" for d in range(dimensions)]
     example["spec"]["parameters"] = [
-        {"name": name, "parameterType": "double", "feasibleSpace": {"min": "0", "max": "1"}}
+        {"name": name, "parameterType": kind, "feasibleSpace": {"min": "0", "max": "9"}}
         for name in names
     ]
     request = api.GetSuggestionsRequest(
         experiment=to_message(example), current_request_number=count
     )
     rng = random.Random(1)
+    draw = rng.randint if kind == "int" else rng.uniform
+    losses = []
     for i in range(trials):
-        x = [rng.random() for _ in names]
-        condition = api.TrialStatus.FAILED if x[0] > 0.9 else api.TrialStatus.SUCCEEDED
+        x = [draw(0, 9) for _ in names]
+        condition = api.TrialStatus.FAILED if x[0] > 8 else api.TrialStatus.SUCCEEDED
         point = dict(zip(names, map(str, x), strict=True))
-        loss = sum((v - 0.3) ** 2 for v in x)
-        request.trials.append(new_trial(f"trial-{i}", point, condition, loss))
+        losses.append(sum((v - 3) ** 2 for v in x))
+        request.trials.append(new_trial(f"t{i}", point, condition, losses[-1]))
     for _ in range(2):  # the second call meets what the first has left in memory
         points = to_points(service.stub.GetSuggestions(request, timeout=DEADLINE))
         assert len(points) == count
     print(f"{trials} trials in a request of {request.ByteSize() / 2**20:.1f} MiB")
-    assert all(abs(float(v) - 0.3) < 0.1 for v in points[0].values())
+    assert sum((float(v) - 3) ** 2 for v in points[0].values()) < min(losses)
 
 
 def test_the_trial_runs_as_the_metrics_collector_rewrites_it(example):

@@ -25,8 +25,9 @@ const (
 	serviceName = "api.v1.beta1.Suggestion"
 	healthName  = "manager.v1beta1.Suggestion"
 
-	// maxRequestBytes is what still fits in a pod of 100 MiB once it is decoded.
-	maxRequestBytes = 8 << 20
+	// maxRequestBytes is what still fits in a pod of 100 MiB once it is decoded,
+	// even if it is all short values, each of which grows to ten times its size.
+	maxRequestBytes = 4 << 20
 	// maxSuggestions bounds one reply, and with it the session's memory.
 	maxSuggestions = 1000
 )
