@@ -35,7 +35,7 @@ def test_it_is_silent_and_keeps_nothing(tmp_path, monkeypatch, capfd):
     for name in ("HOME", "XDG_STATE_HOME", "TMPDIR"):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setattr(tempfile, "tempdir", None)  # Python remembers its first choice
-    with repel.local() as client, repel.local() as other:
+    with repel.local() as client, repel.local(":memory:") as other:
         assert type(client) is repel.Client
         assert len(client.create_session(SPACE, seed=1).draw(3)) == 3
         assert ids(other) == []

@@ -43,7 +43,7 @@ def local(store: str | os.PathLike[str] | None = None) -> Client:
 
 
 def _encode_store(store: str | os.PathLike[str] | None) -> bytes:
-    if store is None:
+    if store is None or store == ":memory:":  # as SQLite spells it
         return b"memory"
     if not isinstance(store, str | os.PathLike):
         raise TypeError(f"store must be a path, a URL or None, got {type(store).__name__}")
