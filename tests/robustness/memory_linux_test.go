@@ -1,3 +1,7 @@
+// The race detector would only slow the callers down: the server is another process.
+
+//go:build !race
+
 package robustness
 
 import (
