@@ -32,6 +32,7 @@ POSTGRES  := .cache/postgres
 MODULE    := github.com/repel-dpp/repel
 NUMERIC   := ./internal/... ./kernels/... ./sampler/...
 MODULES   := . deploy/check $(wildcard internal/*/_asm)
+ARM64_TEST = GOARCH=arm64 go test -count=1 -trimpath -exec qemu-aarch64 $(GOTESTFLAGS)
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 
 # The tests and benchmarks that start a server run this binary.
@@ -40,10 +41,10 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
-.PHONY: help build demo test dist clean test-go test-python test-race test-purego \
+.PHONY: help build demo test dist clean test-go test-python test-race test-purego test-arm64 \
 	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory figures
+	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory bench-arm64 figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -86,6 +87,11 @@ test-race: build ## The Go tests under the race detector, except the sampler's s
 
 test-purego: ## The numeric packages without assembly
 	go test -count=1 -tags purego $(GOTESTFLAGS) $(NUMERIC)
+
+# Emulated arithmetic is a hundred times slower, so of the larger packages only the checks against references run.
+test-arm64: ## The numeric tests with NEON, under qemu-user
+	$(ARM64_TEST) ./internal/vec ./internal/dd ./kernels $(addprefix ./sampler/internal/,axis gram proposal quadrature stationary)
+	$(ARM64_TEST) -run 'Figure2|Conditionals|FreshFactorisation|Kriging' ./sampler $(addprefix ./sampler/internal/,chol invcdf surrogate)
 
 test-wheel: $(VENV)/installed ## Install this platform's wheel, and from a git URL, where there is no Go
 	$(MAKE) --no-print-directory dist DIST=.cache/dist PLATFORMS=$$(go env GOOS)/$$(go env GOARCH)
@@ -209,6 +215,9 @@ bench-go: ## Finite rank, the sweeps of joint, removals, and the server's round 
 
 bench-memory: build ## The server's peak resident memory (Linux)
 	go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./tests/robustness
+
+bench-arm64: ## The instructions that the kernels take on arm64 (needs qemu-user)
+	bench/arm64.sh
 
 # Tools. With a warm build cache, installing one only links it.
 

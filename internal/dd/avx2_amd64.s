@@ -4,9 +4,9 @@
 
 #include "textflag.h"
 
-// func mulAVX2(dst *float64, x *float64, y *float64, n int)
+// func mulSIMD(dst *float64, x *float64, y *float64, n int)
 // Requires: AVX, FMA3
-TEXT ·mulAVX2(SB), NOSPLIT, $0-32
+TEXT ·mulSIMD(SB), NOSPLIT, $0-32
 	MOVQ dst+0(FP), AX
 	MOVQ x+8(FP), CX
 	MOVQ y+16(FP), DX
@@ -41,9 +41,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func addScaledAVX2(dst *float64, a *float64, x *float64, n int)
+// func addScaledSIMD(dst *float64, a *float64, x *float64, n int)
 // Requires: AVX, FMA3
-TEXT ·addScaledAVX2(SB), NOSPLIT, $0-32
+TEXT ·addScaledSIMD(SB), NOSPLIT, $0-32
 	MOVQ         dst+0(FP), AX
 	MOVQ         a+8(FP), CX
 	VBROADCASTSD (CX), Y0
@@ -87,9 +87,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func dotAVX2(dst *float64, x *float64, y *float64, n int)
+// func dotSIMD(dst *float64, x *float64, y *float64, n int)
 // Requires: AVX, FMA3
-TEXT ·dotAVX2(SB), NOSPLIT, $0-32
+TEXT ·dotSIMD(SB), NOSPLIT, $0-32
 	MOVQ   x+8(FP), AX
 	MOVQ   y+16(FP), CX
 	VXORPD Y0, Y0, Y0
@@ -134,9 +134,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func combine4AVX2(dst *float64, weights *float64, rows *float64, n int, stride int)
+// func combine4SIMD(dst *float64, weights *float64, rows *float64, n int, stride int)
 // Requires: AVX, FMA3
-TEXT ·combine4AVX2(SB), NOSPLIT, $0-40
+TEXT ·combine4SIMD(SB), NOSPLIT, $0-40
 	MOVQ   weights+8(FP), AX
 	MOVQ   rows+16(FP), CX
 	MOVQ   n+24(FP), DX
@@ -190,9 +190,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func combine8AVX2(dst *float64, weights *float64, rows *float64, n int, stride int)
+// func combine8SIMD(dst *float64, weights *float64, rows *float64, n int, stride int)
 // Requires: AVX, FMA3
-TEXT ·combine8AVX2(SB), NOSPLIT, $0-40
+TEXT ·combine8SIMD(SB), NOSPLIT, $0-40
 	MOVQ   weights+8(FP), AX
 	MOVQ   rows+16(FP), CX
 	MOVQ   n+24(FP), DX

@@ -56,7 +56,8 @@ func TestDotAndCombine(t *testing.T) {
 	}
 }
 
-func BenchmarkSlices(b *testing.B) {
+// bench/arm64.sh relies on the size.
+func BenchmarkKernels(b *testing.B) {
 	const n, width = 480, 24
 	r := rand.New(rand.NewPCG(2, 3))
 	x, y, dst := randomSlice(r, n), randomSlice(r, n), make([]Float, n)

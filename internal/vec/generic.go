@@ -2,7 +2,7 @@ package vec
 
 import "math"
 
-// The constants of decay. _asm/main.go has the same.
+// The constants of decay. _asm/main.go and ../neon/vec.go have the same.
 const (
 	// Beyond cutoff the result is zero, so that products of two stay clear of the slow subnormals.
 	cutoff = 300

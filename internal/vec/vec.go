@@ -1,12 +1,12 @@
 // Package vec holds the inner loops of the thinning engine. They work on 12
 // proposals side by side, against 4 rows of a Cholesky factor at a time.
 //
-// The AVX2 routines and the plain Go ones do the same operations in the same order
+// The AVX2, NEON and plain Go routines do the same operations in the same order
 // in every lane. So a result does not depend on where a proposal sits in a tile, or
 // on how a sum is split among calls.
 package vec
 
-// The shape of a Block fills 12 of the 16 AVX2 registers.
+// The shape of a Block fills three quarters of the registers of AVX2, and of NEON.
 const (
 	Lanes = 12
 	Rows  = 4

@@ -137,12 +137,22 @@ func TestDecay(t *testing.T) {
 	}
 }
 
-func BenchmarkUpdate(b *testing.B) {
+// bench/arm64.sh relies on these sizes.
+func BenchmarkKernels(b *testing.B) {
 	rng := rand.New(rand.NewPCG(1, 5))
-	panel, phi := randomColumns(rng, 256), randomRows(rng, 256)
-	var acc Block
-	for b.Loop() {
-		Update(&acc, panel, phi)
+	panel, phi, k := randomColumns(rng, 256), randomRows(rng, 256), make([]Row, 16)
+	var acc, zeros Block
+	for name, f := range map[string]func(){
+		"Update":    func() { Update(&acc, panel, phi) },
+		"Finish":    func() { Finish(&zeros, (*[Rows]Column)(panel), &k[0]) },
+		"Distances": func() { Distances(&acc, panel[:10], phi, nil) },
+		"Gaussian":  func() { Gaussian(k) },
+		"Matern":    func() { Matern(k, 1, 1./3) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				f()
+			}
+		})
 	}
-	b.ReportMetric(2*Rows*Lanes*256*float64(b.N)/float64(b.Elapsed().Nanoseconds()), "GFLOP/s")
 }

@@ -27,21 +27,21 @@ func main() {
 }
 
 func mulKernel() {
-	TEXT("mulAVX2", NOSPLIT, "func(dst, x, y *float64, n int)")
+	TEXT("mulSIMD", NOSPLIT, "func(dst, x, y *float64, n int)")
 	dst, x, y := pointer("dst"), pointer("x"), pointer("y")
 	eachVector(func() { store(dst, normal(product(load(x), load(y)))) }, dst, x, y)
 	done()
 }
 
 func addScaledKernel() {
-	TEXT("addScaledAVX2", NOSPLIT, "func(dst, a, x *float64, n int)")
+	TEXT("addScaledSIMD", NOSPLIT, "func(dst, a, x *float64, n int)")
 	dst, a, x := pointer("dst"), broadcast(pointer("a")), pointer("x")
 	eachVector(func() { addTo(dst, product(a, load(x))) }, dst, x)
 	done()
 }
 
 func dotKernel() {
-	TEXT("dotAVX2", NOSPLIT, "func(dst, x, y *float64, n int)")
+	TEXT("dotSIMD", NOSPLIT, "func(dst, x, y *float64, n int)")
 	x, y, sum := pointer("x"), pointer("y"), vector{zero(), zero()}
 	eachVector(func() { accumulate(sum, load(x), load(y)) }, x, y)
 	store(pointer("dst"), exactSum(sum.hi, sum.lo))
@@ -49,7 +49,7 @@ func dotKernel() {
 }
 
 func combineKernel(vectors int) {
-	TEXT(fmt.Sprintf("combine%dAVX2", vectors*lanes), NOSPLIT, "func(dst, weights, rows *float64, n, stride int)")
+	TEXT(fmt.Sprintf("combine%dSIMD", vectors*lanes), NOSPLIT, "func(dst, weights, rows *float64, n, stride int)")
 	weights, rows := pointer("weights"), pointer("rows")
 	n, stride := Load(Param("n"), GP64()), Load(Param("stride"), GP64())
 	IMUL3Q(U8(size), stride, stride)

@@ -10,7 +10,7 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-//go:generate go run . -out ../avx2_amd64.s -stubs ../avx2_amd64.go -pkg vec
+//go:generate go run . -out ../avx2_amd64.s -pkg vec
 
 const (
 	rows        = 4
@@ -26,14 +26,13 @@ func main() {
 	finish()
 	distances()
 	c := newConstants()
-	decay(c, "gaussianAVX2", "func(k [][12]float64)", false)
-	decay(c, "maternAVX2", "func(k [][12]float64, c1, c2 float64)", true)
+	decay(c, "gaussianSIMD", "func(k [][12]float64)", false)
+	decay(c, "maternSIMD", "func(k [][12]float64, c1, c2 float64)", true)
 	Generate()
 }
 
 func begin(name, signature string) {
 	TEXT(name, NOSPLIT, signature)
-	Pragma("noescape")
 }
 
 func end() {
@@ -84,7 +83,7 @@ func broadcast(from Mem) reg.VecVirtual {
 }
 
 func update() {
-	begin("updateAVX2", "func(acc *[4][12]float64, panel [][4]float64, phi [][12]float64)")
+	begin("updateSIMD", "func(acc *[4][12]float64, panel [][4]float64, phi [][12]float64)")
 	out, panel, phi := pointer("acc"), base("panel"), base("phi")
 	acc := load(out, rows*vectors)
 	columns := func(n int) func() {
@@ -113,7 +112,7 @@ func update() {
 }
 
 func finish() {
-	begin("finishAVX2", "func(acc *[4][12]float64, tri *[4][4]float64, v *[12]float64)")
+	begin("finishSIMD", "func(acc *[4][12]float64, tri *[4][4]float64, v *[12]float64)")
 	out, tri, variance := pointer("acc"), pointer("tri"), pointer("v")
 	acc, v := load(out, rows*vectors), load(variance, vectors)
 	for j := range rows {
@@ -138,7 +137,7 @@ func finish() {
 }
 
 func distances() {
-	begin("distancesAVX2", "func(dst *[4][12]float64, points [][4]float64, x [][12]float64, caps []float64)")
+	begin("distancesSIMD", "func(dst *[4][12]float64, points [][4]float64, x [][12]float64, caps []float64)")
 	points, x, caps := base("points"), base("x"), base("caps")
 	plain, capped := Load(Param("points").Len(), GP64()), Load(Param("caps").Len(), GP64())
 	SUBQ(capped, plain)

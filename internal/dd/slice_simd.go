@@ -1,14 +1,19 @@
-//go:build !purego
+//go:build (amd64 || arm64) && !purego
 
 package dd
 
-import "golang.org/x/sys/cpu"
+import (
+	"runtime"
 
-var useAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasFMA
+	"golang.org/x/sys/cpu"
+)
+
+// Every arm64 processor has NEON.
+var useSIMD = runtime.GOARCH == "arm64" || cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
 // whole returns how many of n elements the kernels can take.
 func whole(n int) int {
-	if !useAVX2 {
+	if !useSIMD {
 		return 0
 	}
 	return n &^ (Lanes - 1)
@@ -17,7 +22,7 @@ func whole(n int) int {
 func mulVector(dst, x, y []Float) int {
 	n := whole(len(dst))
 	if n > 0 {
-		mulAVX2(&dst[0], &x[0], &y[0], n)
+		mulSIMD(&dst[0], &x[0], &y[0], n)
 	}
 	return n
 }
@@ -25,7 +30,7 @@ func mulVector(dst, x, y []Float) int {
 func addScaledVector(dst []Float, a Float, x []Float) int {
 	n := whole(len(dst))
 	if n > 0 {
-		addScaledAVX2(&dst[0], &a, &x[0], n)
+		addScaledSIMD(&dst[0], &a, &x[0], n)
 	}
 	return n
 }
@@ -36,7 +41,7 @@ func dotVector(x, y []Float) (Float, int) {
 		return Float{}, 0
 	}
 	var sums [Lanes]Float
-	dotAVX2(&sums[0], &x[0], &y[0], n)
+	dotSIMD(&sums[0], &x[0], &y[0], n)
 	return sums[0].Add(sums[1]).Add(sums[2].Add(sums[3])), n
 }
 
@@ -44,25 +49,25 @@ func dotVector(x, y []Float) (Float, int) {
 func combineVector(dst, weights, rows []Float) int {
 	j, n := 0, whole(len(dst))
 	for ; j+8 <= n; j += 8 {
-		combine8AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+		combine8SIMD(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
 	}
 	if j < n {
-		combine4AVX2(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
+		combine4SIMD(&dst[j], &weights[0], &rows[j], len(weights), len(dst))
 	}
 	return n
 }
 
 //go:noescape
-func mulAVX2(dst, x, y *Float, n int)
+func mulSIMD(dst, x, y *Float, n int)
 
 //go:noescape
-func addScaledAVX2(dst, a, x *Float, n int)
+func addScaledSIMD(dst, a, x *Float, n int)
 
 //go:noescape
-func dotAVX2(dst, x, y *Float, n int)
+func dotSIMD(dst, x, y *Float, n int)
 
 //go:noescape
-func combine4AVX2(dst, weights, rows *Float, n, stride int)
+func combine4SIMD(dst, weights, rows *Float, n, stride int)
 
 //go:noescape
-func combine8AVX2(dst, weights, rows *Float, n, stride int)
+func combine8SIMD(dst, weights, rows *Float, n, stride int)
