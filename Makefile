@@ -30,8 +30,8 @@ HTTP_ENV  := .cache/http-venv
 KATIB     := .cache/katib
 POSTGRES  := .cache/postgres
 MODULE    := github.com/repel-dpp/repel
-NUMERIC   := ./internal/... ./kernels/... ./sampler/...
 MODULES   := . deploy/check $(wildcard internal/*/_asm)
+REFERENCES := Figure2|Conditionals|FreshFactorisation|Kriging
 ARM64_TEST = GOARCH=arm64 go test -count=1 -trimpath -exec qemu-aarch64 $(GOTESTFLAGS)
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 
@@ -85,13 +85,15 @@ test-python: build $(VENV)/installed ## The Python client's tests, against bin/r
 test-race: build ## The Go tests under the race detector, except the sampler's statistical ones
 	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) ./...
 
+# The plain kernels of thinning give the same bits as the vector ones, so the sampler's statistical tests need not run twice.
 test-purego: ## The numeric packages without assembly
-	go test -count=1 -tags purego $(GOTESTFLAGS) $(NUMERIC)
+	go test -count=1 -tags purego $(GOTESTFLAGS) ./internal/... ./kernels/... ./sampler/internal/...
+	go test -count=1 -tags purego $(GOTESTFLAGS) -run '$(REFERENCES)' ./sampler
 
 # Emulated arithmetic is a hundred times slower, so of the larger packages only the checks against references run.
 test-arm64: ## The numeric tests with NEON, under qemu-user
 	$(ARM64_TEST) ./internal/vec ./internal/dd ./kernels $(addprefix ./sampler/internal/,axis gram proposal quadrature stationary)
-	$(ARM64_TEST) -run 'Figure2|Conditionals|FreshFactorisation|Kriging' ./sampler $(addprefix ./sampler/internal/,chol invcdf surrogate)
+	$(ARM64_TEST) -run '$(REFERENCES)' ./sampler $(addprefix ./sampler/internal/,chol invcdf surrogate)
 
 test-wheel: $(VENV)/installed ## Install this platform's wheel, and from a git URL, where there is no Go
 	$(MAKE) --no-print-directory dist DIST=.cache/dist PLATFORMS=$$(go env GOOS)/$$(go env GOARCH)
