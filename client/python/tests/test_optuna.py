@@ -301,3 +301,8 @@ def test_several_objectives_are_only_explored(client):
     assert "goal" not in client.list_sessions()[0].settings
     with pytest.raises(ValueError, match="goal"):
         RepelSampler(client, optimize=True, goal="learn")
+
+
+def test_a_search_space_of_other_kinds_is_refused(client):
+    with pytest.raises(TypeError, match=r"search_space\['a'\] must be one of optuna"):
+        RepelSampler(client, search_space={"a": (0, 1)})

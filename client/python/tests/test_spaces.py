@@ -174,6 +174,27 @@ def test_points_survive_a_data_frame(client, space):
     assert points[:0].to_pandas().shape == (0, len(space) + 2)
 
 
+def test_rows_and_columns_of_a_data_frame_are_read_by_label(client):
+    session = client.create_session({"x": (0, 1), "y": (0, 1)})
+    frame = pd.DataFrame({"y": [0.9], "x": [0.1]})
+    rows = frame.iloc[0], [row for _, row in frame.iterrows()], list(frame.itertuples(index=False))
+    for given in (*rows, pd.Series({"a": 0.1, "b": 0.9})):  # other labels say nothing
+        session.add(given)
+    points = session.points()
+    assert points.x.tolist() == [[0.1, 0.9]] * 4
+
+    results = points.to_pandas().assign(value=[4.0, 3, 2, 1]).sort_values("value")
+    session.report(points.ids, results["value"])
+    assert session.points().values.tolist() == [4, 3, 2, 1]
+
+
+def test_slips_in_constraints_are_explained(client):
+    error = failure(client.create_session, [(0, 1)], constraints=Constraint({"x1": 1}, 1))
+    assert "need a list" in str(error)
+    with pytest.raises(TypeError, match="a count, and then"):
+        AtMost(["a", "b"], 1)
+
+
 def test_a_data_frame_has_ids_results_and_plain_types(client):
     space = {"on": [False, True], "n": Integer(1, 9, when={"on": True}), "value": (0, 1)}
     session = client.create_session(space)

@@ -71,6 +71,7 @@ def to_vector(values: ArrayLike, field: str) -> list[float]:
 
 def to_rows(space: Space, points: Any, field: str) -> Floats:
     """Returns one row of coordinates per point, from an array or from values by name."""
+    points = _labelled(space, points)
     if isinstance(points, Mapping) or hasattr(points, "params"):
         points = [points]
     elif hasattr(points, "columns") and any(isinstance(c, str) for c in points.columns):
@@ -80,7 +81,7 @@ def to_rows(space: Space, points: Any, field: str) -> Floats:
     if isinstance(points, Sequence):
         points = [
             _coordinates(space, p, f"{field}[{i}]") if isinstance(p, Mapping) else p
-            for i, p in enumerate(getattr(point, "params", point) for point in points)
+            for i, p in enumerate(_labelled(space, getattr(q, "params", q)) for q in points)
         ]
     rows, dim = to_floats(points, field), len(space)
     if rows.ndim < 2 and (dim == 1 or rows.size in (0, dim)):
@@ -88,6 +89,24 @@ def to_rows(space: Space, points: Any, field: str) -> Floats:
     if rows.ndim != 2 or rows.shape[1] != dim:
         raise invalid(field, f"need shape (n, {dim}), got {rows.shape}")
     return rows
+
+
+def _labelled(space: Space, point: Any) -> Any:
+    """Returns a Series or a named tuple as a dict, if its labels name the parameters.
+
+    Such is a data frame's row, and by position it could silently swap them.
+    """
+    if is_series(point):
+        by_label = dict(point.items())
+    elif isinstance(point, tuple) and hasattr(point, "_asdict"):
+        by_label = point._asdict()
+    else:
+        return point
+    return by_label if all(name in by_label or d.when for name, d in space.items()) else point
+
+
+def is_series(value: Any) -> bool:
+    return isinstance(value, getattr(sys.modules.get("pandas"), "Series", ()))
 
 
 def _coordinates(space: Space, params: Mapping[str, Any], field: str) -> list[Any]:
@@ -128,6 +147,7 @@ def encode_box(space: Space, box: BoxLike) -> api.Box:
 def _corner(space: Space, corner: PointLike, upper: bool) -> list[float]:
     """Parameters that a dict leaves out keep their bounds."""
     field = "box.upper" if upper else "box.lower"
+    corner = _labelled(space, corner)
     if not isinstance(corner, Mapping):
         return to_vector(corner, field)
     if unknown := [name for name in corner if name not in space]:

@@ -6,14 +6,22 @@ import re
 import uuid
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import grpc
 import numpy as np
 from google.protobuf.field_mask_pb2 import FieldMask
 from numpy.typing import ArrayLike, NDArray
 
-from repel._coordinates import BoxLike, PointsLike, encode_box, is_outside, to_rows, to_vector
+from repel._coordinates import (
+    BoxLike,
+    PointsLike,
+    encode_box,
+    is_outside,
+    is_series,
+    to_rows,
+    to_vector,
+)
 from repel._errors import RepelError, invalid, too_old
 from repel._results import (
     Fit,
@@ -187,12 +195,17 @@ class Session:
     def report(self, ids: ArrayLike, values: ArrayLike, *, request_id: str | None = None) -> None:
         """Records the result of one point or several, all or none.
 
-        NaN or an infinity marks a trial as failed: its point still repels, is left out of
-        estimates, and a goal steers away from it.
+        NaN, None or an infinity marks a trial as failed: its point still repels, is left out of
+        estimates, and a goal steers away from it. A pandas Series whose index is named "id",
+        as from to_pandas(), and holds these ids is read by id, in whatever order it is.
         """
+        point_ids = _to_ids(ids)
+        series: Any = values
+        if is_series(series) and series.index.name == "id" and set(series.index) == set(point_ids):
+            values = series.loc[point_ids]
         request = api.ReportValuesRequest(
             session_id=self.id,
-            point_ids=_to_ids(ids),
+            point_ids=point_ids,
             values=to_vector(values, "values"),
             request_id=or_new_id(request_id),
         )

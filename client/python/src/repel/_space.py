@@ -124,6 +124,8 @@ class AtMost:
     parameters: Sequence[str]
 
     def __post_init__(self) -> None:
+        if not isinstance(self.parameters, Iterable):
+            raise TypeError("AtMost takes a count, and then a list of names")
         if not isinstance(self.parameters, str):  # as for Categorical
             object.__setattr__(self, "parameters", tuple(self.parameters))
 
@@ -146,7 +148,7 @@ def encode_space(space: SpaceLike, constraints: Iterable[Constraint | AtMost]) -
     for i, (name, domain) in enumerate(domains.items()):
         with _blaming(f"parameters[{i}].when", name):
             message.parameters[i].when.extend(_encode_conditions(domain.when, domains))
-    for c in constraints:
+    for c in listed_constraints(constraints):
         if isinstance(c, AtMost):
             with _blaming(f"at_most[{len(message.at_most)}]", c):
                 if isinstance(c.parameters, str):
@@ -161,6 +163,12 @@ def encode_space(space: SpaceLike, constraints: Iterable[Constraint | AtMost]) -
                 )
             message.constraints.add(coefficients=c.coefficients, upper=c.upper, equal=c.equal)
     return message
+
+
+def listed_constraints(given: Iterable[Constraint | AtMost]) -> tuple[Constraint | AtMost, ...]:
+    if isinstance(given, Constraint | AtMost):
+        raise invalid("session.space.constraints", f"need a list, as in [{given!r}]")
+    return tuple(given)
 
 
 @contextmanager

@@ -32,7 +32,7 @@ from repel._optuna.layout import Layout, infer_layout, latest_distributions
 from repel._optuna.refusals import at_fault
 from repel._session import Session
 from repel._settings import Settings, check_keywords, encode_settings
-from repel._space import AtMost, Constraint, encode_space
+from repel._space import AtMost, Constraint, encode_space, listed_constraints
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -86,11 +86,16 @@ class RepelSampler(BaseSampler):
         check_keywords(settings)
         self._client = client or Client()
         self._search_space = None if search_space is None else dict(search_space)
-        self._constraints = tuple(constraints)
+        self._constraints = listed_constraints(constraints)
         self._seed = seed
         self._optimize = optimize
         self._forget_failed = forget_failed
         self._settings = settings
+        for name, given in (self._search_space or {}).items():
+            if not isinstance(given, BaseDistribution):
+                raise TypeError(
+                    f"search_space[{name!r}] must be one of optuna.distributions, got {given!r}"
+                )
         if self._constraints and search_space is None:
             raise ValueError("constraints need a search_space, or the first trial would be random")
         if (goal := settings.get("goal")) and (optimize or goal != "learn"):
