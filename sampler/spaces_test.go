@@ -327,10 +327,10 @@ func TestAnEmptySpaceNamesWhatClashes(t *testing.T) {
 func TestABadCoordinateIsNamedWithItsBounds(t *testing.T) {
 	s := must(sampler.New(equal(spaceOf(space.Parameter{Upper: 1}, space.Parameter{Upper: 1}, levels(16, 32)), 1, 1, 1), 1, sampler.Settings{}))
 	for want, x := range map[string][]float64{
-		`must be finite, got NaN for "x2" (from 0 to 1)`: {0, math.NaN(), 16},
-		`1.5 is not a value of "x1" (from 0 to 1)`:       {1.5, -0.5, 16},
-		`20 is not a value of "x3" (the levels [16 32])`: {0, 1, 20},
-		`breaks a constraint, "x1" + "x2" = 1`:           {0.33, 0.66, 16},
+		`must be finite, got NaN for "x2" (from 0 to 1)`:                      {0, math.NaN(), 16},
+		`1.5 is not a value of "x1" (from 0 to 1)`:                            {1.5, -0.5, 16},
+		`20 is not a value of "x3" (the levels [16 32])`:                      {0, 1, 20},
+		`breaks a constraint, "x1" + "x2" = 1, which must hold to six digits`: {0.33, 0.66, 16},
 	} {
 		if err := s.CheckDraw(1, &sampler.DrawOptions{Candidates: [][]float64{{0.333333, 0.666666, 16}, x}}); err == nil || err.Error() != "candidates.locations[1]: "+want {
 			t.Errorf("got %v, want %s", err, want)

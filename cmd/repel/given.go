@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -34,8 +35,8 @@ func (j *job) readGiven(f givenFlags, fallback string) (err error) {
 	if err != nil {
 		return err
 	}
-	if outside := j.given.outside(j.parameters()); outside != nil {
-		j.con.notef("warning: --given %s: %v, but is kept", f.Given, outside)
+	if stray := cmp.Or(j.given.outside(j.parameters()), j.given.infeasible(j.sessionSpace())); stray != nil {
+		j.con.notef("warning: --given %s: %v, but is kept", f.Given, stray)
 	}
 	if len(j.given.points) == 0 {
 		j.con.notef("warning: --given %s holds no points", f.Given)
@@ -46,6 +47,27 @@ func (j *job) readGiven(f givenFlags, fallback string) (err error) {
 		}
 	}
 	return nil
+}
+
+// unround moves given points onto the candidates of which they are roundings, or those would be
+// drawn again. A named session matches rows with its own points instead.
+func (j *job) unround() {
+	if j.want.GetId() != "" || len(j.given.points) == 0 {
+		return
+	}
+	candidates := make([]*repelv1.Point, len(j.choices.points))
+	for i, p := range j.choices.points {
+		candidates[i] = &repelv1.Point{Coordinates: p.GetCoordinates()} // a score is no result
+	}
+	twins, rounded := pair(j.parameters(), j.given.points, candidates)
+	for i, twin := range twins {
+		if twin != nil {
+			j.given.points[i].Coordinates = twin.GetCoordinates()
+		}
+	}
+	if rounded > 0 {
+		j.con.notef("--given %s: %s", j.given.name, english.Plural(rounded, "point is taken for a candidate, rounded", "points are taken for candidates, rounded"))
+	}
 }
 
 func (j *job) wsabi() bool {

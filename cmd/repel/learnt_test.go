@@ -106,6 +106,30 @@ func TestResultsGoToPointsThatWereRounded(t *testing.T) {
 	}
 }
 
+func TestACandidateThatWasRoundedIsNotDrawnAgain(t *testing.T) {
+	sample := "sample --param a --candidates " + file(t, "a,w\n10,1\n33.333333,1\n50,1\n66.666667,1\n") + " --score w --given " + file(t, "a\n10\n33.33\n66.67\n")
+	if r := repel(t, sample+" -n 1"); r.stdout != "a\n50\n" || !strings.Contains(r.stderr, "2 points are taken for candidates") {
+		t.Errorf("%+v", r)
+	}
+	if r := repel(t, sample+" -n 2"); r.code == 0 {
+		t.Errorf("%+v", r)
+	}
+}
+
+func TestGivenRowsThatBreakARuleGetAWarning(t *testing.T) {
+	const sample = "sample -n 1 --param a=0:100 --param b=0:100 --param c=0:100 --constraint a+b+c=100 --constraint a<=2*b --at-most 2:a,b,c --given "
+	for row, want := range map[string]string{
+		"33,66.7,0": "",
+		"0.4,0.6,0": `row 2 misses a constraint on ["a" "b" "c"] by 99`,
+		"90,10,0":   `row 2 misses a constraint on ["a" "b"] by 70`,
+		"20,30,50":  "row 2 has 3 of",
+	} {
+		if r := repel(t, sample+file(t, "a,b,c\n"+row+"\n")); r.code != 0 || !strings.Contains(r.stderr, want) || (r.stderr == "") != (want == "") {
+			t.Errorf("%s: %+v", row, r)
+		}
+	}
+}
+
 func TestSettingsOfTheirOwnAreNotTakenForRounding(t *testing.T) {
 	at, c := remote(t)
 	const sample = "sample -n 0 --param a=0:1 --param b=step:0:1:0.001 --param c=int:0:9999 --value y"

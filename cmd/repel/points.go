@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -119,6 +120,42 @@ func (f pointFile) outside(params []*repelv1.Parameter) error {
 		for i, v := range point.GetCoordinates() {
 			if v < lower[i] || v > upper[i] {
 				return fmt.Errorf("row %d: %v is outside the range of %q, %s", f.rows[k], v, params[i].GetName(), rangeOf(params[i]))
+			}
+		}
+	}
+	return nil
+}
+
+// infeasible describes the first row that breaks a constraint by more than rounding or weighing
+// would explain, such as fractions where percentages belong, or returns nil.
+func (f pointFile) infeasible(space *repelv1.Space) error {
+	const slack = 0.02
+	index := map[string]int{}
+	for i, p := range space.GetParameters() {
+		index[p.GetName()] = i
+	}
+	for k, point := range f.points {
+		x := point.GetCoordinates()
+		for _, c := range space.GetConstraints() {
+			sum, size, applies := 0.0, 0.0, false
+			for name, coefficient := range c.GetCoefficients() {
+				if i, ok := index[name]; ok && !math.IsNaN(x[i]) {
+					sum, size, applies = sum+coefficient*x[i], size+math.Abs(coefficient*x[i]), true
+				}
+			}
+			if excess := sum - c.GetUpper(); applies && (excess > slack*size || c.GetEqual() && -excess > slack*size) {
+				return fmt.Errorf("row %d misses a constraint on %q by %.3g", f.rows[k], slices.Sorted(maps.Keys(c.GetCoefficients())), math.Abs(excess))
+			}
+		}
+		for _, group := range space.GetAtMost() {
+			present := 0
+			for _, name := range group.GetParameters() {
+				if i, ok := index[name]; ok && math.Abs(x[i]) > 0 {
+					present++
+				}
+			}
+			if present > int(group.GetCount()) {
+				return fmt.Errorf("row %d has %d of %q where --at-most allows %d", f.rows[k], present, group.GetParameters(), group.GetCount())
 			}
 		}
 	}

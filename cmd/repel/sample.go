@@ -131,6 +131,7 @@ func (c *sampleCommand) request(j *job) (_ *repelv1.DrawRequest, err error) {
 	if outside := j.choices.outside(j.parameters()); outside != nil {
 		return nil, &flagError{"--candidates " + c.Candidates, outside}
 	}
+	j.unround()
 	candidates := &repelv1.Candidates{Box: box}
 	for _, p := range j.choices.points {
 		candidates.Locations = append(candidates.Locations, &repelv1.Location{Coordinates: p.GetCoordinates()})

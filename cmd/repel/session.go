@@ -91,9 +91,9 @@ func (j *job) find(ctx context.Context, id string) error {
 }
 
 // parameters prefers those of the existing session, which may have conditions that the flags leave out.
-func (j *job) parameters() []*repelv1.Parameter {
-	return cmp.Or(j.existing, j.want).GetSpace().GetParameters()
-}
+func (j *job) sessionSpace() *repelv1.Space { return cmp.Or(j.existing, j.want).GetSpace() }
+
+func (j *job) parameters() []*repelv1.Parameter { return j.sessionSpace().GetParameters() }
 
 // in calls work on the session, once that exists and holds the given points. A temporary
 // session is deleted afterwards.

@@ -94,6 +94,9 @@ func (r *Region) Admit(name string, x []float64) ([]float64, error) {
 	}
 	for i := range r.constraints {
 		if c := &r.constraints[i]; !c.holdsWithin(out, c.typedTolerance(out)) {
+			if c.equal {
+				return nil, field.Errorf(name, "breaks a constraint, %s, which must hold to six digits", r.rules[c.rule])
+			}
 			return nil, field.Errorf(name, "breaks a constraint, %s", r.rules[c.rule])
 		}
 	}

@@ -178,7 +178,7 @@ func (p *parser) product() linear {
 		case p.take("/"):
 			b := p.factor()
 			if len(b.terms) > 0 {
-				p.fail(notLinear("divides by a parameter"))
+				p.fail(notLinear("divides by a parameter: write a ratio such as a/b <= 2 as a <= 2*b"))
 			} else if b.constant == 0 {
 				p.fail(errors.New("divides by 0"))
 			}

@@ -98,7 +98,7 @@ func (p *parser) rows(records []record, skipIncomplete bool) ([]Row, error) {
 	if len(gaps) > 0 {
 		count := english.Plural(len(gaps), "incomplete row", "")
 		if !skipIncomplete {
-			return nil, fmt.Errorf("%w. If a parameter exists only in some rows, say so with --when. --skip-incomplete would skip %s of %d", gaps[0], count, len(records))
+			return nil, fmt.Errorf("%w. Write 0 for an ingredient that is absent. If a parameter exists only in some rows, say so with --when. --skip-incomplete would skip %s of %d", gaps[0], count, len(records))
 		}
 		p.warnf("skipped %s of %d, starting with %v", count, len(records), gaps[0])
 	}

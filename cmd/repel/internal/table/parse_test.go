@@ -62,7 +62,7 @@ func TestConditionsExplainEmptyCells(t *testing.T) {
 func TestIncompleteRows(t *testing.T) {
 	const text = branchesHeader + "tree,,,1\nsvm,0.3,,2\n,,,3\nsvm,NaN,,4\n"
 	checkOutcomes(t, branches, Options{}, map[string]string{
-		text: `error: row 3, column "gamma": is empty. If a parameter exists only in some rows, say so with --when. --skip-incomplete would skip 3 incomplete rows of 4`,
+		text: `error: row 3, column "gamma": is empty. Write 0 for an ingredient that is absent. If a parameter exists only in some rows, say so with --when. --skip-incomplete would skip 3 incomplete rows of 4`,
 	})
 	checkOutcomes(t, branches, Options{SkipIncomplete: true}, map[string]string{
 		text:                `[[NaN 1 NaN 1]]; skipped 3 incomplete rows of 4, starting with row 3, column "gamma": is empty`,
