@@ -55,7 +55,7 @@ help:
 build: ## Build bin/repel
 	$(GO_BUILD) -o bin/repel ./cmd/repel
 
-demo: build ## Start a server, stream points from it, show the latency metric
+demo: build ## Start a server, minimize a function over a stream, show the latency metric
 	go run ./internal/demo
 
 test: test-go test-python ## Run the Go and Python tests

@@ -1,5 +1,5 @@
-// Demo starts a server on loopback, streams points from it with the Go client, and shows
-// the latency that the server measured.
+// Demo starts a server on loopback, minimizes a function over a stream with the Go client, and
+// shows the latency that the server measured.
 package main
 
 import (
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"math"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -21,8 +22,7 @@ import (
 )
 
 const (
-	points = 200
-	shown  = 8
+	trials = 40
 	metric = "repel_stream_request_duration_seconds"
 )
 
@@ -60,7 +60,13 @@ func run(ctx context.Context, out io.Writer) error {
 	return nil
 }
 
-// stream asks for one point after another, as an optimizer would.
+// loss stands in for a training run. It is 0 at a rate of 0.003, a depth of 7 and the third activation.
+func loss(x []float64) float64 {
+	rate, depth, activation := math.Log10(x[0]/0.003), x[1]-7, 2-x[2]
+	return rate*rate + depth*depth/10 + activation/2
+}
+
+// stream asks for one point after another, and reports each result before the next.
 func stream(ctx context.Context, out io.Writer, address string) error {
 	c, err := client.New(client.Config{Addresses: []string{address}})
 	if err != nil {
@@ -69,8 +75,9 @@ func stream(ctx context.Context, out io.Writer, address string) error {
 	defer c.Close()
 	activations := []string{"relu", "tanh", "gelu"}
 	_, err = c.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: &repelv1.Session{
-		Id:   "demo",
-		Seed: new(uint64(1)),
+		Id:       "demo",
+		Seed:     new(uint64(1)),
+		Settings: &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE},
 		Space: &repelv1.Space{Parameters: []*repelv1.Parameter{
 			{Name: "lr", Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Lower: 1e-5, Upper: 0.1, Log: true}}},
 			{Name: "depth", Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: 1, Upper: 10}}},
@@ -80,21 +87,27 @@ func stream(ctx context.Context, out io.Writer, address string) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Opened the session \"demo\". Asking for %d points, one at a time, on one stream:\n\n", points)
-	fmt.Fprintln(out, "   id        lr  depth  act   variance")
+	fmt.Fprintf(out, "Opened the session \"demo\", to minimize a loss in %d trials. These beat all before them:\n\n", trials)
+	fmt.Fprintln(out, "trial        lr  depth  act       loss")
 	s := c.NewStream(ctx)
 	defer s.Close()
-	for i := range points {
+	best := math.Inf(1)
+	for range trials {
 		p, err := s.Next("demo")
 		if err != nil {
 			return err
 		}
-		if x := p.GetCoordinates(); i < shown || i == points-1 {
-			fmt.Fprintf(out, "%5d  %.2e  %5.0f  %s  %8.4f\n", p.GetId(), x[0], x[1], activations[int(x[2])], p.GetVariance())
-		} else if i == shown {
-			fmt.Fprintln(out, "  ...")
+		x := p.GetCoordinates()
+		y := loss(x)
+		if _, err := c.ReportValues(ctx, &repelv1.ReportValuesRequest{SessionId: "demo", PointIds: []int64{p.GetId()}, Values: []float64{y}}); err != nil {
+			return err
+		}
+		if y < best {
+			best = y
+			fmt.Fprintf(out, "%5d  %.2e  %5.0f  %s  %8.5f\n", p.GetId(), x[0], x[1], activations[int(x[2])], y)
 		}
 	}
+	fmt.Fprintln(out, "\nThe lowest possible is 0, at lr 3.00e-03, depth 7 and gelu.")
 	return nil
 }
 
@@ -132,6 +145,6 @@ func scrape(out io.Writer, url string) error {
 	if count == 0 {
 		return fmt.Errorf("%s has no observations of %s", url, metric)
 	}
-	fmt.Fprintf(out, "\nThat is %.0f µs a point on average.\n", 1e6*sum/count)
+	fmt.Fprintf(out, "\nThat is %.1f ms a point on average, the fit included.\n", 1e3*sum/count)
 	return nil
 }
