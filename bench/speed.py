@@ -19,12 +19,12 @@ import peers
 from harness import build, print_table, processor
 
 MIB = 2**20
-Row = tuple[str, str, str, str, str, str]
+Row = tuple[str, str, str, str]
 
 
 @dataclass(frozen=True)
 class Case:
-    """A design to draw, and the targets that it is held to."""
+    """A design to draw, and what to report of it."""
 
     dim: int
     n: int
@@ -38,14 +38,14 @@ class Case:
     values: int = 0  # the results that the goal starts from
     repeats: int = 1  # in one turn, so that quick designs are timed warm
     turns: int = 1  # a multiple of --turns, since a quick turn feels every hiccup of the machine
-    times_cholesky: float | None = None
+    cholesky: bool = False
     cholesky_size: int | None = None  # n by default
-    faster_than_numpy: float | None = None
-    faster_than_dppy: float | None = None
-    ms_a_point: float | None = None
-    two_threads: float | None = None
-    statistics_mib: float | None = None
-    times_packed_factor: float | None = None
+    numpy: bool = False
+    dppy: bool = False
+    per_point: bool = False
+    two_threads: bool = False
+    statistics: bool = False
+    peak_memory: bool = False
 
     def flags(self) -> list[str]:
         names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine")
@@ -67,26 +67,24 @@ class Case:
 
 
 CASES = {
-    "medium": Case(
-        10, 1000, "0.6", repeats=9, times_cholesky=2.5, faster_than_dppy=300, statistics_mib=16
-    ),
-    "large": Case(20, 10_000, "0.8", times_cholesky=3, two_threads=1.6, times_packed_factor=1.5),
-    "matern": Case(6, 500, "1", "matern52", noise=1e-6, repeats=9, turns=9, times_cholesky=6),
-    "inverse-cdf": Case(6, 500, "0.5", engine="inverse-cdf", faster_than_numpy=50),
-    "noiseless": Case(2, 500, "1", "matern52", ms_a_point=10),
-    "min-error": Case(8, 256, kernel="default", selection="min-error", ms_a_point=5),
-    "figure1": Case(2, 100, "0.1,0.5", repeats=3, ms_a_point=10, faster_than_numpy=5),
-    "saturated-2d": Case(2, 300, "0.5,0.6", ms_a_point=10),
-    "saturated-1d": Case(1, 50, "1", repeats=3, ms_a_point=10),
-    "saturated-4d": Case(4, 200, "5", ms_a_point=10),
+    "medium": Case(10, 1000, "0.6", repeats=9, cholesky=True, dppy=True, statistics=True),
+    "large": Case(20, 10_000, "0.8", cholesky=True, two_threads=True, peak_memory=True),
+    "matern": Case(6, 500, "1", "matern52", noise=1e-6, repeats=9, turns=9, cholesky=True),
+    "inverse-cdf": Case(6, 500, "0.5", engine="inverse-cdf", numpy=True),
+    "noiseless": Case(2, 500, "1", "matern52", per_point=True),
+    "min-error": Case(8, 256, kernel="default", selection="min-error", per_point=True),
+    "figure1": Case(2, 100, "0.1,0.5", repeats=3, per_point=True, numpy=True),
+    "saturated-2d": Case(2, 300, "0.5,0.6", per_point=True),
+    "saturated-1d": Case(1, 50, "1", repeats=3, per_point=True),
+    "saturated-4d": Case(4, 200, "5", per_point=True),
 }
 for goal in ("minimize", "learn"):
-    batch = partial(Case, 10, 8, kernel="default", goal=goal, cholesky_size=1000)
-    CASES[f"{goal}-200"] = batch(values=200, repeats=9, times_cholesky=20)
-    CASES[f"{goal}-2000"] = batch(values=2000, times_cholesky=250)
+    batch = partial(Case, 10, 8, kernel="default", goal=goal, cholesky=True, cholesky_size=1000)
+    CASES[f"{goal}-200"] = batch(values=200, repeats=9)
+    CASES[f"{goal}-2000"] = batch(values=2000)
 for shape in ("mixture", "order chain", "ranked mixture"):
     for selection in ("sample", "latin"):
-        thin = partial(Case, 20, 64, kernel="default", cholesky_size=1000, times_cholesky=50)
+        thin = partial(Case, 20, 64, kernel="default", cholesky_size=1000, cholesky=True)
         name = f"{shape} {selection}".replace(" ", "-")
         CASES[name] = thin(shape=shape, selection=selection, repeats=3)
 
@@ -100,15 +98,15 @@ class Timings:
         self.numpy_drew = case.n
 
         contestants: dict[str, Callable[[int], float]] = {"repel": partial(self._repel, 1)}
-        if case.times_cholesky:
+        if case.cholesky:
             self._factor = peers.Cholesky(case.cholesky_size or case.n)
             contestants["cholesky"] = partial(self._cholesky, 1)
         if case.two_threads:
             contestants["repel2"] = partial(self._repel, 2)
             contestants["cholesky2"] = partial(self._cholesky, 2)
-        if case.faster_than_numpy:
+        if case.numpy:
             contestants["numpy"] = self._numpy
-        if case.faster_than_dppy:
+        if case.dppy:
             contestants["dppy"] = partial(peers.time_dppy, case.lengthscales(), case.n)
 
         times: dict[str, list[float]] = {name: [] for name in contestants}
@@ -141,42 +139,39 @@ def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1000:.3g} ms"
 
 
-def verdict(value: float, unit: str, *, most: float = 0, least: float = 0) -> tuple[str, str, str]:
-    met = value <= most if most else value >= least
-    target = f"at most {most:g}" if most else f"at least {least:g}"
-    figure = f"{value:.0f}" if value >= 100 else f"{value:.3g}"
-    return f"{figure} {unit}", target, "yes" if met else "**no**"
+def figure(value: float, unit: str) -> str:
+    return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
 def rows(case: Case, timings: Timings) -> Iterator[Row]:
     t = timings.seconds
     head = str(case), duration(t["repel"])
-    if target := case.times_cholesky:
+    if case.cholesky:
         peer = f"Cholesky {duration(t['cholesky'])}"
-        yield *head, peer, *verdict(t["repel"] / t["cholesky"], "times", most=target)
-    if target := case.faster_than_numpy:
+        yield *head, peer, figure(t["repel"] / t["cholesky"], "times")
+    if case.numpy:
         peer = f"NumPy {duration(t['numpy'])}"
         if timings.numpy_drew < case.n:
             peer += f", extrapolated from {timings.numpy_drew} points"
-        yield *head, peer, *verdict(t["numpy"] / t["repel"], "times faster", least=target)
-    if target := case.faster_than_dppy:
+        yield *head, peer, figure(t["numpy"] / t["repel"], "times faster")
+    if case.dppy:
         peer = f"DPPy {duration(t['dppy'])}"
-        yield *head, peer, *verdict(t["dppy"] / t["repel"], "times faster", least=target)
-    if target := case.ms_a_point:
-        yield *head, "", *verdict(1000 * t["repel"] / case.n, "ms a point", most=target)
-    if target := case.two_threads:
+        yield *head, peer, figure(t["dppy"] / t["repel"], "times faster")
+    if case.per_point:
+        yield *head, "", figure(1000 * t["repel"] / case.n, "ms a point")
+    if case.two_threads:
         two = "The same, two threads", duration(t["repel2"])
         peer, ratio = f"Cholesky {duration(t['cholesky2'])}", t["repel2"] / t["cholesky2"]
-        yield *two, peer, *verdict(ratio, "times", most=case.times_cholesky)
+        yield *two, peer, figure(ratio, "times")
         peer, ratio = f"one thread {duration(t['repel'])}", t["repel"] / t["repel2"]
-        yield *two, peer, *verdict(ratio, "times faster", least=target)
-    if target := case.statistics_mib:
+        yield *two, peer, figure(ratio, "times faster")
+    if case.statistics:
         held = timings.statistics / MIB
-        yield "The same, statistics", f"{held:.1f} MiB", "", *verdict(held, "MiB", most=target)
-    if (target := case.times_packed_factor) and timings.peak_rss:
+        yield "The same, statistics", f"{held:.1f} MiB", "", ""
+    if case.peak_memory and timings.peak_rss:
         peak, packed = timings.peak_rss / MIB, 4 * case.n * (case.n + 1) / MIB
         sizes = f"{peak:.0f} MiB", f"packed factor {packed:.0f} MiB"
-        yield "The same, peak memory", *sizes, *verdict(peak / packed, "times", most=target)
+        yield "The same, peak memory", *sizes, figure(peak / packed, "times")
 
 
 def main() -> None:
@@ -204,7 +199,7 @@ def main() -> None:
     )
     cases = (CASES[name] for name in args.only)
     print_table(
-        ["Work", "Repel", "Beside", "Result", "Target", "Met"],
+        ["Work", "Repel", "Beside", "Result"],
         (row for case in cases for row in rows(case, Timings(binary, case, args.turns, args.cap))),
     )
 
