@@ -73,6 +73,20 @@ func TestOutgrownSessionCanBeFoundAndTrimmed(t *testing.T) {
 	}
 }
 
+func TestABriefDescriptionBuildsNoStatistics(t *testing.T) {
+	const n = 1000
+	r := start(t, Config{})
+	r.create("s", cube(1))
+	must(r.AddPoints(t.Context(), &pb.AddPointsRequest{SessionId: "s", Points: slices.Repeat([]*pb.Point{{Coordinates: []float64{0.5}}}, n)}))(t)
+	for _, brief := range []bool{true, false} {
+		s := must(r.GetSession(t.Context(), &pb.GetSessionRequest{SessionId: "s", Brief: brief}))(t).GetSession()
+		built := r.metric("repel_memory_used_bytes") > 4*n*n
+		if s.GetPointCount() != n || s.GetSpace() == nil || (s.Saturated == nil) != brief || built == brief {
+			t.Errorf("brief %v: got %v; statistics built: %v", brief, s, built)
+		}
+	}
+}
+
 // The budget has room for the statistics of one default lengthscale, but not of both.
 func TestTrimmingAcrossAPowerOfTwoNeedsNoMoreMemory(t *testing.T) {
 	const budget = 48 << 20

@@ -26,7 +26,7 @@ func TestUnusedSessionsExpire(t *testing.T) {
 				time.Sleep(time.Hour)
 				synctest.Wait()
 				if read != "" {
-					must(s.sessions.Get(t.Context(), session.Name{Tenant: "default", ID: read}, false))(t)
+					must(s.sessions.Get(t.Context(), session.Name{Tenant: "default", ID: read}, nil))(t)
 				}
 			}
 			err := s.sessions.List(t.Context(), "default", "", 100, func(listed *pb.Session) bool {

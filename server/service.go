@@ -71,7 +71,7 @@ func (s *service) GetSession(ctx context.Context, r *repelv1.GetSessionRequest) 
 	if err != nil {
 		return nil, err
 	}
-	return s.sessions.Get(ctx, name, r.GetWithFit())
+	return s.sessions.Get(ctx, name, r)
 }
 
 func (s *service) ListSessions(ctx context.Context, r *repelv1.ListSessionsRequest) (*repelv1.ListSessionsResponse, error) {

@@ -308,7 +308,10 @@ type GetSessionRequest struct {
 	// The session to describe.
 	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	// Also say what it has learnt. That fits the surrogate, if values have changed.
-	WithFit       bool `protobuf:"varint,2,opt,name=with_fit,json=withFit,proto3" json:"with_fit,omitempty"`
+	WithFit bool `protobuf:"varint,2,opt,name=with_fit,json=withFit,proto3" json:"with_fit,omitempty"`
+	// Leave out the fields that take computing, as ListSessions does. For a large
+	// session that is not in memory, this is much quicker.
+	Brief         bool `protobuf:"varint,3,opt,name=brief,proto3" json:"brief,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -353,6 +356,13 @@ func (x *GetSessionRequest) GetSessionId() string {
 func (x *GetSessionRequest) GetWithFit() bool {
 	if x != nil {
 		return x.WithFit
+	}
+	return false
+}
+
+func (x *GetSessionRequest) GetBrief() bool {
+	if x != nil {
+		return x.Brief
 	}
 	return false
 }
@@ -1896,11 +1906,12 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\"D\n" +
 	"\x15CreateSessionResponse\x12+\n" +
-	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"M\n" +
+	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"c\n" +
 	"\x11GetSessionRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x19\n" +
-	"\bwith_fit\x18\x02 \x01(\bR\awithFit\"b\n" +
+	"\bwith_fit\x18\x02 \x01(\bR\awithFit\x12\x14\n" +
+	"\x05brief\x18\x03 \x01(\bR\x05brief\"b\n" +
 	"\x12GetSessionResponse\x12+\n" +
 	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\x12\x1f\n" +
 	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\"Q\n" +

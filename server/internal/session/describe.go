@@ -65,17 +65,19 @@ func (m *Manager) try(ctx context.Context, e *entry, origin *repelv1.Session, se
 // Get describes a session. If its statistics cannot be computed, or would not fit in memory, it leaves
 // out the fields that need them. A client can then still find the session, list its points and mend it.
 // A fit that was asked for is never left out.
-func (m *Manager) Get(ctx context.Context, name Name, withFit bool) (*repelv1.GetSessionResponse, error) {
+func (m *Manager) Get(ctx context.Context, name Name, r *repelv1.GetSessionRequest) (*repelv1.GetSessionResponse, error) {
 	out := &repelv1.GetSessionResponse{}
 	return out, m.read(ctx, name, func(e *entry) (err error) {
-		out.Session, err = m.describe(ctx, e)
-		if _, tooLarge := errors.AsType[*LimitError](err); tooLarge || errors.Is(err, sampler.ErrUnsupported) {
+		if !r.GetBrief() {
+			out.Session, err = m.describe(ctx, e)
+		}
+		if _, tooLarge := errors.AsType[*LimitError](err); r.GetBrief() || tooLarge || errors.Is(err, sampler.ErrUnsupported) {
 			out.Session = e.state.summary()
 		} else if err != nil {
 			return err
 		}
 		identify(out.Session, name.ID, e.state.origin)
-		if !withFit {
+		if !r.GetWithFit() {
 			return nil
 		}
 		t := m.cpu.begin(ctx, name.Tenant)

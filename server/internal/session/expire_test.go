@@ -49,7 +49,7 @@ func TestLongCallsOnAnotherReplicaKeepTheirSessions(t *testing.T) {
 				t.Errorf("%s: deleted during the call, or too soon after", id)
 			}
 			sweepFor(ttl / 2)
-			_, err := busy.Get(ctx, name, false)
+			_, err := busy.Get(ctx, name, nil)
 			if !errors.Is(err, ErrNotFound) || !slices.Equal(deleted, []string{id}) {
 				t.Errorf("%s: got %v after the deletion of %q", id, err, deleted)
 			}

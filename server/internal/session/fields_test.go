@@ -158,7 +158,7 @@ func TestEveryFieldIsStored(t *testing.T) {
 		for j, log := range [][]*record{created, updated} {
 			name := Name{Tenant: fmt.Sprint(i, "-", j), ID: "s"}
 			storeLog(t, store, name, journal.Key(1+2*i+j), log...)
-			found := []*pb.Session{must(m.Get(t.Context(), name, false)).GetSession()}
+			found := []*pb.Session{must(m.Get(t.Context(), name, nil)).GetSession()}
 			check(t, m.List(t.Context(), name.Tenant, "", 1, func(s *pb.Session) bool { found = append(found, s); return true }))
 			for _, got := range found[:2] {
 				if !proto.Equal(&pb.Session{Space: got.GetSpace(), Settings: got.GetSettings()}, want) {

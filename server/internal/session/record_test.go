@@ -129,7 +129,7 @@ func TestLoadingDoesNotValidate(t *testing.T) {
 			storeLog(t, store, name, 1, append([]*record{{Kind: storedpb.Kind_KIND_CREATE, Session: &pb.Session{Space: c.space}}, drawn}, c.later...)...)
 
 			m := newManager(store)
-			if s := must(m.Get(ctx, name, false)).GetSession(); !proto.Equal(s.GetSpace(), c.space) || (s.GetResolvedKernel() == nil) != (c.objection != "") {
+			if s := must(m.Get(ctx, name, nil)).GetSession(); !proto.Equal(s.GetSpace(), c.space) || (s.GetResolvedKernel() == nil) != (c.objection != "") {
 				t.Errorf("the session is %v", s)
 			}
 			if repeat := must(m.Draw(ctx, name, first)); !proto.Equal(repeat.Points[0], drawn.Points[0]) {

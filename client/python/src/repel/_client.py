@@ -104,7 +104,7 @@ class Client:
 
     def get_session(self, id: str) -> Session:
         """Returns a session that exists."""
-        request = api.GetSessionRequest(session_id=id)
+        request = api.GetSessionRequest(session_id=id, brief=True)
         reply = self._transport.call(lambda s: s.GetSession, request, id)
         return Session(self._transport, reply.session)
 

@@ -223,17 +223,23 @@ class GetSessionRequest(google.protobuf.message.Message):
 
     SESSION_ID_FIELD_NUMBER: builtins.int
     WITH_FIT_FIELD_NUMBER: builtins.int
+    BRIEF_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to describe."""
     with_fit: builtins.bool
     """Also say what it has learnt. That fits the surrogate, if values have changed."""
+    brief: builtins.bool
+    """Leave out the fields that take computing, as ListSessions does. For a large
+    session that is not in memory, this is much quicker.
+    """
     def __init__(
         self,
         *,
         session_id: builtins.str = ...,
         with_fit: builtins.bool = ...,
+        brief: builtins.bool = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["session_id", b"session_id", "with_fit", b"with_fit"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["brief", b"brief", "session_id", b"session_id", "with_fit", b"with_fit"]) -> None: ...
 
 global___GetSessionRequest = GetSessionRequest
 
