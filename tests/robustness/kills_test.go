@@ -62,13 +62,14 @@ var scenarios = []scenario{
 type streamLoad struct {
 	client      *client.Client
 	answers     progress
+	byScenario  []progress
 	kills       atomic.Int64
 	interrupted atomic.Int64 // requests that were open during a kill
 	stop        atomic.Bool
 }
 
 // run finishes one session after another, with and without a seed in turn.
-func (l *streamLoad) run(ctx context.Context, s scenario, rng *rand.Rand) ([]history, error) {
+func (l *streamLoad) run(ctx context.Context, s scenario, own *progress, rng *rand.Rand) ([]history, error) {
 	var histories []history
 	for i := 0; i < 2 || !l.stop.Load(); i++ {
 		session := &repelv1.Session{Id: fmt.Sprint(s.name, "-", i), Space: s.space, Settings: s.settings}
@@ -94,7 +95,7 @@ func (l *streamLoad) run(ctx context.Context, s scenario, rng *rand.Rand) ([]his
 		}
 		var streams errgroup.Group
 		for part := range slices.Chunk(h.answers, each) {
-			streams.Go(func() error { return l.ask(ctx, part, h.hasGoal()) })
+			streams.Go(func() error { return l.ask(ctx, part, own, h.hasGoal()) })
 		}
 		if err := streams.Wait(); err != nil {
 			return nil, err
@@ -105,7 +106,7 @@ func (l *streamLoad) run(ctx context.Context, s scenario, rng *rand.Rand) ([]his
 }
 
 // ask fills in the answers. It never retries: that is the client's job.
-func (l *streamLoad) ask(ctx context.Context, answers []answer, report bool) (err error) {
+func (l *streamLoad) ask(ctx context.Context, answers []answer, own *progress, report bool) (err error) {
 	stream := l.client.NewStream(ctx)
 	defer stream.Close()
 	for i := range answers {
@@ -122,6 +123,7 @@ func (l *streamLoad) ask(ctx context.Context, answers []answer, report bool) (er
 			l.interrupted.Add(1)
 		}
 		l.answers.Add(1)
+		own.Add(1)
 	}
 	return nil
 }
@@ -217,12 +219,12 @@ func checkOldSessions(t *testing.T, killed *client.Client) {
 
 func TestKills(t *testing.T) {
 	server := serveFormat1(t)
-	load := &streamLoad{client: harness.Dial(t, server)}
+	load := &streamLoad{client: harness.Dial(t, server), byScenario: make([]progress, len(scenarios))}
 	histories := make([][]history, len(scenarios))
 	workers, ctx := errgroup.WithContext(bounded(t, *kills))
 	for i, s := range scenarios {
 		workers.Go(func() (err error) {
-			histories[i], err = load.run(ctx, s, rand.New(rand.NewPCG(*seed, uint64(i+1))))
+			histories[i], err = load.run(ctx, s, &load.byScenario[i], rand.New(rand.NewPCG(*seed, uint64(i+1))))
 			return err
 		})
 	}
@@ -232,6 +234,12 @@ func TestKills(t *testing.T) {
 		// Every fifth kill does not wait for the load, so it may hit the recovery from the last.
 		if i%5 != 4 && !load.answers.await(ctx, 1) {
 			break
+		}
+		// Now and then every scenario gets an answer, or one that is slow to rebuild might never get any.
+		if i%20 == 19 {
+			for j := range load.byScenario {
+				load.byScenario[j].await(ctx, 1)
+			}
 		}
 		time.Sleep(time.Duration(rng.Int64N(int64(200 * time.Millisecond))))
 		load.kills.Add(1)
