@@ -192,6 +192,7 @@ func FuzzRoundTrip(f *testing.F) {
 	f.Add("-x", "a;b", "A;B", -1e-300)
 	f.Add("[{", "# a", " @b\n", 1234.0)
 	f.Add("1", "c", "1", 1.0)
+	f.Add("```", "0", "1", 1.0)
 	f.Fuzz(func(t *testing.T, name, a, b string, v float64) {
 		// decode changes or refuses these characters, and a blank name makes an empty row.
 		if !utf8.ValidString(name+" "+a+" "+b) || strings.ContainsAny(name+a+b, "\x00\x03\r\ufeff") ||

@@ -100,8 +100,8 @@ func (w *Writer) appendText(b []byte, text string) []byte {
 	}
 	text = defuse(text)
 	// More is quoted than CSV requires: whatever some reader takes for a separator, a
-	// comment, padding or the start of JSON.
-	if text == "" || text != trim(text) || strings.ContainsAny(text, ",;|\t\"\r\n#[{") {
+	// comment, padding, a Markdown fence or the start of JSON.
+	if text == "" || text != trim(text) || strings.ContainsAny(text, ",;|\t\"\r\n#[{`") {
 		text = `"` + strings.ReplaceAll(text, `"`, `""`) + `"`
 	}
 	return append(b, text...)
