@@ -113,6 +113,7 @@ func (c *serveCommand) Run(ctx context.Context, con console) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, srv.Close()) }()
+	defer spareThread()()
 	if scrapes != nil {
 		defer serveMetrics(scrapes, srv.Metrics(), cfg.Logger)()
 	}
@@ -178,6 +179,13 @@ func stateDir() (string, error) {
 	}
 	home, err := os.UserHomeDir()
 	return filepath.Join(home, ".local", "state"), err
+}
+
+// spareThread lets Go run one more thread than the server, which has counted them by now, computes on.
+// While all are busy Go looks at the network only every 10 ms, and each light call would wait for that.
+func spareThread() (undo func()) {
+	before := runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+	return func() { runtime.GOMAXPROCS(before) }
 }
 
 // limitMemory makes the collector keep the heap near the budget, not at twice what is live.
