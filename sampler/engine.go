@@ -95,7 +95,10 @@ func (s *Sampler) limitInversion() {
 	s.host.MostInverted = 0
 	if s.law.Engine == Auto {
 		dim := max(len(s.whole.region.Axes), 1)
-		tooMany := func(n int) bool { return s.methodLimit > 0 && invcdf.BytesFor(n+1, dim, true) > s.methodLimit }
+		// The factor is counted for one thread, so that the points do not depend on their number.
+		tooMany := func(n int) bool {
+			return s.methodLimit > 0 && invcdf.BytesFor(n+1, dim, true)+chol.BytesFor(n+1, dim, 1) > s.methodLimit
+		}
 		s.host.MostInverted = max(sort.Search(autoInversePoints, tooMany), 1)
 	}
 }

@@ -218,3 +218,22 @@ func TestALongDrawLeavesRoomForAnotherTenant(t *testing.T) {
 	}
 	t.Logf("%d other designs; peak memory %.0f MiB", designs, server.PeakMiB())
 }
+
+// At full size so little variance is left in the end that only the inverse CDF can draw, and it just fits.
+func TestAutoDrawsASaturatedDesignWithinTheBudget(t *testing.T) {
+	budget, count := "16MiB", int32(300)
+	if *soak >= time.Minute {
+		budget, count = "1GiB", 2500
+	}
+	server := serveTenants(t, budget)
+	c := server.dial(0, client.Config{RetryFor: -1})
+	session := &repelv1.Session{Id: "s", Seed: seed, Space: cube(5), Settings: lengthscales(0.6)}
+	if _, err := c.CreateSession(t.Context(), &repelv1.CreateSessionRequest{Session: session}); err != nil {
+		t.Fatal(err)
+	}
+	reply, err := c.Draw(t.Context(), &repelv1.DrawRequest{SessionId: "s", Count: count})
+	if err != nil || len(reply.GetPoints()) != int(count) {
+		t.Fatalf("got %d points and %v", len(reply.GetPoints()), err)
+	}
+	t.Logf("the last point is by %v; peak memory %.0f MiB", reply.GetPoints()[count-1].GetEngine(), server.PeakMiB())
+}
