@@ -82,8 +82,10 @@ test-go: build ## The Go tests, with a temporary PostgreSQL if one is installed
 test-python: build $(VENV)/installed ## The Python client's tests, against bin/repel
 	$(VENV)/bin/pytest -q -rfEs client/python
 
-test-race: build ## The Go tests under the race detector, except the sampler's statistical ones
-	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) ./...
+# Most tests of package sampler are statistical, and would take minutes.
+test-race: build ## The Go tests under the race detector; of package sampler, those of threads and cancellation
+	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) $$(go list ./... | grep -v '/sampler$$')
+	go test -count=1 -race $(GOTESTFLAGS) -run 'Threads|Campaign|Cancel' ./sampler
 
 # The plain kernels of thinning give the same bits as the vector ones, so the sampler's statistical tests need not run twice.
 test-purego: ## The numeric packages without assembly

@@ -1,7 +1,3 @@
-// These are statistical tests, as those in law_test.go are.
-
-//go:build !race
-
 package sampler_test
 
 import (

@@ -1,7 +1,3 @@
-// These statistical tests share nothing between goroutines, and take minutes under the race detector.
-
-//go:build !race
-
 package sampler_test
 
 import (
