@@ -42,13 +42,15 @@ type listing struct {
 	table  random.Table
 }
 
+// quickTries are so few that rejection which needs no more is not worth improving on.
+const quickTries = 1 << 9
+
 // prepare finds a method, or why there is none.
 func (k *block) prepare(m *maker) error {
-	const quickly = 1 << 9
 	if !k.formGroups(m) {
 		return errEmpty
 	}
-	if k.rejects(m, quickly) {
+	if k.rejects(m, quickTries) {
 		return nil
 	}
 	// Before a long search, see whether it can succeed. A block too large for that may still yield to the search.

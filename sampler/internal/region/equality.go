@@ -3,6 +3,8 @@ package region
 import (
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // A solution computes one continuous axis, the pivot, from an equality.
@@ -99,4 +101,36 @@ func (s *solution) substitute(axes []Axis, c *constraint) {
 	c.computed = true
 	c.slack += 2 * math.Abs(factor) * s.rest.slack
 	c.classify(axes)
+}
+
+// A Pivot is an axis that follows from the others. On the unit scale it is Offset plus each of them times its slope.
+type Pivot struct {
+	Axis   int
+	Offset float64
+	Slopes []float64 // one for each axis; 0 for all pivots
+}
+
+// Pivots returns the axes that are Solved, or nil if an equality names one on a log scale. The region must not have cases.
+func (r *Region) Pivots() (pivots []Pivot) {
+	for _, k := range r.bodies[0].blocks {
+		for _, s := range k.solutions {
+			a := &r.Axes[s.pivot.axis]
+			if a.log || slices.ContainsFunc(s.rest.terms, func(t term) bool { return r.Axes[t.axis].log }) {
+				return nil
+			}
+			scale := s.pivot.coefficient * a.length
+			p := Pivot{s.pivot.axis, (s.rest.upper - s.pivot.coefficient*a.origin) / scale, make([]float64, len(r.Axes))}
+			for _, t := range s.rest.terms {
+				p.Offset -= t.coefficient * r.Axes[t.axis].origin / scale
+				p.Slopes[t.axis] = -t.coefficient * r.Axes[t.axis].length / scale
+			}
+			for _, earlier := range pivots {
+				slope := p.Slopes[earlier.Axis]
+				p.Slopes[earlier.Axis], p.Offset = 0, p.Offset+slope*earlier.Offset
+				floats.AddScaled(p.Slopes, slope, earlier.Slopes)
+			}
+			pivots = append(pivots, p)
+		}
+	}
+	return pivots
 }

@@ -120,7 +120,8 @@ func (p *placing) mend(x []float64) bool {
 // giveWay moves x straight back inside a constraint, along the axes that have room. Those are the
 // continuous ones; if they have none, one discrete axis gives way. It reports whether any could.
 func (p *placing) giveWay(c *constraint, x []float64, excess float64) bool {
-	free := slices.DeleteFunc(slices.Clone(c.terms), func(t term) bool {
+	var buffer [8]term
+	free := slices.DeleteFunc(append(buffer[:0], c.terms...), func(t term) bool {
 		return t.coefficient*x[t.index] <= t.least(p.spans[t.axis])
 	})
 	if len(free) == 0 {
@@ -176,8 +177,11 @@ func (p *placing) project(x []float64, discrete bool) bool {
 			spans[d] = only(x[a.Index])
 		}
 	}
+	if len(moving) == 0 || len(moving) > mostAxes {
+		return false
+	}
 	constraints, ok := fold(p.Axes, spans, p.constraints)
-	if !ok || len(moving) == 0 || len(moving) > mostAxes {
+	if !ok {
 		return false
 	}
 	f := frame{p.Axes, spans, moving}

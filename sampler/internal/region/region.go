@@ -39,8 +39,12 @@ type Region struct {
 	logChances []float64
 	chances    random.Table
 
-	size func() float64
-	gaps gaps
+	size  func() float64
+	gaps  gaps
+	rough struct {
+		sync.Mutex
+		*Region // nil until Rough has made it
+	}
 }
 
 // A layout is what all regions of one space share.
@@ -163,6 +167,11 @@ func (r *Region) prepare() error {
 	if len(r.rules) == 0 {
 		return nil
 	}
+	return r.measure()
+}
+
+// measure sets Work and Walks from a few points.
+func (r *Region) measure() error {
 	r.Walks = slices.ContainsFunc(r.bodies, (*body).walks)
 	const trials = 16
 	var rng rand.PCG
@@ -209,7 +218,7 @@ func (r *Region) Cost() int { return min(max(r.Work/8, 1), 256) }
 // Bytes estimates the memory of what r has worked out from the constraints.
 func (r *Region) Bytes() (total int64) {
 	if r.Constrained() {
-		total = r.gaps.bytes(len(r.Axes))
+		total = r.gaps.bytes(len(r.Axes)) + r.roughBytes()
 		for _, b := range r.bodies {
 			total += b.bytes()
 		}

@@ -31,8 +31,9 @@ func (r *Region) Spread(n int) [][]float64 {
 		}
 		return points
 	}
+	rough := r.Rough()
 	for work := 0; len(points) == 0 || len(points) < n && work < mostWork/4; {
-		b, tries := r.sample(&rng, x)
+		b, tries := rough.sample(&rng, x)
 		work += tries * (1 + dim/16)
 		if b != nil {
 			points = append(points, r.Unit(nil, x))

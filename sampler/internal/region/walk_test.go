@@ -248,3 +248,27 @@ func TestWalkOnLogScalesAndMixedAxesMatchesRejection(t *testing.T) {
 		}
 	}
 }
+
+// Rough turns from rejection to a short walk, which is still close to the measure.
+func TestRoughIsQuickerAndClose(t *testing.T) {
+	const n, side = 9, 0.25
+	sp := space.Cube(n)
+	for i := range n - 1 {
+		limit(&sp, append(make([]float64, i), 1, -0.9), 0.05-side/2, 0.05+side/2)
+	}
+	r, err := New(sp)
+	if err != nil {
+		t.Fatal(err)
+	}
+	rough := r.Rough()
+	if r.Walks || !r.Thin() || 10*rough.Work > r.Work {
+		t.Fatalf("the work is %d beside %d, and Walks is %v", rough.Work, r.Work, r.Walks)
+	}
+	var steps []float64
+	for _, x := range samples(t, rough, 2000) {
+		steps = append(steps, x[2]-0.9*x[3])
+	}
+	if got, want := stat.StdDev(steps, nil), side/math.Sqrt(12); math.Abs(got/want-1) > 0.1 {
+		t.Errorf("the steps have a deviation of %v, want about %v", got, want)
+	}
+}

@@ -5,7 +5,8 @@
 // terms are nonnegative and their sum must fall in a slab. All terms but one are
 // proposed with density proportional to exp(-rate·y), at the rate that makes the
 // mean sum meet the slab. The last, the pivot, is uniform on what they leave it.
-// An accept step undoes the tilt, so the rate affects only the speed.
+// An accept step undoes the tilt, so the rate affects only the speed. Where what is
+// left is nearly a simplex, points come straight from that.
 package sumlimit
 
 import (
@@ -30,8 +31,9 @@ type Term struct {
 // Limit samples one limited box. It is safe for concurrent use.
 type Limit struct {
 	slab
-	rate  float64
-	pivot int
+	simplex bool // whether trySimplex serves, in place of all that follows
+	rate    float64
+	pivot   int
 	// The chance to accept peaks when the pivot is left peakRoom, in which it
 	// has peakMeasure to choose from.
 	peakRoom, peakMeasure float64
@@ -48,6 +50,9 @@ func New(terms []Term, lower, upper float64) (*Limit, error) {
 	s, err := newSlab(terms, lower, upper)
 	if err != nil {
 		return nil, err
+	}
+	if s.nearlySimplex() {
+		return &Limit{slab: s, simplex: true}, nil
 	}
 	l := &Limit{slab: s, rate: s.balancingRate()}
 
@@ -71,6 +76,9 @@ func New(terms []Term, lower, upper float64) (*Limit, error) {
 // Of the order of 1/√(2πD) of the attempts succeed, unless steps of unrelated
 // sizes must hit a slab much thinner than they are.
 func (l *Limit) Try(rng *rand.PCG, x []float64) bool {
+	if l.simplex {
+		return l.trySimplex(rng, x)
+	}
 	// The sum is compensated so that the tolerance need not grow with D.
 	room, lost := l.top, 0.0
 	for i := range l.parts {

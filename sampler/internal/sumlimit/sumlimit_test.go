@@ -112,6 +112,8 @@ func TestLawMatchesRejection(t *testing.T) {
 	mixed := []Term{{2, -1, 3, 0}, {-0.5, 0, 10, 1}, {1, 0.8, 1, 0.1}, {-3, 1, 2, 0}}
 	for _, p := range []problem{
 		{"simplex", repeat(unit, 3), -inf, 1},
+		{"simplex without its base corner", repeat(unit, 3), 0.8, 1.2},
+		{"thin slab", repeat(unit, 3), 0.75, 0.8},
 		{"corner cut by the box", repeat(unit, 4), 2.6, inf},
 		{"slab", repeat(unit, 3), 0.7, 0.8},
 		{"central slab", repeat(unit, 3), 1.4, 1.7},
@@ -137,7 +139,7 @@ func TestLawMatchesRejection(t *testing.T) {
 
 func TestLawRejectsSamplerWithoutAcceptStep(t *testing.T) {
 	for _, p := range []problem{
-		{"simplex", repeat(unit, 3), -inf, 1},
+		{"slab", repeat(unit, 3), 0.75, 0.8},
 		{"integers equal", repeat(integer(1, 5), 3), 3, 3},
 	} {
 		l := p.limit(t)
