@@ -9,7 +9,6 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
-	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
 // A density is what draws from one domain have worked out about q·V. It is only a cache. It stays
@@ -19,9 +18,10 @@ type density struct {
 	quality   proposal.Quality
 	plain     *stage
 	envelopes [len(envelopeWork)]*stage
-	listed    *listed
-	sites     *posterior.Sites // for MinError, unless the draw is uniform over the whole space
-	zoom      *zoom            // for MinError in a small box
+	// For each point of the domain's list: the logarithm of its weight times its quality, and the most that V can be.
+	logWeights, ceilings []float64
+	sites                *posterior.Sites // for MinError, unless the draw is uniform over the whole space
+	zoom                 *zoom            // for MinError in a small box
 }
 
 // A version names all that a density rests on.
@@ -38,13 +38,6 @@ type stage struct {
 	source *proposal.Source
 	queue  chol.Queue
 	prefix int // an envelope rests on the first so many points
-}
-
-// listed is the density at each point of a domain's list, when so many points were held.
-type listed struct {
-	points    int
-	variances []float64
-	table     random.Table
 }
 
 // density returns the domain's density, up to date.
@@ -65,27 +58,52 @@ func (d *draw) density(ctx context.Context) (*density, error) {
 	return cached, nil
 }
 
+// outlive keeps c true after the removal of a provisional point, which was at that index.
+func (c *density) outlive(index int) {
+	if c.version.posterior == nil {
+		return
+	}
+	c.version.epoch = c.version.posterior.Epoch()
+	for i, st := range c.envelopes {
+		if st != nil && st.prefix > index {
+			c.envelopes[i] = nil
+		}
+	}
+}
+
 func (s *Sampler) quality(ctx context.Context) (q proposal.Quality, err error) {
 	if !s.law.WSABI {
 		return proposal.Quality{Mixture: s.law.bumps}, nil
 	}
 	if e, scale := s.evidence(math.Sqrt); scale > 0 {
-		q.Mean, err = s.posterior().(*posterior.Exact).Mean(ctx, e) // newLaw allows no other with a quality
+		mean, err := s.posterior().Mean(ctx, e)
+		if err != nil {
+			return q, err
+		}
+		q.Mean = mean.(*chol.Mean) // newLaw allows a quality only with an exact posterior
 	}
-	return q, err
+	return q, nil
 }
 
 func (d *draw) target(c *density, exact *posterior.Exact) *proposal.Target {
-	return &proposal.Target{Region: d.domain.region, Kernel: exact.Kernel(), Noise: d.law.Noise, Seed: d.seed, Quality: c.quality}
+	r := d.domain.region
+	if d.law.selector.score != nil && !d.domain.short() {
+		r = r.Rough()
+	}
+	return &proposal.Target{Region: r, Kernel: exact.Kernel(), Noise: d.law.Noise, Seed: d.seed, Quality: c.quality}
 }
 
-// listWeights returns the logarithm of each listed point's weight times its quality.
+// listWeights returns the logarithm of each listed point's weight times its quality, for reading.
 func (d *draw) listWeights(ctx context.Context, c *density) ([]float64, error) {
-	logs, err := c.quality.Log(ctx, d.domain.region.Units(d.domain.list))
-	if err == nil {
+	if c.logWeights == nil {
+		logs, err := c.quality.Log(ctx, d.domain.region.Units(d.domain.list))
+		if err != nil {
+			return nil, err
+		}
 		floats.Add(logs, d.domain.logWeights)
+		c.logWeights = logs
 	}
-	return logs, err
+	return c.logWeights, nil
 }
 
 // plainStage returns the stage whose proposals know nothing of the points held.
@@ -106,7 +124,7 @@ func (d *draw) plainSource(ctx context.Context, c *density, t *proposal.Target) 
 		if err != nil {
 			return nil, err
 		}
-		return t.Among(d.domain.list, logWeights), nil
+		return t.Among(d.domain.list, logWeights, d.holds), nil
 	}
 	if bytes := t.PlainBytes(); bytes > 0 {
 		if err := d.reserve(ctx, bytes); err != nil {
@@ -134,7 +152,7 @@ func (d *draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i,
 }
 
 func (c *density) bytes() int64 {
-	total := c.plain.bytes() + c.sites.Bytes()
+	total := c.plain.bytes() + c.sites.Bytes() + 8*int64(len(c.logWeights)+len(c.ceilings))
 	if c.zoom != nil {
 		total += c.zoom.Bytes()
 	}

@@ -69,9 +69,12 @@ type draw struct {
 	steps, stepsDone int
 	initial          []gridPosterior // the posteriors at the start
 	finalLen         int             // how many points the sampler will hold at the end
-	// failedEnvelopes counts the envelopes given up on for the present point. Where several
-	// draws compete for that point, the later ones skip them.
-	failedEnvelopes int
+	// provisional counts the last points held that a joint batch may yet remove.
+	provisional int
+	// lasting, if not 0, counts those before them, and says that proposals should be solved against these in bulk.
+	lasting int
+	// skipped counts the methods that the next draw does not try. Only a joint batch skips any.
+	skipped int
 }
 
 func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {
@@ -111,7 +114,6 @@ func (d *draw) step(ctx context.Context, choose func() (pick, error), hold func(
 	if d.progress != nil {
 		began = time.Now()
 	}
-	d.failedEnvelopes = 0
 	position := d.position
 	p, err := choose()
 	if err != nil {

@@ -3,15 +3,16 @@ package sampler
 import (
 	"context"
 	"fmt"
-	"math"
 	"math/bits"
 	"math/rand/v2"
 	"sort"
+	"strings"
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
@@ -35,29 +36,27 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 		}
 		return d.invert(ctx)
 	}
-	f, err := exact.Factor(ctx)
+	f, density, plain, err := d.beginThinning(ctx, exact)
 	if err != nil {
 		return pick{}, err
 	}
-	density, err := d.density(ctx)
-	if err != nil {
-		return pick{}, err
+	if !d.law.selector.whole {
+		d.skipped = 0 // however the draws are split into calls, each must try the same methods
 	}
-	plain, err := d.plainStage(ctx, density, exact)
-	if err != nil {
-		return pick{}, err
+	if d.skipped == 0 {
+		if p, ok, err := d.thin(ctx, f, plain, d.after(plain, d.patience(f)), ahead); ok || err != nil {
+			return p, err
+		}
+		d.skipped++
 	}
-	if p, ok, err := d.thin(ctx, f, plain, d.patience(f), ahead); ok || err != nil {
-		return p, err
-	}
-	switch {
-	case d.domain.short():
+	if d.domain.short() {
 		return d.fromList(ctx, Thinning)
-	case d.mayInvert(f.Len()):
-		return d.invert(ctx)
 	}
-	for ; d.failedEnvelopes < len(envelopeWork); d.failedEnvelopes++ {
-		i := d.failedEnvelopes
+	for ; d.skipped <= len(envelopeWork); d.skipped++ {
+		i := d.skipped - 1
+		if d.mayInvert(f.Len()) && (i == len(envelopeWork)-1 || !d.cellsBeatInversion(f.Len())) {
+			return d.invert(ctx)
+		}
 		prefix, budget := stablePrefix(f.Len()), uint64(8*envelopeWork[i])
 		if i == len(envelopeWork)-1 {
 			if d.domain.enumerate() {
@@ -69,11 +68,23 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 		if err != nil {
 			return pick{}, err
 		}
-		if p, ok, err := d.thin(ctx, f, envelope, budget, ahead); ok || err != nil {
+		if p, ok, err := d.thin(ctx, f, envelope, d.after(envelope, budget), ahead); ok || err != nil {
 			return p, err
 		}
 	}
 	return pick{}, d.workLimitError(ctx)
+}
+
+// beginThinning brings all that thinning needs up to date.
+func (d *draw) beginThinning(ctx context.Context, exact *posterior.Exact) (f *chol.Factor, c *density, plain *stage, err error) {
+	if f, err = exact.Factor(ctx); err != nil {
+		return nil, nil, nil, err
+	}
+	if c, err = d.density(ctx); err != nil {
+		return nil, nil, nil, err
+	}
+	plain, err = d.plainStage(ctx, c, exact)
+	return f, c, plain, err
 }
 
 // stablePrefix rounds n down to its three leading bits, and to a whole panel of the factor. An envelope
@@ -88,6 +99,13 @@ func stablePrefix(n int) int {
 func (s *Sampler) mayInvert(n int) bool {
 	l := s.law
 	return l.Engine == InverseCDF || l.Engine == Auto && n <= s.host.MostInverted && l.notInvertible == ""
+}
+
+// cellsBeatInversion reports whether envelopes are worth a try before inverting with n points held. In one or
+// two dimensions their cells are fine, and their proposals do not cost the square of n in double-double arithmetic.
+// Without noise, only that arithmetic keeps V accurate.
+func (d *draw) cellsBeatInversion(n int) bool {
+	return len(d.domain.region.Axes) <= 2 && n >= 768 && d.law.Noise >= saturatedBelow
 }
 
 // limitInversion sets up to how many points Auto may invert.
@@ -112,10 +130,11 @@ func (d *draw) patience(f *chol.Factor) uint64 {
 	worth := 8192.0                      // proposals that take as long as building an envelope
 	switch {
 	case d.domain.short():
-		worth = float64(len(d.domain.list)) * (1 + float64(n*n)/48/proposalCost)
+		// Only the first draw from the list costs a solve for each of its points.
+		worth = float64(len(d.domain.list)) * min(1+float64(n*n)/48/proposalCost, 8)
 	case d.law.WSABI:
 		worth = 512
-	case d.mayInvert(n):
+	case d.mayInvert(n) && !d.cellsBeatInversion(n):
 		worth = max(1024, invcdf.Cost(d.law.Kernel.Family, n, dim)/proposalCost)
 	}
 	hopeless := 0
@@ -148,24 +167,38 @@ func (d *draw) workLimitError(ctx context.Context) error {
 		return err
 	}
 	const ample = 0.01 // with this much variance left, the quality is at fault
-	advice := "shorten the lengthscales, or raise the noise (1e-6 of the signal variance is always enough)"
+	var advice []string
+	if l.gridSize(0) == 0 {
+		advice = append(advice, "leave the lengthscales to the session")
+	}
+	if l.notInvertible == "" {
+		advice = append(advice, "use the inverse-cdf engine")
+	}
 	switch {
 	case l.WSABI && z > ample:
-		advice = "lengthen the lengthscales, since the WSABI quality is nearly 0 between the points"
+		advice = append(advice, "lengthen the lengthscales, since the WSABI quality is nearly 0 between the points")
 	case len(l.bumps) > 0:
-		advice = "shorten the lengthscales, raise the noise, or use a broader quality"
+		advice = append(advice, "shorten the lengthscales", "raise the noise", "use a broader quality")
 	case l.WSABI:
-		advice = "shorten the lengthscales, or raise the noise"
-	case l.notInvertible == "":
-		advice = "use the inverse-cdf engine, " + advice
+		advice = append(advice, "shorten the lengthscales", "raise the noise")
+	default:
+		advice = append(advice, "shorten the lengthscales", "raise the noise (1e-6 of the signal variance is always enough)")
+	}
+	if l.selector.score == nil {
+		advice = append(advice, "select by max-variance, which bounds its work")
 	}
 	return fmt.Errorf("%w: after %d points the density is so low or so narrow that no proposal was accepted; %s",
-		ErrWorkLimit, len(d.points), advice)
+		ErrWorkLimit, len(d.points), strings.Join(advice, ", or "))
 }
 
-// thin makes up to budget proposals, or fewer if they are dear, and returns the first that is accepted, if one is.
-func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, budget uint64, ahead int) (pick, bool, error) {
-	limit := d.position + max(budget/uint64(max(st.source.Cost, 1)), min(budget, 1))
+// after returns the number of the proposal that comes after so many more, or after fewer if they are dear.
+func (d *draw) after(st *stage, budget uint64) uint64 {
+	return d.position + max(budget/uint64(max(st.source.Cost, 1)), min(budget, 1))
+}
+
+// thin makes proposals up to the one numbered limit, and returns the first that is accepted, if one is.
+func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, limit uint64, ahead int) (pick, bool, error) {
+	st.queue.Outlast(d.lasting)
 	for range 1 << 20 { // again only if the proposal is a point already held
 		number, v, err := st.queue.Next(ctx, f, st.source, d.position, limit, ahead)
 		if err != nil || number == limit {
@@ -173,17 +206,20 @@ func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, budget uint6
 			return pick{}, false, err
 		}
 		d.position = number + 1
-		x, origin := st.source.Point(number)
-		if d.holds(x) {
-			continue
+		if p := thinned(st.source.Point(number)); !d.holds(p.Coordinates) {
+			p.Variance = v
+			return pick{p, st}, true, nil
 		}
-		p := Point{Coordinates: x, Variance: v, Engine: Thinning, Candidate: origin.Candidate}
-		if origin.Walked {
-			p.Engine = MarkovChain
-		}
-		return pick{p, st}, true, nil
 	}
 	return pick{}, false, errTooFewNumbers
+}
+
+func thinned(p proposal.Proposal) Point {
+	engine := Thinning
+	if p.Walked {
+		engine = MarkovChain
+	}
+	return Point{Coordinates: p.X, Engine: engine, Candidate: p.Candidate}
 }
 
 // errTooFewNumbers explains why draw after draw lands on points that are held.
@@ -219,39 +255,4 @@ func (d *draw) invert(ctx context.Context) (pick, error) {
 		}
 	}
 	return pick{}, errTooFewNumbers
-}
-
-// fromList draws from the density, evaluated at every point of the domain's list.
-func (d *draw) fromList(ctx context.Context, engine Engine) (pick, error) {
-	c, err := d.density(ctx)
-	if err != nil {
-		return pick{}, err
-	}
-	list := d.domain.list
-	if c.listed == nil || c.listed.points != len(d.points) {
-		variances, err := d.posterior().Variances(ctx, list)
-		if err != nil {
-			return pick{}, err
-		}
-		logs, err := d.listWeights(ctx, c)
-		if err != nil {
-			return pick{}, err
-		}
-		for i, x := range list {
-			logs[i] += math.Log(variances[i])
-			if d.holds(x) {
-				logs[i] = math.Inf(-1)
-			}
-		}
-		c.listed = &listed{len(d.points), variances, random.NewTable(logs)}
-	}
-	if math.IsInf(c.listed.table.LogTotal(), -1) {
-		return pick{}, &ExhaustedError{}
-	}
-	i := c.listed.table.Draw(d.nextRandom())
-	p := Point{Coordinates: list[i], Variance: c.listed.variances[i], Engine: engine, Candidate: -1}
-	if d.domain.candidates {
-		p.Candidate = i
-	}
-	return pick{Point: p}, nil
 }

@@ -56,7 +56,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	}
 	valued := s.pointsThat(hasValue)
 	fit.Values, fit.Failures = len(valued), s.count(hasFailed)
-	for _, i := range s.fits[ofValues].Outliers() { // the usual values' model rests on that one
+	for _, i := range s.fits.models[ofValues].Outliers() { // the usual values' model rests on that one
 		fit.Outliers = append(fit.Outliers, valued[i].ID)
 	}
 	sign := s.law.Goal.sign()
@@ -96,18 +96,24 @@ const (
 
 // fits holds the surrogates that have been needed since the results or the settings last changed.
 // None is fitted before it is needed, so replaying a history costs no fit.
-type fits [subjects]*surrogate.Model
+type fits struct {
+	models [subjects]*surrogate.Model
+	given  *givenMean // in their place, under a kernel of the caller's
+}
 
 func (f *fits) bytes() (total int64) {
-	for _, m := range f {
+	for _, m := range f.models {
 		total += m.Bytes()
+	}
+	if f.given != nil {
+		total += f.given.Bytes()
 	}
 	return total
 }
 
 // surrogate returns the model of a subject, and fits it if need be.
 func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, error) {
-	if m := s.fits[of]; m != nil {
+	if m := s.fits.models[of]; m != nil {
 		return m, nil
 	}
 	r := s.whole.region
@@ -159,7 +165,7 @@ func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, 
 		s.onFit(time.Since(began))
 	}
 	if of != ofPlaces {
-		s.fits[of] = m
+		s.fits.models[of] = m
 	}
 	return m, nil
 }

@@ -22,7 +22,7 @@ func (d *draw) latin(ctx context.Context, n int) error {
 	}
 	d.steps = 2 * n
 	began := time.Now()
-	b := latin.Batch{Region: r, Size: n, Held: coordinates(d.points), Source: d.nextRandom()}
+	b := latin.Batch{Region: r.Rough(), Size: n, Held: coordinates(d.points), Source: d.nextRandom()}
 	b.Progress = func() {
 		d.report(Step{Engine: Annealing, Elapsed: time.Since(began)})
 		began = time.Now()

@@ -84,7 +84,7 @@ func (c lawCase) covariance() covariance {
 	features := must(lowrank.NewFeatures(k, len(c.space.Parameters)))
 	prior := lowrank.New(features, 1)
 	var anchor []float64
-	var mean func([]float64) float64
+	var mean *lowrank.Mean
 	return func(a, b []float64) float64 {
 		if &a[0] == &b[0] {
 			return prior.Variance(a) - 1
@@ -92,9 +92,9 @@ func (c lawCase) covariance() covariance {
 		if !slices.Equal(anchor, b) {
 			m := lowrank.New(features, 1)
 			m.Append(b)
-			anchor, mean = b, m.Mean([][]float64{b}, []float64{prior.Variance(b)})
+			anchor, mean = b, must(m.Mean(context.Background(), [][]float64{b}, []float64{prior.Variance(b)}))
 		}
-		return mean(a)
+		return mean.At([][]float64{a})[0]
 	}
 }
 

@@ -5,7 +5,9 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
@@ -99,13 +101,19 @@ func (c *density) useZoom(z *zoom) {
 func (d *draw) sites(ctx context.Context, c *density) ([][]float64, error) {
 	var units [][]float64
 	var logWeights []float64
+	var rng rand.PCG
+	random.Seek(&rng, 0, 0)
 	var err error
 	switch {
 	case d.domain.candidates:
 		units = d.domain.region.Units(d.domain.list)
 		logWeights, err = d.listWeights(ctx, c)
 	case c.quality.Varies(): // the points to be scored have been thinned, so the plain stage is there
-		units, logWeights, err = c.plain.source.Weighted(ctx, 4*posterior.SiteCount)
+		const mostTime = 1e8 // nanoseconds
+		count := min(4*posterior.SiteCount, int(mostTime/c.plain.source.Nanoseconds())+64)
+		var proposals []proposal.Proposal
+		proposals, logWeights, err = c.plain.source.Weighted(ctx, &rng, count)
+		units = d.domain.region.Units(coordinates(list.Map(proposals, thinned)))
 	}
 	if err != nil {
 		return nil, err
@@ -114,8 +122,7 @@ func (d *draw) sites(ctx context.Context, c *density) ([][]float64, error) {
 		return d.domain.region.Spread(posterior.SiteCount), nil
 	}
 	table, sites := random.NewTable(logWeights), make([][]float64, posterior.SiteCount)
-	var rng rand.PCG
-	random.Seek(&rng, 0, 0)
+	random.Seek(&rng, 0, 1)
 	for i := range sites {
 		sites[i] = units[table.Draw(&rng)]
 	}

@@ -27,23 +27,44 @@ func (s *Sampler) Predict(ctx context.Context, locations [][]float64) (means, va
 		return nil, nil, err
 	}
 	floats.Scale(s.law.Kernel.Variance, variances)
-	if s.law.learns() {
-		m, err := s.surrogate(ctx, ofUsualValues)
-		if err != nil {
-			return nil, nil, err
-		}
-		means, err = list.InParts(ctx, locations, func(part [][]float64) []float64 { return m.Means(s.whole.region.Units(part)) })
-		return means, variances, err
-	}
-	e, scale := s.evidence(nil)
-	if scale == 0 {
-		return make([]float64, len(locations)), variances, nil
-	}
-	if means, err = s.posterior().Means(ctx, e, locations); err != nil {
+	mean, err := s.mean(ctx)
+	if err != nil {
 		return nil, nil, err
 	}
-	floats.Scale(scale, means)
-	return means, variances, nil
+	means, err = list.InParts(ctx, locations, func(part [][]float64) []float64 { return mean(s.whole.region.Units(part)) })
+	return means, variances, err
+}
+
+// A givenMean is the posterior mean under a kernel of the caller's, divided by scale.
+type givenMean struct {
+	posterior.Mean
+	scale float64
+}
+
+func (m *givenMean) at(units [][]float64) []float64 {
+	means := m.At(units)
+	floats.Scale(m.scale, means)
+	return means
+}
+
+// mean returns the expected value, as a function of points on the unit scale.
+func (s *Sampler) mean(ctx context.Context) (func(units [][]float64) []float64, error) {
+	if s.law.learns() {
+		m, err := s.surrogate(ctx, ofUsualValues)
+		return m.Means, err
+	}
+	if s.fits.given == nil {
+		e, scale := s.evidence(nil)
+		if scale == 0 {
+			return func(units [][]float64) []float64 { return make([]float64, len(units)) }, nil
+		}
+		m, err := s.posterior().Mean(ctx, e)
+		if err != nil {
+			return nil, err
+		}
+		s.fits.given = &givenMean{m, scale}
+	}
+	return s.fits.given.at, nil
 }
 
 // PredictErrors returns, for each location, the standard deviation of a new result about Predict's

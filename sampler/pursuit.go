@@ -20,6 +20,8 @@ const (
 	anchorCount = 4
 	// learnProbes fixed points stand for the region under Learn: about 500, in whole tiles.
 	learnProbes = 43 * vec.Lanes
+	// sharingPoints of a batch climb from one set of starts, where scores are dear.
+	sharingPoints = 8
 )
 
 // A pursuit is a draw for the goal.
@@ -31,6 +33,10 @@ type pursuit struct {
 	avoided [][]float64 // points whose results the score's model lacks
 	// belief is the power of the prior mixture, which fades as results come in.
 	belief float64
+	// ceilings has the last score of each point in the domain's list.
+	ceilings map[aim][]float64
+	// searches has those that serve several points.
+	searches map[aim]*search.Search
 }
 
 // pursue chooses n points for the goal, each given those before it.
@@ -45,7 +51,10 @@ func (d *draw) pursue(ctx context.Context, n int) error {
 		return err
 	}
 	pending := d.pointsThat(isPending)
-	for range n {
+	for i := range n {
+		if i%sharingPoints == 0 {
+			p.searches = map[aim]*search.Search{}
+		}
 		if err := p.score.Await(ctx, r.Units(coordinates(pending))); err != nil {
 			return err
 		}
@@ -59,7 +68,7 @@ func (d *draw) pursue(ctx context.Context, n int) error {
 
 func (d *draw) newPursuit(ctx context.Context) (*pursuit, error) {
 	r, valued, failures := d.domain.region, d.pointsThat(hasValue), d.count(hasFailed)
-	p := &pursuit{draw: d, belief: float64(d.enoughResults()) / float64(len(valued)+failures)}
+	p := &pursuit{draw: d, belief: float64(d.enoughResults()) / float64(len(valued)+failures), ceilings: map[aim][]float64{}}
 	if failures > 0 {
 		success, err := d.surrogate(ctx, ofSuccess)
 		if err != nil {
@@ -87,8 +96,9 @@ func (d *draw) newPursuit(ctx context.Context) (*pursuit, error) {
 		p.score = m.Reduction(r.Spread(probes))
 		return p, nil
 	}
-	p.score = m.Improvement()
-	for _, i := range m.Best(anchorCount) {
+	var ranking []int
+	p.score, ranking = m.Improvement()
+	for _, i := range ranking[:min(anchorCount, len(ranking))] {
 		p.anchors = append(p.anchors, r.Unit(nil, valued[i].Coordinates))
 	}
 	return p, nil
@@ -139,14 +149,9 @@ func (p *pursuit) highest(ctx context.Context, a aim) (pick, error) {
 		if err != nil {
 			return pick{}, err
 		}
-		chosen.Coordinates = p.domain.list[i]
-		if p.domain.candidates {
-			chosen.Candidate = i
-		}
+		chosen = p.domain.listed(i, Surrogate)
 	} else {
-		s := search.Search{Region: p.domain.region, Anchors: p.anchors, Effort: p.effort(), Source: p.nextRandom()}
-		s.Score = func(points [][]float64) ([]float64, error) { return p.logScores(ctx, a, points) }
-		x, err := s.Best()
+		x, err := p.search(ctx, a).Best()
 		if err != nil {
 			return pick{}, err
 		}
@@ -158,29 +163,60 @@ func (p *pursuit) highest(ctx context.Context, a aim) (pick, error) {
 	return p.withVariance(ctx, chosen)
 }
 
+// search returns the search for the next point. A score costs the square of the number of points held. So where
+// those are many, one set of starts serves several points, and a climb heeds only the points near its start.
+func (p *pursuit) search(ctx context.Context, a aim) *search.Search {
+	if s := p.searches[a]; s != nil {
+		return s
+	}
+	by := func(score *surrogate.Score) search.Score {
+		return func(points [][]float64) ([]float64, error) { return p.logScores(ctx, a, score, points) }
+	}
+	s := &search.Search{Region: p.domain.region, Score: by(p.score), Anchors: p.anchors, Effort: p.effort(), Source: p.nextRandom()}
+	if !p.crowded() {
+		return s
+	}
+	p.searches[a] = s
+	if a.explore {
+		s.Anchors, s.Steps = nil, 1 // V has no cheaper form, and any large gap will do
+		return s
+	}
+	s.Near = func(x []float64) (search.Score, error) {
+		near, err := p.score.Near(ctx, p.domain.region.Unit(nil, x))
+		return by(near), err
+	}
+	return s
+}
+
+// crowded reports whether so many points are held that a search must save on scores. Learn cannot,
+// since it would take the places between the nearest points and the others for gaps.
+func (p *pursuit) crowded() bool {
+	return p.law.Goal != Learn && len(p.points) > 3*surrogate.NearCount/2
+}
+
 // bestListed returns the index of the best point in the domain's list. It scores no more at a time than a search would.
+//
+// A score falls as the batch grows, or under Learn hardly rises. So a point is scored again only if its last score could win.
 func (p *pursuit) bestListed(ctx context.Context, a aim) (int, error) {
-	var scores []float64
-	for part := range slices.Chunk(p.domain.list, p.effort().Starts) {
-		more, err := p.logScores(ctx, a, part)
-		if err != nil {
-			return 0, err
+	if p.ceilings[a] == nil {
+		p.ceilings[a] = slices.Repeat([]float64{math.Inf(1)}, len(p.domain.list))
+	}
+	best, err := search.Highest(p.ceilings[a], p.effort().Starts, func(indices []int) ([]float64, error) {
+		scores, err := p.logScores(ctx, a, p.score, list.At(p.domain.list, indices))
+		if err == nil && p.domain.candidates {
+			floats.Add(scores, list.At(p.domain.logWeights, indices))
 		}
-		scores = append(scores, more...)
-	}
-	if p.domain.candidates {
-		floats.Add(scores, p.domain.logWeights)
-	}
-	best := floats.MaxIdx(scores)
-	if !(scores[best] > math.Inf(-1)) {
+		return scores, err
+	})
+	if err == nil && best < 0 {
 		return 0, &ExhaustedError{}
 	}
-	return best, nil
+	return best, err
 }
 
 // logScores returns the logarithm of the aim's score, with the prior and the risk of failure.
 // A point that is held gets -Inf.
-func (p *pursuit) logScores(ctx context.Context, a aim, points [][]float64) ([]float64, error) {
+func (p *pursuit) logScores(ctx context.Context, a aim, score *surrogate.Score, points [][]float64) ([]float64, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -191,7 +227,7 @@ func (p *pursuit) logScores(ctx context.Context, a aim, points [][]float64) ([]f
 		scores, err = p.posterior().Variances(ctx, points)
 		scores = list.Map(scores, math.Log)
 	} else {
-		scores, err = p.score.Log(ctx, units)
+		scores, err = score.Log(ctx, units)
 	}
 	if err != nil {
 		return nil, err

@@ -29,6 +29,7 @@ var regimes = []struct {
 	{"finite rank", space.Cube(2), sampler.Settings{Kernel: kernels.Kernel{Family: kernels.Fourier, Rank: 12}}},
 	{"max-variance", space.Cube(2), sampler.Settings{Selection: sampler.MaxVariance, BestOf: 8}},
 	{"min-error", space.Cube(2), sampler.Settings{Selection: sampler.MinError, BestOf: 8}},
+	{"max-variance, saturating", limitSum(space.Cube(3), 0, 1), with(kernel(kernels.SE, 1), func(s *sampler.Settings) { s.Selection, s.BestOf = sampler.MaxVariance, 2 })},
 	{"wsabi", space.Cube(2), with(kernel(kernels.SE, 0.2), func(s *sampler.Settings) { s.WSABI, s.Noise = true, 1e-3 })},
 	{"latin", space.Cube(2), sampler.Settings{Selection: sampler.Latin}},
 	{"min-error, a prior", space.Cube(2), sampler.Settings{Selection: sampler.MinError, BestOf: 4, Mixture: []sampler.Gaussian{{Weight: 1, Mean: []float64{0.3, 0.6}, Widths: []float64{0.2}}}}},

@@ -103,11 +103,25 @@ func (d *draw) joint(ctx context.Context, n int) error {
 	first, undo := len(d.points), d.mark()
 	d.useGrid(d.law.gridSize(first + n - 1)) // one kernel serves the whole batch: that of its last point
 	d.steps = n * (1 + d.law.Sweeps)
+	// A small batch is quick to solve against, and stops few proposals that the other points let pass.
+	// Proposals of candidates cannot be kept, since they leave out the batch's own points.
+	if n <= 32 && 8*n <= first && !d.domain.candidates {
+		d.lasting = first
+	}
 	for i := range d.steps {
 		if i >= n {
 			d.drop(first) // the oldest of the batch, whose successor goes to the end
+			d.domain.density.outlive(first)
 		}
-		choose := func() (pick, error) { return d.choose(ctx, max(n-i, 1)) }
+		if i%n == 0 {
+			d.skipped = max(d.skipped-1, 0) // the method before may have failed only by chance
+		}
+		d.provisional = len(d.points) - first
+		ahead := max(n-i, 1)
+		if d.lasting > 0 {
+			ahead = d.steps - i
+		}
+		choose := func() (pick, error) { return d.choose(ctx, ahead) }
 		if err := d.step(ctx, choose, d.push); err != nil {
 			return err
 		}
@@ -128,13 +142,9 @@ func (d *draw) choose(ctx context.Context, ahead int) (pick, error) {
 	if d.law.selector.score == nil {
 		return d.sample(ctx, ahead)
 	}
-	var points []Point
-	for left := d.law.BestOf; left > 0; left-- {
-		p, err := d.sample(ctx, left)
-		if err != nil {
-			return pick{}, err
-		}
-		points = append(points, p.Point)
+	points, err := d.contenders(ctx)
+	if err != nil {
+		return pick{}, err
 	}
 	scores, err := d.law.selector.score(d, ctx, points)
 	if err != nil {

@@ -108,6 +108,8 @@ func (s *listSource) threshold(number uint64) float64 {
 	return math.Pow(s.lowest, rand.New(rand.NewPCG(number, 2)).Float64())
 }
 
+func (*listSource) Raiser() func([]vec.Row, *vec.Row) { return nil }
+
 func (s *listSource) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	return func(first uint64, x []vec.Row, threshold *vec.Row) {
 		var points [][]float64
@@ -149,6 +151,41 @@ func TestQueueMatchesOneProposalAtATime(t *testing.T) {
 		if from = got; got < limit {
 			q.Accept(f)
 			from++
+		}
+	}
+}
+
+// The last three rows come and go, as those of a joint batch do.
+func TestQueueOutlastsRemovals(t *testing.T) {
+	const lasting = 70
+	start := randomPoints(3, lasting+3)
+	ctx, f, slow := t.Context(), factorOf(t, start), factorOf(t, start)
+	// Few points, so that a proposal is often beside one that is about to go.
+	src := &listSource{f.kernel, randomPoints(4, 10), 0.01}
+	q, rng := new(Queue), rand.New(rand.NewPCG(5, 5))
+	q.Outlast(lasting)
+	for from := uint64(0); from < 3000; {
+		limit := from + 1 + rng.Uint64N(8)
+		got, gotV, err := q.Next(ctx, f, src, from, limit, 40)
+		want, wantV := from, 0.0
+		for ; want < limit; want++ {
+			x := src.points[want%10:][:1]
+			if v := must(slow.Variances(ctx, slow.Len(), x))[0]; v > src.threshold(want) {
+				wantV, err = v, slow.Append(ctx, x)
+				break
+			}
+		}
+		if err != nil || got != want || gotV != wantV {
+			t.Fatalf("from %d: got proposal %d with V = %v (%v), want %d with %v", from, got, gotV, err, want, wantV)
+		}
+		from = got
+		if got < limit {
+			q.Accept(f)
+			from++
+		}
+		if f.Len() > lasting+3 || f.Len() > lasting && rng.IntN(4) == 0 {
+			f.Remove(lasting)
+			slow.Remove(lasting)
 		}
 	}
 }

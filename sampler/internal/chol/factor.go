@@ -35,6 +35,9 @@ func New(k *stationary.Kernel, noise float64) *Factor {
 	return &Factor{Threads: 1, kernel: k, noise: noise}
 }
 
+// Empty returns the factor of no points, under the same kernel and noise.
+func (f *Factor) Empty() *Factor { return New(f.kernel, f.noise) }
+
 // Len returns the number of points.
 func (f *Factor) Len() int { return len(f.diagonal) }
 

@@ -86,14 +86,17 @@ func (p *Probes) Reductions(ctx context.Context, f *Factor, points [][]float64) 
 	defer b.release()
 	out := make([]float64, 0, padded(len(points)))
 	x, phi := make([]vec.Column, f.kernel.Dim()), make([]vec.Column, f.Len())
-	for chunk := range slices.Chunk(points, vec.Lanes) {
+	for chunk := range slices.Chunk(points, f.batchLanes()) {
 		b.load(f, chunk)
-		t := b.tiles[0]
-		if err := f.catchUp(ctx, t); err != nil {
+		if err := f.solve(ctx, b.tiles, f.Len()); err != nil {
 			return nil, err
 		}
 		// Four lanes, laid out as a panel, meet the probes as four rows of L would.
-		for lane := 0; lane < len(chunk); lane += vec.Rows {
+		for i := 0; i < len(chunk); i += vec.Rows {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			t, lane := b.tiles[i/vec.Lanes], i%vec.Lanes
 			for d := range x {
 				x[d] = vec.Column(t.x[d][lane:])
 			}
@@ -146,6 +149,12 @@ func (f *Factor) Mean(values []float64) *Mean {
 	}
 	return m
 }
+
+// Bytes returns the memory held.
+func (m *Mean) Bytes() int64 { return 8 * vec.Rows * int64(len(m.points)+len(m.weights)) }
+
+// Cost returns roughly how many nanoseconds the mean at one point takes.
+func (m *Mean) Cost() float64 { return float64(len(m.weights)) * m.kernel.Cost() }
 
 // Tile returns the mean at each lane of x, which is embedded.
 func (m *Mean) Tile(x []vec.Row) vec.Row {

@@ -15,6 +15,9 @@ type Source interface {
 	// Proposer returns a function, for one goroutine, that writes the embedded
 	// coordinates and thresholds of 12 proposals from number first on.
 	Proposer() func(first uint64, x []vec.Row, threshold *vec.Row)
+	// Raiser returns nil, or a function that raises those thresholds to their final values. That
+	// costs about a kernel value for each point held, so it is kept for the proposals that pass a first screen.
+	Raiser() func(x []vec.Row, threshold *vec.Row)
 }
 
 const (
@@ -35,25 +38,49 @@ type Queue struct {
 	source     Source
 	epoch      int
 	rate       float64 // survivors per proposal in the last round
+
+	lasting int       // see Outlast
+	rewinds []vec.Row // for each tile of survivors, V given the lasting rows
+}
+
+// Outlast promises that the first n rows of the factor will stay, while a few after them come and go. The
+// survivors are then those of these rows alone, and outlast removals. It affects only the speed.
+func (q *Queue) Outlast(n int) {
+	if n = panelStart(n); n != q.lasting {
+		q.lasting, q.source = n, nil
+	}
+}
+
+// rewind takes the survivors back to the lasting rows.
+func (q *Queue) rewind() {
+	for i, t := range q.survivors.tiles {
+		t.solved, t.v, t.whole = q.lasting, q.rewinds[i], q.rewinds[i]
+	}
 }
 
 // Next returns the first accepted proposal in [from, limit) and its V, or limit if there
 // is none. want is how many the caller expects to ask for; it affects only the speed.
 // A Queue serves one Factor.
 func (q *Queue) Next(ctx context.Context, f *Factor, src Source, from, limit uint64, want int) (uint64, float64, error) {
-	if q.source != src || q.epoch != f.epoch || from < q.start || from > q.end {
-		q.source, q.epoch = src, f.epoch
+	removed := q.epoch != f.epoch
+	if q.source != src || removed && q.lasting == 0 || from < q.start || from > q.end {
 		q.survivors.tiles, q.head, q.end = q.survivors.tiles[:0], 0, from
+	} else if removed {
+		q.rewind()
 	}
+	q.source, q.epoch = src, f.epoch
 	for {
 		for ; q.head < len(q.survivors.tiles)*vec.Lanes; q.head++ {
 			t, lane := q.survivors.tiles[q.head/vec.Lanes], q.head%vec.Lanes
-			if !t.alive(lane) || t.number[lane] < from {
+			if empty := math.IsInf(t.threshold[lane], 1); empty || t.number[lane] < from {
 				continue
 			}
 			q.start = min(t.number[lane], limit)
 			if q.start == limit {
 				return limit, 0, nil
+			}
+			if !t.alive(lane) {
+				continue
 			}
 			if err := f.follow(ctx, q.survivors.tiles[q.head/vec.Lanes:]); err != nil {
 				q.source = nil // the tiles may have stopped at different rows
@@ -88,14 +115,15 @@ func (q *Queue) refill(ctx context.Context, f *Factor, budget uint64, want int) 
 	if q.rate == 0 {
 		q.rate = 1
 	}
-	n := float64(f.Len())
+	rows := cmp.Or(q.lasting, f.Len())
+	n := float64(rows)
 	proposals := min(float64(want)/q.rate, float64(budget))
 	workers := f.workers(float64(want)*n*n + 1000*min(proposals, roundProposals*float64(f.Threads)))
 	share := vec.Lanes * uint64(math.Ceil(min(proposals/float64(workers), roundProposals)/vec.Lanes))
 	rounds := make([]round, workers)
 	for w := range rounds {
 		first := q.end + uint64(w)*share
-		rounds[w] = round{batch: borrow(), f: f, first: first, end: first + share}
+		rounds[w] = round{batch: borrow(), f: f, rows: rows, first: first, end: first + share}
 		defer rounds[w].release()
 	}
 	if err := parallel(workers, func(w int) error { return rounds[w].run(ctx, q.source) }); err != nil {
@@ -112,13 +140,12 @@ func (q *Queue) refill(ctx context.Context, f *Factor, budget uint64, want int) 
 		found, q.end = found[:room], found[room].number()
 	}
 	q.rate = (float64(len(found)) + 0.25) / float64(q.end-q.start)
-	return q.fill(f, found, workers)
+	return q.fill(f, rows, found, workers)
 }
 
 // fill copies the survivors into the queue, a block of rows at a time so that it stays in the cache.
-func (q *Queue) fill(f *Factor, found []survivor, workers int) error {
-	q.survivors.tiles, q.head = q.survivors.tiles[:0], 0
-	n := f.Len()
+func (q *Queue) fill(f *Factor, n int, found []survivor, workers int) error {
+	q.survivors.tiles, q.rewinds, q.head = q.survivors.tiles[:0], q.rewinds[:0], 0
 	for chunk := range slices.Chunk(found, vec.Lanes) {
 		t := q.survivors.extend(f)
 		t.solved = n
@@ -126,6 +153,7 @@ func (q *Queue) fill(f *Factor, found []survivor, workers int) error {
 		for lane, s := range chunk {
 			t.takeHead(uint(lane), s.tile, s.lane)
 		}
+		q.rewinds = append(q.rewinds, t.v)
 	}
 	return parallel(workers, func(w int) error {
 		for row := w * blockRows; row < n; row += workers * blockRows {
@@ -138,10 +166,11 @@ func (q *Queue) fill(f *Factor, found []survivor, workers int) error {
 	})
 }
 
-// A round takes the proposals from first to end through all rows of the factor.
+// A round takes the proposals from first to end through some rows of the factor.
 type round struct {
 	*batch
 	f          *Factor
+	rows       int
 	first, end uint64
 }
 
@@ -154,7 +183,10 @@ func (s survivor) number() uint64 { return s.tile.number[s.lane] }
 
 // run makes the proposals and solves them. To stay within its memory, it may lower r.end.
 func (r *round) run(ctx context.Context, src Source) error {
-	propose, screen, dim := src.Proposer(), min(r.f.Len(), screenRows), r.f.kernel.Dim()
+	propose, raise, screen, dim := src.Proposer(), src.Raiser(), min(r.rows, screenRows), r.f.kernel.Dim()
+	if raise != nil {
+		screen = max(screen, min(panelStart(r.rows/8), blockRows))
+	}
 	for next := r.first; next < r.end; {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -170,11 +202,17 @@ func (r *round) run(ctx context.Context, src Source) error {
 		if err := r.sift(ctx, chunk, 0, screen); err != nil {
 			return err
 		}
+		if raise != nil {
+			for _, t := range r.tiles[chunk:] {
+				raise(t.x, &t.threshold)
+			}
+			r.compact(chunk)
+		}
 		if r.crowded(screen + dim) {
 			r.end = next
 		}
 	}
-	return r.sift(ctx, 0, screen, r.f.Len())
+	return r.sift(ctx, 0, screen, r.rows)
 }
 
 // sift solves the tiles from start on, in ever longer steps, and drops the lanes that die.

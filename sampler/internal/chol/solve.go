@@ -88,7 +88,7 @@ func (f *Factor) Gradient(a []float64) (lengths []float64, noise float64) {
 		tiles, points = append(tiles, columns), append(points, x)
 	}
 	lengths = make([]float64, dim)
-	buffer := make([]vec.Column, padded(n))
+	buffer, weights, scratch := make([]vec.Column, padded(n)), new(vec.Block), new([2]vec.Block)
 	// The inverse is L⁻ᵀL⁻¹. By symmetry its lower triangle is enough, four rows at a time.
 	for row := 0; row < n; row += vec.Rows {
 		own, lane, panel := row/vec.Lanes, row%vec.Lanes, buffer[row:]
@@ -97,20 +97,19 @@ func (f *Factor) Gradient(a []float64) (lengths []float64, noise float64) {
 		}
 		for t, columns := range tiles[:own+1] {
 			first := t * vec.Lanes
-			var weights vec.Block
 			for r := range weights {
 				for l := range weights[r] {
 					weights[r][l] = a[row+r] * a[first+l]
 				}
 			}
-			vec.Update(&weights, panel, columns[row-first:])
+			vec.Update(weights, panel, columns[row-first:])
 			if t == own {
 				for r := range weights {
 					noise += weights[r][lane+r] / 2
 					clear(weights[r][lane+r:])
 				}
 			}
-			f.kernel.LengthGradient(lengths, &weights, f.points[row/vec.Rows*dim:], points[t])
+			f.kernel.LengthGradient(lengths, weights, f.points[row/vec.Rows*dim:], points[t], scratch)
 		}
 	}
 	return lengths, noise

@@ -40,17 +40,18 @@ func (m *median) see(x float64) {
 	}
 }
 
-// effort returns how many moves to try for each coordinate of the batch. A move costs one term for each of all the points.
-func effort(coordinates, all int) int {
-	const fewest, most, terms = 4, 80, 4e8 // that many terms take a few seconds
-	return int(min(max(terms/float64(coordinates)/float64(all), fewest), most))
+// effort returns how many moves to try for each coordinate of a batch. A move costs one term for each of all the points.
+func effort(size, axes, all int) int {
+	const fewest, most = 4, 80
+	const perBatch, perPoint = 4e8, 1.5e6 // terms that take a few seconds, and a few hundredths
+	return int(min(max(min(perBatch/float64(size), perPoint)/float64(axes)/float64(all), fewest), most))
 }
 
 func (a *annealer) run(ctx context.Context) error {
 	axes, all := len(a.Region.Axes), a.Size+len(a.Held)
 	// Each pass deals the points into new blocks.
 	const perPass = 16
-	perCoordinate := effort(a.Size*axes, all)
+	perCoordinate := effort(a.Size, axes, all)
 	passes, blocks := max(perCoordinate/perPass, 1), (a.Size+blockSize-1)/blockSize
 	rows := make([]row, min(a.Size, blockSize))
 	for i := range rows {

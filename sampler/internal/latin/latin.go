@@ -164,10 +164,11 @@ func (d *design) tie() {
 func (d *design) sample(ctx context.Context, pool int) error {
 	r, x := d.Region, d.Region.NewPoint()
 	patience := 1<<24/(4+len(r.Axes))/r.Work + 64 // tries that take a fraction of a second
-	lastFound := 0
+	// A small batch needs no large pool, and should not wait for one.
+	poolPatience, lastFound := max(patience*min(d.Size, blockSize)/blockSize, 64), 0
 	for try := 0; ; try++ {
 		switch {
-		case len(d.points) == d.Size && (len(d.pool) == pool || try > patience):
+		case len(d.points) == d.Size && (len(d.pool) == pool || try > poolPatience):
 			return nil
 		case try-lastFound > 4*patience:
 			return ErrNoRoom

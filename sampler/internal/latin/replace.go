@@ -61,7 +61,12 @@ func (a *annealer) seats(x []float64) []seat {
 	seats := make([]seat, len(a.tiedTo))
 	for k, axis := range a.tiedTo {
 		v := x[a.Region.Axes[axis].Index]
-		seats[k] = seat{a.strata[axis].of(v), a.coordinate(axis, v)}
+		s, c := &a.strata[axis], a.coordinate(axis, v)
+		if c.share == absent || a.Region.Axes[axis].Categorical {
+			seats[k] = seat{s.of(v), c}
+		} else {
+			seats[k] = seat{s.at(c.share), c} // which saves looking the share up again
+		}
 	}
 	return seats
 }

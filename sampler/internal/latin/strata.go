@@ -124,7 +124,11 @@ func (s *strata) of(v float64) *stratum {
 	if math.IsNaN(v) {
 		return &s.inactive
 	}
-	share := s.share(v)
+	return s.at(s.share(v))
+}
+
+// at returns the stratum that holds a share.
+func (s *strata) at(share float64) *stratum {
 	return &s.list[sort.Search(len(s.list)-1, func(i int) bool { return s.list[i].end > share })]
 }
 

@@ -30,6 +30,11 @@ func Map[T, U any](items []T, f func(T) U) []U {
 	return out
 }
 
+// At returns the items at some indices.
+func At[T any](items []T, indices []int) []T {
+	return Map(indices, func(i int) T { return items[i] })
+}
+
 // InParts applies f to a few items at a time and joins the results, unless ctx ends first.
 func InParts[T, U any](ctx context.Context, items []T, f func([]T) []U) ([]U, error) {
 	const few = 48 // whole tiles of the vector kernels

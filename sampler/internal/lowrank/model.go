@@ -5,6 +5,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Model is a finite-rank Gaussian process given the points appended. Its results
@@ -71,6 +73,20 @@ func BytesFor(rank, dim int) int64 {
 	return 16*f*f + 4*f*int64(dim) + 16*order*functions*functions
 }
 
+// VarianceCost returns roughly how many nanoseconds Variance takes.
+func VarianceCost(rank, dim int) float64 {
+	return float64(rank) * (float64(rank)/3 + float64(dim) + 40)
+}
+
+// DrawCost returns roughly how many nanoseconds Quantile takes, over the cube or over a smaller box.
+func DrawCost(rank, dim int, box bool) float64 {
+	perPair := 3 + float64(dim)/6
+	if box {
+		perPair *= 2
+	}
+	return float64(dim)*5e3 + perPair*float64(rank)*float64(rank)
+}
+
 // observation is the effect of a point on the weights.
 type observation struct {
 	phi, b          []float64 // φ and Aᵀφ
@@ -134,40 +150,62 @@ func (m *Model) Reduction(x []float64) float64 {
 
 // Reductions is Reduction at several points, for the mean of V over some sites.
 func (m *Model) Reductions(ctx context.Context, points, sites [][]float64) ([]float64, error) {
-	at, reductions := make([]observation, len(points)), make([]float64, len(points))
+	// The covariance of a site with a point is φ(site)ᵀAb, so a site costs O(F) for each.
+	gains := newMatrix(len(points), m.features.rank)
 	for i, x := range points {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		at[i] = m.observe(m.root, x)
+		o := m.observe(m.root, x)
+		for j, row := range m.root {
+			gains[i][j] = floats.Dot(row, o.b) / math.Sqrt(o.variance)
+		}
 	}
+	reductions := make([]float64, len(points))
 	for _, site := range sites {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		b := m.observe(m.root, site).b
-		for i, o := range at {
-			c := floats.Dot(b, o.b)
-			reductions[i] += c * c / o.variance / float64(len(sites))
+		phi := m.features.at(site)
+		for i, gain := range gains {
+			c := floats.Dot(phi, gain)
+			reductions[i] += c * c / float64(len(sites))
 		}
 	}
 	return reductions, nil
+}
+
+// Mean is a posterior mean.
+type Mean struct {
+	features *Features
+	weights  []float64
 }
 
 // Mean returns the posterior mean given values at some points, whichever have been appended.
 //
 // It starts from the prior, in O(NF²), because the closed form AAᵀΦy/s divides
 // rounding errors by s.
-func (m *Model) Mean(points [][]float64, values []float64) func(x []float64) float64 {
+func (m *Model) Mean(ctx context.Context, points [][]float64, values []float64) (*Mean, error) {
 	f := m.features
 	root, weights, gain := identity(f.rank), make([]float64, f.rank), make([]float64, f.rank)
 	for i, x := range points {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
 		o := m.observe(root, x)
 		o.update(root, gain)
 		floats.AddScaled(weights, values[i]-floats.Dot(o.phi, weights), gain)
 	}
-	return func(x []float64) float64 { return floats.Dot(f.at(x), weights) }
+	return &Mean{f, weights}, nil
 }
+
+// At returns the mean at each point.
+func (m *Mean) At(points [][]float64) []float64 {
+	return list.Map(points, func(x []float64) float64 { return floats.Dot(m.features.at(x), m.weights) })
+}
+
+// Bytes returns the memory held, without the features, which the Model shares.
+func (m *Mean) Bytes() int64 { return 8 * int64(len(m.weights)) }
 
 // Quadrature returns the weights of the points appended in the posterior mean of
 // the integral over the cube, and that integral's variance. It costs O(NF²).

@@ -50,7 +50,12 @@ func TestPosteriorMatchesDenseOracle(t *testing.T) {
 		for _, x := range points {
 			phis, values = append(phis, m.features.at(x)), append(values, math.Sin(3*floats.Sum(x)))
 		}
-		oracle, mean := newDense(wideDot, m.noise, phis), m.Mean(points, values)
+		oracle := newDense(wideDot, m.noise, phis)
+		fitted, err := m.Mean(t.Context(), points, values)
+		if err != nil {
+			t.Fatal(err)
+		}
+		mean := func(x []float64) float64 { return fitted.At([][]float64{x})[0] }
 		for _, x := range [][]float64{uniforms(rng, s.dim), make([]float64, s.dim), points[0]} {
 			near(t, "V / oracle", m.Variance(x)/oracle.variance(m.features.at(x)), 1, 1e-8)
 			near(t, "mean", mean(x), oracle.mean(m.features.at(x), values), 1e-8)

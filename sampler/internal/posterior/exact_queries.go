@@ -6,7 +6,6 @@ import (
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
-	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/quadrature"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
@@ -28,6 +27,12 @@ func (p *Exact) Variances(ctx context.Context, points [][]float64) ([]float64, e
 		return nil, err
 	}
 	return f.Variances(ctx, f.Len(), p.cfg.Region.Units(points))
+}
+
+// VarianceCost implements Posterior.
+func (p *Exact) VarianceCost() float64 {
+	n := float64(p.len())
+	return 200 + n*p.kernel.Cost() + n*n/20
 }
 
 // MeanVariance implements Posterior. After an Append, it costs O(N) for each fixed point.
@@ -85,17 +90,8 @@ func (p *Exact) ClosedForm(ctx context.Context, box *region.Region) (ClosedForm,
 	return ClosedForm{m, box}, err
 }
 
-// Means implements Posterior.
-func (p *Exact) Means(ctx context.Context, e Evidence, points [][]float64) ([]float64, error) {
-	mean, err := p.Mean(ctx, e)
-	if err != nil {
-		return nil, err
-	}
-	return list.InParts(ctx, points, func(part [][]float64) []float64 { return mean.At(p.cfg.Region.Units(part)) })
-}
-
-// Mean returns the posterior mean given the evidence, as a function on the unit scale.
-func (p *Exact) Mean(ctx context.Context, e Evidence) (*chol.Mean, error) {
+// Mean implements Posterior. It is a *chol.Mean.
+func (p *Exact) Mean(ctx context.Context, e Evidence) (Mean, error) {
 	f, err := p.factorOf(ctx, e)
 	if err != nil {
 		return nil, err

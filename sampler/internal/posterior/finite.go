@@ -133,6 +133,8 @@ func (p *finite) Variances(ctx context.Context, points [][]float64) ([]float64, 
 	return p.each(ctx, p.cfg.Region.Units(points), (*lowrank.Model).Variance)
 }
 
+func (p *finite) VarianceCost() float64 { return lowrank.VarianceCost(p.rank, len(p.cfg.Region.Axes)) }
+
 func (p *finite) Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error) {
 	if over == nil {
 		return p.each(ctx, p.cfg.Region.Units(points), (*lowrank.Model).Reduction)
@@ -157,14 +159,13 @@ func (p *finite) ClosedForm(ctx context.Context, box *region.Region) (ClosedForm
 	return ClosedForm{m, box}, err
 }
 
-func (p *finite) Means(ctx context.Context, e Evidence, points [][]float64) ([]float64, error) {
+func (p *finite) Mean(ctx context.Context, e Evidence) (Mean, error) {
 	m, err := p.current(ctx)
 	if err != nil {
 		return nil, err
 	}
 	p.checkpoint = nil
-	mean := m.Mean(p.cfg.Region.Units(e.Points), e.Values)
-	return list.InParts(ctx, points, func(part [][]float64) []float64 { return list.Map(p.cfg.Region.Units(part), mean) })
+	return m.Mean(ctx, p.cfg.Region.Units(e.Points), e.Values)
 }
 
 func (p *finite) Quadrature(ctx context.Context, e Evidence) (weights []float64, variance float64, err error) {
@@ -195,7 +196,7 @@ func (p *finite) ApproximationError() (float64, bool) {
 func (p *finite) Bytes() int64 { return p.model.Bytes() + p.checkpoint.OwnBytes() }
 
 // BytesFor allows for the model and for a second one: the checkpoint, or the scratch space of
-// Means or Quadrature. Those drop the checkpoint, whose rebuilding costs no more than they do.
+// Mean or Quadrature. Those drop the checkpoint, whose rebuilding costs no more than they do.
 func (p *finite) BytesFor(int, Needs) int64 {
 	return 2 * lowrank.BytesFor(p.rank, len(p.cfg.Region.Axes))
 }

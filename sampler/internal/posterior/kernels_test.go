@@ -70,7 +70,7 @@ func TestFastPathsMatchThePlainKernel(t *testing.T) {
 					p.Append(b)
 					prior := k(b, b) + 1
 					e := Evidence{IDs: []int64{1}, Points: [][]float64{b}, Values: []float64{prior}}
-					means, variances := must(p.Means(ctx, e, sites)), must(p.Variances(ctx, sites))
+					means, variances := must(p.Mean(ctx, e)).At(sites), must(p.Variances(ctx, sites))
 					closed := family.FiniteRank() || family.Factorises(dim) && c.kernel.Matrix == nil
 					for i, a := range sites {
 						variance := k(a, a) + 1 - k(a, b)*k(a, b)/prior
@@ -133,7 +133,7 @@ func TestCategoriesAreOneApart(t *testing.T) {
 		p.Append(b)
 		e := Evidence{IDs: []int64{1}, Points: [][]float64{b}, Values: []float64{2}}
 		for category := range 4 {
-			got := must(p.Means(t.Context(), e, [][]float64{{0.5, float64(category), 0.1}}))[0]
+			got := must(p.Mean(t.Context(), e)).At([][]float64{{0.5, float64(category), 0.1}})[0]
 			near(t, kernel, "mean", got, k([]float64{0.5, float64(min(category, 1)), 0.1}, b), 1e-14)
 		}
 	}

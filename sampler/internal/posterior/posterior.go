@@ -35,6 +35,8 @@ type Posterior interface {
 
 	// Variances returns V at each point.
 	Variances(ctx context.Context, points [][]float64) ([]float64, error)
+	// VarianceCost returns roughly how many nanoseconds that takes for one point, by a fixed formula.
+	VarianceCost() float64
 	// MeanVariance returns Z, the mean of V over the region.
 	MeanVariance(ctx context.Context, accuracy Accuracy) (float64, error)
 	// Reductions returns, for each point, how much appending it would lower the mean of V
@@ -43,8 +45,8 @@ type Posterior interface {
 	// ClosedForm returns the integrals of V over a box of the region, valid until the next edit.
 	// The kernel must factorise or have finite rank, and the region be continuous and unconstrained.
 	ClosedForm(ctx context.Context, box *region.Region) (ClosedForm, error)
-	// Means returns the posterior mean at each point, given the evidence and a prior mean of 0.
-	Means(ctx context.Context, e Evidence, points [][]float64) ([]float64, error)
+	// Mean returns the posterior mean given the evidence and a prior mean of 0. Later edits do not change it.
+	Mean(ctx context.Context, e Evidence) (Mean, error)
 	// Quadrature returns the weights of the evidence's values in the posterior mean of the integral
 	// over the unit cube, and that integral's variance. It needs what ClosedForm needs.
 	Quadrature(ctx context.Context, e Evidence) (weights []float64, variance float64, err error)
@@ -61,6 +63,14 @@ type Posterior interface {
 	BytesFor(n int, needs Needs) int64
 	// Shed frees what can be computed again from the edits.
 	Shed()
+}
+
+// Mean is a posterior mean.
+type Mean interface {
+	// At returns it at points on the unit scale.
+	At(units [][]float64) []float64
+	// Bytes returns the memory held.
+	Bytes() int64
 }
 
 // Accuracy says how hard to work for a mean over the region. A model may do better than asked.

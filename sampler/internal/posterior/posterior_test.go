@@ -67,7 +67,7 @@ func answers(t *testing.T, p Posterior, points [][]float64) []float64 {
 	weights, variance, err := p.Quadrature(ctx, e)
 	check(t, err)
 	return slices.Concat(
-		must(p.Variances(ctx, sites)), must(p.Reductions(ctx, sites, nil)), must(p.Means(ctx, e, sites)), weights,
+		must(p.Variances(ctx, sites)), must(p.Reductions(ctx, sites, nil)), must(p.Mean(ctx, e)).At(sites), weights,
 		must(must(p.ClosedForm(ctx, regionOf(space.Cube(2)))).CDF(ctx, sites[0])),
 		[]float64{variance, must(p.MeanVariance(ctx, Rough)), must(p.MeanVariance(ctx, Probed)), must(p.MeanVariance(ctx, Closed))},
 	)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
@@ -47,13 +48,17 @@ func (c *cell) holdsSolved(r *region.Region, x []float64) bool {
 // A builder refines cells, and remembers the corners that they share.
 type builder struct {
 	*Target
+	surface
 	factor *chol.Factor
 	prefix int
 	work   int // how many look-ups of a corner are left
 
-	index            map[uint64]int
-	corners          [][]float64 // those not yet evaluated
-	deviations, mean []float64   // at each corner
+	index   map[uint64]int
+	corners [][]float64
+	// For each corner: a bound on √(V - s), how many points that rests on, and the mean.
+	deviations []float64
+	rows       []int
+	mean       []float64
 }
 
 // Envelope returns a source for when V is small everywhere, or the quality is small where V is
@@ -73,12 +78,12 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 	source := &Source{Bytes: bytes, target: t, mean: t.Mean, place: func(p *placement) float64 {
 		c := &cells[table.Draw(&p.rng)]
 		for d := range r.Axes {
-			p.x[r.Axes[d].Index] = r.Axes[d].Pick(&c.spans[d], random.Uniform(&p.rng))
+			p.X[r.Axes[d].Index] = r.Axes[d].Pick(&c.spans[d], random.Uniform(&p.rng))
 		}
-		if !r.Complete(&p.rng, p.x) || r.Flat && !c.holdsSolved(r, p.x) {
+		if !r.Complete(&p.rng, p.X) || r.Flat && !c.holdsSolved(r, p.X) {
 			return math.Inf(1)
 		}
-		r.Unit(p.unit, p.x)
+		r.Unit(p.unit, p.X)
 		return math.Exp(c.logHeight - t.Mixture.logBound(p.unit, p.unit))
 	}}
 	return source.orFlat(highest.logHeight), nil
@@ -94,7 +99,7 @@ func logMasses(cells []cell) []float64 {
 
 // cells splits the region, again and again where the envelope has the most mass.
 func (t *Target) cells(ctx context.Context, f *chol.Factor, prefix, work int) ([]cell, error) {
-	b := builder{Target: t, factor: f, prefix: prefix, work: work, index: map[uint64]int{}}
+	b := builder{Target: t, surface: t.surface(), factor: f, prefix: prefix, work: work, index: map[uint64]int{}}
 	cells, fresh := []cell(nil), []cell{{spans: t.Region.Spans}}
 	for len(fresh) > 0 {
 		if err := b.bound(ctx, fresh); err != nil {
@@ -124,12 +129,12 @@ func (b *builder) split(c cell) (halves []cell) {
 		if a, s := &b.Region.Axes[d], c.spans[d]; a.Conditional() {
 			width = min(width, a.Unit(s.Hi)-a.Unit(s.Lo)) // only splitting a parent can narrow the rest
 		}
-		if length := b.Kernel.Bend(d, width); length > longest {
+		if length := b.Kernel.Bend(d, width*b.stretches[d]); length > longest {
 			axis, longest = d, length
 		}
 	}
 	left, right, share, ok := b.Region.Axes[axis].Split(c.spans[axis])
-	if !ok {
+	if !ok || b.stretches[axis] == 0 {
 		return nil
 	}
 	b.work -= 2 * max(4, 1<<min(len(c.spans), cornerAxes)) * (1 + len(c.spans)/8)
@@ -159,21 +164,17 @@ func (b *builder) width(d int, lower, upper []float64) float64 {
 // bound sets the height of each cell.
 func (b *builder) bound(ctx context.Context, cells []cell) error {
 	corners, slack := make([][]int, len(cells)), make([]float64, len(cells))
-	b.corners = b.corners[:0]
 	for i := range cells {
 		lower, upper := b.Region.Corners(cells[i].spans)
+		b.narrow(lower, upper)
 		cells[i].logHeight = b.Mixture.logBound(lower, upper)
 		corners[i], slack[i] = b.stencil(cells[i].spans, lower, upper)
 	}
-	variances, err := b.factor.Variances(ctx, b.prefix, b.corners)
-	if err != nil {
+	if err := b.solve(ctx, corners, slack); err != nil {
 		return err
 	}
-	for _, v := range variances {
-		b.deviations = append(b.deviations, math.Sqrt(v-b.Noise+varianceMargin))
-	}
 	if b.Mean != nil {
-		b.mean = append(b.mean, b.Mean.At(b.corners)...)
+		b.mean = append(b.mean, b.Mean.At(b.corners[len(b.mean):])...)
 	}
 	for i := range cells {
 		deviation := min(largest(b.deviations, corners[i])+slack[i], 1)
@@ -181,6 +182,31 @@ func (b *builder) bound(ctx context.Context, cells []cell) error {
 		if b.Mean != nil {
 			mean := min(largest(b.mean, corners[i])+slack[i]*b.Mean.Norm, b.Mean.Norm)
 			cells[i].logHeight += 2 * math.Log(mean+meanMargin*b.Mean.Norm)
+		}
+	}
+	return nil
+}
+
+// solve lowers the deviations at some cells' corners, by resting them on more and more points. That costs
+// the square of their number, so it stops once a deviation is small beside the cell's slack, to which it is added.
+func (b *builder) solve(ctx context.Context, corners [][]int, slack []float64) error {
+	const fewest, growth, small = 32, 3, 1.0 / 8
+	for rows, done := fewest, false; !done; rows *= growth {
+		rows, done = min(rows, b.prefix), rows >= b.prefix
+		var wanted []int
+		for i := range corners {
+			for _, c := range corners[i] {
+				if b.rows[c] < rows && slack[i] < 1 && b.deviations[c] > small*slack[i] {
+					wanted, b.rows[c] = append(wanted, c), rows
+				}
+			}
+		}
+		variances, err := b.factor.Variances(ctx, rows, list.At(b.corners, wanted))
+		if err != nil {
+			return err
+		}
+		for k, c := range wanted {
+			b.deviations[c] = math.Sqrt(variances[k] - b.Noise + varianceMargin)
 		}
 	}
 	return nil
@@ -202,7 +228,8 @@ func (b *builder) stencil(spans []region.Span, lower, upper []float64) (corners 
 	point, choices := make([]float64, len(spans)), make([]choice, len(spans))
 	for d := range spans {
 		a, h := &b.Region.Axes[d], b.width(d, lower, upper)
-		point[d], choices[d] = lower[d]+h/2, choice{d, b.Kernel.Drift(d, h/2), b.Kernel.Bend(d, h)}
+		step := h * b.stretches[d]
+		point[d], choices[d] = lower[d]+h/2, choice{d, b.Kernel.Drift(d, step/2), b.Kernel.Bend(d, step)}
 		if a.Categorical { // nothing lies between categories
 			point[d], choices[d] = lower[d], choice{d, b.Kernel.Drift(d, h), math.Inf(1)}
 		}
@@ -228,12 +255,13 @@ func (b *builder) stencil(spans []region.Span, lower, upper []float64) (corners 
 				point[c.axis] = upper[c.axis]
 			}
 		}
+		b.lift(point)
 		corners[i] = b.corner(point)
 	}
 	return corners, slack
 }
 
-// corner returns the number of a point, and lists it for evaluation if it is new.
+// corner returns the number of a point, and lists it if it is new.
 func (b *builder) corner(point []float64) int {
 	var key uint64
 	for _, u := range point {
@@ -243,7 +271,7 @@ func (b *builder) corner(point []float64) int {
 	if !known {
 		i = len(b.index)
 		b.index[key] = i
-		b.corners = append(b.corners, slices.Clone(point))
+		b.corners, b.deviations, b.rows = append(b.corners, slices.Clone(point)), append(b.deviations, 1), append(b.rows, 0)
 	}
 	return i
 }

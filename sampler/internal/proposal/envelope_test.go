@@ -90,12 +90,63 @@ func TestEnvelopeLiesAboveTheDensity(t *testing.T) {
 	}
 }
 
+// On an equality, a cell's corners lie on it too.
+func TestEnvelopeOnEqualities(t *testing.T) {
+	rng, tight := rand.New(rand.NewPCG(2, 2)), 0
+	const trials = 100
+	for trial := range trials {
+		dim := 2 + rng.IntN(3)
+		sp, k := space.Cube(dim), kernels.Kernel{Family: kernels.SE + kernels.Family(rng.IntN(7))}
+		bump := Bump{Mean: make([]float64, dim), Sharpness: make([]float64, dim)}
+		for d := range dim {
+			sp.Parameters[d].Lower, sp.Parameters[d].Upper = -rng.Float64(), 1+float64(d)
+			k.Lengthscales = append(k.Lengthscales, math.Pow(10, 1.5*rng.Float64()-1))
+			bump.Mean[d], bump.Sharpness[d] = rng.Float64(), 10*rng.Float64()
+		}
+		for range 1 + rng.IntN(dim-1) {
+			c := space.Constraint{Coefficients: map[string]float64{}, Equal: true}
+			for _, p := range sp.Parameters {
+				c.Coefficients[p.Name] = rng.NormFloat64()
+				c.Upper += c.Coefficients[p.Name] / 2
+			}
+			sp.Constraints = append(sp.Constraints, c)
+		}
+		r := must(region.New(sp))
+		target := &Target{Region: r, Kernel: must(stationary.New(k, make([]bool, dim))), Noise: 1e-12}
+		if trial%2 == 0 {
+			target.Mixture = Mixture{bump}
+		}
+		f := chol.New(target.Kernel, target.Noise)
+		if err := f.Append(t.Context(), r.Spread(1+rng.IntN(40))); err != nil {
+			t.Fatal(err)
+		}
+		source, closest := must(target.Envelope(t.Context(), f, f.Len(), 1<<(4+rng.IntN(9)))), 0.0
+		// A weight is q over the envelope.
+		proposals, logWeights, err := source.Weighted(t.Context(), rand.NewPCG(3, 3), 500)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for i, p := range proposals {
+			closest = max(closest, math.Exp(logWeights[i])*must(f.Variances(t.Context(), f.Len(), r.Units([][]float64{p.X})))[0])
+		}
+		if !(closest <= 1+1e-12) {
+			t.Errorf("trial %d: the density reaches %v of the envelope", trial, closest)
+		}
+		if closest > 0.8 {
+			tight++
+		}
+	}
+	if tight < trials/4 {
+		t.Errorf("the envelope was tight in only %d trials", tight)
+	}
+}
+
 func TestMixtureFarOutsideTheSpace(t *testing.T) {
 	far := Mixture{{Mean: []float64{50}, Sharpness: []float64{100}}}
 	k := must(stationary.New(kernels.Kernel{Family: kernels.SE, Lengthscales: []float64{1}}, []bool{false}))
 	source := must((&Target{Region: must(region.New(space.Cube(1))), Kernel: k, Quality: Quality{Mixture: far}}).Plain(t.Context()))
 	for number := range uint64(100) {
-		if x, _ := source.Point(number); !(x[0] > 0.999 && x[0] <= 1) {
+		if x := source.Point(number).X; !(x[0] > 0.999 && x[0] <= 1) {
 			t.Fatalf("proposal %v is far from the edge nearest to the bump", x)
 		}
 	}

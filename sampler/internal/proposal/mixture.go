@@ -165,18 +165,18 @@ func (t *Target) fromMixture(ctx context.Context) (*Source, error) {
 		for d := range r.Axes {
 			a, c := &r.Axes[d], &stairs[i][d]
 			s := &c.steps[c.table.Draw(&p.rng)]
-			p.x[a.Index], heights[d] = a.Pick(&s.span, random.Uniform(&p.rng)), s.logHeight
+			p.X[a.Index], heights[d] = a.Pick(&s.span, random.Uniform(&p.rng)), s.logHeight
 		}
-		if !r.Complete(&p.rng, p.x) {
+		if !r.Complete(&p.rng, p.X) {
 			return math.Inf(1)
 		}
 		logExcess := 0.0
 		for d := range r.Axes {
 			a, c, height := &r.Axes[d], &stairs[i][d], heights[d]
-			if math.IsNaN(p.x[a.Index]) {
+			if math.IsNaN(p.X[a.Index]) {
 				height = c.table.LogTotal() // any stair would have led here
 			}
-			p.unit[d] = a.Unit(p.x[a.Index])
+			p.unit[d] = a.Unit(p.X[a.Index])
 			logExcess += c.logLift + height - t.Mixture[i].logFactor(d, p.unit[d], p.unit[d])
 		}
 		return (1 + t.Noise) * math.Exp(logExcess)

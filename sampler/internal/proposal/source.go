@@ -68,7 +68,8 @@ type Source struct {
 	Cost int
 
 	target *Target
-	// place draws p.x, and returns E/q there, or +Inf to reject it. Where q is the squared
+	tries  int // the region's Work, if place calls its Sample
+	// place draws p.X, and returns E/q there, or +Inf to reject it. Where q is the squared
 	// mean it returns E, since the mean is far cheaper to compute a tile at a time.
 	place func(p *placement) float64
 	mean  *chol.Mean
@@ -81,20 +82,23 @@ type Source struct {
 
 // A placement is one proposal in the making.
 type placement struct {
-	rng     rand.PCG
-	x, unit []float64
-	Origin
+	rng  rand.PCG
+	unit []float64
+	Proposal
 }
 
-// Origin says where a proposal came from.
-type Origin struct {
-	Candidate int  // its index in a list of candidates, or -1
-	Walked    bool // whether it came from a Markov chain
+func (p *placement) proposal() Proposal { return Proposal{slices.Clone(p.X), p.Candidate, p.Walked} }
+
+// Proposal is a point, and where it came from.
+type Proposal struct {
+	X         []float64 // in the parameters' own units
+	Candidate int       // its index in a list of candidates, or -1
+	Walked    bool      // whether it came from a Markov chain
 }
 
 func (s *Source) newPlacement() *placement {
 	r := s.target.Region
-	return &placement{x: r.NewPoint(), unit: make([]float64, len(r.Axes)), Origin: Origin{Candidate: -1}}
+	return &placement{unit: make([]float64, len(r.Axes)), Proposal: Proposal{X: r.NewPoint(), Candidate: -1}}
 }
 
 // Proposer implements chol.Source.
@@ -123,45 +127,70 @@ func (s *Source) Proposer() func(uint64, []vec.Row, *vec.Row) {
 		}
 		t.Kernel.Embed(x, units)
 		if s.mean != nil {
-			for l, mean := range s.mean.Tile(x) {
-				threshold[l] /= mean * mean
-			}
+			floats.Scale(1/highestSquare(s.mean), threshold[:])
 		}
 	}
 }
 
-// Point returns a proposal in the parameters' own units. It is for one goroutine at a time.
-func (s *Source) Point(number uint64) ([]float64, Origin) {
+// Raiser implements chol.Source. Proposer has taken a squared mean to be as high as it can be, and this corrects that.
+func (s *Source) Raiser() func([]vec.Row, *vec.Row) {
+	if s.mean == nil {
+		return nil
+	}
+	return func(x []vec.Row, threshold *vec.Row) {
+		for l, mean := range s.mean.Tile(x) {
+			threshold[l] *= highestSquare(s.mean) / (mean * mean)
+		}
+	}
+}
+
+func highestSquare(m *chol.Mean) float64 {
+	bound := m.Norm * (1 + meanMargin)
+	return bound * bound
+}
+
+// Nanoseconds returns roughly how long a proposal takes, up to the first few rows of its solve.
+func (s *Source) Nanoseconds() float64 {
+	t := s.target
+	axes := float64(len(t.Region.Axes))
+	total := 16*t.Kernel.Cost() + (40+6*axes)*float64(max(s.tries, 1)) + 20*axes*float64(len(t.Mixture))
+	if s.mean != nil {
+		total += s.mean.Cost()
+	}
+	return total
+}
+
+// Point returns the proposal of some number. It is for one goroutine at a time.
+func (s *Source) Point(number uint64) Proposal {
 	if s.scratch == nil {
 		s.scratch = s.newPlacement()
 	}
 	p := s.scratch
 	random.Seek(&p.rng, s.target.Seed, number)
 	s.place(p)
-	return slices.Clone(p.x), p.Origin
+	return p.proposal()
 }
 
-// Weighted returns those of n fixed proposals that are in the region, on the unit scale, with the
-// logarithms of weights that make them follow q. It makes fewer if they are dear.
-func (s *Source) Weighted(ctx context.Context, n int) (units [][]float64, logWeights []float64, err error) {
+// Weighted returns those of n proposals that are in the region, with the logarithms of weights that make them follow q.
+func (s *Source) Weighted(ctx context.Context, rng *rand.PCG, n int) (proposals []Proposal, logWeights []float64, err error) {
 	p := s.newPlacement()
-	random.Seek(&p.rng, 0, 0)
-	for range n / max(s.Cost/16, 1) {
+	p.rng = *rng
+	for range n {
 		if err := ctx.Err(); err != nil {
 			return nil, nil, err
 		}
 		if excess := s.place(p); !math.IsInf(excess, 1) {
-			units, logWeights = append(units, slices.Clone(p.unit)), append(logWeights, -math.Log(excess))
+			proposals, logWeights = append(proposals, p.proposal()), append(logWeights, -math.Log(excess))
 		}
 	}
 	if s.mean != nil {
-		logs, err := s.target.Log(ctx, units)
+		logs, err := s.target.Log(ctx, s.target.Region.Units(list.Map(proposals, func(p Proposal) []float64 { return p.X })))
 		if err != nil {
 			return nil, nil, err
 		}
 		floats.Add(logWeights, logs)
 	}
-	return units, logWeights, nil
+	return proposals, logWeights, nil
 }
 
 // Plain returns a source that knows of V only that it is at most 1 + s.
@@ -169,7 +198,7 @@ func (t *Target) Plain(ctx context.Context) (*Source, error) {
 	lower, upper := t.Region.Corners(t.Region.Spans)
 	logHeight := math.Log1p(t.Noise) + t.Mixture.logBound(lower, upper)
 	if t.Mean != nil {
-		logHeight += 2 * math.Log(t.Mean.Norm*(1+meanMargin))
+		logHeight += math.Log(highestSquare(t.Mean))
 	}
 	if t.PlainBytes() == 0 {
 		return t.flat(logHeight), nil
@@ -204,13 +233,13 @@ func (s *Source) promise() (sum float64) {
 // flat returns a source of uniform points under a constant envelope.
 func (t *Target) flat(logHeight float64) *Source {
 	height := math.Exp(logHeight)
-	s := &Source{Cost: t.Region.Cost(), target: t, mean: t.Mean, place: func(p *placement) float64 {
-		ok, walked := t.Region.Sample(&p.rng, p.x)
+	s := &Source{Cost: t.Region.Cost(), target: t, tries: t.Region.Work, mean: t.Mean, place: func(p *placement) float64 {
+		ok, walked := t.Region.Sample(&p.rng, p.X)
 		p.Walked = walked
 		if !ok {
 			return math.Inf(1)
 		}
-		t.Region.Unit(p.unit, p.x)
+		t.Region.Unit(p.unit, p.X)
 		if len(t.Mixture) == 0 {
 			return height
 		}
@@ -223,12 +252,16 @@ func (t *Target) flat(logHeight float64) *Source {
 }
 
 // Among returns a source of the given points, whose weights must already include the quality.
-func (t *Target) Among(points [][]float64, logWeights []float64) *Source {
+// It rejects those that are held, which would otherwise each take a whole solve to fail.
+func (t *Target) Among(points [][]float64, logWeights []float64, held func(x []float64) bool) *Source {
 	table := random.NewTable(logWeights)
 	return &Source{target: t, place: func(p *placement) float64 {
 		p.Candidate = table.Draw(&p.rng)
-		copy(p.x, points[p.Candidate])
-		t.Region.Unit(p.unit, p.x)
+		copy(p.X, points[p.Candidate])
+		if held(p.X) {
+			return math.Inf(1)
+		}
+		t.Region.Unit(p.unit, p.X)
 		return 1 + t.Noise
 	}}
 }

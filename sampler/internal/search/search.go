@@ -9,20 +9,27 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
+
+// A Score rates points in the parameters' own units. It gives -Inf to one that must not be chosen.
+type Score func(points [][]float64) ([]float64, error)
 
 // Search is one search.
 type Search struct {
 	Region *region.Region
-	// Score rates points in the parameters' own units. It gives -Inf to one that must not be chosen.
-	Score func(points [][]float64) ([]float64, error)
+	Score  Score
+	// Near, if not nil, returns a cheaper score that will do for a climb from x.
+	Near func(x []float64) (Score, error)
 	// Anchors are places on the unit scale near which the score is likely to be high.
 	Anchors [][]float64
 	Effort
 	Source *rand.PCG
 
 	rng *rand.Rand
+	// Each kind of start is climbed, since one near an anchor begins higher and may end lower.
+	starts []starts
 }
 
 // Effort bounds the work of a search.
@@ -45,29 +52,65 @@ type rated struct {
 }
 
 // Best returns the best point that it finds, or nil if it finds none that may be chosen.
+// A later call climbs from the same starts, so the score must not have risen by much.
 func (s *Search) Best() ([]float64, error) {
-	s.rng = rand.New(s.Source)
-	anywhere := s.Starts
-	if len(s.Anchors) > 0 {
-		anywhere /= 3
+	if s.starts == nil {
+		s.rng = rand.New(s.Source)
+		anywhere := s.Starts
+		if len(s.Anchors) > 0 {
+			anywhere /= 3
+		}
+		s.starts = []starts{newStarts(s.anywhere(anywhere)), newStarts(s.nearAnchors(s.Starts - anywhere))}
 	}
 	best := rated{score: math.Inf(-1)}
-	// Each kind of start is climbed, since one near an anchor begins higher and may end lower.
-	for _, points := range [][][]float64{s.anywhere(anywhere), s.nearAnchors(s.Starts - anywhere)} {
-		start, err := s.improve(rated{score: math.Inf(-1)}, points)
+	for _, kind := range s.starts {
+		i, err := Highest(kind.scores, s.Starts, func(indices []int) ([]float64, error) { return s.Score(list.At(kind.points, indices)) })
 		if err != nil {
 			return nil, err
 		}
-		if start.x == nil {
+		if i < 0 {
 			continue
 		}
-		top, err := s.climb(start)
+		top, err := s.climbFrom(rated{kind.points[i], kind.scores[i]})
 		if err != nil {
 			return nil, err
 		}
 		best = highest(best, top)
 	}
 	return best.x, nil
+}
+
+// starts are points to climb from, each with its last score.
+type starts struct {
+	points [][]float64
+	scores []float64
+}
+
+func newStarts(points [][]float64) starts {
+	points = slices.DeleteFunc(points, func(x []float64) bool { return x == nil })
+	return starts{points, slices.Repeat([]float64{math.Inf(1)}, len(points))}
+}
+
+// climbFrom climbs by the cheaper score if there is one, and then lets the true score judge where that has led.
+func (s *Search) climbFrom(start rated) (rated, error) {
+	if s.Near == nil {
+		return s.climb(start)
+	}
+	near := *s
+	var err error
+	if near.Score, err = s.Near(start.x); err != nil {
+		return start, err
+	}
+	top, err := near.improve(rated{start.x, math.Inf(-1)}, [][]float64{start.x})
+	if err == nil {
+		top, err = near.climb(top)
+	}
+	if err != nil {
+		return start, err
+	}
+	// The cheaper score is worse the farther it has gone.
+	stops := s.line(s.Region.Unit(nil, start.x), s.Region.Unit(nil, top.x), 0.25, 0.5, 0.75, 0.9)
+	return s.improve(start, append(stops, top.x))
 }
 
 // rate scores points, of which those that are nil get -Inf.
@@ -103,10 +146,11 @@ func (s *Search) improve(best rated, points [][]float64) (rated, error) {
 
 // anywhere returns n random points, or fewer if they are dear.
 func (s *Search) anywhere(n int) (points [][]float64) {
-	const mostWork = 1 << 18
-	x := s.Region.NewPoint()
-	for range min(n, max(mostWork/s.Region.Work, 4)) {
-		if ok, _ := s.Region.Sample(s.Source, x); ok {
+	const mostWork = 1 << 15
+	r := s.Region.Rough()
+	x := r.NewPoint()
+	for range min(n, max(mostWork/r.Work, 4)) {
+		if ok, _ := r.Sample(s.Source, x); ok {
 			points = append(points, slices.Clone(x))
 		}
 	}

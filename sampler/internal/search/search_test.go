@@ -3,10 +3,12 @@ package search
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -54,5 +56,29 @@ func TestBestFindsTheTopWithinTheRegion(t *testing.T) {
 		if got, err := s.Best(); err != nil || floats.Distance(got, c.want, math.Inf(1)) > c.tolerance {
 			t.Errorf("%s: got %v (%v), want %v", name, got, err, c.want)
 		}
+	}
+}
+
+func TestHighestAsksOnlyForScoresThatCouldWin(t *testing.T) {
+	rng, scores, ceilings := rand.New(rand.NewPCG(1, 2)), make([]float64, 1000), slices.Repeat([]float64{math.Inf(1)}, 1000)
+	for i := range scores {
+		scores[i] = rng.Float64()
+	}
+	asked := 0
+	for range 20 {
+		got, err := Highest(ceilings, 48, func(indices []int) ([]float64, error) {
+			asked += len(indices)
+			return list.At(scores, indices), nil
+		})
+		if want := floats.MaxIdx(scores); err != nil || got != want {
+			t.Fatalf("got %d (%v), want %d", got, err, want)
+		}
+		scores[got] = math.Inf(-1)
+		for i := range scores {
+			scores[i] -= 0.001 * rng.Float64()
+		}
+	}
+	if asked > 2000 {
+		t.Errorf("asked for %d scores", asked)
 	}
 }

@@ -96,6 +96,21 @@ func (k *Kernel) setMatrix(m *mat.SymDense) error {
 // Dim returns the number of axes.
 func (k *Kernel) Dim() int { return len(k.scales) }
 
+// Radial reports whether the kernel depends only on the distance, once each axis is multiplied by its Scale.
+// Drift and Bend then hold in every direction.
+func (k *Kernel) Radial() bool { return !k.product && k.whiten == nil }
+
+// Scale returns how much a step along an axis counts.
+func (k *Kernel) Scale(axis int) float64 { return k.scales[axis] }
+
+// Cost returns roughly how many nanoseconds one value takes.
+func (k *Kernel) Cost() float64 {
+	if k.product {
+		return 3 * float64(k.Dim())
+	}
+	return 3 + float64(k.Dim())/8
+}
+
 // Embed sets x from a tile of points on the unit scale.
 func (k *Kernel) Embed(x, units []vec.Row) {
 	for d, scale := range k.scales {
@@ -143,10 +158,11 @@ func (k *Kernel) Values(dst []vec.Row, points []vec.Column, x []vec.Row) {
 
 // LengthGradient adds to grad[d] the sum over a block of weight × ∂k/∂(log of lengthscale d), for four
 // points and a tile as Values takes them. The kernel must be SE or a radial Matérn 5/2, without a matrix.
-func (k *Kernel) LengthGradient(grad []float64, weights *vec.Block, points []vec.Column, x []vec.Row) {
+// It overwrites scratch.
+func (k *Kernel) LengthGradient(grad []float64, weights *vec.Block, points []vec.Column, x []vec.Row, scratch *[2]vec.Block) {
 	// Each derivative is -2·dk/d(r²) times the axis's share of r².
-	var slopes vec.Block
-	vec.Distances(&slopes, points[:k.Dim()], x, k.caps)
+	slopes, shares := &scratch[0], &scratch[1]
+	vec.Distances(slopes, points[:k.Dim()], x, k.caps)
 	factor := 2.0
 	if k.smooth {
 		vec.Gaussian(slopes[:])
@@ -157,9 +173,8 @@ func (k *Kernel) LengthGradient(grad []float64, weights *vec.Block, points []vec
 	for r := range slopes {
 		floats.Mul(slopes[r][:], weights[r][:])
 	}
-	var shares vec.Block
 	for d, slot := range k.slots {
-		vec.Distances(&shares, points[slot:slot+1], x[slot:], k.capOf(slot))
+		vec.Distances(shares, points[slot:slot+1], x[slot:], k.capOf(slot))
 		sum := 0.0
 		for r := range shares {
 			sum += floats.Dot(shares[r][:], slopes[r][:])

@@ -192,8 +192,29 @@ func (l *likelihood) at(ctx context.Context, theta, grad []float64) (float64, er
 	return total + l.logPrior(theta, grad), nil
 }
 
-// maximise returns the best θ that it finds.
-func (l *likelihood) maximise(ctx context.Context) ([]float64, error) {
+// fit returns the best θ that it finds. If the values are many, it narrows l to a subset of them.
+func (l *likelihood) fit(ctx context.Context) ([]float64, error) {
+	// The same values can often be read as a smooth function with noise, or as a wiggly one without.
+	noisy, wiggly := slices.Clone(l.centre), slices.Clone(l.centre)
+	noisy[noiseEntry], wiggly[noiseEntry] = -5, -10
+	floats.AddConst(-1.5, wiggly[firstLength:])
+	const evaluations, refinements = 100, 20
+	if len(l.values) <= mostFitted {
+		return l.maximise(ctx, evaluations, noisy, wiggly)
+	}
+	// Half as many values show the way for an eighth of the work.
+	coarse := *l
+	coarse.points, coarse.values = subset(l.Kind, l.points, l.values, mostFitted/2)
+	l.points, l.values = subset(l.Kind, l.points, l.values, mostFitted)
+	theta, err := coarse.maximise(ctx, evaluations, noisy, wiggly)
+	if err != nil {
+		return nil, err
+	}
+	return l.maximise(ctx, refinements, theta)
+}
+
+// maximise climbs from each start, for up to so many evaluations, and returns the best θ that it finds.
+func (l *likelihood) maximise(ctx context.Context, evaluations int, starts ...[]float64) ([]float64, error) {
 	best, highest := l.centre, math.Inf(-1)
 	var last, grad []float64 // Gonum asks for a value and then for its gradient, which come together
 	problem := optimize.Problem{
@@ -217,13 +238,9 @@ func (l *likelihood) maximise(ctx context.Context) ([]float64, error) {
 		}
 		floats.ScaleTo(dst, -1, grad)
 	}
-	// The same values can often be read as a smooth function with noise, or as a wiggly one without.
-	noisy, wiggly := slices.Clone(l.centre), slices.Clone(l.centre)
-	noisy[noiseEntry], wiggly[noiseEntry] = -5, -10
-	floats.AddConst(-1.5, wiggly[firstLength:])
-	for _, start := range [][]float64{noisy, wiggly} {
+	for _, start := range starts {
 		// Gains of a hundredth in a log likelihood change no prediction.
-		settings := &optimize.Settings{FuncEvaluations: 100, Converger: &optimize.FunctionConverge{Absolute: 0.01, Iterations: 2}}
+		settings := &optimize.Settings{FuncEvaluations: evaluations, Converger: &optimize.FunctionConverge{Absolute: 0.01, Iterations: 2}}
 		// Near the noise floor, rounding often ends a line search with an error. The best so far is still good.
 		_, _ = optimize.Minimize(problem, start, settings, &optimize.LBFGS{})
 	}

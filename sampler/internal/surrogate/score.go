@@ -6,12 +6,15 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // A Score rates points for a goal, given the points that are on their way. It borrows the Model's
 // factor to hold those, so the Model must not be used until Close.
 type Score struct {
-	model *Model
+	model  *Model
+	factor *chol.Factor
+	points [][]float64 // those of the factor
 	// target is the value to beat, for expected improvement: the lowest posterior mean at a point
 	// that has a value or awaits one.
 	target float64
@@ -21,17 +24,19 @@ type Score struct {
 	worthwhile float64
 }
 
-// Improvement returns the Score of a Model of Costs: the expected improvement.
-func (m *Model) Improvement() *Score {
+// Improvement returns the Score of a Model of Costs: the expected improvement. It also returns the
+// indices of the Model's points, from that of the lowest posterior mean.
+func (m *Model) Improvement() (*Score, []int) {
+	means := m.residual.At(m.points)
 	// The noise floor alone leaves about this much doubt at a point that is held.
 	least := math.Sqrt(m.variance * noiseFloor(len(m.points)))
-	return &Score{model: m, target: slices.Min(m.residual.At(m.points)), worthwhile: math.Log(least)}
+	return &Score{model: m, factor: m.factor, points: slices.Clip(m.points), target: slices.Min(means), worthwhile: math.Log(least)}, ranked(means)
 }
 
 // Reduction returns the Score that rates a point by how much it lowers the mean variance at the probes.
 // They must fill whole tiles.
 func (m *Model) Reduction(probes [][]float64) *Score {
-	return &Score{model: m, probes: chol.NewProbes(probes), worthwhile: math.Inf(-1)}
+	return &Score{model: m, factor: m.factor, points: slices.Clip(m.points), probes: chol.NewProbes(probes), worthwhile: math.Inf(-1)}
 }
 
 // Close gives the Model back.
@@ -48,14 +53,27 @@ func (s *Score) Await(ctx context.Context, points [][]float64) error {
 
 // Avoid takes points that failed. There is nothing more to learn there, and no value to beat.
 func (s *Score) Avoid(ctx context.Context, points [][]float64) error {
-	return s.model.factor.Append(ctx, points)
+	s.points = append(s.points, points...)
+	return s.factor.Append(ctx, points)
+}
+
+// NearCount points stand for all in the Score that Near returns.
+const NearCount = 256
+
+// Near returns an Improvement that is far cheaper where the points are many, and much the same near x. Its variances rest
+// on the nearest points alone, which screen off most of what the others say. It need not be closed.
+func (s *Score) Near(ctx context.Context, x []float64) (*Score, error) {
+	nearest := ranked(list.Map(s.points, func(p []float64) float64 { return s.model.square(p, x) }))
+	near := *s
+	near.factor, near.points = s.factor.Empty(), nil
+	return &near, near.Avoid(ctx, list.At(s.points, nearest[:min(NearCount, len(nearest))]))
 }
 
 // Log returns the logarithm of the score at each point, up to a constant.
 func (s *Score) Log(ctx context.Context, points [][]float64) ([]float64, error) {
 	m := s.model
 	if s.probes != nil {
-		logs, err := s.probes.Reductions(ctx, m.factor, points)
+		logs, err := s.probes.Reductions(ctx, s.factor, points)
 		if err != nil {
 			return nil, err
 		}
@@ -64,7 +82,7 @@ func (s *Score) Log(ctx context.Context, points [][]float64) ([]float64, error) 
 		}
 		return logs, nil
 	}
-	logs, err := m.factor.Variances(ctx, m.factor.Len(), points)
+	logs, err := s.factor.Variances(ctx, s.factor.Len(), points)
 	if err != nil {
 		return nil, err
 	}
@@ -96,9 +114,4 @@ func logImprovement(z float64) float64 {
 		return logDensityAtZero - z*z/2 + math.Log(w*(1-3*w*(1-5*w*(1-7*w))))
 	}
 	return math.Log(math.Exp(logDensityAtZero-z*z/2) + z*math.Erfc(-z/math.Sqrt2)/2)
-}
-
-// Best returns the indices of up to n points of a Model of Costs, from that of the lowest posterior mean.
-func (m *Model) Best(n int) []int {
-	return ranked(m.residual.At(m.points))[:min(n, len(m.points))]
 }

@@ -80,11 +80,10 @@ func Fit(ctx context.Context, c Config, points [][]float64, results []float64) (
 	}
 	values := m.normalise(c, results)
 	l := newLikelihood(&c, points, values)
-	l.points, l.values = subset(c.Kind, points, values)
 	theta := l.centre
 	var err error
 	if m.varied {
-		if theta, err = l.maximise(ctx); err != nil {
+		if theta, err = l.fit(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -168,20 +167,20 @@ func grain(values []float64) float64 {
 	return 0
 }
 
-// subset returns at most mostFitted of the values, picked by a hash. The lowest and the highest
+// subset returns at most so many of the values, picked by a hash. The lowest and the highest
 // are among them, so they still vary, and for Costs so are the best, near which the fit matters most.
-func subset(kind Kind, points [][]float64, values []float64) (keptPoints [][]float64, keptValues []float64) {
-	if len(values) <= mostFitted {
+func subset(kind Kind, points [][]float64, values []float64, most int) (keptPoints [][]float64, keptValues []float64) {
+	if len(values) <= most {
 		return points, values
 	}
 	order := ranked(values)
 	last, best := len(order)-1, 1
 	if kind == Costs {
-		best = mostFitted / 4
+		best = most / 4
 	}
 	order[best], order[last] = order[last], order[best]
 	slices.SortFunc(order[best+1:], func(a, b int) int { return cmp.Compare(random.Mix(uint64(a)), random.Mix(uint64(b))) })
-	for _, i := range order[:mostFitted] {
+	for _, i := range order[:most] {
 		keptPoints, keptValues = append(keptPoints, points[i]), append(keptValues, values[i])
 	}
 	return keptPoints, keptValues

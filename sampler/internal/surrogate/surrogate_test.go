@@ -173,7 +173,7 @@ func TestManyValuesAreFittedOnSomeAndConditionedOnAll(t *testing.T) {
 	if m.factor.Len() != len(points) || !(m.SD() > 0) || m.Bytes() > BytesFor(len(points), 2, 1) {
 		t.Errorf("%d points, a deviation of %v, %d bytes", m.factor.Len(), m.SD(), m.Bytes())
 	}
-	if _, kept := subset(Costs, points, values); len(kept) != mostFitted || floats.Sum(kept) != 1 {
+	if _, kept := subset(Costs, points, values, mostFitted); len(kept) != mostFitted || floats.Sum(kept) != 1 {
 		t.Errorf("kept %d values that sum to %v", len(kept), floats.Sum(kept))
 	}
 }
