@@ -44,7 +44,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego test-arm64 \
 	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-designs bench-optimize bench-learn bench-quadrature bench-memory bench-arm64 figures
+	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-learn bench-quadrature bench-memory bench-arm64 figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -200,6 +200,9 @@ bench: bench-python bench-go bench-memory ## Run the benchmarks of speed and mem
 
 bench-python: $(BENCH_ENV)/installed ## Speed beside OpenBLAS, NumPy and DPPy
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BENCH_ENV)/bin/python bench/speed.py
+
+bench-corners: $(BENCH_ENV)/installed ## The slowest of 400 unusual requests
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BENCH_ENV)/bin/python bench/corners.py
 
 bench-designs: build $(BENCH_ENV)/installed ## Designs beside Sobol, SciPy's optimised Latin hypercube and MaxPro
 	$(BENCH_ENV)/bin/python bench/designs.py
