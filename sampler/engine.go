@@ -115,7 +115,7 @@ func (s *Sampler) limitInversion() {
 		dim := max(len(s.whole.region.Axes), 1)
 		// The factor is counted for one thread, so that the points do not depend on their number.
 		tooMany := func(n int) bool {
-			return s.methodLimit > 0 && invcdf.BytesFor(n+1, dim, true)+chol.BytesFor(n+1, dim, 1) > s.methodLimit
+			return s.inversionLimit > 0 && invcdf.BytesFor(n+1, dim, true)+chol.BytesFor(n+1, dim, 1) > s.inversionLimit
 		}
 		s.host.MostInverted = max(sort.Search(autoInversePoints, tooMany), 1)
 	}

@@ -16,8 +16,8 @@ import (
 type Fit struct {
 	// Best is the point of the best value, under Minimize or Maximize. It is nil if there is none.
 	Best *Point
-	// Values counts the points that have one, and Failures those that failed.
-	Values, Failures int
+	// ValueCount counts the points that have a value, and FailedCount those that failed.
+	ValueCount, FailedCount int
 	// Lengthscales has one for each parameter, as a fraction of its range: the longer, the less the
 	// parameter matters. They are those of Settings.Kernel if it has any. A constant has 0.
 	Lengthscales []float64
@@ -28,9 +28,9 @@ type Fit struct {
 	// the others: 1 is perfect, and 0 no better than their mean. It is NaN unless there are three
 	// values, and two that differ.
 	LeaveOneOutR2 float64
-	// Outliers are the ids of the points whose values lie far from the rest, with none to bear them out.
+	// OutlierIDs are the ids of the points whose values lie far from the rest, with none to bear them out.
 	// Predict and the surrogate's figures here leave them out.
-	Outliers []int64
+	OutlierIDs []int64
 }
 
 // Fit returns what the results so far show. It takes O(N³) for N values. It returns ErrUnsupported for a
@@ -55,9 +55,9 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 		fit.Lengthscales[a.Index] = m.Lengths()[d]
 	}
 	valued := s.pointsThat(hasValue)
-	fit.Values, fit.Failures = len(valued), s.count(hasFailed)
+	fit.ValueCount, fit.FailedCount = len(valued), s.count(hasFailed)
 	for _, i := range s.fits.models[ofValues].Outliers() { // the usual values' model rests on that one
-		fit.Outliers = append(fit.Outliers, valued[i].ID)
+		fit.OutlierIDs = append(fit.OutlierIDs, valued[i].ID)
 	}
 	sign := s.law.Goal.sign()
 	for i, p := range valued {

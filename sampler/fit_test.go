@@ -139,7 +139,7 @@ func TestFailedPointsRepelButDoNotCount(t *testing.T) {
 			t.Errorf("got variances %v (%v), and %+v", variances, err, in)
 		}
 		check(t, s.Report([]int64{2}, []float64{3}))
-		if fit := must(s.Fit(t.Context())); fit.Values != 3 || fit.Failures != 1 {
+		if fit := must(s.Fit(t.Context())); fit.ValueCount != 3 || fit.FailedCount != 1 {
 			t.Errorf("after a second try: %+v", fit)
 		}
 	}
@@ -207,7 +207,7 @@ func TestAnOutlierIsLeftOutAndNamed(t *testing.T) {
 	if in := must(s.Integrate(t.Context(), sampler.DefaultEstimator)); len(in.IDs) != 40 || in.Variance < 100*100 {
 		t.Errorf("got %v with a variance of %v, from %d points", in.Estimate, in.Variance, len(in.IDs))
 	}
-	if fit := must(s.Fit(t.Context())); !slices.Equal(fit.Outliers, []int64{9}) {
+	if fit := must(s.Fit(t.Context())); !slices.Equal(fit.OutlierIDs, []int64{9}) {
 		t.Errorf("got %+v", fit)
 	}
 	check(t, s.Remove(9))
@@ -218,7 +218,7 @@ func TestValuesThatBearEachOtherOutAreNoOutliers(t *testing.T) {
 	s := must(sampler.New(space.Cube(2), 1, sampler.Settings{}))
 	run(t, s, 100, nil, func(x []float64) float64 { return x[1] + 20*math.Floor(x[0]/0.92) })
 	means, _ := predictions(t, s, [][]float64{{0.98, 0.5}})
-	if fit := must(s.Fit(t.Context())); fit.Outliers != nil || math.Abs(means[0]-20.5) > 4 {
+	if fit := must(s.Fit(t.Context())); fit.OutlierIDs != nil || math.Abs(means[0]-20.5) > 4 {
 		t.Errorf("got %v, and %+v", means, fit)
 	}
 }

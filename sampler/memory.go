@@ -41,10 +41,10 @@ func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) erro
 	s.onReserve = reserve
 }
 
-// SetMethodLimit bounds the memory up to which Auto may invert, the Cholesky factor included. Beyond it, Auto thins where it
+// SetInversionLimit bounds the memory up to which Auto may invert, the Cholesky factor included. Beyond it, Auto thins where it
 // would have inverted. The law is the same but the points are not, so a replay needs the same limit. 0 means none.
-func (s *Sampler) SetMethodLimit(bytes int64) {
-	s.methodLimit = bytes
+func (s *Sampler) SetInversionLimit(bytes int64) {
+	s.inversionLimit = bytes
 	s.limitInversion()
 }
 

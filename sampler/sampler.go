@@ -47,11 +47,11 @@ type Sampler struct {
 
 	// The first posterior is that of the next draw; posteriors.go says when there is a second.
 	// The slice is replaced, never written to.
-	posteriors  []gridPosterior
-	host        posterior.Host
-	onReserve   func(context.Context, int64) error
-	methodLimit int64 // see SetMethodLimit
-	drawing     *draw // the call of Draw under way, if any
+	posteriors     []gridPosterior
+	host           posterior.Host
+	onReserve      func(context.Context, int64) error
+	inversionLimit int64 // see SetInversionLimit
+	drawing        *draw // the call of Draw under way, if any
 
 	fits  fits
 	onFit func(time.Duration)

@@ -114,8 +114,8 @@ func PointMessages(points []sampler.Point) []*repelv1.Point {
 func FitMessage(f sampler.Fit) *repelv1.Fit {
 	const mostOutliers = 1000 // so that the reply stays small
 	out := &repelv1.Fit{
-		ValueCount: int64(f.Values), FailedCount: int64(f.Failures), Lengthscales: f.Lengthscales,
-		Mean: f.Mean, SignalSd: f.SignalSD, NoiseSd: f.NoiseSD, OutlierIds: f.Outliers[:min(len(f.Outliers), mostOutliers)],
+		ValueCount: int64(f.ValueCount), FailedCount: int64(f.FailedCount), Lengthscales: f.Lengthscales,
+		Mean: f.Mean, SignalSd: f.SignalSD, NoiseSd: f.NoiseSD, OutlierIds: f.OutlierIDs[:min(len(f.OutlierIDs), mostOutliers)],
 	}
 	if f.Best != nil {
 		out.Best = PointMessages([]sampler.Point{*f.Best})[0]

@@ -56,7 +56,7 @@ func (m *Manager) reopen(e *entry, origin *repelv1.Session) *state {
 func (m *Manager) stateOf(e *entry, smp *sampler.Sampler, origin *repelv1.Session, settings *repelv1.Settings) *state {
 	s := &state{origin: origin, settings: settings, sampler: smp, answers: map[string]answer{}}
 	s.overhead = stateOverhead + parameterOverhead*int64(s.dim())
-	smp.SetMethodLimit(m.cfg.Budget / 16 * 15) // the rest is for the points, the call and further threads
+	smp.SetInversionLimit(m.cfg.Budget / 16 * 15) // the rest is for the points, the call and further threads
 	smp.SetFitTimer(m.cfg.Fitted)
 	smp.SetReserve(func(ctx context.Context, bytes int64) error { return m.cache.reserve(ctx, e, bytes+s.overhead) })
 	return s
