@@ -41,6 +41,28 @@ func TestScoresBoundTheirWorkAndStillFindGaps(t *testing.T) {
 	}
 }
 
+// No uniform proposal comes near the places where this quality is high.
+func TestScoresFindANarrowQuality(t *testing.T) {
+	sp := space.Cube(6)
+	for _, selection := range []sampler.Selection{sampler.MaxVariance, sampler.MinError} {
+		settings := selecting(selection, kernel(kernels.SE, 0.01))
+		settings.WSABI = true
+		s := must(sampler.New(sp, 1, settings))
+		for _, x := range anywhere(sp, 3) {
+			must(s.Add(sampler.Point{Coordinates: x, Value: 1, HasValue: true}))
+		}
+		points := must(s.Draw(t.Context(), 4, nil))
+		means, _, err := s.Predict(t.Context(), coordinates(points))
+		check(t, err)
+		for i, p := range points {
+			// The most that it can be is about a quarter. At a uniform point it is below 1e-90.
+			if density := means[i] * means[i] * p.Variance; density < 1e-3 {
+				t.Errorf("%v: the density at point %d is %v", selection, i, density)
+			}
+		}
+	}
+}
+
 // Thinning fails here, so the list is drawn from, and its old variances must allow for the batch's removals.
 func TestJointAmongCandidatesFollowsTheDeterminant(t *testing.T) {
 	const designs = 2000

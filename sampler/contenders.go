@@ -3,15 +3,10 @@ package sampler
 import (
 	"context"
 	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
-	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/lowrank"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
-	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
 // allowance is about how many nanoseconds each way of finding contenders may take for one of them. Like all
@@ -25,7 +20,7 @@ func (d *draw) contenders(ctx context.Context) ([]Point, error) {
 	var points []Point
 	var err error
 	// A draw takes a few solves, and a score about as long.
-	count := d.affordable(2*d.posterior().VarianceCost(), 0.5, 1)
+	count := d.affordable(2*d.posterior().VarianceCost(), multiples{least: 0.5, most: 1})
 	switch {
 	case canThin && d.law.Engine != InverseCDF:
 		if points, err = d.thinCheaply(ctx, exact, count); err != nil || len(points) == count {
@@ -68,7 +63,7 @@ func (d *draw) invertSome(ctx context.Context) ([]Point, error) {
 	if d.posterior().Rank() == 0 {
 		cost = invcdf.Cost(d.law.Kernel.Family, len(d.points), dim)
 	}
-	points := make([]Point, d.affordable(cost, 1.0/16, 1))
+	points := make([]Point, d.affordable(cost, multiples{least: 1.0 / 16, most: 1}))
 	for i := range points {
 		p, err := d.invert(ctx)
 		if err != nil {
@@ -79,82 +74,12 @@ func (d *draw) invertSome(ctx context.Context) ([]Point, error) {
 	return points, nil
 }
 
-// affordable returns how many things of some cost the contenders' allowance pays for, within two multiples of BestOf.
-func (d *draw) affordable(cost, least, most float64) int {
-	count := math.Ceil(float64(d.law.BestOf) * min(max(allowance/cost, least), most))
+// multiples bound a count, in units of BestOf.
+type multiples struct{ least, most float64 }
+
+// affordable returns how many things of some cost the contenders' allowance pays for, within bounds. It
+// is at least 4, unless BestOf is lower.
+func (d *draw) affordable(cost float64, within multiples) int {
+	count := math.Ceil(float64(d.law.BestOf) * min(max(allowance/cost, within.least), within.most))
 	return int(max(count, float64(min(d.law.BestOf, 4))))
-}
-
-// resample stands in for so many draws. It computes V for a pool of points, and draws from those by V times their weights.
-// The larger the pool, the nearer that comes to the density. It returns each point once.
-func (d *draw) resample(ctx context.Context, count int) ([]Point, error) {
-	const mostBytes = 1 << 20 // of a pool
-	most := mostBytes / (128 + 24*d.domain.region.Parameters())
-	size := min(d.affordable(d.posterior().VarianceCost(), 1, 64), most)
-	offers, logWeights, err := d.offers(ctx, size, most)
-	if err != nil {
-		return nil, err
-	}
-	pool, logWeights := d.narrow(offers, logWeights, size)
-	if len(pool) == 0 {
-		return nil, nil
-	}
-	variances, err := d.posterior().Variances(ctx, coordinates(pool))
-	if err != nil {
-		return nil, err
-	}
-	for i, v := range variances {
-		pool[i].Variance = v
-		logWeights[i] += math.Log(v)
-	}
-	table, rng, drawn := random.NewTable(logWeights), d.nextRandom(), make([]int, count)
-	for i := range drawn {
-		drawn[i] = table.Draw(rng)
-	}
-	slices.Sort(drawn)
-	return list.At(pool, slices.Compact(drawn)), nil
-}
-
-// offers returns points of the domain, and the logarithms of weights that make them follow all of the density except V.
-func (d *draw) offers(ctx context.Context, wanted, most int) (points []Point, logWeights []float64, err error) {
-	c, err := d.density(ctx)
-	if err != nil {
-		return nil, nil, err
-	}
-	if d.domain.short() {
-		engine := Thinning
-		if c.plain == nil {
-			engine = InverseCDF
-		}
-		for i := range d.domain.list {
-			points = append(points, d.domain.listed(i, engine))
-		}
-		logWeights, err = d.listWeights(ctx, c)
-		return points, logWeights, err
-	}
-	if c.quality.Varies() {
-		wanted = most // their weights will narrow them down
-	}
-	count := min(wanted, d.affordable(c.plain.source.Nanoseconds(), 0.25, math.Inf(1)))
-	proposals, logWeights, err := c.plain.source.Weighted(ctx, d.nextRandom(), count)
-	return list.Map(proposals, thinned), logWeights, err
-}
-
-// narrow keeps up to size of the points that are not held, the heavier the more likely. It raises the weights of
-// those that were lucky, so that they stand for the others too (priority sampling).
-func (d *draw) narrow(points []Point, logWeights []float64, size int) (kept []Point, keptWeights []float64) {
-	rng, order := d.nextRandom(), make([]int, len(points))
-	priorities := list.Map(logWeights, func(w float64) float64 { return w - math.Log1p(-random.Uniform(rng)) })
-	floats.Argsort(priorities, order)
-	cutoff := math.Inf(-1)
-	for rank, i := range slices.Backward(order) {
-		if len(kept) == size || math.IsInf(logWeights[i], -1) {
-			cutoff = priorities[rank]
-			break
-		}
-		if !d.holds(points[i].Coordinates) {
-			kept, keptWeights = append(kept, points[i]), append(keptWeights, logWeights[i])
-		}
-	}
-	return kept, list.Map(keptWeights, func(w float64) float64 { return max(w, cutoff) })
 }

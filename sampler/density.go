@@ -19,9 +19,9 @@ type density struct {
 	plain     *stage
 	envelopes [len(envelopeWork)]*stage
 	// For each point of the domain's list: the logarithm of its weight times its quality, and the most that V can be.
-	logWeights, ceilings []float64
-	sites                *posterior.Sites // for MinError, unless the draw is uniform over the whole space
-	zoom                 *zoom            // for MinError in a small box
+	logWeights, variances []float64
+	sites                 *posterior.Sites // for MinError, unless the draw is uniform over the whole space
+	zoom                  *zoom            // for MinError in a small box
 }
 
 // A version names all that a density rests on.
@@ -58,12 +58,14 @@ func (d *draw) density(ctx context.Context) (*density, error) {
 	return cached, nil
 }
 
-// outlive keeps c true after the removal of a provisional point, which was at that index.
-func (c *density) outlive(index int) {
-	if c.version.posterior == nil {
-		return
+// dropProvisional removes the point at an index, and keeps all of the density that does not rest on it.
+func (d *draw) dropProvisional(index int) {
+	c := &d.domain.density
+	current := c.version.epoch == d.posterior().Epoch()
+	d.drop(index)
+	if current {
+		c.version.epoch = d.posterior().Epoch()
 	}
-	c.version.epoch = c.version.posterior.Epoch()
 	for i, st := range c.envelopes {
 		if st != nil && st.prefix > index {
 			c.envelopes[i] = nil
@@ -152,7 +154,7 @@ func (d *draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i,
 }
 
 func (c *density) bytes() int64 {
-	total := c.plain.bytes() + c.sites.Bytes() + 8*int64(len(c.logWeights)+len(c.ceilings))
+	total := c.plain.bytes() + c.sites.Bytes() + 8*int64(len(c.logWeights)+len(c.variances))
 	if c.zoom != nil {
 		total += c.zoom.Bytes()
 	}

@@ -93,7 +93,8 @@ func (d *domain) short() bool {
 }
 
 func (d *domain) bytes() int64 {
-	return int64(len(d.list))*int64(40+8*d.region.Parameters()) + d.density.bytes() + d.region.Bytes()
+	// A draw from the list takes a few more numbers for each point while it runs.
+	return int64(len(d.list))*int64(80+8*d.region.Parameters()) + d.density.bytes() + d.region.Bytes()
 }
 
 // remaining counts, up to enough, the points of d that are not held. If there are too many

@@ -73,8 +73,8 @@ type draw struct {
 	provisional int
 	// lasting, if not 0, counts those before them, and says that proposals should be solved against these in bulk.
 	lasting int
-	// skipped counts the methods that the next draw does not try. Only a joint batch skips any.
-	skipped int
+	// method is the first that the next draw tries. Only a joint batch skips those that have failed.
+	method int
 }
 
 func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {

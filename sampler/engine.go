@@ -23,6 +23,13 @@ const autoInversePoints = 4096
 // larger than the one before it, but rests on all points held.
 var envelopeWork = [...]int{1 << 9, 1 << 12, 1 << 15, 1 << 15}
 
+// The methods of thinning, from the cheapest: plain proposals, and then each envelope.
+const (
+	plainMethod   = 0
+	firstEnvelope = 1
+	lastEnvelope  = len(envelopeWork)
+)
+
 // sample makes one draw from the density. It may prepare the proposals of `ahead` draws at once.
 //
 // It tries ever costlier methods, each for about as long as the next would take. Every method
@@ -41,24 +48,24 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 		return pick{}, err
 	}
 	if !d.law.selector.whole {
-		d.skipped = 0 // however the draws are split into calls, each must try the same methods
+		d.method = plainMethod // however the draws are split into calls, each must try the same methods
 	}
-	if d.skipped == 0 {
+	if d.method == plainMethod {
 		if p, ok, err := d.thin(ctx, f, plain, d.after(plain, d.patience(f)), ahead); ok || err != nil {
 			return p, err
 		}
-		d.skipped++
+		d.method = firstEnvelope
 	}
 	if d.domain.short() {
 		return d.fromList(ctx, Thinning)
 	}
-	for ; d.skipped <= len(envelopeWork); d.skipped++ {
-		i := d.skipped - 1
-		if d.mayInvert(f.Len()) && (i == len(envelopeWork)-1 || !d.cellsBeatInversion(f.Len())) {
+	for ; d.method <= lastEnvelope; d.method++ {
+		i := d.method - firstEnvelope
+		if d.mayInvert(f.Len()) && (d.method == lastEnvelope || !d.cellsBeatInversion(f.Len())) {
 			return d.invert(ctx)
 		}
 		prefix, budget := stablePrefix(f.Len()), uint64(8*envelopeWork[i])
-		if i == len(envelopeWork)-1 {
+		if d.method == lastEnvelope {
 			if d.domain.enumerate() {
 				return d.fromList(ctx, Thinning)
 			}

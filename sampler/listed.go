@@ -24,14 +24,14 @@ func (d *draw) fromList(ctx context.Context, engine Engine) (pick, error) {
 	if err != nil {
 		return pick{}, err
 	}
-	if c.ceilings == nil {
-		if c.ceilings, err = d.lastingVariances(ctx, d.domain.list); err != nil {
+	if c.variances == nil {
+		if c.variances, err = d.lastingVariances(ctx, d.domain.list); err != nil {
 			return pick{}, err
 		}
 	}
 	const rounding = 1.01 // a finite-rank V can seem to rise a little
 	speeds, ceilings := race(d.nextRandom(), logWeights), make([]float64, len(logWeights))
-	for i, v := range c.ceilings {
+	for i, v := range c.variances {
 		ceilings[i] = speeds[i] + math.Log(rounding*v)
 	}
 	found := map[int]float64{}
@@ -53,7 +53,7 @@ func (d *draw) fromList(ctx context.Context, engine Engine) (pick, error) {
 		return pick{}, &ExhaustedError{}
 	case d.provisional == 0:
 		for i, v := range found {
-			c.ceilings[i] = v
+			c.variances[i] = v
 		}
 	}
 	p := d.domain.listed(first, engine)

@@ -143,5 +143,5 @@ func (s *Sampler) ApproximationError() (e float64, ok bool) {
 // Draws then follow their law closely but not exactly. A box can be that thin too: see Point.Engine.
 func (s *Sampler) MarkovChain() bool {
 	r := s.whole.region
-	return r.Walks || r.Flat && slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == MarkovChain && !p.InBox })
+	return r.Walks || (r.Flat || r.Thin()) && slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == MarkovChain && !p.InBox })
 }

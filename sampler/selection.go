@@ -110,11 +110,10 @@ func (d *draw) joint(ctx context.Context, n int) error {
 	}
 	for i := range d.steps {
 		if i >= n {
-			d.drop(first) // the oldest of the batch, whose successor goes to the end
-			d.domain.density.outlive(first)
+			d.dropProvisional(first) // the oldest of the batch, whose successor goes to the end
 		}
 		if i%n == 0 {
-			d.skipped = max(d.skipped-1, 0) // the method before may have failed only by chance
+			d.method = max(d.method-1, plainMethod) // the method before may have failed only by chance
 		}
 		d.provisional = len(d.points) - first
 		ahead := max(n-i, 1)

@@ -20,7 +20,7 @@ type Settings struct {
 	Noise     float64
 	Selection Selection
 	// BestOf is the number of draws among which MaxVariance and MinError choose
-	// each point. 0 means 64.
+	// each point. 0 means 64. Where draws are dear, they take fewer or rougher ones.
 	BestOf int
 	// Sweeps is how many times Joint redraws each point of a batch. 0 means the default.
 	Sweeps int

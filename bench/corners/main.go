@@ -94,6 +94,10 @@ func (r *request) run(ctx context.Context, out *result) (time.Duration, error) {
 	if err := s.Report([]int64{first[0].ID}, []float64{r.value(first[0].Coordinates)}); err != nil {
 		return 0, err
 	}
+	// The first draw has prepared proposals for later ones, and this drops them.
+	if err := s.Update(r.settings); err != nil {
+		return 0, err
+	}
 	start = time.Now()
 	_, err = s.Draw(ctx, batchSize, &r.options)
 	out.PerPoint = time.Since(start).Seconds() / batchSize

@@ -1117,7 +1117,7 @@ type Settings struct {
 	// What a draw is.
 	Selection Selection `protobuf:"varint,3,opt,name=selection,proto3,enum=repel.v1.Selection" json:"selection,omitempty"`
 	// For MAX_VARIANCE and MIN_ERROR: the number of draws among which each point
-	// is the best. 0 means 64.
+	// is the best. 0 means 64. Where draws are dear, they are fewer or rougher.
 	BestOf int32 `protobuf:"varint,4,opt,name=best_of,json=bestOf,proto3" json:"best_of,omitempty"`
 	// For JOINT: how many times each point of a batch is redrawn. 0 means the
 	// default.

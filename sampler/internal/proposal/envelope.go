@@ -191,8 +191,8 @@ func (b *builder) bound(ctx context.Context, cells []cell) error {
 // the square of their number, so it stops once a deviation is small beside the cell's slack, to which it is added.
 func (b *builder) solve(ctx context.Context, corners [][]int, slack []float64) error {
 	const fewest, growth, small = 32, 3, 1.0 / 8
-	for rows, done := fewest, false; !done; rows *= growth {
-		rows, done = min(rows, b.prefix), rows >= b.prefix
+	for rows := 0; rows < b.prefix; {
+		rows = min(max(growth*rows, fewest), b.prefix)
 		var wanted []int
 		for i := range corners {
 			for _, c := range corners[i] {

@@ -60,7 +60,7 @@ func (s *Search) Best() ([]float64, error) {
 		if len(s.Anchors) > 0 {
 			anywhere /= 3
 		}
-		s.starts = []starts{newStarts(s.anywhere(anywhere)), newStarts(s.nearAnchors(s.Starts - anywhere))}
+		s.starts = []starts{newStarts(s.anywhere(anywhere)), newStarts(Around(s.Region, s.Anchors, s.Starts-anywhere, s.rng))}
 	}
 	best := rated{score: math.Inf(-1)}
 	for _, kind := range s.starts {
@@ -157,13 +157,14 @@ func (s *Search) anywhere(n int) (points [][]float64) {
 	return points
 }
 
-// nearAnchors returns n points at all distances from the anchors. Each moves a random share of
-// the axes, since with many parameters a good point is seldom wrong in all.
-func (s *Search) nearAnchors(n int) (points [][]float64) {
+// Around returns n points of a region at all distances from some anchors, with nil for each that it could not place.
+// Each moves a random share of the axes, since with many parameters a good point is seldom wrong in all.
+func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) (points [][]float64) {
+	s := &Search{Region: r, rng: rng}
 	const nearest, farthest = 0.002, 0.4
 	u := make([]float64, len(s.Region.Axes))
 	for i := range n {
-		copy(u, s.Anchors[i%len(s.Anchors)])
+		copy(u, anchors[i%len(anchors)])
 		radius := nearest * math.Pow(farthest/nearest, s.rng.Float64())
 		share, surely := s.rng.Float64(), s.rng.IntN(len(u))
 		for d := range u {

@@ -627,7 +627,7 @@ class Settings(google.protobuf.message.Message):
     """What a draw is."""
     best_of: builtins.int
     """For MAX_VARIANCE and MIN_ERROR: the number of draws among which each point
-    is the best. 0 means 64.
+    is the best. 0 means 64. Where draws are dear, they are fewer or rougher.
     """
     sweeps: builtins.int
     """For JOINT: how many times each point of a batch is redrawn. 0 means the

@@ -1,0 +1,128 @@
+package sampler
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/list"
+	"github.com/repel-dpp/repel/sampler/internal/proposal"
+	"github.com/repel-dpp/repel/sampler/internal/random"
+	"github.com/repel-dpp/repel/sampler/internal/search"
+)
+
+// resample stands in for so many draws. It computes V for a pool of points, and draws from those by V times their weights.
+// The larger the pool, the nearer that comes to the density. It returns each point once.
+func (d *draw) resample(ctx context.Context, count int) ([]Point, error) {
+	pool, logWeights, err := d.pool(ctx)
+	if err != nil || len(pool) == 0 {
+		return nil, err
+	}
+	variances, err := d.posterior().Variances(ctx, coordinates(pool))
+	if err != nil {
+		return nil, err
+	}
+	for i, v := range variances {
+		pool[i].Variance = v
+		logWeights[i] += math.Log(v)
+	}
+	table, rng, drawn := random.NewTable(logWeights), d.nextRandom(), make([]int, count)
+	for i := range drawn {
+		drawn[i] = table.Draw(rng)
+	}
+	slices.Sort(drawn)
+	return list.At(pool, slices.Compact(drawn)), nil
+}
+
+// pool returns free points of the domain, and the logarithms of weights that make them follow all of the density except V.
+func (d *draw) pool(ctx context.Context) ([]Point, []float64, error) {
+	c, err := d.density(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	const mostBytes = 1 << 20
+	most := mostBytes / (128 + 24*d.domain.region.Parameters())
+	size := min(d.affordable(d.posterior().VarianceCost(), multiples{least: 1, most: 64}), most)
+	if !d.domain.short() {
+		return d.poolOfProposals(ctx, c, size, most)
+	}
+	engine := Thinning
+	if c.plain == nil {
+		engine = InverseCDF
+	}
+	logWeights, err := d.listWeights(ctx, c)
+	if err != nil {
+		return nil, nil, err
+	}
+	pool, logWeights := d.narrow(size, logWeights, func(i int) Point { return d.domain.listed(i, engine) })
+	return pool, logWeights, nil
+}
+
+// poolOfProposals is pool for a domain without a list. Under a quality, it narrows down up to most proposals.
+func (d *draw) poolOfProposals(ctx context.Context, c *density, size, most int) ([]Point, []float64, error) {
+	source := c.plain.source
+	if !c.quality.Varies() {
+		most = size
+	}
+	count := min(most, d.affordable(source.Nanoseconds(), multiples{least: 0.25, most: math.Inf(1)}))
+	proposals, logWeights, err := source.Weighted(ctx, d.nextRandom(), count)
+	if err != nil {
+		return nil, nil, err
+	}
+	// A narrow quality can lie between all the proposals, whose weight then rests on the few that miss it least.
+	const few = 4
+	if c.quality.Varies() && effectiveCount(logWeights) < few {
+		around := search.Around(d.domain.region, d.peaks(), size, rand.New(d.nextRandom()))
+		for _, x := range slices.DeleteFunc(around, func(x []float64) bool { return x == nil }) {
+			proposals = append(proposals, proposal.Proposal{X: x, Candidate: -1})
+		}
+		if logWeights, err = d.logWeights(ctx, c, list.Map(proposals, thinned)); err != nil {
+			return nil, nil, err
+		}
+	}
+	pool, logWeights := d.narrow(size, logWeights, func(i int) Point { return thinned(proposals[i]) })
+	return pool, logWeights, nil
+}
+
+// effectiveCount returns how many equal weights would be as good as some unequal ones.
+func effectiveCount(logWeights []float64) float64 {
+	if len(logWeights) == 0 {
+		return 0
+	}
+	logSquares := floats.ScaleTo(make([]float64, len(logWeights)), 2, logWeights)
+	return math.Exp(2*floats.LogSumExp(logWeights) - floats.LogSumExp(logSquares))
+}
+
+// peaks returns places on the unit scale at which the quality is high.
+func (d *draw) peaks() [][]float64 {
+	if !d.law.WSABI {
+		return list.Map(d.law.bumps, func(b proposal.Bump) []float64 { return b.Mean })
+	}
+	const most = 32
+	valued := d.pointsThat(hasValue)
+	slices.SortStableFunc(valued, func(p, q Point) int { return cmp.Compare(q.Value, p.Value) })
+	return d.domain.region.Units(coordinates(valued[:min(most, len(valued))]))
+}
+
+// narrow keeps up to size of some points that are not held, the heavier the more likely. It raises the weights of
+// those that were lucky, so that they stand for the others too (priority sampling).
+func (d *draw) narrow(size int, logWeights []float64, point func(i int) Point) (kept []Point, keptWeights []float64) {
+	rng, order := d.nextRandom(), make([]int, len(logWeights))
+	priorities := list.Map(logWeights, func(w float64) float64 { return w - math.Log1p(-random.Uniform(rng)) })
+	floats.Argsort(priorities, order)
+	cutoff := math.Inf(-1)
+	for rank, i := range slices.Backward(order) {
+		if len(kept) == size || math.IsInf(logWeights[i], -1) {
+			cutoff = priorities[rank]
+			break
+		}
+		if p := point(i); !d.holds(p.Coordinates) {
+			kept, keptWeights = append(kept, p), append(keptWeights, logWeights[i])
+		}
+	}
+	return kept, list.Map(keptWeights, func(w float64) float64 { return max(w, cutoff) })
+}
