@@ -72,7 +72,7 @@ func (m *Manager) Draw(ctx context.Context, name Name, r *repelv1.DrawRequest) (
 // Stream sends the points that r asks for, each chunk once it is stored. Other calls
 // on the session take their turns between chunks, and while send runs.
 func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.StreamDrawsRequest, send func(Chunk) error) error {
-	defer m.keep(ctx, name)()
+	defer m.keep(name)()
 	d := newDrawing(name, r.GetDraw())
 	d.have = int(r.GetOffset())
 	call := CallOf(ctx)

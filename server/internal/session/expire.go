@@ -3,6 +3,9 @@ package session
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/repel-dpp/repel/server/internal/journal"
@@ -11,23 +14,49 @@ import (
 // renewal is how often a long call tells the store that its session is in use.
 const renewal = 10 * time.Second
 
+// inUse counts the calls under way on each session. One timer serves them all, since starting one for each
+// call would add several percent to a round trip.
+type inUse struct {
+	sync.Mutex
+	calls map[Name]int
+	timed bool // whether a renewal is due
+}
+
 // keep shows the session as used until release. Every call reads the head of the log or appends
 // to it, which the store counts as a use, so this matters only once a call has run for long.
-func (m *Manager) keep(ctx context.Context, name Name) (release func()) {
-	released := make(chan struct{})
-	long := time.AfterFunc(renewal, func() {
-		for {
-			_, _ = m.cfg.Store.Head(ctx, name) // the next round tries again
-			select {
-			case <-released:
-				return
-			case <-time.After(renewal):
-			}
-		}
-	})
+func (m *Manager) keep(name Name) (release func()) {
+	u := &m.inUse
+	u.Lock()
+	defer u.Unlock()
+	u.calls[name]++
+	if !u.timed {
+		u.timed = true
+		time.AfterFunc(renewal, m.renew)
+	}
 	return func() {
-		long.Stop()
-		close(released)
+		u.Lock()
+		defer u.Unlock()
+		u.calls[name]--
+		if u.calls[name] == 0 {
+			delete(u.calls, name)
+		}
+	}
+}
+
+// renew tells the store of the sessions that are in use, and comes again while there are any.
+func (m *Manager) renew() {
+	u := &m.inUse
+	u.Lock()
+	names := slices.Collect(maps.Keys(u.calls))
+	u.timed = len(names) > 0
+	if u.timed {
+		time.AfterFunc(renewal, m.renew)
+	}
+	u.Unlock()
+	ctx, cancel := context.WithTimeout(context.Background(), renewal)
+	defer cancel()
+	for _, name := range names {
+		_, _ = m.cfg.Store.Head(ctx, name) // the next round tries again
 	}
 }
 

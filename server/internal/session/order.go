@@ -22,7 +22,7 @@ const (
 
 // read runs f on the session as it is now.
 func (m *Manager) read(ctx context.Context, name Name, f func(*entry) error) error {
-	defer m.keep(ctx, name)()
+	defer m.keep(name)()
 	return m.cache.with(ctx, name, func(e *entry) error {
 		if _, err := m.catchUp(ctx, e, m.cfg.Store); err != nil {
 			return err
@@ -38,7 +38,7 @@ type mutation func(e *entry, log journal.Log) (*record, error)
 
 // change runs f as the session's next change, and stores its record.
 func (m *Manager) change(ctx context.Context, name Name, f mutation) error {
-	defer m.keep(ctx, name)()
+	defer m.keep(name)()
 	return m.cache.with(ctx, name, func(e *entry) error {
 		for {
 			again, err := m.attempt(ctx, e, f)

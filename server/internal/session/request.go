@@ -48,13 +48,27 @@ func (r request) matches(firstDigest []byte) error {
 // lastFields has a field number for each message. The fields above it are the later ones.
 type lastFields map[protoreflect.Name]protoreflect.FieldNumber
 
+// reaches reports whether f is a later field, or can hold one.
+func (last lastFields) reaches(f protoreflect.FieldDescriptor) bool {
+	if f.Number() > last[f.ContainingMessage().Name()] {
+		return true
+	}
+	if f.Message() == nil || f.IsMap() {
+		return false
+	}
+	inner := f.Message().Fields()
+	for i := range inner.Len() {
+		if last.reaches(inner.Get(i)) {
+			return true
+		}
+	}
+	return false
+}
+
 // laterFields spells the later fields that are set, at any depth. It does not use protobuf's
 // own encoding, which may change from one version of the library to the next.
 func laterFields(m protoreflect.Message, last lastFields) (w writer1) {
-	for _, f := range fieldsToSpell(m.Descriptor(), last) {
-		if !m.Has(f) {
-			continue
-		}
+	for _, f := range fieldsToSpell(m, last) {
 		later, within := f.Number() > last[m.Descriptor().Name()], last
 		if later {
 			within = nil // all that a later field holds counts
@@ -76,12 +90,11 @@ func laterFields(m protoreflect.Message, last lastFields) (w writer1) {
 	return w
 }
 
-// fieldsToSpell returns the fields that are later ones or can hold some, in order of number.
-func fieldsToSpell(m protoreflect.MessageDescriptor, last lastFields) (found []protoreflect.FieldDescriptor) {
-	fields, lastOld := m.Fields(), last[m.Name()]
+// fieldsToSpell returns the fields that are set, and are later ones or can hold some, in order of number.
+func fieldsToSpell(m protoreflect.Message, last lastFields) (found []protoreflect.FieldDescriptor) {
+	fields := m.Descriptor().Fields()
 	for i := range fields.Len() {
-		f := fields.Get(i)
-		if f.Number() > lastOld || f.Message() != nil && !f.IsMap() && fieldsToSpell(f.Message(), last) != nil {
+		if f := fields.Get(i); m.Has(f) && last.reaches(f) {
 			found = append(found, f)
 		}
 	}

@@ -110,6 +110,11 @@ func (t *turn) requeue() {
 	s, q := t.cpu, t.queue
 	s.mu.Lock()
 	t.stop()
+	if len(s.waiting) == 0 && s.mayRun(q) {
+		t.start()
+		s.mu.Unlock()
+		return
+	}
 	t.rank = s.now()
 	if t.worked > 0 {
 		t.rank += headStart
@@ -138,16 +143,16 @@ func (t *turn) requeue() {
 func (s *scheduler) dispatch() {
 	for len(s.waiting) > 0 {
 		q := slices.MinFunc(s.waiting, func(a, b *queue) int { return a.running - b.running })
-		if q.running > 0 && s.running >= s.slots {
+		if !s.mayRun(q) {
 			return
 		}
 		t := s.take(q, 0)
-		t.running, t.since = true, s.now()
-		q.running++
-		s.running++
+		t.start()
 		close(t.started)
 	}
 }
+
+func (s *scheduler) mayRun(q *queue) bool { return q.running == 0 || s.running < s.slots }
 
 // take removes a call from a queue. That goes to the back, so that equal tenants alternate.
 func (s *scheduler) take(q *queue, i int) *turn {
@@ -158,6 +163,13 @@ func (s *scheduler) take(q *queue, i int) *turn {
 		s.waiting = append(s.waiting, q)
 	}
 	return t
+}
+
+// start begins a slice. The scheduler's mutex must be held.
+func (t *turn) start() {
+	t.running, t.since = true, t.cpu.now()
+	t.queue.running++
+	t.cpu.running++
 }
 
 // stop ends the present slice. Both mutexes must be held.

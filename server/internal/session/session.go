@@ -76,13 +76,14 @@ type Manager struct {
 	cfg   Config
 	cache *cache
 	cpu   *scheduler
+	inUse inUse
 
 	loads, conflicts, storeErrors atomic.Int64
 }
 
 // NewManager returns a Manager with nothing in memory.
 func NewManager(cfg Config) *Manager {
-	return &Manager{cfg: cfg, cache: newCache(cfg.Budget, cfg.Store.Bytes), cpu: newScheduler(runtime.GOMAXPROCS(0))}
+	return &Manager{cfg: cfg, cache: newCache(cfg.Budget, cfg.Store.Bytes), cpu: newScheduler(runtime.GOMAXPROCS(0)), inUse: inUse{calls: map[Name]int{}}}
 }
 
 // Stats are a Manager's gauges and counters.
