@@ -9,8 +9,8 @@ OPENAPI       := github.com/grpc-ecosystem/grpc-gateway/v2/protoc-gen-openapiv2@
 PROTOC_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
-# The last release, and the records of its API.
-RELEASE    := f5fc190
+# The releases, oldest first, and the records of the last one's API.
+RELEASES   := f5fc190
 PROTO_API  := proto/released.binpb
 GO_API     := tests/released/go.apidiff
 PYTHON_API := tests/released/python.json
@@ -35,6 +35,10 @@ REFERENCES := Figure2|Conditionals|FreshFactorisation|Kriging
 ARM64_TEST = GOARCH=arm64 go test -count=1 -trimpath -exec qemu-aarch64 $(GOTESTFLAGS)
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
 
+# Builds a release in the temporary directory $$old.
+CHECK_OUT = old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; git archive $(1) | tar -x -C "$$old"; \
+	CGO_ENABLED=0 go build -C "$$old" -o repel ./cmd/repel; export REPEL_RELEASED="$$old/repel"
+
 # The tests and benchmarks that start a server run this binary.
 export REPEL_BINARY := $(CURDIR)/bin/repel
 export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
@@ -44,7 +48,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego test-arm64 \
 	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-learn bench-quadrature bench-memory bench-arm64 figures
+	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-learn bench-quadrature bench-memory bench-released bench-arm64 figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -119,10 +123,10 @@ test-image: ## Build and run the image, and scrape it (needs root, buildah, prom
 test-robustness: build ## The long run of tests/robustness: 2,000 kills, 30 replica faults, a soak of five minutes
 	go test -count=1 -timeout 60m -v ./tests/robustness -kills 2000 -faults 30 -soak 5m
 
-test-released: build $(VENV)/installed ## The last release's Python tests and command line, against this server, and the reverse (needs git history)
-	set -e; old=$$(mktemp -d); trap 'rm -rf "$$old"' EXIT; git archive $(RELEASE) | tar -x -C "$$old"; \
-		go build -C "$$old" -o repel ./cmd/repel; cp tests/released/test_cli.py "$$old/client/python/tests"; \
-		REPEL_RELEASED="$$old/repel" $(VENV)/bin/pytest -q -rfEs "$$old/client/python"; \
+test-released: build $(VENV)/installed ## Each release's Python tests and command line against this server, and today's against the first's (needs git history)
+	set -e; for release in $(RELEASES); do ($(call CHECK_OUT,$$release); \
+		cp tests/released/test_cli.py "$$old/client/python/tests"; $(VENV)/bin/pytest -q -rfEs "$$old/client/python"); done
+	set -e; $(call CHECK_OUT,$(firstword $(RELEASES))); \
 		REPEL_CURRENT=$(REPEL_BINARY) REPEL_BINARY="$$old/repel" PYTHONPATH=client/python/tests \
 		$(VENV)/bin/pytest -q -rfEs -c client/python/pyproject.toml -p conftest tests/released/test_older_server.py
 
@@ -222,6 +226,9 @@ bench-go: ## Finite rank, the sweeps of joint, removals, and the server's round 
 
 bench-memory: build ## The server's peak resident memory (Linux)
 	go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./tests/robustness
+
+bench-released: build ## The streamed round trip beside the first release's (needs git history)
+	set -e; $(call CHECK_OUT,$(firstword $(RELEASES))); go test -run '^$$' -bench . -benchtime 40x ./tests/released
 
 bench-arm64: ## The instructions that the kernels take on arm64 (needs qemu-user)
 	bench/arm64.sh

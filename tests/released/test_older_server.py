@@ -1,4 +1,4 @@
-"""Today's clients against the released server. `make test-released` runs it."""
+"""Today's clients against the first release's server. `make test-released` runs it."""
 
 import os
 import pickle
