@@ -210,8 +210,24 @@ func writeFixture(t *testing.T, name string) {
 	change("CreateSession", `session {`+cube(1)+`}`) // whose id comes from the request id
 	change("DeleteSession", fmt.Sprintf(`session_id: %q`, regexp.MustCompile(`s-\w+`).FindString(exchanges[len(exchanges)-1])))
 
+	change("CreateSession", `session {id: "structured" markov_chain: true server_too_old: true `+structuredSpace()+`}`)
+	change("Draw", `session_id: "structured" count: 3`)
+	change("CreateSession", `session {id: "campaign" seed: 1 settings {goal: GOAL_MINIMIZE selection: SELECTION_LATIN} space {
+		parameters {name: "a" categorical {names: ["True", "(1, 2)"] literals: ["True", "(1, 2)"]}}
+		parameters {name: "b" real {upper: 1} when {parameter: "a" categories: "True"}} parameters {name: "c" real {upper: 1}}}}`)
+	change("Draw", `session_id: "campaign" count: 9`)
+	change("ReportValues", `session_id: "campaign" point_ids: [1, 2, 3, 4, 5, 6, 7, 8] values: [3, 1, 4, nan, 5, 9, -inf, 6]`)
+	change("AddPoints", `session_id: "campaign" points {coordinates: [1, nan, 0.5] failed: true in_box: true engine: ENGINE_SURROGATE}
+		points {coordinates: [0, 0.5, 0.5] value: inf engine: ENGINE_ANNEALING} points {coordinates: [0, 1, 1] engine: ENGINE_MARKOV_CHAIN}`)
+	change("Draw", `session_id: "campaign" count: 2 box {lower: [0, nan, 0.5] upper: [1, nan, 1]}`)
+	for _, goal := range []string{"GOAL_MAXIMIZE", "GOAL_LEARN"} {
+		change("UpdateSession", `session_id: "campaign" settings {goal: `+goal+`}`)
+		change("Draw", `session_id: "campaign" count: 1 candidates {box {lower: [0, 0, 0] upper: [0, 1, 0.5]}
+			locations {coordinates: [0, 0.1, 0.2]} locations {coordinates: [0, 0.3, 0.4]} locations {coordinates: [1, nan, 0.1]}}`)
+	}
+
 	read("ListSessions", ``)
-	for _, id := range []string{"s", "mixed", "kernels", "corners", "saturated"} {
+	for _, id := range []string{"s", "mixed", "kernels", "corners", "saturated", "structured", "campaign"} {
 		read("ListPoints", fmt.Sprintf(`session_id: %q`, id))
 	}
 	r.halt()

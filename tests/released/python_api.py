@@ -14,12 +14,6 @@ import griffe
 # These say nothing about compatibility, and would tie the record to one checkout.
 INCIDENTAL = {"docstring", "git_info", "source_link", "analysis"}
 
-# Defaults that have changed to correct a wrong result. Empty this when recording a release.
-CORRECTIONS = {
-    # Forgetting failed trials sent nine in ten of the later ones back to where they fail.
-    ("repel.optuna.RepelSampler.__init__", "forget_failed"),
-}
-
 
 def load(source: Path) -> griffe.Module:
     package = griffe.load("repel", search_paths=[source], allow_inspection=False)
@@ -49,11 +43,6 @@ def drop_extra_keywords(obj: griffe.Object) -> None:
             drop_extra_keywords(member)
 
 
-def is_correction(b: griffe.Breakage) -> bool:
-    default = b.kind is griffe.BreakageKind.PARAMETER_CHANGED_DEFAULT
-    return default and (b.obj.path, b.old_value.name) in CORRECTIONS
-
-
 def check(source: Path, path: Path) -> list[str]:
     released, present = griffe.Module.from_json(path.read_text()), load(source)
     griffe.ModulesCollection().set_member("repel", released)  # so that its imports resolve
@@ -67,7 +56,7 @@ def check(source: Path, path: Path) -> list[str]:
             f"{b.obj.path}: {b.kind.value}: {b.old_value} -> {b.new_value}"
             for b in breaks
             # To griffe, another expression after `self.x =`, or a longer Literal, is a break.
-            if b.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE and not is_correction(b)
+            if b.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
         }
     )
 
