@@ -63,6 +63,19 @@ func TestScoresFindANarrowQuality(t *testing.T) {
 	}
 }
 
+func TestScoresGoOnOnceTheLevelsOfANarrowPriorAreTaken(t *testing.T) {
+	sp, mean := repeated(space.Parameter{Upper: 2, Step: 1}, 30), slices.Repeat([]float64{1}, 30)
+	prior := []sampler.Gaussian{{Weight: 1, Mean: mean, Widths: []float64{0.03}}}
+	s := must(sampler.New(sp, 1, sampler.Settings{Selection: sampler.MaxVariance, Mixture: prior}))
+	points := coordinates(must(s.Draw(t.Context(), 5, nil)))
+	checkPoints(t, sp, points)
+	for _, x := range points {
+		if floats.Distance(x, mean, 1) > 1 {
+			t.Errorf("%v is not next to the prior's mean", x)
+		}
+	}
+}
+
 // Thinning fails here, so the list is drawn from, and its old variances must allow for the batch's removals.
 func TestJointAmongCandidatesFollowsTheDeterminant(t *testing.T) {
 	const designs = 2000

@@ -1,12 +1,11 @@
 package sampler
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 	"math/bits"
 	"math/rand/v2"
 	"sort"
-	"strings"
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
@@ -74,6 +73,11 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 		envelope, err := d.envelopeStage(ctx, density, f, i, prefix)
 		if err != nil {
 			return pick{}, err
+		}
+		if d.method == lastEnvelope {
+			if hopeless, err := d.hopeless(ctx, envelope); hopeless || err != nil {
+				return pick{}, cmp.Or(err, d.workLimitError(ctx))
+			}
 		}
 		if p, ok, err := d.thin(ctx, f, envelope, d.after(envelope, budget), ahead); ok || err != nil {
 			return p, err
@@ -156,48 +160,6 @@ func (d *draw) patience(f *chol.Factor) uint64 {
 	return uint64(2 * worth)
 }
 
-// workLimit returns the most proposals to spend on a point with the last envelope.
-func (d *draw) workLimit() uint64 {
-	switch l := d.law; {
-	case l.Noise < 1e-6 || l.WSABI:
-		return 1 << 25 / uint64(4+len(d.domain.region.Axes)) // about a second
-	case len(l.bumps) > 0:
-		return 1 << 26
-	}
-	return 1 << 62 // V ≥ s, so a million feasible proposals are enough on average
-}
-
-func (d *draw) workLimitError(ctx context.Context) error {
-	l := d.law
-	z, err := d.posterior().MeanVariance(ctx, posterior.Rough)
-	if err != nil {
-		return err
-	}
-	const ample = 0.01 // with this much variance left, the quality is at fault
-	var advice []string
-	if l.gridSize(0) == 0 {
-		advice = append(advice, "leave the lengthscales to the session")
-	}
-	if l.notInvertible == "" {
-		advice = append(advice, "use the inverse-cdf engine")
-	}
-	switch {
-	case l.WSABI && z > ample:
-		advice = append(advice, "lengthen the lengthscales, since the WSABI quality is nearly 0 between the points")
-	case len(l.bumps) > 0:
-		advice = append(advice, "shorten the lengthscales", "raise the noise", "use a broader quality")
-	case l.WSABI:
-		advice = append(advice, "shorten the lengthscales", "raise the noise")
-	default:
-		advice = append(advice, "shorten the lengthscales", "raise the noise (1e-6 of the signal variance is always enough)")
-	}
-	if l.selector.score == nil {
-		advice = append(advice, "select by max-variance, which bounds its work")
-	}
-	return fmt.Errorf("%w: after %d points the density is so low or so narrow that no proposal was accepted; %s",
-		ErrWorkLimit, len(d.points), strings.Join(advice, ", or "))
-}
-
 // after returns the number of the proposal that comes after so many more, or after fewer if they are dear.
 func (d *draw) after(st *stage, budget uint64) uint64 {
 	return d.position + max(budget/uint64(max(st.source.Cost, 1)), min(budget, 1))
@@ -218,7 +180,7 @@ func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, limit uint64
 			return pick{p, st}, true, nil
 		}
 	}
-	return pick{}, false, errTooFewNumbers
+	return pick{}, false, d.repeatsError()
 }
 
 func thinned(p proposal.Proposal) Point {
@@ -228,9 +190,6 @@ func thinned(p proposal.Proposal) Point {
 	}
 	return Point{Coordinates: p.X, Engine: engine, Candidate: p.Candidate}
 }
-
-// errTooFewNumbers explains why draw after draw lands on points that are held.
-var errTooFewNumbers = fmt.Errorf("%w: the ranges hold too few floating-point numbers; widen them", ErrWorkLimit)
 
 // nextRandom returns the generator of the next proposal.
 func (d *draw) nextRandom() *rand.PCG {
@@ -261,5 +220,5 @@ func (d *draw) invert(ctx context.Context) (pick, error) {
 			return pick{Point: Point{Coordinates: x, Variance: v, Engine: InverseCDF, Candidate: -1}}, nil
 		}
 	}
-	return pick{}, errTooFewNumbers
+	return pick{}, d.repeatsError()
 }

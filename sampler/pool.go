@@ -73,7 +73,15 @@ func (d *draw) poolOfProposals(ctx context.Context, c *density, size, most int) 
 	if err != nil {
 		return nil, nil, err
 	}
-	// A narrow quality can lie between all the proposals, whose weight then rests on the few that miss it least.
+	var held []int
+	for i, p := range proposals {
+		if d.holds(p.X) {
+			held = append(held, i)
+		}
+	}
+	proposals, logWeights = list.Without(proposals, held), list.Without(logWeights, held)
+	// A narrow quality can lie on levels that are taken, or between all the proposals. Their weight then
+	// rests on the few that miss it least.
 	const few = 4
 	if c.quality.Varies() && effectiveCount(logWeights) < few {
 		around := search.Around(d.domain.region, d.peaks(), size, rand.New(d.nextRandom()))

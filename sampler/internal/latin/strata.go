@@ -40,8 +40,14 @@ func (u uniform) levels(most int) []float64 {
 type sampled []float64
 
 func (s sampled) shares(v float64) (below, upTo float64) {
-	first, _ := slices.BinarySearch(s, v)
-	end, _ := slices.BinarySearch(s, math.Nextafter(v, math.Inf(1)))
+	first, found := slices.BinarySearch(s, v)
+	end := first
+	if found {
+		end++
+	}
+	if end < len(s) && s[end] == v { // only levels repeat
+		end, _ = slices.BinarySearch(s, math.Nextafter(v, math.Inf(1)))
+	}
 	return float64(first) / float64(len(s)), float64(end) / float64(len(s))
 }
 
