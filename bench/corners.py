@@ -57,9 +57,9 @@ def detail(t: Timing, unit: float) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1, help="of the sample")
+    parser.add_argument("--seed", type=int, default=2, help="of the sample")
     parser.add_argument("--requests", type=int, default=400, help="in the sample")
-    parser.add_argument("--slowest", type=int, default=40, help="requests to print")
+    parser.add_argument("--slowest", type=int, default=30, help="requests to print")
     parser.add_argument("--limit", type=int, default=30, help="seconds for a request")
     args = parser.parse_args()
 

@@ -33,7 +33,7 @@ type result struct {
 }
 
 func main() {
-	seed := flag.Uint64("seed", 1, "seed of the sample")
+	seed := flag.Uint64("seed", 2, "seed of the sample")
 	index := flag.Uint64("request", 0, "number of the request within it")
 	limit := flag.Duration("limit", time.Minute, "when to give up")
 	profile := flag.String("cpuprofile", "", "file for a profile")
