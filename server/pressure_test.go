@@ -50,7 +50,12 @@ func TestAReplyIsCountedUntilItIsGone(t *testing.T) {
 		},
 		"abandoned": func(conn *grpc.ClientConn, _ grpc.ClientStream) {
 			conn.Close()
-			eventually(t, "the reply is collected", func() bool { runtime.GC(); return beside() == 0 })
+			eventually(t, "the reply is collected", func() bool {
+				// An idle connection still points at its last buffer, which gRPC may have reused for the reply.
+				must(r.GetSession(t.Context(), &pb.GetSessionRequest{SessionId: "s", Brief: true}))(t)
+				runtime.GC()
+				return beside() == 0
+			})
 		},
 		"in the way": func(_ *grpc.ClientConn, call grpc.ClientStream) {
 			ctx, other, _ := r.sessions.Begin(t.Context(), "other", false)
@@ -72,6 +77,7 @@ func TestAReplyIsCountedUntilItIsGone(t *testing.T) {
 		}
 		end(conn, call)
 		eventually(t, "the reply is released once it is "+title, func() bool { return beside() == 0 })
+		conn.Close()
 	}
 }
 
