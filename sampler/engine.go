@@ -1,7 +1,6 @@
 package sampler
 
 import (
-	"cmp"
 	"context"
 	"math/bits"
 	"math/rand/v2"
@@ -75,8 +74,12 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 			return pick{}, err
 		}
 		if d.method == lastEnvelope {
-			if hopeless, err := d.hopeless(ctx, envelope); hopeless || err != nil {
-				return pick{}, cmp.Or(err, d.workLimitError(ctx))
+			hopeless, err := d.hopeless(ctx, envelope)
+			if err != nil {
+				return pick{}, err
+			}
+			if hopeless {
+				break
 			}
 		}
 		if p, ok, err := d.thin(ctx, f, envelope, d.after(envelope, budget), ahead); ok || err != nil {

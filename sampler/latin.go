@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/sampler/internal/latin"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // latin arranges n points as a whole, and then holds them.
@@ -29,7 +30,7 @@ func (d *draw) latin(ctx context.Context, n int) error {
 	}
 	var indices map[uint64]int
 	if d.domain.candidates || r.Thin() && d.domain.enumerate() {
-		b.Candidates, indices = d.shortlist(n, rand.New(b.Source))
+		b.Candidates, indices = d.shortlist(n, b.Source)
 	}
 	if err := d.reserve(ctx, b.Bytes()); err != nil {
 		return err
@@ -55,16 +56,17 @@ func (d *draw) latin(ctx context.Context, n int) error {
 
 // shortlist returns the distinct free points of the domain's list from which n are to be chosen, and their
 // indices by key. If the weights differ, they are those that several times n draws by weight would find.
-func (d *draw) shortlist(n int, rng *rand.Rand) (points [][]float64, indices map[uint64]int) {
+func (d *draw) shortlist(n int, source *rand.PCG) (points [][]float64, indices map[uint64]int) {
 	const draws = 8
-	// Each point turns up after a wait that is shorter the more it weighs.
 	var free []int
-	var logWeights, logWaits []float64
 	for i, x := range d.domain.list {
-		if w := d.domain.logWeights[i]; !math.IsInf(w, -1) && !d.holds(x) {
-			free, logWeights, logWaits = append(free, i), append(logWeights, w), append(logWaits, math.Log(rng.ExpFloat64())-w)
+		if !math.IsInf(d.domain.logWeights[i], -1) && !d.holds(x) {
+			free = append(free, i)
 		}
 	}
+	// Each point turns up after a wait that is shorter the more it weighs.
+	logWeights := list.At(d.domain.logWeights, free)
+	logWaits := race(source, logWeights)
 	limit := math.Inf(1)
 	if slices.Min(logWeights) < slices.Max(logWeights) {
 		limit = math.Log(float64(draws*n)) - floats.LogSumExp(logWeights)

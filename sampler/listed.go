@@ -30,16 +30,16 @@ func (d *draw) fromList(ctx context.Context, engine Engine) (pick, error) {
 		}
 	}
 	const rounding = 1.01 // a finite-rank V can seem to rise a little
-	speeds, ceilings := race(d.nextRandom(), logWeights), make([]float64, len(logWeights))
+	logWaits, ceilings := race(d.nextRandom(), logWeights), make([]float64, len(logWeights))
 	for i, v := range c.variances {
-		ceilings[i] = speeds[i] + math.Log(rounding*v)
+		ceilings[i] = math.Log(rounding*v) - logWaits[i]
 	}
 	found := map[int]float64{}
 	first, err := search.Highest(ceilings, posterior.SiteCount, func(indices []int) ([]float64, error) {
 		scores, err := d.posterior().Variances(ctx, list.At(d.domain.list, indices))
 		for k, v := range scores {
 			i := indices[k]
-			found[i], scores[k] = v, speeds[i]+math.Log(v)
+			found[i], scores[k] = v, math.Log(v)-logWaits[i]
 			if d.holds(d.domain.list[i]) {
 				scores[k] = math.Inf(-1)
 			}
@@ -61,10 +61,10 @@ func (d *draw) fromList(ctx context.Context, engine Engine) (pick, error) {
 	return pick{Point: p}, nil
 }
 
-// race returns minus the logarithms of exponential waits, whose rates are the weights.
+// race returns the logarithms of exponential waits, whose rates are the weights.
 func race(source *rand.PCG, logWeights []float64) []float64 {
 	rng := rand.New(source)
-	return list.Map(logWeights, func(w float64) float64 { return w - math.Log(max(rng.ExpFloat64(), math.SmallestNonzeroFloat64)) })
+	return list.Map(logWeights, func(w float64) float64 { return math.Log(max(rng.ExpFloat64(), math.SmallestNonzeroFloat64)) - w })
 }
 
 // lastingVariances returns V at some points, or more, given only those points held that are not provisional.

@@ -84,8 +84,7 @@ func (d *draw) poolOfProposals(ctx context.Context, c *density, size, most int) 
 	// rests on the few that miss it least.
 	const few = 4
 	if c.quality.Varies() && effectiveCount(logWeights) < few {
-		around := search.Around(d.domain.region, d.peaks(), size, rand.New(d.nextRandom()))
-		for _, x := range slices.DeleteFunc(around, func(x []float64) bool { return x == nil }) {
+		for _, x := range search.Around(d.domain.region, d.peaks(), size, rand.New(d.nextRandom())) {
 			proposals = append(proposals, proposal.Proposal{X: x, Candidate: -1})
 		}
 		if logWeights, err = d.logWeights(ctx, c, list.Map(proposals, thinned)); err != nil {

@@ -124,6 +124,20 @@ func (s *listSource) Proposer() func(uint64, []vec.Row, *vec.Row) {
 	}
 }
 
+// acceptNext does what Next and Accept do, one proposal at a time.
+func (s *listSource) acceptNext(t *testing.T, f *Factor, from, limit uint64) (number uint64, variance float64) {
+	for number = from; number < limit; number++ {
+		x := s.points[number%uint64(len(s.points)):][:1]
+		if v := must(f.Variances(t.Context(), f.Len(), x))[0]; v > s.threshold(number) {
+			if err := f.Append(t.Context(), x); err != nil {
+				t.Fatal(err)
+			}
+			return number, v
+		}
+	}
+	return limit, 0
+}
+
 func TestQueueMatchesOneProposalAtATime(t *testing.T) {
 	// Points that explain little come first, so that many proposals stay alive for long and crowd the rounds.
 	start := randomPoints(3, 300)
@@ -137,14 +151,7 @@ func TestQueueMatchesOneProposalAtATime(t *testing.T) {
 	for from := uint64(0); from < 5000; {
 		limit := from + 1 + rng.Uint64N(1<<rng.UintN(16))
 		got, gotV, err := q.Next(ctx, f, src, from, limit, 1+rng.IntN(50))
-		want, wantV := from, 0.0
-		for ; want < limit; want++ {
-			x := src.points[want%5000:][:1]
-			if v := must(slow.Variances(ctx, slow.Len(), x))[0]; v > src.threshold(want) {
-				wantV, err = v, slow.Append(ctx, x)
-				break
-			}
-		}
+		want, wantV := src.acceptNext(t, slow, from, limit)
 		if err != nil || got != want || gotV != wantV {
 			t.Fatalf("from %d: got proposal %d with V = %v (%v), want %d with %v", from, got, gotV, err, want, wantV)
 		}
@@ -167,14 +174,7 @@ func TestQueueOutlastsRemovals(t *testing.T) {
 	for from := uint64(0); from < 3000; {
 		limit := from + 1 + rng.Uint64N(8)
 		got, gotV, err := q.Next(ctx, f, src, from, limit, 40)
-		want, wantV := from, 0.0
-		for ; want < limit; want++ {
-			x := src.points[want%10:][:1]
-			if v := must(slow.Variances(ctx, slow.Len(), x))[0]; v > src.threshold(want) {
-				wantV, err = v, slow.Append(ctx, x)
-				break
-			}
-		}
+		want, wantV := src.acceptNext(t, slow, from, limit)
 		if err != nil || got != want || gotV != wantV {
 			t.Fatalf("from %d: got proposal %d with V = %v (%v), want %d with %v", from, got, gotV, err, want, wantV)
 		}

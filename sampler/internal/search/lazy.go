@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/internal/vec"
 )
 
 // Highest returns the index of the highest of some scores, or -1 if all are -Inf. It knows a ceiling
@@ -14,8 +16,8 @@ func Highest(ceilings []float64, most int, score func(indices []int) ([]float64,
 	order := make([]int, len(ceilings))
 	floats.ArgsortStable(floats.ScaleTo(make([]float64, len(ceilings)), -1, ceilings), order)
 	best, highest := -1, math.Inf(-1)
-	const tile = 12 // that many scores cost no more than one
-	for count := tile; ; count = min(2*count, most) {
+	// A tile of scores costs no more than one.
+	for count := vec.Lanes; ; count = min(2*count, most) {
 		next := order[:min(count, len(order))]
 		if end := slices.IndexFunc(next, func(i int) bool { return ceilings[i] <= highest }); end >= 0 {
 			next = next[:end]

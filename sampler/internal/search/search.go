@@ -87,7 +87,6 @@ type starts struct {
 }
 
 func newStarts(points [][]float64) starts {
-	points = slices.DeleteFunc(points, func(x []float64) bool { return x == nil })
 	return starts{points, slices.Repeat([]float64{math.Inf(1)}, len(points))}
 }
 
@@ -157,7 +156,7 @@ func (s *Search) anywhere(n int) (points [][]float64) {
 	return points
 }
 
-// Around returns n points of a region at all distances from some anchors, with nil for each that it could not place.
+// Around returns n points of a region at all distances from some anchors, less those that it could not place.
 // Each moves a random share of the axes, since with many parameters a good point is seldom wrong in all.
 func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) (points [][]float64) {
 	s := &Search{Region: r, rng: rng}
@@ -172,7 +171,9 @@ func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) (point
 				u[d] = s.step(d, u[d], radius*s.rng.NormFloat64(), d == surely && i%2 == 0)
 			}
 		}
-		points = append(points, s.Region.Place(u))
+		if x := r.Place(u); x != nil {
+			points = append(points, x)
+		}
 	}
 	return points
 }
