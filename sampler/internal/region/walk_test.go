@@ -264,11 +264,18 @@ func TestRoughIsQuickerAndClose(t *testing.T) {
 	if r.Walks || !r.Thin() || 10*rough.Work > r.Work {
 		t.Fatalf("the work is %d beside %d, and Walks is %v", rough.Work, r.Work, r.Walks)
 	}
-	var steps []float64
-	for _, x := range samples(t, rough, 2000) {
-		steps = append(steps, x[2]-0.9*x[3])
+	miss := func() float64 {
+		var steps []float64
+		for _, x := range samples(t, rough, 2000) {
+			steps = append(steps, x[2]-0.9*x[3])
+		}
+		return math.Abs(stat.StdDev(steps, nil)/(side/math.Sqrt(12)) - 1)
 	}
-	if got, want := stat.StdDev(steps, nil), side/math.Sqrt(12); math.Abs(got/want-1) > 0.1 {
-		t.Errorf("the steps have a deviation of %v, want about %v", got, want)
+	right := miss()
+	// The wrong sampler does not walk, and starts from one of two places.
+	w := rough.bodies[0].blocks[0].walk
+	w.sweeps, w.pool = 0, slices.Repeat(w.pool[:2], poolSize/2)
+	if wrong := miss(); right > 0.1 || wrong <= 0.1 {
+		t.Errorf("the steps' deviation is out by a share of %v, and for a wrong sampler by %v", right, wrong)
 	}
 }

@@ -137,6 +137,15 @@ func TestLawMatchesRejection(t *testing.T) {
 	}
 }
 
+func TestLawRejectsSimplexThatIsTooSmall(t *testing.T) {
+	p := problem{"simplex", repeat(unit, 3), -inf, 1}
+	l := p.limit(t)
+	l.top *= 0.95
+	if d := p.distance(t, l); !l.simplex || d <= critical {
+		t.Errorf("distance is only %.2f, and simplex is %v", d, l.simplex)
+	}
+}
+
 func TestLawRejectsSamplerWithoutAcceptStep(t *testing.T) {
 	for _, p := range []problem{
 		{"slab", repeat(unit, 3), 0.75, 0.8},
