@@ -117,7 +117,7 @@ func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, 
 		return m, nil
 	}
 	r := s.whole.region
-	c := surrogate.Config{Categorical: r.Categorical(), Unit: math.Sqrt(s.law.Kernel.Variance), Threads: s.host.Threads}
+	c := surrogate.Config{Metric: r.Metric, Unit: math.Sqrt(s.law.Kernel.Variance), Threads: s.host.Threads}
 	if len(s.law.Kernel.Lengthscales) > 0 && of != ofSuccess {
 		c.Lengths = s.law.axisKernel(0).Lengthscales
 	}

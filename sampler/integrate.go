@@ -104,7 +104,7 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 	switch {
 	case why != "":
 		return why
-	case slices.ContainsFunc(l.region.Axes, func(a region.Axis) bool { return a.Log() }):
+	case slices.ContainsFunc(l.region.Axes, func(a region.Axis) bool { return a.Log }):
 		return "needs linear scales: make the logarithm the parameter"
 	case volume == 0 || math.IsInf(volume, 1):
 		return "needs a space whose volume is within the range of float64"

@@ -86,7 +86,7 @@ func (l *law) setKernel(k kernels.Kernel) error {
 	l.Kernel = k
 	l.notInvertible = l.whyNotInvertible()
 	switch {
-	case len(k.Matrix) > 0 && slices.Contains(l.region.Categorical(), true):
+	case len(k.Matrix) > 0 && slices.ContainsFunc(l.region.Axes, func(a region.Axis) bool { return a.Categorical }):
 		return field.Errorf("matrix", "cannot be used with categorical parameters")
 	case k.Family.FiniteRank() && l.notInvertible != "":
 		return field.Errorf("family", "%v %s", k.Family, l.notInvertible)

@@ -11,10 +11,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/session"
 )
 

@@ -11,10 +11,10 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/sampler/space"
-	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/storetest"
 )
 

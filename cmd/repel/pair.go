@@ -10,7 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -38,6 +38,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	if first < 0 {
 		return twins, 0
 	}
+	domains := domainsOf(params)
 	// In order of one coordinate, a row has only its neighbours to look at.
 	along := func(p *repelv1.Point) float64 {
 		if x := p.GetCoordinates()[first]; !math.IsNaN(x) {
@@ -69,7 +70,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 				if taken[p] {
 					continue
 				}
-				if d := roundingDistance(params, row, p); d < nearest && d <= tolerance(row, p, repeats) {
+				if d := roundingDistance(domains, row, p); d < nearest && d <= tolerance(row, p, repeats) {
 					twins[i], nearest = p, d
 				}
 			}
@@ -133,37 +134,30 @@ func sameResult(row, held *repelv1.Point) bool {
 
 // roundingDistance returns how far a row is from a held point, as the largest fraction of a range, or
 // +Inf if rounding does not explain the difference.
-func roundingDistance(params []*repelv1.Parameter, row, held *repelv1.Point) (distance float64) {
-	for i, p := range params {
+func roundingDistance(domains []*param.Domain, row, held *repelv1.Point) (distance float64) {
+	for i, d := range domains {
 		a, b := row.GetCoordinates()[i], held.GetCoordinates()[i]
 		if a == b || math.IsNaN(a) && math.IsNaN(b) {
 			continue
 		}
-		if !roundsTo(p, b, a) {
+		if !roundsTo(d, b, a) {
 			return math.Inf(1)
 		}
-		lower, upper := spec.Bounds(p)
-		share := math.Abs(a-b) / (upper - lower)
-		if spec.Log(p) {
-			share = math.Abs(math.Log(a/b)) / math.Log(upper/lower)
-		}
-		distance = max(distance, share)
+		distance = max(distance, math.Abs(d.Unit(a)-d.Unit(b)))
 	}
 	return distance
 }
 
-// roundsTo reports whether written may be a rounding of held, and is not nearer to another value of p.
-func roundsTo(p *repelv1.Parameter, held, written float64) bool {
-	gap := math.Abs(written - held)
-	switch step := p.GetReal().GetStep(); {
+// roundsTo reports whether written may be a rounding of held, and is not nearer to another value of the domain.
+func roundsTo(d *param.Domain, held, written float64) bool {
+	switch gap := math.Abs(written - held); {
 	case math.IsNaN(gap), gap > roundingError(written):
 		return false
-	case p.GetLevels() != nil:
-		return spec.Nearest(p, written) == held
-	case step > 0:
-		return gap < step/2
+	case d.Listed != nil:
+		return d.Nearest(written) == held
+	default:
+		return !d.Discrete() || gap < d.Step/2
 	}
-	return p.GetReal() != nil
 }
 
 // roundingError returns half a unit of the last digit that is needed to write v, in which the units always count.

@@ -13,8 +13,9 @@ import (
 	"gonum.org/v1/plot/vg"
 
 	"github.com/repel-dpp/repel/client"
-	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	"github.com/repel-dpp/repel/internal/chart"
+	"github.com/repel-dpp/repel/internal/convert"
+	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -40,6 +41,7 @@ type picture struct {
 	client  *client.Client
 	session *repelv1.Session
 	params  []*repelv1.Parameter
+	domains []*param.Domain
 	shown   []int // the parameters that vary
 	groups  [2]pointGroup
 }
@@ -61,8 +63,9 @@ func (g pointGroup) coordinate(i int) []float64 {
 // it shows their results, by that name, once there are any.
 func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session, drawn map[int64]bool, results, file string) error {
 	p := &picture{client: c, session: session, params: session.GetSpace().GetParameters()}
-	for i, param := range p.params {
-		if lower, upper := spec.Bounds(param); lower < upper {
+	p.domains = domainsOf(p.params)
+	for i, d := range p.domains {
+		if d.Lower < d.Upper {
 			p.shown = append(p.shown, i)
 		}
 	}
@@ -220,10 +223,10 @@ func (p *picture) variances(ctx context.Context, places [][]float64) (variances 
 // place returns the point of the space nearest to values of the shown parameters.
 func (p *picture) place(values ...float64) []float64 {
 	place := make([]float64, len(p.params))
-	for i, param := range p.params {
-		place[i], _ = spec.Bounds(param)
+	for i, d := range p.domains {
+		place[i] = d.Lower
 		if k := slices.Index(p.shown, i); k >= 0 {
-			place[i] = spec.Nearest(param, values[k])
+			place[i] = d.Nearest(values[k])
 		}
 	}
 	return place
@@ -254,19 +257,22 @@ func (p *picture) allowed(place []float64) bool {
 
 // axisOf gives the end values of a parameter with steps or levels a whole cell, like the others.
 func axisOf(p *repelv1.Parameter) chart.Axis {
-	lower, upper := spec.Bounds(p)
+	d := convert.Domain(p)
+	lower, upper := d.Lower, d.Upper
 	a := chart.Axis{
 		Name:       p.GetName(),
-		Lower:      lower - spec.Step(p)/2,
-		Upper:      upper + spec.Step(p)/2,
-		Log:        spec.Log(p),
+		Lower:      lower,
+		Upper:      upper,
+		Log:        d.Log,
 		Whole:      p.GetInteger() != nil,
 		Categories: p.GetCategorical().GetNames(),
-		Levels:     slices.Sorted(slices.Values(p.GetLevels().GetValues())),
+		Levels:     d.Listed,
 		Inactive:   len(p.GetWhen()) > 0,
 	}
 	halfCell := 0.5 / float64(max(len(a.Levels)-1, 1)) // of the mean gap, as a fraction of the range
 	switch {
+	case d.Discrete() && d.Listed == nil:
+		a.Lower, a.Upper = lower-d.Step/2, upper+d.Step/2
 	case a.Lower == a.Upper:
 		pad := cmp.Or(math.Abs(lower)/2, 1)
 		a.Lower, a.Upper = lower-pad, upper+pad

@@ -9,6 +9,8 @@ import (
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	"github.com/repel-dpp/repel/internal/convert"
+	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server"
 )
@@ -23,14 +25,14 @@ type pointFile struct {
 func columnsOf(params []*repelv1.Parameter) []table.Column {
 	columns := make([]table.Column, len(params))
 	for i, p := range params {
-		levels := slices.Sorted(slices.Values(p.GetLevels().GetValues()))
+		d := convert.Domain(p)
 		fraction := func(v float64) bool { return v != math.Trunc(v) }
 		columns[i] = table.Column{
 			Name:       p.GetName(),
 			Categories: p.GetCategorical().GetNames(),
-			Levels:     levels,
-			Whole:      p.GetInteger() != nil || levels != nil && !slices.ContainsFunc(levels, fraction),
-			Range:      rangeOf(p),
+			Levels:     d.Listed,
+			Whole:      p.GetInteger() != nil || d.Listed != nil && !slices.ContainsFunc(d.Listed, fraction),
+			Range:      rangeOf(d),
 		}
 		for _, c := range p.GetWhen() {
 			columns[i].When = append(columns[i].When, conditionOf(c, params))
@@ -49,9 +51,14 @@ func conditionOf(c *repelv1.Condition, params []*repelv1.Parameter) table.Condit
 	return condition
 }
 
-func rangeOf(p *repelv1.Parameter) string {
-	lower, upper := spec.Bounds(p)
-	return fmt.Sprintf("from %v to %v", lower, upper)
+func rangeOf(d *param.Domain) string { return fmt.Sprintf("from %v to %v", d.Lower, d.Upper) }
+
+func domainsOf(params []*repelv1.Parameter) []*param.Domain {
+	domains := make([]*param.Domain, len(params))
+	for i, p := range params {
+		domains[i] = convert.Domain(p)
+	}
+	return domains
 }
 
 // withColumns returns the parameters' columns and some more. If a name is taken, it blames the flag.
@@ -80,11 +87,12 @@ func (j *job) readPoints(flag, name string, extra table.Column) (pointFile, erro
 	if err != nil {
 		return file, err
 	}
+	domains := domainsOf(params)
 	for _, row := range rows {
 		point := &repelv1.Point{Coordinates: row.Cells[:len(params)]}
 		for i, p := range params {
-			if v := row.Cells[i]; v <= 0 && spec.Log(p) {
-				return file, badFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(p))
+			if v := row.Cells[i]; v <= 0 && domains[i].Log {
+				return file, badFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(domains[i]))
 			}
 		}
 		if extra.Name != "" && !math.IsNaN(row.Cells[len(params)]) {
@@ -109,17 +117,11 @@ func (j *job) limitOn(flag string) rowLimit {
 
 // outside describes the first coordinate beyond its parameter's bounds, or returns nil.
 func (f pointFile) outside(params []*repelv1.Parameter) error {
-	lower, upper := make([]float64, len(params)), make([]float64, len(params))
-	for i, p := range params {
-		lower[i], upper[i] = spec.Bounds(p)
-		// What is just beyond is left to the server, which may take it for the last step.
-		slack := 1e-9*max(math.Abs(lower[i]), math.Abs(upper[i])) + 1e-3*spec.Step(p)
-		lower[i], upper[i] = lower[i]-slack, upper[i]+slack
-	}
+	domains := domainsOf(params)
 	for k, point := range f.points {
 		for i, v := range point.GetCoordinates() {
-			if v < lower[i] || v > upper[i] {
-				return fmt.Errorf("row %d: %v is outside the range of %q, %s", f.rows[k], v, params[i].GetName(), rangeOf(params[i]))
+			if domains[i].Beyond(v) {
+				return fmt.Errorf("row %d: %v is outside the range of %q, %s", f.rows[k], v, params[i].GetName(), rangeOf(domains[i]))
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
 )
 
@@ -35,7 +36,7 @@ func randomPoints(seed uint64, n int) [][]float64 {
 
 func factorOf(t *testing.T, points [][]float64) *Factor {
 	k := kernels.Kernel{Family: kernels.SE, Lengthscales: slices.Repeat([]float64{lengthscale}, dim)}
-	f := New(must(stationary.New(k, make([]bool, dim))), noise)
+	f := New(must(stationary.New(k, make(metric.Metric, dim))), noise)
 	if err := f.Append(t.Context(), points); err != nil {
 		t.Fatal(err)
 	}

@@ -46,7 +46,7 @@ type caches struct {
 }
 
 func newExact(cfg Config) (Posterior, error) {
-	k, err := stationary.New(cfg.Kernel, cfg.Region.Categorical())
+	k, err := stationary.New(cfg.Kernel, cfg.Region.Metric)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
 	"github.com/repel-dpp/repel/sampler/space"
@@ -25,12 +26,12 @@ func randomTarget(t *testing.T, rng *rand.Rand) (*Target, *chol.Factor) {
 	sp := space.Cube([]int{1, 2, 3, 8}[rng.IntN(4)])
 	k := kernels.Kernel{Family: kernels.SE + kernels.Family(rng.IntN(7))}
 	dim, matrix := len(sp.Parameters), rng.IntN(8) == 0
-	categorical, bump := make([]bool, dim), Bump{Mean: make([]float64, dim), Sharpness: make([]float64, dim)}
+	axes, bump := make(metric.Metric, dim), Bump{Mean: make([]float64, dim), Sharpness: make([]float64, dim)}
 	for d, p := range sp.Parameters {
 		if !matrix {
 			sp.Parameters[d] = kinds[rng.IntN(len(kinds))]
 		}
-		sp.Parameters[d].Name, categorical[d] = p.Name, sp.Parameters[d].Categories != nil
+		sp.Parameters[d].Name, axes[d].Categorical = p.Name, sp.Parameters[d].Categories != nil
 		k.Lengthscales = append(k.Lengthscales, math.Pow(10, 2.5*rng.Float64()-1))
 		bump.Mean[d], bump.Sharpness[d] = rng.Float64(), 10*rng.Float64()
 	}
@@ -40,7 +41,7 @@ func randomTarget(t *testing.T, rng *rand.Rand) (*Target, *chol.Factor) {
 			k.Matrix[i] = math.Pow(0.9, math.Abs(float64(i/dim-i%dim)))
 		}
 	}
-	target := &Target{Region: must(region.New(sp)), Kernel: must(stationary.New(k, categorical)), Noise: 1e-12}
+	target := &Target{Region: must(region.New(sp)), Kernel: must(stationary.New(k, axes)), Noise: 1e-12}
 	points, f := target.Region.Spread(1+rng.IntN(40)), chol.New(target.Kernel, target.Noise)
 	if err := f.Append(t.Context(), points); err != nil {
 		t.Fatal(err)
@@ -112,7 +113,7 @@ func TestEnvelopeOnEqualities(t *testing.T) {
 			sp.Constraints = append(sp.Constraints, c)
 		}
 		r := must(region.New(sp))
-		target := &Target{Region: r, Kernel: must(stationary.New(k, make([]bool, dim))), Noise: 1e-12}
+		target := &Target{Region: r, Kernel: must(stationary.New(k, make(metric.Metric, dim))), Noise: 1e-12}
 		if trial%2 == 0 {
 			target.Mixture = Mixture{bump}
 		}
@@ -143,7 +144,7 @@ func TestEnvelopeOnEqualities(t *testing.T) {
 
 func TestMixtureFarOutsideTheSpace(t *testing.T) {
 	far := Mixture{{Mean: []float64{50}, Sharpness: []float64{100}}}
-	k := must(stationary.New(kernels.Kernel{Family: kernels.SE, Lengthscales: []float64{1}}, []bool{false}))
+	k := must(stationary.New(kernels.Kernel{Family: kernels.SE, Lengthscales: []float64{1}}, metric.Metric{{}}))
 	source := must((&Target{Region: must(region.New(space.Cube(1))), Kernel: k, Quality: Quality{Mixture: far}}).Plain(t.Context()))
 	for number := range uint64(100) {
 		if x := source.Point(number).X; !(x[0] > 0.999 && x[0] <= 1) {

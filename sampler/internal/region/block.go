@@ -179,7 +179,7 @@ func (k *block) hasZero(x []float64) bool {
 func (k *block) pivotDensity(x []float64) float64 {
 	density := 1.0
 	for i := range k.solutions {
-		if p := k.solutions[i].pivot; k.axes[p.axis].log {
+		if p := k.solutions[i].pivot; k.axes[p.axis].Log {
 			density *= k.spans[p.axis].Lo / x[p.index]
 		}
 	}

@@ -128,10 +128,10 @@ func (r *Region) chooseCase(m *maker, flip coin) (*body, error) {
 func (g *sparseGroup) open(axes []Axis, spans []Span, nonzero []int) (open []int, room int) {
 	room = g.count
 	for _, d := range g.axes {
-		zero, hasZero := axes[d].exact(0)
+		zero := axes[d].Snap(0)
 		switch s := spans[d]; {
 		case s.Lo == 0 && s.Hi == 0:
-		case !hasZero || s.clamp(zero) != 0 || slices.Contains(nonzero, d):
+		case !axes[d].Contains(zero) || s.clamp(zero) != 0 || slices.Contains(nonzero, d):
 			room--
 		default:
 			open = append(open, d)
@@ -160,7 +160,7 @@ func (g *sparseGroup) choose(axes []Axis, spans []Span, nonzero []int, flip coin
 		size--
 		nonzero = append(nonzero, d)
 		if a.Discrete() && s.Lo == 0 {
-			spans[d], _ = a.span(a.level(a.levelOf(0)+1), s.Hi)
+			spans[d], _ = a.span(a.Level(a.LevelOf(0)+1), s.Hi)
 		}
 	}
 	return nonzero, true

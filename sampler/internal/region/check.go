@@ -16,24 +16,15 @@ func (a *Axis) String() string {
 	const fewLevels = 8
 	switch {
 	case a.Categorical:
-		return fmt.Sprintf("%q (the index of a category, from 0 to %v)", a.name, a.upper)
-	case len(a.listed) > fewLevels:
-		return fmt.Sprintf("%q (%d levels from %v to %v)", a.name, len(a.listed), a.lower, a.upper)
-	case a.listed != nil:
-		return fmt.Sprintf("%q (the levels %v)", a.name, a.listed)
+		return fmt.Sprintf("%q (the index of a category, from 0 to %v)", a.name, a.Upper)
+	case len(a.Listed) > fewLevels:
+		return fmt.Sprintf("%q (%d levels from %v to %v)", a.name, len(a.Listed), a.Lower, a.Upper)
+	case a.Listed != nil:
+		return fmt.Sprintf("%q (the levels %v)", a.name, a.Listed)
 	case a.Discrete():
-		return fmt.Sprintf("%q (from %v to %v in steps of %v)", a.name, a.lower, a.upper, a.step)
+		return fmt.Sprintf("%q (from %v to %v in steps of %v)", a.name, a.Lower, a.Upper, a.Step)
 	}
-	return fmt.Sprintf("%q (from %v to %v)", a.name, a.lower, a.upper)
-}
-
-// exact returns the parameter's value that v stands for, and whether there is one.
-func (a *Axis) exact(v float64) (float64, bool) {
-	if !field.Finite(v) {
-		return v, false
-	}
-	s, ok := a.span(a.snap(v), a.snap(v))
-	return s.Lo, ok
+	return fmt.Sprintf("%q (from %v to %v)", a.name, a.Lower, a.Upper)
 }
 
 // Check reports, under the given field name, why the kernel cannot be evaluated at x, once that has been
@@ -63,13 +54,13 @@ func (r *Region) Check(name string, x []float64) error {
 // Check is Region.Check for one value.
 func (a *Axis) Check(name string, v float64) error {
 	switch {
-	case a.Categorical && !(v == math.Trunc(v) && v >= 0 && v <= a.upper):
+	case a.Categorical && !a.Contains(v):
 		return field.Errorf(name, "%v is not a value of %v", v, a)
 	case !field.Finite(v):
 		return field.Errorf(name, "must be finite, got %v for %v", v, a)
-	case a.log && v <= 0:
+	case a.Log && v <= 0:
 		return field.Errorf(name, "%v has a log scale, so it must be positive, got %v", a, v)
-	case a.length > 0 && math.Abs(a.Unit(v)) > farthest:
+	case a.Length > 0 && math.Abs(a.Unit(v)) > farthest:
 		return field.Errorf(name, "%v is more than %g ranges away from %v", v, farthest, a)
 	}
 	return nil
@@ -86,11 +77,10 @@ func (r *Region) Admit(name string, x []float64) ([]float64, error) {
 		if math.IsNaN(v) {
 			continue
 		}
-		level, ok := r.parameters[i].exact(v)
-		if !ok {
-			return nil, field.Errorf(name, "%v is not a value of %v", v, &r.parameters[i])
+		a := &r.parameters[i]
+		if out[i] = a.Snap(v); !a.Contains(out[i]) {
+			return nil, field.Errorf(name, "%v is not a value of %v", v, a)
 		}
-		out[i] = level
 	}
 	for i := range r.constraints {
 		if c := &r.constraints[i]; !c.holdsWithin(out, c.typedTolerance(out)) {
@@ -119,7 +109,7 @@ func (r *Region) spansWithin(lower, upper []float64) ([]Span, error) {
 		// A box that is built around a point has NaN where that point is inactive.
 		for _, d := range r.conditional {
 			if a := &r.Axes[d]; math.IsNaN(end[a.Index]) {
-				end[a.Index] = []float64{a.lower, a.upper}[side]
+				end[a.Index] = []float64{a.Lower, a.Upper}[side]
 			}
 		}
 		if i := slices.IndexFunc(end, func(v float64) bool { return !field.Finite(v) }); i >= 0 {

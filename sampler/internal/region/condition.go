@@ -51,8 +51,8 @@ func (r *Region) setConditions(sp space.Space, axisOf map[string]int) error {
 			c := condition{parent: axisOf[given.Parameter]}
 			parent := &r.Axes[c.parent]
 			for _, v := range given.Values {
-				level, ok := parent.exact(v)
-				if !ok {
+				level := parent.Snap(v)
+				if !parent.Contains(level) {
 					return field.In(field.Errorf("values", "%v is not a value of %v", v, parent), "parameters[%d].when[%d]", a.Index, j)
 				}
 				c.values = append(c.values, level)
@@ -96,7 +96,7 @@ func (r *Region) active(d int, x []float64) bool {
 		if math.IsNaN(v) {
 			return false
 		}
-		if _, found := slices.BinarySearch(c.values, parent.snap(v)); !found {
+		if _, found := slices.BinarySearch(c.values, parent.Snap(v)); !found {
 			return false
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
@@ -40,7 +41,7 @@ func (r *Region) setConstraints(sp space.Space, axisOf map[string]int) {
 			if coefficient == 0 {
 				continue
 			}
-			c.slack += roundoff * math.Abs(coefficient) * max(-p.lower, p.upper)
+			c.slack += roundoff * math.Abs(coefficient) * max(-p.Lower, p.Upper)
 			d, varies := axisOf[p.name]
 			c.optional = c.optional && varies && r.Axes[d].Conditional()
 			if varies {
@@ -66,7 +67,7 @@ func (r *Region) setConstraints(sp space.Space, axisOf map[string]int) {
 func (c *constraint) classify(axes []Axis) {
 	finest := math.Inf(1)
 	for _, t := range c.terms {
-		finest = min(finest, math.Abs(t.coefficient)*axes[t.axis].step)
+		finest = min(finest, math.Abs(t.coefficient)*axes[t.axis].Step)
 	}
 	c.discrete = !slices.ContainsFunc(c.terms, func(t term) bool { return !axes[t.axis].Discrete() })
 	if c.discrete {
@@ -78,9 +79,9 @@ func (c *constraint) classify(axes []Axis) {
 func (c *constraint) stride(axes []Axis) float64 {
 	strides := make([]float64, len(c.terms))
 	for i, t := range c.terms {
-		strides[i] = math.Abs(t.coefficient) * axes[t.axis].step
+		strides[i] = math.Abs(t.coefficient) * axes[t.axis].Step
 	}
-	return divisor(strides)
+	return param.Divisor(strides)
 }
 
 func (c *constraint) opposite() constraint {

@@ -60,7 +60,7 @@ func solve(axes []Axis, spans []Span, c constraint) solution {
 	best, highest := 0, -1.0
 	for i, t := range c.terms {
 		merit := math.Abs(t.leverage(spans[t.axis]))
-		if axes[t.axis].log {
+		if axes[t.axis].Log {
 			merit *= lastResort
 		}
 		if !axes[t.axis].Discrete() && merit > highest {
@@ -115,14 +115,14 @@ func (r *Region) Pivots() (pivots []Pivot) {
 	for _, k := range r.bodies[0].blocks {
 		for _, s := range k.solutions {
 			a := &r.Axes[s.pivot.axis]
-			if a.log || slices.ContainsFunc(s.rest.terms, func(t term) bool { return r.Axes[t.axis].log }) {
+			if a.Log || slices.ContainsFunc(s.rest.terms, func(t term) bool { return r.Axes[t.axis].Log }) {
 				return nil
 			}
-			scale := s.pivot.coefficient * a.length
-			p := Pivot{s.pivot.axis, (s.rest.upper - s.pivot.coefficient*a.origin) / scale, make([]float64, len(r.Axes))}
+			scale := s.pivot.coefficient * a.Length
+			p := Pivot{s.pivot.axis, (s.rest.upper - s.pivot.coefficient*a.Origin) / scale, make([]float64, len(r.Axes))}
 			for _, t := range s.rest.terms {
-				p.Offset -= t.coefficient * r.Axes[t.axis].origin / scale
-				p.Slopes[t.axis] = -t.coefficient * r.Axes[t.axis].length / scale
+				p.Offset -= t.coefficient * r.Axes[t.axis].Origin / scale
+				p.Slopes[t.axis] = -t.coefficient * r.Axes[t.axis].Length / scale
 			}
 			for _, earlier := range pivots {
 				slope := p.Slopes[earlier.Axis]

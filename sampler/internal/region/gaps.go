@@ -102,7 +102,7 @@ func (g *gaps) double(r *Region) float64 {
 			break
 		}
 		for i, place := range g.places {
-			g.squares[i] = min(g.squares[i], r.square(place, u))
+			g.squares[i] = min(g.squares[i], r.Metric.Square(place, u))
 		}
 	}
 	sum, count := 0.0, 0.0
@@ -116,16 +116,4 @@ func (g *gaps) double(r *Region) float64 {
 		return last
 	}
 	return sum / count
-}
-
-// square returns the squared distance between two places on the unit scale.
-func (r *Region) square(u, v []float64) (sum float64) {
-	for d := range u {
-		square := (u[d] - v[d]) * (u[d] - v[d])
-		if r.Axes[d].Categorical {
-			square = min(square, 1)
-		}
-		sum += square
-	}
-	return sum
 }

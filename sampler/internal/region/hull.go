@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/sampler/internal/polytope"
 )
 
@@ -58,7 +59,7 @@ func (f *frame) unscale(x, z []float64) {
 		case z[i] > 1-rounding:
 			v = s.Hi
 		case a.Discrete():
-			v = s.clamp(a.level(math.Round(a.levelOf(v))))
+			v = s.clamp(a.Nearest(v))
 		}
 		x[a.Index] = v
 	}
@@ -135,5 +136,5 @@ func (h *hull) betweenSums(c *constraint) float64 {
 	least, _ := c.least(h.spans)
 	room := (c.upper + c.slack - least) / stride
 	// The stride has a rounding error of its own, which must not cost a sum that lies on the limit.
-	return least + stride*(math.Floor(room*(1+1e-13)+onLevel)+margin)
+	return least + stride*(math.Floor(room*(1+1e-13)+param.OnLevel)+margin)
 }

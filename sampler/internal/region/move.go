@@ -50,7 +50,7 @@ func (p *placing) tidy(x []float64) {
 // keepLargest narrows to 0 the spans of all members except those that are farthest from it at x.
 func (g *sparseGroup) keepLargest(axes []Axis, spans []Span, x []float64) {
 	const rounding = 1e-12
-	size := func(d int) float64 { return math.Abs(x[axes[d].Index]) / axes[d].length }
+	size := func(d int) float64 { return math.Abs(x[axes[d].Index]) / axes[d].Length }
 	open, room := g.open(axes, spans, nil)
 	slices.SortStableFunc(open, func(c, d int) int { return cmp.Compare(size(d), size(c)) })
 	for rank, d := range open {
@@ -64,7 +64,7 @@ func (g *sparseGroup) keepLargest(axes []Axis, spans []Span, x []float64) {
 func (a *Axis) nearest(s Span, u float64) float64 {
 	v := a.Value(s, u)
 	if a.Discrete() {
-		v = s.clamp(a.level(math.Round(a.levelOf(v))))
+		v = s.clamp(a.Nearest(v))
 	}
 	return v
 }
@@ -137,13 +137,13 @@ func (p *placing) giveWay(c *constraint, x []float64, excess float64) bool {
 		// Which one follows from the point, so that no axis is always the one to give way.
 		t := free[p.Key(x)%uint64(len(free))]
 		a := &p.Axes[t.axis]
-		level := a.levelOf(x[t.index] - excess/t.coefficient)
+		level := a.LevelOf(x[t.index] - excess/t.coefficient)
 		if t.coefficient > 0 {
-			level = min(math.Floor(level), a.levelOf(x[t.index])-1)
+			level = min(math.Floor(level), a.LevelOf(x[t.index])-1)
 		} else {
-			level = max(math.Ceil(level), a.levelOf(x[t.index])+1)
+			level = max(math.Ceil(level), a.LevelOf(x[t.index])+1)
 		}
-		x[t.index] = p.spans[t.axis].clamp(a.level(level))
+		x[t.index] = p.spans[t.axis].clamp(a.Level(level))
 		return true
 	}
 	if !c.equal {
@@ -161,7 +161,7 @@ func (p *placing) giveWay(c *constraint, x []float64, excess float64) bool {
 // reach returns how much a step across the whole range of a term's axis changes the sum.
 func (p *placing) reach(t term) float64 {
 	a := &p.Axes[t.axis]
-	return t.coefficient * (a.upper - a.lower)
+	return t.coefficient * (a.Upper - a.Lower)
 }
 
 // project moves x to the nearest point that meets all constraints, and reports whether there is one.
@@ -215,5 +215,5 @@ func (a *Axis) Gap(s Span, u float64, up bool) float64 {
 	if !up {
 		next = -1
 	}
-	return math.Abs(a.Unit(s.clamp(a.level(a.levelOf(v)+next))) - a.Unit(v))
+	return math.Abs(a.Unit(s.clamp(a.Level(a.LevelOf(v)+next))) - a.Unit(v))
 }

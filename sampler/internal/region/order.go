@@ -51,16 +51,16 @@ func (k *block) link(c *constraint) (low int, l link, ok bool) {
 	a, b := &k.axes[first.axis], &k.axes[second.axis]
 	l = link{second.axis, -(c.upper + c.drawTolerance()) / first.coefficient}
 	if c.discrete { // the least gap that their levels can have
-		shift := b.lower - a.lower
-		l.gap = shift + math.Ceil((l.gap-shift)/a.step)*a.step
+		shift := b.Lower - a.Lower
+		l.gap = shift + math.Ceil((l.gap-shift)/a.Step)*a.Step
 	}
 	if !a.even() {
 		// Only sorted values keep an uneven measure. If a gap is wanted as well, rejection sees to it.
-		alike := !a.weighted() && !b.even() && a.step == b.step && slices.Equal(a.listed, b.listed)
+		alike := !a.weighted() && !b.even() && a.Step == b.Step && slices.Equal(a.Listed, b.Listed)
 		return first.axis, link{next: second.axis}, alike && c.upper <= 0
 	}
 	// Under a gap far below 0, such as that of "at most 10 above", few of the sorted values would be in their spans.
-	return first.axis, l, b.even() && a.step == b.step && l.gap > -(a.upper-a.lower)/8
+	return first.axis, l, b.even() && a.Step == b.Step && l.gap > -(a.Upper-a.Lower)/8
 }
 
 // orderGroup draws a chain by sorting. Less their offsets, its values rise through one interval.
@@ -71,8 +71,8 @@ func (k *block) orderGroup(axes []int, offsets []float64) (group, error) {
 	width := hi - lo
 	switch {
 	case first.Discrete():
-		width = math.Round(first.levelOf(hi) - first.levelOf(lo))
-	case first.log:
+		width = math.Round(first.LevelOf(hi) - first.LevelOf(lo))
+	case first.Log:
 		width = math.Log(hi / lo)
 	}
 	if width < 0 || width == 0 && !first.Discrete() {
@@ -104,11 +104,11 @@ func (k *block) orderGroup(axes []int, offsets []float64) (group, error) {
 // above returns the value that is higher than v by so much, so many levels, or so much in its logarithm.
 func (a *Axis) above(v, rise float64) float64 {
 	switch {
-	case a.listed != nil:
-		return a.level(a.levelOf(v) + rise)
+	case a.Listed != nil:
+		return a.Level(a.LevelOf(v) + rise)
 	case a.Discrete():
-		return a.snap(a.unbounded(math.Round(a.levelOf(v)) + rise))
-	case a.log:
+		return a.Snap(a.Unbounded(math.Round(a.LevelOf(v)) + rise))
+	case a.Log:
 		return v * math.Exp(rise)
 	}
 	return v + rise

@@ -13,7 +13,9 @@ import (
 	"sync"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/internal/vec"
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -52,6 +54,8 @@ type layout struct {
 	// Axes are the parameters that are not constant, and the constants that a condition or a sparse group
 	// involves. A point on the unit scale has one coordinate for each.
 	Axes []Axis
+	// Metric measures distances on the unit scale.
+	Metric metric.Metric
 	// Order lists the axes so that each comes after those that its conditions name.
 	Order []int
 
@@ -99,13 +103,14 @@ func (r *Region) setAxes(sp space.Space) map[string]int {
 		}
 	}
 	for i, p := range sp.Parameters {
-		a := newAxis(i, p)
-		s, _ := a.span(a.lower, a.upper)
+		a := Axis{Domain: param.Of(p), Index: i, name: p.Name}
+		s, _ := a.span(a.Lower, a.Upper)
 		r.parameters, r.corner = append(r.parameters, a), append(r.corner, s.Lo)
-		if s.Lo < s.Hi && a.length > 0 || involved[p.Name] {
-			a.length = cmp.Or(a.length, 1)
+		if s.Lo < s.Hi && a.Length > 0 || involved[p.Name] {
+			a.Length = cmp.Or(a.Length, 1)
 			axisOf[p.Name] = len(r.Axes)
 			r.Axes, r.Spans = append(r.Axes, a), append(r.Spans, s)
+			r.Metric = append(r.Metric, metric.Axis{Categorical: a.Categorical})
 		}
 	}
 	return axisOf
@@ -254,15 +259,6 @@ func (r *Region) Units(points [][]float64) [][]float64 {
 	return units
 }
 
-// Categorical returns a flag for each axis, set if the axis is categorical.
-func (r *Region) Categorical() []bool {
-	flags := make([]bool, len(r.Axes))
-	for d, a := range r.Axes {
-		flags[d] = a.Categorical
-	}
-	return flags
-}
-
 // Near reports whether x is within the spans, once each is widened at both ends by margin times its width
 // on the unit scale. An inactive parameter has no say; nor, under a margin, has a span of one value.
 func (r *Region) Near(x []float64, margin float64) bool {
@@ -271,7 +267,7 @@ func (r *Region) Near(x []float64, margin float64) bool {
 		if math.IsNaN(x[a.Index]) {
 			continue
 		}
-		u, lo, hi := a.Unit(a.snap(x[a.Index])), a.Unit(s.Lo), a.Unit(s.Hi)
+		u, lo, hi := a.Unit(a.Snap(x[a.Index])), a.Unit(s.Lo), a.Unit(s.Hi)
 		if room := margin * (hi - lo); (u < lo-room || u > hi+room) && (margin == 0 || lo < hi) {
 			return false
 		}
@@ -286,7 +282,7 @@ func (r *Region) Key(x []float64) (key uint64) {
 		// NaN and 0 each have more than one pattern of bits.
 		if math.IsNaN(v) {
 			v = math.Inf(1)
-		} else if v = r.Axes[d].snap(v); v == 0 {
+		} else if v = r.Axes[d].Snap(v); v == 0 {
 			v = 0
 		}
 		key = random.Mix(key ^ math.Float64bits(v))
@@ -348,13 +344,13 @@ func (r *Region) SampleTile(rngs *[vec.Lanes]rand.PCG, units []vec.Row) {
 		for l := range row {
 			row[l] = random.Share(rngs[l].Uint64())
 		}
-		if a.log || a.Discrete() {
+		if a.Log || a.Discrete() {
 			for l := range row {
 				row[l] = a.Unit(a.Pick(&s, row[l]))
 			}
 			continue
 		}
-		origin, length := a.origin, a.length
+		origin, length := a.Origin, a.Length
 		for l := range row {
 			row[l] = (s.clamp(s.start+float64(row[l]*s.width)) - origin) / length
 		}

@@ -60,7 +60,7 @@ func (k *block) sumGroup(c *constraint, lower, upper float64) (group, error) {
 	terms := make([]sumlimit.Term, len(c.terms))
 	for i, t := range c.terms {
 		s := k.spans[t.axis]
-		terms[i] = sumlimit.Term{Coefficient: t.coefficient, Lower: s.Lo, Upper: s.Hi, Step: k.axes[t.axis].step}
+		terms[i] = sumlimit.Term{Coefficient: t.coefficient, Lower: s.Lo, Upper: s.Hi, Step: k.axes[t.axis].Step}
 	}
 	limit, err := sumlimit.New(terms, lower, upper)
 	// Continuous terms whose limits just meet have no volume, but they do have points.
@@ -74,7 +74,7 @@ func (k *block) sumGroup(c *constraint, lower, upper float64) (group, error) {
 			return false
 		}
 		for i, t := range c.terms {
-			x[t.index] = k.spans[t.axis].clamp(k.axes[t.axis].snap(values[i]))
+			x[t.index] = k.spans[t.axis].clamp(k.axes[t.axis].Snap(values[i]))
 		}
 		return true
 	}, err

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
@@ -31,7 +32,7 @@ func (k *block) tableGroup(m *maker, c *constraint, lower, upper float64) (group
 	const mostEntries, mostSteps = 1 << 18, 1 << 23
 	stride := c.stride(k.axes)
 	least, _ := c.least(k.spans)
-	first, last := math.Ceil((lower-least)/stride-onLevel), math.Floor((upper-least)/stride+onLevel)
+	first, last := math.Ceil((lower-least)/stride-param.OnLevel), math.Floor((upper-least)/stride+param.OnLevel)
 	levels := 0.0
 	for _, t := range c.terms {
 		levels += k.axes[t.axis].Count(k.spans[t.axis])

@@ -48,7 +48,7 @@ const poolSize = 128
 func (h *hull) newWalk(m *maker) (*walk, error) {
 	var quanta []float64
 	for _, d := range h.frame.moving[h.continuous:] {
-		quanta = append(quanta, h.axes[d].step/(h.spans[d].Hi-h.spans[d].Lo))
+		quanta = append(quanta, h.axes[d].Step/(h.spans[d].Hi-h.spans[d].Lo))
 	}
 	shape := polytope.NewShape(h.faces, h.centre, quanta)
 	w := &walk{block: h.block, limits: h.limits}
@@ -121,7 +121,7 @@ func (h *hull) newDirection(z []float64) direction {
 		change[a.Index] = z[i] * (s.Hi - s.Lo)
 		d.moves = append(d.moves, term{axis, a.Index, change[a.Index]})
 		if a.Discrete() {
-			d.fine = !d.whole && math.Abs(change[a.Index]) < 1.5*a.step
+			d.fine = !d.whole && math.Abs(change[a.Index]) < 1.5*a.Step
 			d.whole = true
 		}
 	}

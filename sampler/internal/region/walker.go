@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
@@ -71,7 +72,7 @@ func (a *walker) chord(d *direction) (lo, hi float64) {
 		}
 	}
 	if d.whole {
-		lo, hi = math.Ceil(lo-onLevel), math.Floor(hi+onLevel)
+		lo, hi = math.Ceil(lo-param.OnLevel), math.Floor(hi+param.OnLevel)
 	}
 	return min(lo, 0), max(hi, 0)
 }
@@ -117,10 +118,10 @@ func (a *walker) move(d *direction, length float64) {
 	for i, t := range d.moves {
 		axis := &a.axes[t.axis]
 		v := a.x[t.index] + length*t.coefficient
-		if axis.listed != nil {
-			v = axis.snap(v)
+		if axis.Listed != nil {
+			v = axis.Snap(v)
 		} else if axis.Discrete() {
-			v = axis.level(math.Round(axis.levelOf(v)))
+			v = axis.Level(math.Round(axis.LevelOf(v)))
 		}
 		a.before[i], a.x[t.index] = a.x[t.index], a.spans[t.axis].clamp(v)
 	}

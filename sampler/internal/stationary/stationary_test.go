@@ -7,6 +7,7 @@ import (
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 )
 
 func TestDriftAndBendAreUpperBounds(t *testing.T) {
@@ -14,7 +15,7 @@ func TestDriftAndBendAreUpperBounds(t *testing.T) {
 		if family == kernels.Default || family.FiniteRank() {
 			continue
 		}
-		k, err := New(kernels.Kernel{Family: family, Lengthscales: []float64{0.7}}, []bool{false})
+		k, err := New(kernels.Kernel{Family: family, Lengthscales: []float64{0.7}}, metric.Metric{{}})
 		if err != nil {
 			t.Fatal(err)
 		}

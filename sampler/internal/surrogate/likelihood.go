@@ -66,7 +66,7 @@ func (c *Config) solve(ctx context.Context, sh shape, points [][]float64, values
 	if c.Kind == Roots {
 		family = kernels.SE
 	}
-	k, err := stationary.New(kernels.Kernel{Family: family, Lengthscales: sh.lengths}, c.Categorical)
+	k, err := stationary.New(kernels.Kernel{Family: family, Lengthscales: sh.lengths}, c.Metric)
 	if err != nil {
 		return nil, err
 	}
@@ -113,12 +113,12 @@ func newLikelihood(c *Config, points [][]float64, values []float64) *likelihood 
 	}
 	add(noisePrior, 1)
 	add(kneePrior, typical(values))
-	for _, categorical := range c.Categorical {
+	for _, axis := range c.Metric {
 		prior := lengthPrior
-		if categorical {
+		if axis.Categorical {
 			prior = categoryPrior
 		}
-		add(prior, math.Sqrt(float64(len(c.Categorical))))
+		add(prior, math.Sqrt(float64(len(c.Metric))))
 	}
 	return l
 }
@@ -143,7 +143,7 @@ func (l *likelihood) shape(theta []float64) shape {
 		sh.knee = exp(kneeEntry)
 	}
 	if l.Lengths == nil {
-		for d := range l.Categorical {
+		for d := range l.Metric {
 			sh.lengths = append(sh.lengths, exp(firstLength+d))
 		}
 	}

@@ -56,23 +56,11 @@ func (m *Model) missAt(x []float64) float64 {
 func (m *Model) nearest(points [][]float64, x []float64) (index int, least float64) {
 	least = math.Inf(1)
 	for i, p := range points {
-		if square := m.square(p, x); square < least {
+		if square := m.metric.SquareIn(m.lengths, p, x); square < least {
 			index, least = i, square
 		}
 	}
 	return index, least
-}
-
-// square returns the squared distance between two points, in lengthscales.
-func (m *Model) square(a, b []float64) (sum float64) {
-	for d, length := range m.lengths {
-		gap := math.Abs(a[d] - b[d])
-		if m.categorical[d] {
-			gap = min(gap, 1)
-		}
-		sum += (gap / length) * (gap / length)
-	}
-	return sum
 }
 
 func median(values []float64) float64 { return values[ranked(values)[len(values)/2]] }

@@ -63,7 +63,7 @@ const NearCount = 256
 // Near returns an Improvement that is far cheaper where the points are many, and much the same near x. Its variances rest
 // on the nearest points alone, which screen off most of what the others say. It need not be closed.
 func (s *Score) Near(ctx context.Context, x []float64) (*Score, error) {
-	nearest := ranked(list.Map(s.points, func(p []float64) float64 { return s.model.square(p, x) }))
+	nearest := ranked(list.Map(s.points, func(p []float64) float64 { return s.model.metric.SquareIn(s.model.lengths, p, x) }))
 	near := *s
 	near.factor, near.points = s.factor.Empty(), nil
 	return &near, near.Avoid(ctx, list.At(s.points, nearest[:min(NearCount, len(nearest))]))

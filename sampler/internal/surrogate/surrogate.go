@@ -18,6 +18,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
@@ -36,9 +37,9 @@ const (
 
 // Config describes a fit.
 type Config struct {
-	Kind        Kind
-	Categorical []bool    // for each axis
-	Lengths     []float64 // one for each axis, to keep; or nil, to fit them
+	Kind    Kind
+	Metric  metric.Metric
+	Lengths []float64 // one for each axis, to keep; or nil, to fit them
 	// Unit is the size of the values, to go by if there is none or all are 0.
 	Unit    float64
 	Threads int
@@ -48,8 +49,8 @@ type Config struct {
 type Model struct {
 	shape
 	*solution
-	points      [][]float64
-	categorical []bool
+	points [][]float64
+	metric metric.Metric
 	// A value is origin + unit × the number that the process sees, before any warp.
 	origin, unit float64
 	varied       bool       // whether two values differ
@@ -74,7 +75,7 @@ func BytesFor(n, dim, threads int) int64 {
 
 // Fit returns the process that explains the results best. They must be finite. It keeps points.
 func Fit(ctx context.Context, c Config, points [][]float64, results []float64) (*Model, error) {
-	m := &Model{points: points, categorical: c.Categorical}
+	m := &Model{points: points, metric: c.Metric}
 	if c.Kind == Costs {
 		results = capped(results)
 	}

@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 )
 
 func must[T any](v T, err error) T {
@@ -26,13 +27,13 @@ func must[T any](v T, err error) T {
 }
 
 // results returns n points, and noisy values from 0 up.
-func results(n int, categorical ...bool) (points [][]float64, values []float64) {
+func results(n int, axes metric.Metric) (points [][]float64, values []float64) {
 	rng := rand.New(rand.NewPCG(uint64(n), 1))
 	for range n {
-		x, y := make([]float64, len(categorical)), 0.1*rng.Float64()
+		x, y := make([]float64, len(axes)), 0.1*rng.Float64()
 		for d := range x {
 			x[d] = rng.Float64()
-			if categorical[d] {
+			if axes[d].Categorical {
 				x[d] = float64(rng.IntN(3))
 			}
 			y += 1 + math.Sin(float64(d+2)*x[d])
@@ -44,11 +45,11 @@ func results(n int, categorical ...bool) (points [][]float64, values []float64) 
 
 // The sizes fall on both sides of the factor's panels, tiles and segments.
 func TestGradientAgreesWithFiniteDifferences(t *testing.T) {
-	axes := []bool{false, true, false, true}
+	axes := metric.Metric{{}, {Categorical: true}, {}, {Categorical: true}}
 	for _, n := range []int{2, 5, 12, 13, 31, 270} {
 		for _, c := range []Config{{Kind: Plain}, {Kind: Costs}, {Kind: Roots}, {Kind: Costs, Lengths: []float64{0.3, 1, 2, 0.5}}} {
-			c.Categorical = axes
-			points, values := results(n, axes...)
+			c.Metric = axes
+			points, values := results(n, axes)
 			l := newLikelihood(&c, points, values)
 			theta := []float64{-3, 0.4, -1, 0.2, -0.5, 0.9}
 			got := make([]float64, len(theta))
@@ -85,8 +86,8 @@ func krige(m *Model, points [][]float64, values, x []float64) (mean, variance fl
 
 func TestPredictionsAreThoseOfKriging(t *testing.T) {
 	const n = 30
-	points, values := results(n, false, false)
-	m := must(Fit(t.Context(), Config{Categorical: make([]bool, 2)}, points, values))
+	points, values := results(n, make(metric.Metric, 2))
+	m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2)}, points, values))
 	at := [][]float64{{0.3, 0.6}, points[4], {3, -2}}
 	means, deviations := m.Means(at), must(m.Errors(t.Context(), at))
 	for i, x := range at {
@@ -105,10 +106,10 @@ func TestPredictionsAreThoseOfKriging(t *testing.T) {
 }
 
 func TestIntegralIsThatOfTheMean(t *testing.T) {
-	points, values := results(20, false, false)
+	points, values := results(20, make(metric.Metric, 2))
 	points[0] = []float64{1.2, -0.1}
 	for _, lengths := range [][]float64{nil, {0.05, 0.1}, {30, 0.3}} {
-		m := must(Fit(t.Context(), Config{Categorical: make([]bool, 2), Lengths: lengths}, points, values))
+		m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2), Lengths: lengths}, points, values))
 		got, _, weights, err := m.Integrate(t.Context())
 		want := quad.Fixed(func(a float64) float64 {
 			return quad.Fixed(func(b float64) float64 { return m.Means([][]float64{{a, b}})[0] }, 0, 1, 200, nil, 0)
@@ -120,7 +121,7 @@ func TestIntegralIsThatOfTheMean(t *testing.T) {
 }
 
 func TestPriorVarianceOfTheIntegral(t *testing.T) {
-	m := must(Fit(t.Context(), Config{Categorical: []bool{false}, Lengths: []float64{0.3}, Unit: 2}, nil, nil))
+	m := must(Fit(t.Context(), Config{Metric: metric.Metric{{}}, Lengths: []float64{0.3}, Unit: 2}, nil, nil))
 	k := must(kernels.Kernel{Family: kernels.Matern52, Lengthscales: m.lengths}.Func(1))
 	want := 4 * quad.Fixed(func(r float64) float64 { return 2 * (1 - r) * k([]float64{0}, []float64{r}) }, 0, 1, 50, nil, 0)
 	if _, got, _, err := m.Integrate(t.Context()); err != nil || math.Abs(got*got-want) > 1e-13 {
@@ -166,10 +167,10 @@ func TestFarApart(t *testing.T) {
 }
 
 func TestManyValuesAreFittedOnSomeAndConditionedOnAll(t *testing.T) {
-	points, _ := results(3*mostFitted, false, false)
+	points, _ := results(3*mostFitted, make(metric.Metric, 2))
 	values := make([]float64, len(points))
 	values[777] = 1 // a subset that missed this would have nothing to fit
-	m := must(Fit(t.Context(), Config{Categorical: make([]bool, 2), Threads: 1}, points, values))
+	m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2), Threads: 1}, points, values))
 	if m.factor.Len() != len(points) || !(m.SD() > 0) || m.Bytes() > BytesFor(len(points), 2, 1) {
 		t.Errorf("%d points, a deviation of %v, %d bytes", m.factor.Len(), m.SD(), m.Bytes())
 	}
@@ -194,11 +195,11 @@ func (c *countdown) Err() error {
 }
 
 func TestFitStopsWhenCancelled(t *testing.T) {
-	points, values := results(100, false, false)
+	points, values := results(100, make(metric.Metric, 2))
 	for _, left := range []int{0, 7, 60} {
 		t.Run(fmt.Sprint(left), func(t *testing.T) {
 			ctx := &countdown{Context: t.Context(), left: left}
-			if _, err := Fit(ctx, Config{Categorical: make([]bool, 2)}, points, values); !errors.Is(err, context.Canceled) || ctx.late > 6 {
+			if _, err := Fit(ctx, Config{Metric: make(metric.Metric, 2)}, points, values); !errors.Is(err, context.Canceled) || ctx.late > 6 {
 				t.Errorf("got %v, after %d more looks at the context", err, ctx.late)
 			}
 		})

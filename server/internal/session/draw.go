@@ -5,10 +5,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
 )

@@ -11,11 +11,11 @@ import (
 	"google.golang.org/protobuf/reflect/protorange"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/kernels"
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
 )

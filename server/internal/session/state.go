@@ -8,9 +8,9 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/server/internal/convert"
 	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
 )

@@ -66,15 +66,7 @@ func (l levels) parse(text string) (float64, bool) {
 	return v, ok && (v > 0 || !l.log)
 }
 
-func (l levels) contains(x float64) bool {
-	_, ok := l.index[x]
-	return ok
-}
-
-func (l levels) format(x float64) string      { return l.texts[l.index[x]] }
-func (l levels) ends() (lower, upper float64) { return slices.Min(l.numbers), slices.Max(l.numbers) }
-func (l levels) size() float64                { return float64(len(l.numbers)) }
-func (l levels) at(i int) float64             { return l.numbers[i] }
+func (l levels) format(x float64) string { return l.texts[l.index[x]] }
 
 // choices are texts without an order. A coordinate is an index.
 type choices struct {
@@ -97,6 +89,3 @@ func (c choices) parse(text string) (float64, bool) {
 }
 
 func (c choices) format(x float64) string { return c.texts[int(x)] }
-func (c choices) contains(x float64) bool { return 0 <= x && x < c.size() && isWhole(x) }
-func (c choices) size() float64           { return float64(len(c.texts)) }
-func (c choices) at(i int) float64        { return float64(i) }

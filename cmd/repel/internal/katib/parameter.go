@@ -6,7 +6,9 @@ import (
 	"strings"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/katib/katibpb"
+	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -18,19 +20,14 @@ type domain interface {
 	parse(text string) (x float64, ok bool)
 	// format needs a coordinate that the domain contains.
 	format(x float64) string
-	contains(x float64) bool
-	// size counts the values, and at returns the i-th, from 0. A continuum has the size +Inf.
-	size() float64
-	at(i int) float64
 }
 
 // A parameter is a named domain.
 type parameter struct {
 	domain
-	name string
-	// With bell, the search starts around the coordinate middle.
-	bell   bool
-	middle float64
+	name        string
+	coordinates *param.Domain
+	bell        bool // whether the search starts around the middle
 }
 
 func newParameter(given *katibpb.Parameter) (parameter, error) {
@@ -62,19 +59,20 @@ func newParameter(given *katibpb.Parameter) (parameter, error) {
 	if err != nil {
 		return p, field.In(err, "feasibleSpace")
 	}
-	ordered, ok := p.domain.(interface{ ends() (lower, upper float64) })
-	if !ok {
-		if log || p.bell {
-			return p, field.Errorf("feasibleSpace.distribution", "must be uniform for choices that have no order")
-		}
-		return p, nil
-	}
-	lower, upper := ordered.ends()
-	p.middle = lower/2 + upper/2
-	if log {
-		p.middle = math.Sqrt(lower) * math.Sqrt(upper)
+	p.coordinates = convert.Domain(p.describe())
+	if p.coordinates.Categorical && (log || p.bell) {
+		return p, field.Errorf("feasibleSpace.distribution", "must be uniform for choices that have no order")
 	}
 	return p, nil
+}
+
+// middle returns the coordinate half-way along the parameter's own scale.
+func (p parameter) middle() float64 {
+	c := p.coordinates
+	if c.Log {
+		return math.Sqrt(c.Lower) * math.Sqrt(c.Upper)
+	}
+	return c.Lower/2 + c.Upper/2
 }
 
 func parseNumber(text string) (float64, bool) {

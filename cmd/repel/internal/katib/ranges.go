@@ -3,12 +3,13 @@ package katib
 import (
 	"cmp"
 	"math"
-	"math/big"
 	"strconv"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/katib/katibpb"
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	repelspace "github.com/repel-dpp/repel/sampler/space"
 )
 
 const (
@@ -16,8 +17,6 @@ const (
 	maxSteps = 1e14
 	// maxWhole is the bound up to which a float64 holds every whole number.
 	maxWhole = 1 << 53
-	// onStep is how near a step a value counts as lying on it, in steps.
-	onStep = 1e-6
 )
 
 // newRange returns the domain of a double or, if whole, of an int.
@@ -72,75 +71,39 @@ func (r interval) parse(text string) (float64, bool) {
 	return v, ok && (v > 0 || !r.log)
 }
 
-func (r interval) format(x float64) string      { return strconv.FormatFloat(x, 'g', -1, 64) }
-func (r interval) contains(x float64) bool      { return r.lower <= x && x <= r.upper }
-func (r interval) ends() (lower, upper float64) { return r.lower, r.upper }
-func (r interval) at(int) float64               { return r.lower }
+func (r interval) format(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
 
-func (r interval) size() float64 {
-	if r.lower == r.upper {
-		return 1
-	}
-	return math.Inf(1)
-}
-
-// A ladder is a range with a step. Its coordinates are the whole numbers from first to last,
+// A ladder is a range with a step. Its coordinates are whole numbers, from first for the lowest value,
 // because the sampler allows a logarithmic scale only with a step of 1.
 type ladder struct {
-	lower, step float64
-	first, last float64
-	whole, log  bool
+	values     *param.Domain
+	first      float64
+	whole, log bool
 }
 
 func newLadder(lower, upper, step float64, whole, log bool) ladder {
-	r := ladder{lower: lower, step: step, whole: whole, log: log}
+	r := ladder{values: new(param.Of(repelspace.Parameter{Lower: lower, Upper: upper, Step: step})), whole: whole, log: log}
 	if log {
 		r.first = max(math.Round(lower/step), 1) // which makes coordinates proportional to values, or nearly
 	}
-	steps := new(big.Rat).Sub(decimal(upper), decimal(lower))
-	steps.Quo(steps, decimal(step))
-	r.last = r.first + float64(new(big.Int).Quo(steps.Num(), steps.Denom()).Int64())
 	return r
 }
 
-// decimal returns v as the user wrote it, so that three steps of 0.1 make exactly 0.3.
-func decimal(v float64) *big.Rat {
-	exact, _ := new(big.Rat).SetString(strconv.FormatFloat(v, 'g', -1, 64))
-	return exact
-}
-
-func (r ladder) value(x float64) float64 {
-	sum := new(big.Rat).SetFloat64(x - r.first)
-	v, _ := sum.Mul(sum, decimal(r.step)).Add(sum, decimal(r.lower)).Float64()
-	return v
-}
-
 func (r ladder) describe() *repelv1.Parameter {
-	return &repelv1.Parameter{Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: int64(r.first), Upper: int64(r.last), Log: r.log}}}
+	last := r.first + r.values.Size() - 1
+	return &repelv1.Parameter{Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: int64(r.first), Upper: int64(last), Log: r.log}}}
 }
 
 func (r ladder) parse(text string) (float64, bool) {
 	v, ok := parseNumber(text)
-	x := r.first + (v-r.lower)/r.step
-	if !ok || !field.Finite(x) {
-		return 0, false
-	}
-	// Far from 0, the division's rounding exceeds onStep.
-	nearest := math.Round(x)
-	if math.Abs(x-nearest) <= onStep || r.value(nearest) == v {
-		x = nearest
-	}
-	return x, x > 0 || !r.log
+	x := r.first + r.values.LevelOf(v)
+	return x, ok && field.Finite(x) && (x > 0 || !r.log)
 }
 
 func (r ladder) format(x float64) string {
+	v := r.values.Level(x - r.first)
 	if r.whole {
-		return strconv.FormatInt(int64(r.value(x)), 10)
+		return strconv.FormatInt(int64(v), 10)
 	}
-	return strconv.FormatFloat(r.value(x), 'g', -1, 64)
+	return strconv.FormatFloat(v, 'g', -1, 64)
 }
-
-func (r ladder) contains(x float64) bool      { return r.first <= x && x <= r.last && isWhole(x) }
-func (r ladder) ends() (lower, upper float64) { return r.first, r.last }
-func (r ladder) size() float64                { return r.last - r.first + 1 }
-func (r ladder) at(i int) float64             { return r.first + float64(i) }

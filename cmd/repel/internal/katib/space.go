@@ -58,7 +58,7 @@ func (s space) prior() *repelv1.Quality {
 		if p.bell {
 			width, anyBell = bellWidth, true
 		}
-		g.Mean, g.Widths = append(g.Mean, p.middle), append(g.Widths, width)
+		g.Mean, g.Widths = append(g.Mean, p.middle()), append(g.Widths, width)
 	}
 	if !anyBell {
 		return nil
@@ -100,7 +100,7 @@ func (s space) assignments(x []float64) *katibpb.Assignments {
 
 func (s space) contains(x []float64) bool {
 	for d, p := range s {
-		if !p.contains(x[d]) {
+		if !p.coordinates.Contains(x[d]) {
 			return false
 		}
 	}
@@ -111,7 +111,7 @@ func (s space) contains(x []float64) bool {
 func (s space) size() float64 {
 	n := 1.0
 	for _, p := range s {
-		n *= p.size()
+		n *= p.coordinates.Size()
 	}
 	return n
 }
@@ -120,8 +120,8 @@ func (s space) size() float64 {
 func (s space) at(i int) []float64 {
 	x := make([]float64, len(s))
 	for d, p := range s {
-		n := int(p.size())
-		x[d] = p.at(i % n)
+		n := int(p.coordinates.Size())
+		x[d] = p.coordinates.Level(float64(i % n))
 		i /= n
 	}
 	return x

@@ -86,11 +86,6 @@ func notLinear(cause string) error {
 	return fmt.Errorf("must be linear, but %s. For any other limit, list the points that meet it in a file, and give that as --candidates", cause)
 }
 
-func continuous(p *repelv1.Parameter) bool {
-	r := p.GetReal()
-	return r.GetStep() == 0 && r.GetLower() < r.GetUpper()
-}
-
 // linear is a constant plus coefficients by name.
 type linear struct {
 	terms    map[string]float64

@@ -3,7 +3,6 @@
 package spec
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -12,6 +11,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -103,47 +103,6 @@ func Format(p *repelv1.Parameter) string {
 	return p.GetName() + "=" + domain
 }
 
-// Bounds returns the smallest and the largest coordinate of p.
-func Bounds(p *repelv1.Parameter) (lower, upper float64) {
-	if c := p.GetCategorical(); c != nil {
-		return 0, float64(len(c.GetNames()) - 1)
-	}
-	if n := p.GetInteger(); n != nil {
-		return float64(n.GetLower()), float64(n.GetUpper())
-	}
-	if values := p.GetLevels().GetValues(); len(values) > 0 {
-		return slices.Min(values), slices.Max(values)
-	}
-	return p.GetReal().GetLower(), p.GetReal().GetUpper()
-}
-
-// Step returns the distance between the coordinates of p, or 0 if it is continuous or has levels.
-func Step(p *repelv1.Parameter) float64 {
-	if p.GetInteger() == nil && p.GetCategorical() == nil {
-		return p.GetReal().GetStep()
-	}
-	return float64(max(p.GetInteger().GetStep(), 1))
-}
-
-// Nearest returns the level or the step of p that is nearest to v, or v itself if p is continuous.
-func Nearest(p *repelv1.Parameter, v float64) float64 {
-	if levels := p.GetLevels().GetValues(); len(levels) > 0 {
-		return slices.MinFunc(levels, func(a, b float64) int { return cmp.Compare(math.Abs(a-v), math.Abs(b-v)) })
-	}
-	step := Step(p)
-	if step == 0 {
-		return v
-	}
-	lower, upper := Bounds(p)
-	last := math.Floor((upper-lower)/step + 1e-9)
-	return lower + step*min(max(math.Round((v-lower)/step), 0), last)
-}
-
-// Log reports whether p has a logarithmic scale.
-func Log(p *repelv1.Parameter) bool {
-	return p.GetReal().GetLog() || p.GetInteger().GetLog() || p.GetLevels().GetLog()
-}
-
 // Index returns the place of the parameter with a name, or -1.
 func Index(params []*repelv1.Parameter, name string) int {
 	return slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetName() == name })
@@ -154,7 +113,8 @@ func Index(params []*repelv1.Parameter, name string) int {
 func Box(limits []string, params []*repelv1.Parameter) (*repelv1.Box, error) {
 	box := &repelv1.Box{Lower: make([]float64, len(params)), Upper: make([]float64, len(params))}
 	for i, p := range params {
-		box.Lower[i], box.Upper[i] = Bounds(p)
+		d := convert.Domain(p)
+		box.Lower[i], box.Upper[i] = d.Lower, d.Upper
 	}
 	for _, limit := range limits {
 		name, text, _ := strings.Cut(limit, "=")

@@ -3,10 +3,12 @@ package spec
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -101,3 +103,5 @@ func checkNames(names []string, params []*repelv1.Parameter) error {
 	}
 	return nil
 }
+
+func continuous(p *repelv1.Parameter) bool { return math.IsInf(convert.Domain(p).Size(), 1) }

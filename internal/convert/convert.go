@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/kernels"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
@@ -27,6 +28,9 @@ func Space(sp *repelv1.Space) (out space.Space) {
 	}
 	return out
 }
+
+// Domain returns the values that a parameter takes.
+func Domain(p *repelv1.Parameter) *param.Domain { return new(param.Of(parameter(p))) }
 
 func parameter(p *repelv1.Parameter) space.Parameter {
 	out := space.Parameter{Name: p.GetName(), Categories: p.GetCategorical().GetNames()}

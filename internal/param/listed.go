@@ -1,4 +1,4 @@
-package region
+package param
 
 import (
 	"cmp"
@@ -12,18 +12,18 @@ func listedStep(levels []float64) float64 {
 	for i := range gaps {
 		gaps[i] = levels[i+1] - levels[i]
 	}
-	return cmp.Or(divisor(gaps), 1)
+	return cmp.Or(Divisor(gaps), 1)
 }
 
-// divisor returns the greatest common divisor of some positive numbers, allowing for their rounding.
+// Divisor returns the greatest common divisor of some positive numbers, allowing for their rounding.
 // If they have none, it is about a billionth of the smallest.
-func divisor(numbers []float64) (common float64) {
+func Divisor(numbers []float64) (common float64) {
 	if len(numbers) == 0 {
 		return 0
 	}
 	smallest := slices.Min(numbers)
 	for _, n := range numbers {
-		for rest := n; rest > onLevel*smallest; {
+		for rest := n; rest > OnLevel*smallest; {
 			common, rest = rest, math.Abs(math.Remainder(common, rest))
 		}
 		common = n / math.Round(n/common) // undoes the errors that the remainders have gathered
@@ -31,38 +31,38 @@ func divisor(numbers []float64) (common float64) {
 	return common
 }
 
-// listedLevelOf is levelOf for listed levels. Between two it is linear on the unit scale, and beyond
+// listedLevelOf is LevelOf for listed levels. Between two it is linear on the unit scale, and beyond
 // the ends it is half a level out.
-func (a *Axis) listedLevelOf(v float64) float64 {
-	above, found := slices.BinarySearch(a.listed, v)
+func (d *Domain) listedLevelOf(v float64) float64 {
+	above, found := slices.BinarySearch(d.Listed, v)
 	if found {
 		return float64(above)
 	}
-	for i := max(above-1, 0); i < min(above+1, len(a.listed)); i++ {
-		if math.Abs(v-a.listed[i]) <= onLevel*a.spacingAt(i) {
+	for i := max(above-1, 0); i < min(above+1, len(d.Listed)); i++ {
+		if math.Abs(v-d.Listed[i]) <= OnLevel*d.spacingAt(i) {
 			return float64(i)
 		}
 	}
-	if above == 0 || above == len(a.listed) {
+	if above == 0 || above == len(d.Listed) {
 		return float64(above) - 0.5
 	}
-	lo, hi := a.Unit(a.listed[above-1]), a.Unit(a.listed[above])
+	lo, hi := d.Unit(d.Listed[above-1]), d.Unit(d.Listed[above])
 	share := 0.5
 	if lo < hi {
-		share = min(max((a.Unit(v)-lo)/(hi-lo), onLevel), 1-onLevel)
+		share = min(max((d.Unit(v)-lo)/(hi-lo), OnLevel), 1-OnLevel)
 	}
 	return float64(above-1) + share
 }
 
 // spacingAt returns the distance from listed level i to its nearest neighbour, or its own size if it has none.
-func (a *Axis) spacingAt(i int) float64 {
-	switch last := len(a.listed) - 1; {
+func (d *Domain) spacingAt(i int) float64 {
+	switch last := len(d.Listed) - 1; {
 	case last == 0:
-		return math.Abs(a.lower)
+		return math.Abs(d.Lower)
 	case i == 0:
-		return a.listed[1] - a.lower
+		return d.Listed[1] - d.Lower
 	case i == last:
-		return a.upper - a.listed[last-1]
+		return d.Upper - d.Listed[last-1]
 	}
-	return min(a.listed[i]-a.listed[i-1], a.listed[i+1]-a.listed[i])
+	return min(d.Listed[i]-d.Listed[i-1], d.Listed[i+1]-d.Listed[i])
 }

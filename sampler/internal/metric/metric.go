@@ -1,0 +1,39 @@
+// Package metric says how far apart two points on the unit scale are. This file does so for one pair,
+// and embedding.go for the tiles of the vector kernels.
+package metric
+
+import "math"
+
+// A Metric has one entry for each coordinate of a point.
+type Metric []Axis
+
+// An Axis measures one coordinate.
+type Axis struct {
+	// Categorical coordinates are whole numbers, and any two that differ are a unit apart.
+	Categorical bool
+}
+
+func (a Axis) gap(u, v float64) float64 {
+	if a.Categorical {
+		return min(math.Abs(u-v), 1)
+	}
+	return u - v
+}
+
+// Square returns the squared distance between u and v.
+func (m Metric) Square(u, v []float64) (sum float64) {
+	for d, a := range m {
+		gap := a.gap(u[d], v[d])
+		sum += gap * gap
+	}
+	return sum
+}
+
+// SquareIn is Square with each axis measured in its own length.
+func (m Metric) SquareIn(lengths, u, v []float64) (sum float64) {
+	for d, a := range m {
+		gap := a.gap(u[d], v[d]) / lengths[d]
+		sum += gap * gap
+	}
+	return sum
+}
