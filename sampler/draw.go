@@ -2,10 +2,11 @@ package sampler
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/sampler/internal/design"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 )
 
 // DrawOptions confine a draw, or watch it.
@@ -36,48 +37,37 @@ type Step struct {
 // It draws all or none. Its errors are those of CheckDraw, ErrWorkLimit, ErrUnsupported where a CDF
 // cannot be inverted accurately, and those of ctx and of the function given to SetReserve.
 func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, error) {
-	d, err := s.newDraw(n, opts)
+	b, err := s.newBatch(n, opts)
 	if err != nil {
 		return nil, err
 	}
-	s.drawing = d
+	s.drawing = s.paper.NewDraw(b)
 	defer func() { s.drawing = nil }()
-	first, undo := len(s.points), s.mark()
-	batch := s.law.selector.batch
+	first, undo := s.Len(), s.mark()
 	if n > 0 && s.pursuing() {
-		batch = (*draw).pursue
+		err = s.pursuit().Fill(ctx, b)
+	} else {
+		err = s.drawing.Fill(ctx)
 	}
-	if err := batch(d, ctx, n); err != nil {
+	if err != nil {
 		undo()
 		return nil, err
 	}
-	return slices.Clone(s.points[first:]), nil
+	return exported(s.points.All()[first:]), nil
 }
 
 // CheckDraw returns the error with which Draw would refuse to start, such as a *FieldError or an *ExhaustedError.
 // It is for callers who split a draw into several.
 func (s *Sampler) CheckDraw(n int, opts *DrawOptions) error {
-	_, err := s.newDraw(n, opts)
+	_, err := s.newBatch(n, opts)
 	return err
 }
 
-// A draw is one call of Draw.
-type draw struct {
-	*Sampler
-	domain           *domain
-	progress         func(Step)
-	steps, stepsDone int
-	initial          []gridPosterior // the posteriors at the start
-	finalLen         int             // how many points the sampler will hold at the end
-	// provisional counts the last points held that a joint batch may yet remove.
-	provisional int
-	// lasting, if not 0, counts those before them, and says that proposals should be solved against these in bulk.
-	lasting int
-	// method is the first that the next draw tries. Only a joint batch skips those that have failed.
-	method int
-}
+// CanSplit reports whether, with the present settings and values, several calls of Draw are as good as one
+// call for all their points. If not, they give other points or, under a goal, repeat much work.
+func (s *Sampler) CanSplit() bool { return s.paper.Law().Splits() && !s.pursuing() }
 
-func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {
+func (s *Sampler) newBatch(n int, opts *DrawOptions) (*design.Batch, error) {
 	if err := s.refusal(); err != nil {
 		return nil, err
 	}
@@ -87,64 +77,31 @@ func (s *Sampler) newDraw(n int, opts *DrawOptions) (*draw, error) {
 	if opts == nil {
 		opts = new(DrawOptions)
 	}
-	d, err := s.newDomain(opts)
+	d, err := s.whole.Within(design.Limits{Lower: opts.Lower, Upper: opts.Upper, Candidates: opts.Candidates, Weights: opts.Weights})
 	if err != nil {
 		return nil, err
 	}
-	if left := s.remaining(d, n); left < n {
+	if left := d.Remaining(&s.points.View, n); left < n {
 		return nil, &ExhaustedError{Remaining: left}
 	}
-	return &draw{Sampler: s, domain: d, progress: opts.Progress, steps: n, initial: s.posteriors, finalLen: len(s.points) + n}, nil
+	b := &design.Batch{Size: n, Steps: n, FinalLen: s.Len() + n, Domain: d, Points: &s.points.View, Random: &s.sequence, Reserve: s.reserve}
+	b.MakeRoom = func(ctx context.Context) { s.keepIdle(ctx, 0) }
+	b.Hold = func(p ledger.Point) {
+		p.Variance, p.InBox = p.Variance*s.paper.Law().Kernel.Variance, d.Partial
+		s.admit(p)
+	}
+	if opts.Progress != nil {
+		b.Progress = func(step design.Step) { opts.Progress(Step(step)) }
+	}
+	return b, nil
 }
 
-// A pick is a point that an engine has drawn, with V in its Variance.
-type pick struct {
-	Point
-	// stage, if not nil, has just accepted the point, and so has its row of the Cholesky factor.
-	stage *stage
-}
-
-// step passes the point that choose returns to hold, and reports the progress.
-func (d *draw) step(ctx context.Context, choose func() (pick, error), hold func(Point)) error {
-	if err := ctx.Err(); err != nil {
-		return err
+// mark returns a function that undoes a draw.
+func (s *Sampler) mark() (undo func()) {
+	sequence, undoPoints, undoPaper := s.sequence, s.points.Mark(), s.paper.Mark()
+	return func() {
+		s.sequence = sequence
+		undoPoints()
+		undoPaper()
 	}
-	d.keepIdle(ctx, 0) // the last point may have changed the lengthscale
-	var began time.Time
-	if d.progress != nil {
-		began = time.Now()
-	}
-	position := d.position
-	p, err := choose()
-	if err != nil {
-		return err
-	}
-	if p.stage != nil {
-		p.stage.exact.Accept(&p.stage.queue)
-	}
-	p.Variance *= d.law.Kernel.Variance
-	p.InBox = d.domain.partial
-	hold(p.Point)
-	if d.progress != nil {
-		d.report(Step{Engine: p.Engine, Proposals: d.position - position, Elapsed: time.Since(began)})
-	}
-	return nil
-}
-
-func (d *draw) report(step Step) {
-	d.stepsDone++
-	step.Done = float64(d.stepsDone) / float64(d.steps)
-	if d.progress != nil {
-		d.progress(step)
-	}
-}
-
-// withVariance makes a pick of a point that was chosen, not drawn.
-func (d *draw) withVariance(ctx context.Context, p Point) (pick, error) {
-	variances, err := d.posterior().Variances(ctx, [][]float64{p.Coordinates})
-	if err != nil {
-		return pick{}, err
-	}
-	p.Variance = variances[0]
-	return pick{Point: p}, nil
 }

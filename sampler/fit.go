@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
-	"github.com/repel-dpp/repel/sampler/internal/list"
-	"github.com/repel-dpp/repel/sampler/internal/surrogate"
+	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 )
 
 // Fit is what a Sampler has learnt from its results. The surrogate behind it is a Gaussian process
@@ -39,10 +39,14 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	if err := s.ready(ctx); err != nil {
 		return Fit{}, err
 	}
-	if !s.law.fittable() {
+	if !dpp.Fittable(s.paper.Law().Kernel) {
 		return Fit{}, fmt.Errorf("%w: nothing is fitted under a kernel that has a matrix or a finite rank", ErrUnsupported)
 	}
-	m, err := s.surrogate(ctx, ofUsualValues)
+	all, err := s.fits.Model(ctx, fits.Values)
+	if err != nil {
+		return Fit{}, err
+	}
+	m, err := s.fits.Model(ctx, fits.UsualValues)
 	if err != nil {
 		return Fit{}, err
 	}
@@ -50,16 +54,16 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	if fit.LeaveOneOutR2, err = m.LeaveOneOutR2(ctx); err != nil {
 		return Fit{}, err
 	}
-	fit.Lengthscales = make([]float64, s.whole.region.Parameters())
-	for d, a := range s.whole.region.Axes {
+	fit.Lengthscales = make([]float64, s.region.Parameters())
+	for d, a := range s.region.Axes {
 		fit.Lengthscales[a.Index] = m.Lengths()[d]
 	}
-	valued := s.pointsThat(hasValue)
-	fit.ValueCount, fit.FailedCount = len(valued), s.count(hasFailed)
-	for _, i := range s.fits.models[ofValues].Outliers() { // the usual values' model rests on that one
+	valued := exported(s.points.That(ledger.HasValue))
+	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)
+	for _, i := range all.Outliers() {
 		fit.OutlierIDs = append(fit.OutlierIDs, valued[i].ID)
 	}
-	sign := s.law.Goal.sign()
+	sign := goals[s.goal].sign
 	for i, p := range valued {
 		if sign != 0 && (fit.Best == nil || sign*p.Value < sign*fit.Best.Value) {
 			fit.Best = &valued[i]
@@ -69,103 +73,10 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 }
 
 // SetFitTimer names a function to call after each fit of a surrogate, with the time that it took.
-func (s *Sampler) SetFitTimer(fitted func(elapsed time.Duration)) { s.onFit = fitted }
+func (s *Sampler) SetFitTimer(fitted func(elapsed time.Duration)) { s.fits.Timer = fitted }
 
 // learns reports whether Predict and Integrate rest on the surrogate, and not on a kernel of the caller's.
-func (l *law) learns() bool {
-	return l.Goal != NoGoal || l.fittable() && len(l.Kernel.Lengthscales) == 0
-}
-
-// fittable reports whether the kernel's shape is one that the surrogate can share.
-func (s *Settings) fittable() bool {
-	return len(s.Kernel.Matrix) == 0 && !s.Kernel.Family.FiniteRank()
-}
-
-// A subject is what a surrogate is fitted to.
-type subject int
-
-const (
-	ofValues      subject = iota // for an integral, which cannot tell an outlier from a peak that matters
-	ofUsualValues                // the values without their outliers, for predictions
-	ofCosts                      // the values, negated under Maximize
-	ofRoots                      // the square roots of the values, for WSABI
-	ofSuccess                    // 1 for a value and 0 for a failure
-	ofPlaces                     // the points that await a value, for the weights of an integral; never kept, since draws add to them
-	subjects
-)
-
-// fits holds the surrogates that have been needed since the results or the settings last changed.
-// None is fitted before it is needed, so replaying a history costs no fit.
-type fits struct {
-	models [subjects]*surrogate.Model
-	given  *givenMean // in their place, under a kernel of the caller's
-}
-
-func (f *fits) bytes() (total int64) {
-	for _, m := range f.models {
-		total += m.Bytes()
-	}
-	if f.given != nil {
-		total += f.given.Bytes()
-	}
-	return total
-}
-
-// surrogate returns the model of a subject, and fits it if need be.
-func (s *Sampler) surrogate(ctx context.Context, of subject) (*surrogate.Model, error) {
-	if m := s.fits.models[of]; m != nil {
-		return m, nil
-	}
-	r := s.whole.region
-	c := surrogate.Config{Metric: r.Metric, Unit: math.Sqrt(s.law.Kernel.Variance), Threads: s.host.Threads}
-	if len(s.law.Kernel.Lengthscales) > 0 && of != ofSuccess {
-		c.Lengths = s.law.axisKernel(0).Lengthscales
-	}
-	points := s.pointsThat(hasValue)
-	y := values(points)
-	var aside []Point
-	switch of {
-	case ofUsualValues:
-		all, err := s.surrogate(ctx, ofValues)
-		if err != nil || all.Outliers() == nil {
-			return all, err
-		}
-		aside = list.Map(all.Outliers(), func(i int) Point { return points[i] })
-		points, y = list.Without(points, all.Outliers()), list.Without(y, all.Outliers())
-	case ofCosts:
-		c.Kind = surrogate.Costs
-		for i := range y {
-			y[i] *= s.law.Goal.sign()
-		}
-	case ofRoots:
-		c.Kind = surrogate.Roots
-		for i := range y {
-			y[i] = math.Sqrt(y[i])
-		}
-	case ofPlaces:
-		points = s.pointsThat(isPending)
-		y = make([]float64, len(points))
-	case ofSuccess:
-		failed := s.pointsThat(hasFailed)
-		y = slices.Concat(slices.Repeat([]float64{1}, len(points)), make([]float64, len(failed)))
-		points = append(points, failed...)
-	}
-	if err := s.reserve(ctx, surrogate.BytesFor(len(points), len(r.Axes), c.Threads)); err != nil {
-		return nil, err
-	}
-	began := time.Now()
-	m, err := surrogate.Fit(ctx, c, r.Units(coordinates(points)), y)
-	if err != nil {
-		return nil, err
-	}
-	for _, p := range aside {
-		m.SetAside(r.Unit(nil, p.Coordinates), p.Value)
-	}
-	if s.onFit != nil {
-		s.onFit(time.Since(began))
-	}
-	if of != ofPlaces {
-		s.fits.models[of] = m
-	}
-	return m, nil
+func (s *Sampler) learns() bool {
+	k := s.paper.Law().Kernel
+	return s.goal != NoGoal || dpp.Fittable(k) && len(k.Lengthscales) == 0
 }

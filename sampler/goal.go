@@ -1,9 +1,10 @@
 package sampler
 
 import (
-	"slices"
-
 	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/proposal"
+	"github.com/repel-dpp/repel/sampler/internal/pursue"
 )
 
 // Goal says what the reported values are for.
@@ -25,7 +26,20 @@ const (
 	Learn
 )
 
-var goalNames = enum.Names[Goal]{"none", "minimize", "maximize", "learn"}
+type goalRow struct {
+	name      string
+	objective pursue.Objective
+	sign      float64 // turns a value into a cost; 0 for a goal without a direction
+}
+
+var goals = enum.Table[Goal, goalRow]{
+	NoGoal:   {name: "none"},
+	Minimize: {"minimize", pursue.Optimize(fits.Costs), 1},
+	Maximize: {"maximize", pursue.Optimize(fits.Gains), -1},
+	Learn:    {"learn", pursue.Learn(), 0},
+}
+
+var goalNames = goals.Names(func(g goalRow) string { return g.name })
 
 func (g Goal) String() string { return goalNames.Name(g) }
 
@@ -35,25 +49,16 @@ func (g Goal) MarshalText() ([]byte, error) { return []byte(g.String()), nil }
 // UnmarshalText is the inverse of String.
 func (g *Goal) UnmarshalText(text []byte) error { return goalNames.Parse(g, text) }
 
-// sign turns a value into a cost. It is 0 for a goal without a direction.
-func (g Goal) sign() float64 {
-	switch g {
-	case Minimize:
-		return 1
-	case Maximize:
-		return -1
-	}
-	return 0
-}
-
-// enoughResults is how many a goal waits for.
-func (s *Sampler) enoughResults() int { return min(2*len(s.whole.region.Axes)+2, 10) }
-
 // pursuing reports whether the goal chooses the next points.
 func (s *Sampler) pursuing() bool {
-	if s.law.Goal == NoGoal || len(s.whole.region.Axes) == 0 {
-		return false
+	return s.goal != NoGoal && pursue.Ready(&s.points.View, len(s.region.Axes))
+}
+
+// pursuit returns the goal of the draw under way.
+func (s *Sampler) pursuit() pursue.Goal {
+	g := pursue.Goal{Objective: goals[s.goal].objective, Models: &s.fits, Spacer: s.drawing}
+	if prior := s.paper.Law().Prior(); len(prior) > 0 {
+		g.Prior = proposal.Quality{Mixture: prior}.Log
 	}
-	y := values(s.pointsThat(hasValue))
-	return len(y)+s.count(hasFailed) >= s.enoughResults() && len(y) > 0 && slices.Min(y) < slices.Max(y)
+	return g
 }

@@ -11,7 +11,9 @@ import (
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
-	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
@@ -67,137 +69,91 @@ func (s *Sampler) Integrate(ctx context.Context, estimator Estimator) (Integral,
 	}
 	if estimator == DefaultEstimator {
 		estimator = BayesianEstimator
-		if s.law.WSABI {
+		if s.paper.Law().WSABI {
 			estimator = WSABIEstimator
 		}
 	}
-	r, volume := s.whole.region, 1.0
+	r, volume := s.region, 1.0
 	for _, span := range r.Spans {
 		volume *= span.Hi - span.Lo
 	}
 	if why := s.whyNoIntegral(estimator, volume); why != "" {
 		return Integral{}, fmt.Errorf("%w: the %v estimator %s", ErrUnsupported, estimator, why)
 	}
-	rule := s.integrateLinear
-	switch {
-	case estimator == WSABIEstimator:
-		rule = s.integrateSquare
-	case s.law.learns():
-		rule = s.integrateSurrogate
-	}
-	in, err := rule(ctx, estimator)
+	in, err := s.integrateCube(ctx, estimator)
 	if err != nil {
 		return Integral{}, err
 	}
 	in.Estimate *= volume
 	in.Variance *= volume * volume
 	floats.Scale(volume, in.Weights)
-	return in, nil
+	return Integral(in), nil
 }
 
 func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
-	l, rank, valued := s.law, s.posterior().Rank(), s.count(hasValue)
-	why := l.whyNoClosedForm()
-	if l.learns() {
-		why = l.whyNoCube()
+	l, rank, valued := s.paper.Law(), s.paper.Posterior().Rank(), s.points.Count(ledger.HasValue)
+	why := l.WhyNoClosedForm()
+	if s.learns() {
+		why = l.WhyNoCube()
 	}
 	switch {
 	case why != "":
 		return why
-	case slices.ContainsFunc(l.region.Axes, func(a region.Axis) bool { return a.Log }):
+	case slices.ContainsFunc(s.region.Axes, func(a region.Axis) bool { return a.Log }):
 		return "needs linear scales: make the logarithm the parameter"
 	case volume == 0 || math.IsInf(volume, 1):
 		return "needs a space whose volume is within the range of float64"
 	case estimator == WSABIEstimator && l.Kernel.Family.FiniteRank():
 		return "needs se or a product Matérn kernel"
-	case estimator == WSABIEstimator && (valued == 0 || slices.ContainsFunc(s.points, func(p Point) bool { return p.Value < 0 })):
+	case estimator == WSABIEstimator && (valued == 0 || s.points.Count(isNegative) > 0):
 		return "needs reported values, none of them negative"
 	case estimator != UnbiasedEstimator:
 		return ""
-	case l.Kernel.Family != kernels.Polynomial || l.Noise > saturatedBelow:
+	case l.Kernel.Family != kernels.Polynomial || !l.Noiseless():
 		return "needs a polynomial kernel without noise"
-	case len(s.points) != rank:
-		return fmt.Sprintf("needs %d points, one per feature, and there are %d", rank, len(s.points))
-	case !l.selector.determinantal || s.lawChanged || s.lastID != int64(rank) ||
-		slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == Auto || p.Candidate >= 0 || p.InBox }):
+	case s.Len() != rank:
+		return fmt.Sprintf("needs %d points, one per feature, and there are %d", rank, s.Len())
+	case !l.Determinantal() || s.lawChanged || s.points.LastID() != int64(rank) ||
+		slices.ContainsFunc(s.points.All(), func(p ledger.Point) bool { return p.Engine == Auto || p.Candidate >= 0 || p.InBox }):
 		return "needs points that were drawn from the whole space by sample or joint under these settings, with none added or removed"
-	case valued < rank && s.count(isPending) < rank:
+	case valued < rank && s.points.Count(ledger.Pending) < rank:
 		return "needs a value for every point"
 	}
 	return ""
 }
 
-// integrateLinear applies an estimator that has weights, on the unit cube.
-func (s *Sampler) integrateLinear(ctx context.Context, estimator Estimator) (in Integral, err error) {
-	e, scale := s.evidence(nil)
-	if len(e.Values) == 0 {
-		for _, p := range s.points {
-			if !p.Failed {
-				e.IDs, e.Points = append(e.IDs, p.ID), append(e.Points, p.Coordinates)
-			}
-		}
+// integrateCube applies an estimator on the unit cube.
+func (s *Sampler) integrateCube(ctx context.Context, estimator Estimator) (dpp.Integral, error) {
+	switch learns, square := s.learns(), estimator == WSABIEstimator; {
+	case !learns && !square:
+		return s.paper.Integrate(ctx, estimator == UnbiasedEstimator)
+	case !learns:
+		return s.paper.IntegrateSquare(ctx, nil, 0)
+	case !square:
+		return s.integrateSurrogate(ctx)
 	}
-	in = Integral{Estimate: math.NaN(), Variance: math.NaN(), IDs: e.IDs}
-	if estimator == UnbiasedEstimator {
-		in.Weights, err = s.unbiasedWeights(e.Points)
-	} else {
-		in.Weights, in.Variance, err = s.posterior().Quadrature(ctx, e)
-		in.Variance *= s.law.Kernel.Variance
-	}
-	if err == nil && len(e.Values) > 0 {
-		in.Estimate = floats.Dot(in.Weights, e.Values) * scale
-	}
-	return in, err
-}
-
-// unbiasedWeights returns 1 / k(x, x), for a signal variance of 1.
-func (s *Sampler) unbiasedWeights(points [][]float64) (weights []float64, err error) {
-	r := s.whole.region
-	k, err := kernels.Kernel{Family: kernels.Polynomial, Degree: s.law.Kernel.Degree}.Func(len(r.Axes))
+	m, err := s.fits.Model(ctx, fits.Roots)
 	if err != nil {
-		return nil, err
+		return dpp.Integral{}, err
 	}
-	for _, u := range r.Units(points) {
-		weights = append(weights, 1/k(u, u))
-	}
-	return weights, nil
+	return s.paper.IntegrateSquare(ctx, &kernels.Kernel{Family: kernels.SE, Lengthscales: m.Lengths(), Variance: m.SD() * m.SD()}, m.Noise())
 }
 
-// integrateSurrogate is integrateLinear for the surrogate.
-func (s *Sampler) integrateSurrogate(ctx context.Context, _ Estimator) (Integral, error) {
-	points, of := s.pointsThat(hasValue), ofValues
+func (s *Sampler) integrateSurrogate(ctx context.Context) (dpp.Integral, error) {
+	points, of := s.points.That(ledger.HasValue), fits.Values
 	if len(points) == 0 {
-		points, of = s.pointsThat(isPending), ofPlaces
+		points, of = s.points.That(ledger.Pending), fits.Places
 	}
-	m, err := s.surrogate(ctx, of)
+	m, err := s.fits.Model(ctx, of)
 	if err != nil {
-		return Integral{}, err
+		return dpp.Integral{}, err
 	}
 	estimate, deviation, weights, err := m.Integrate(ctx)
 	if err != nil {
-		return Integral{}, err
+		return dpp.Integral{}, err
 	}
-	if of == ofPlaces {
+	if of == fits.Places {
 		estimate = math.NaN()
 	}
-	return Integral{Estimate: estimate, Variance: deviation * deviation, IDs: ids(points), Weights: weights}, nil
-}
-
-// integrateSquare applies WSABI, on the unit cube.
-func (s *Sampler) integrateSquare(ctx context.Context, _ Estimator) (Integral, error) {
-	p, signal := s.posterior(), s.law.Kernel.Variance
-	if s.law.learns() {
-		m, err := s.surrogate(ctx, ofRoots)
-		if err != nil {
-			return Integral{}, err
-		}
-		fitted := kernels.Kernel{Family: kernels.SE, Lengthscales: m.Lengths()}
-		if p, err = posterior.New(posterior.Config{Region: s.whole.region, Kernel: fitted, Noise: m.Noise(), Host: &s.host}); err != nil {
-			return Integral{}, err
-		}
-		signal = m.SD() * m.SD()
-	}
-	e, scale := s.evidence(math.Sqrt)
-	estimate, variance, err := p.(*posterior.Exact).IntegrateSquare(ctx, e) // whyNoIntegral allows no other
-	return Integral{Estimate: estimate * scale * scale, Variance: variance * scale * scale * signal, IDs: e.IDs}, err
+	return dpp.Integral{Estimate: estimate, Variance: deviation * deviation, IDs: ledger.IDs(points), Weights: weights}, nil
 }

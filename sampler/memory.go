@@ -2,33 +2,24 @@ package sampler
 
 import (
 	"context"
-	"slices"
 )
 
 // pointBytes is the memory of the space and of n points, each with its key and its place in the posterior.
 func (s *Sampler) pointBytes(n int) int64 {
-	parameters := int64(s.whole.region.Parameters())
-	return 2048 + (256+16*int64(len(s.law.bumps)))*parameters + int64(n)*(176+9*parameters)
+	parameters := int64(s.region.Parameters())
+	return 2048 + (256+16*int64(len(s.paper.Law().Prior())))*parameters + int64(n)*(176+9*parameters)
 }
 
 // Bytes estimates the memory that the sampler holds: its points and its statistics.
 func (s *Sampler) Bytes() int64 {
-	total := s.pointBytes(len(s.points)) + s.whole.bytes() + s.fits.bytes()
-	for _, p := range s.posteriors {
-		total += p.Bytes()
-	}
-	return total
+	return s.pointBytes(s.Len()) + s.whole.Bytes() + s.fits.Bytes() + s.paper.Bytes()
 }
 
 // BytesFor estimates, erring upwards, the peak memory of a call once n points are held, so that a
 // caller can refuse work that would not fit. It covers the methods that the sampler has needed so
 // far; see SetReserve for the others.
 func (s *Sampler) BytesFor(n int) int64 {
-	var largest int64
-	for _, p := range s.posteriors {
-		largest = max(largest, p.BytesFor(n, s.law.needs))
-	}
-	return s.pointBytes(n+n/8) + s.whole.bytes() + s.fits.bytes() + largest // slices grow ahead of need
+	return s.pointBytes(n+n/8) + s.whole.Bytes() + s.fits.Bytes() + s.paper.BytesFor(n) // slices grow ahead of need
 }
 
 // SetReserve names a function to call before the sampler takes more memory than BytesFor has
@@ -44,20 +35,15 @@ func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) erro
 // SetInversionLimit bounds the memory up to which Auto may invert, the Cholesky factor included. Beyond it, Auto thins where it
 // would have inverted. The law is the same but the points are not, so a replay needs the same limit. 0 means none.
 func (s *Sampler) SetInversionLimit(bytes int64) {
-	s.inversionLimit = bytes
-	s.limitInversion()
+	s.paper.LimitInversion(bytes)
 }
 
 // peak returns the most memory that the call under way will need, leaving out the idle posteriors.
 func (s *Sampler) peak() int64 {
-	switch d := s.drawing; {
-	case d == nil:
-		return s.BytesFor(len(s.points))
-	case d.domain == s.whole:
-		return s.BytesFor(d.finalLen)
-	default:
-		return s.BytesFor(d.finalLen) + d.domain.bytes()
+	if d := s.drawing; d != nil {
+		return s.BytesFor(d.FinalLen) + d.Bytes()
 	}
+	return s.BytesFor(s.Len())
 }
 
 // reserve asks for extra bytes beside the peak.
@@ -69,17 +55,9 @@ func (s *Sampler) reserve(ctx context.Context, extra int64) error {
 }
 
 // keepIdle asks for the memory of the idle posteriors, beside the peak and extra bytes. They only
-// save a rebuild: a second one, and those that the draw under way would return to if it failed.
-// So if that is refused, it frees them. It reports whether it has reserved anything.
+// save a rebuild, so if that is refused, it frees them. It reports whether it has reserved anything.
 func (s *Sampler) keepIdle(ctx context.Context, extra int64) bool {
-	idle := slices.Clip(s.posteriors[1:])
-	if s.drawing != nil {
-		for _, p := range s.drawing.initial {
-			if !slices.Contains(s.posteriors, p) {
-				idle = append(idle, p)
-			}
-		}
-	}
+	idle := s.paper.Idle(s.drawing)
 	var bytes int64
 	for _, p := range idle {
 		bytes += p.Bytes()

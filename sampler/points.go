@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
@@ -33,31 +34,16 @@ type Point struct {
 	InBox bool
 }
 
-// setResult records a value, of which NaN and the infinities mean failure.
-func (p *Point) setResult(v float64) {
-	p.Value, p.HasValue, p.Failed = v, true, false
-	if !field.Finite(v) {
-		p.Value, p.HasValue, p.Failed = 0, false, true
-	}
-}
-
-// evaluated reports whether the point has a result, be it a value or a failure.
-func (p *Point) evaluated() bool { return p.HasValue || p.Failed }
-
 // Len returns the number of points held.
-func (s *Sampler) Len() int { return len(s.points) }
+func (s *Sampler) Len() int { return s.points.Len() }
 
 // Points returns up to limit of the points held whose ids are above after, in order of id.
 func (s *Sampler) Points(after int64, limit int) []Point {
-	i, found := s.search(after)
+	i, found := s.points.Search(after)
 	if found {
 		i++
 	}
-	return slices.Clone(s.points[i:][:max(0, min(limit, len(s.points)-i))])
-}
-
-func (s *Sampler) search(id int64) (int, bool) {
-	return slices.BinarySearchFunc(s.points, id, func(p Point, id int64) int { return cmp.Compare(p.ID, id) })
+	return exported(s.points.All()[i:][:max(0, min(limit, s.Len()-i))])
 }
 
 // Add takes points that were chosen elsewhere, so that draws avoid them, and returns their ids.
@@ -69,9 +55,9 @@ func (s *Sampler) Add(points ...Point) ([]int64, error) {
 	}
 	ids := make([]int64, len(points))
 	for i, p := range points {
-		x := s.whole.region.Blank(slices.Clone(p.Coordinates))
-		s.admit(Point{Coordinates: x, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Candidate: -1})
-		ids[i] = s.lastID
+		x := s.region.Blank(slices.Clone(p.Coordinates))
+		s.admit(ledger.Point{Coordinates: x, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Candidate: -1})
+		ids[i] = s.points.LastID()
 	}
 	return ids, nil
 }
@@ -87,17 +73,17 @@ func (s *Sampler) checkNewPoints(points []Point) error {
 		if err == nil {
 			continue
 		}
-		if !s.replaying || len(p.Coordinates) != s.whole.region.Parameters() {
+		if !s.replaying || len(p.Coordinates) != s.region.Parameters() {
 			return field.In(err, "points[%d]", i)
 		}
-		objection = cmp.Or(objection, objectTo(s.lastID+int64(i)+1, err))
+		objection = cmp.Or(objection, objectTo(s.points.LastID()+int64(i)+1, err))
 	}
 	s.objection = objection
 	return nil
 }
 
 func (s *Sampler) checkPoint(p Point) error {
-	if err := s.whole.region.Check("coordinates", p.Coordinates); err != nil || !p.HasValue {
+	if err := s.region.Check("coordinates", p.Coordinates); err != nil || !p.HasValue {
 		return err
 	}
 	if p.Failed && field.Finite(p.Value) {
@@ -107,68 +93,34 @@ func (s *Sampler) checkPoint(p Point) error {
 }
 
 func (s *Sampler) checkValue(name string, v float64) error {
-	if s.law.WSABI && v < 0 && field.Finite(v) {
+	if s.paper.Law().WSABI && v < 0 && field.Finite(v) {
 		return field.Errorf(name, "must not be negative under the WSABI quality, got %v", v)
 	}
 	return nil
 }
 
 // admit gives a point the next id and holds it.
-func (s *Sampler) admit(p Point) {
-	s.lastID++
-	p.ID = s.lastID
-	if p.HasValue {
-		p.setResult(p.Value)
-	} else {
-		p.Value = 0
-	}
-	if p.evaluated() {
+func (s *Sampler) admit(p ledger.Point) {
+	s.points.Add(p)
+	s.paper.Added(p.Coordinates)
+	if !ledger.Pending(&p) {
 		s.resultsChanged()
 	}
-	s.push(p)
-	s.followPoints()
 }
 
-// push holds a point as it is, and leaves the kernel as it is.
-func (s *Sampler) push(p Point) {
-	s.points = append(s.points, p)
-	s.held[s.whole.region.Key(p.Coordinates)]++
-	for _, posterior := range s.posteriors {
-		posterior.Append(p.Coordinates)
-	}
+func exported(points []ledger.Point) []Point {
+	return list.Map(points, func(p ledger.Point) Point { return Point(p) })
 }
-
-// drop undoes push for the points at some indices, which are in rising order.
-func (s *Sampler) drop(indices ...int) {
-	for _, i := range indices {
-		s.release(s.points[i])
-	}
-	s.points = list.Without(s.points, indices)
-	for _, posterior := range s.posteriors {
-		posterior.Remove(indices...)
-	}
-}
-
-// release lets draws return a point's place again, unless another point is there.
-func (s *Sampler) release(p Point) {
-	key := s.whole.region.Key(p.Coordinates)
-	s.held[key]--
-	if s.held[key] == 0 {
-		delete(s.held, key)
-	}
-}
-
-func (s *Sampler) holds(x []float64) bool { return s.held[s.whole.region.Key(x)] > 0 }
 
 // find returns the index of each point, which must be held and named once.
 func (s *Sampler) find(ids []int64) ([]int, error) {
 	indices, seen := make([]int, len(ids)), make(map[int64]bool, len(ids))
 	for i, id := range ids {
-		index, found := s.search(id)
+		index, found := s.points.Search(id)
 		switch {
 		case seen[id]:
 			return nil, field.Errorf("point_ids", "%d is repeated", id)
-		case id < 1 || id > s.lastID:
+		case id < 1 || id > s.points.LastID():
 			return nil, fmt.Errorf("%w: point %d never existed", ErrPointNotFound, id)
 		case !found:
 			return nil, fmt.Errorf("%w: point %d was removed", ErrPointNotFound, id)
@@ -185,13 +137,12 @@ func (s *Sampler) Remove(ids ...int64) error {
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(indices, func(i int) bool { return s.points[i].evaluated() }) {
+	if slices.ContainsFunc(indices, func(i int) bool { return !ledger.Pending(&s.points.All()[i]) }) {
 		s.resultsChanged()
 	}
 	slices.Sort(indices)
-	s.drop(indices...)
-	s.renewWorn()
-	s.followPoints()
+	s.points.Remove(indices...)
+	s.paper.Removed(indices)
 	s.review(nil)
 	return nil
 }
@@ -214,7 +165,7 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 		return err
 	}
 	for i, index := range indices {
-		s.points[index].setResult(values[i])
+		s.points.Report(index, values[i])
 	}
 	s.resultsChanged()
 	s.review(bad)
@@ -223,40 +174,6 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 
 // resultsChanged outdates all that rests on the results.
 func (s *Sampler) resultsChanged() {
-	s.valueChanges++
-	s.fits = fits{}
-}
-
-func hasValue(p *Point) bool  { return p.HasValue }
-func hasFailed(p *Point) bool { return p.Failed }
-func isPending(p *Point) bool { return !p.evaluated() }
-
-// count returns how many of the points held pass a test.
-func (s *Sampler) count(test func(*Point) bool) (n int) {
-	for i := range s.points {
-		if test(&s.points[i]) {
-			n++
-		}
-	}
-	return n
-}
-
-// pointsThat returns the points held that pass a test, in order of id.
-func (s *Sampler) pointsThat(test func(*Point) bool) (points []Point) {
-	for i := range s.points {
-		if test(&s.points[i]) {
-			points = append(points, s.points[i])
-		}
-	}
-	return points
-}
-
-func ids(points []Point) []int64 { return list.Map(points, func(p Point) int64 { return p.ID }) }
-
-func values(points []Point) []float64 {
-	return list.Map(points, func(p Point) float64 { return p.Value })
-}
-
-func coordinates(points []Point) [][]float64 {
-	return list.Map(points, func(p Point) []float64 { return p.Coordinates })
+	s.paper.ResultsChanged()
+	s.fits.Forget()
 }

@@ -7,14 +7,19 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/sampler/internal/design"
+	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
 // Reopen is New for a design that was stored. It accepts any space and settings, as Replay does.
 func Reopen(sp space.Space, seed uint64, settings Settings) *Sampler {
-	s := &Sampler{seed: seed, held: map[uint64]int{}}
+	s := &Sampler{sequence: random.Sequence{Seed: seed}}
 	s.host = posterior.Host{Threads: runtime.GOMAXPROCS(0), Reserve: s.reserve}
 	r, err := region.New(sp)
 	if err != nil {
@@ -22,7 +27,9 @@ func Reopen(sp space.Space, seed uint64, settings Settings) *Sampler {
 		s.objection = s.badSpace
 		r, _ = region.New(space.Cube(max(len(sp.Parameters), 1))) // only to hold points of that length
 	}
-	s.whole = &domain{region: r}
+	s.region, s.whole, s.points = r, design.Domain{Region: r, Whole: true}, ledger.New(r)
+	s.paper = dpp.New(&s.points.View, &s.host)
+	s.fits = fits.Cache{Region: r, Points: &s.points.View, Host: &s.host}
 	_ = s.Replay(func() error { return s.Update(settings) }) // which cannot fail there
 	return s
 }
@@ -50,13 +57,13 @@ func (s *Sampler) review(bad error) {
 		return
 	}
 	s.objection = cmp.Or(s.badSpace, s.badSettings)
-	for i := 0; i < len(s.points) && s.objection == nil; i++ {
-		if err := s.checkPoint(s.points[i]); err != nil {
-			s.objection = objectTo(s.points[i].ID, err)
+	for _, p := range s.points.All() {
+		if err := s.checkPoint(Point(p)); err != nil && s.objection == nil {
+			s.objection = objectTo(p.ID, err)
 		}
 	}
 	if s.objection == nil {
-		s.restart() // the posterior would replay the offending point too
+		s.paper.Restart() // the posterior would replay the offending point too
 	}
 }
 
@@ -77,14 +84,14 @@ func (s *Sampler) spaceRefusal() error {
 }
 
 // Position returns the position of the random generator, for Restore.
-func (s *Sampler) Position() uint64 { return s.position }
+func (s *Sampler) Position() uint64 { return s.sequence.Position }
 
 // Restore repeats a Draw without its work, from the points that it returned and the Position after
 // it. A new Sampler that goes through the same changes, with Restore for each Draw, goes on to draw
 // the same points as the original.
 func (s *Sampler) Restore(points []Point, position uint64) error {
 	for i, p := range points {
-		if want := s.lastID + int64(i) + 1; p.ID != want {
+		if want := s.points.LastID() + int64(i) + 1; p.ID != want {
 			return field.Errorf(fmt.Sprintf("points[%d].id", i), "the next id is %d, got %d", want, p.ID)
 		}
 	}
@@ -92,9 +99,9 @@ func (s *Sampler) Restore(points []Point, position uint64) error {
 		return err
 	}
 	for _, p := range points {
-		p.Coordinates = s.whole.region.Blank(slices.Clone(p.Coordinates))
-		s.admit(p)
+		p.Coordinates = s.region.Blank(slices.Clone(p.Coordinates))
+		s.admit(ledger.Point(p))
 	}
-	s.position = position
+	s.sequence.Position = position
 	return nil
 }

@@ -16,12 +16,16 @@ package sampler
 import (
 	"cmp"
 	"context"
-	"slices"
-	"time"
+	"math"
 
 	"github.com/repel-dpp/repel/internal/field"
-	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/design"
+	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
+	"github.com/repel-dpp/repel/sampler/internal/random"
+	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
@@ -34,27 +38,19 @@ import (
 // On one build and machine, the same seed and the same changes give the same points, bit for bit,
 // on any number of threads. Where CanSplit is true, it does not matter how draws are split into calls.
 type Sampler struct {
-	whole *domain // the space
-	seed  uint64
-	law   *law
+	region   *region.Region
+	whole    design.Domain // the space, as the domain of a draw
+	points   ledger.Ledger
+	sequence random.Sequence
 
-	points       []Point        // in order of id
-	held         map[uint64]int // how many points have each region.Key
-	lastID       int64
-	position     uint64 // the number of the next proposal
-	valueChanges int    // counts the changes to the points' values
-	lawChanged   bool   // whether the kernel, the noise, the selection or the goal has changed since the first point
+	paper      *dpp.Sampler
+	goal       Goal
+	fits       fits.Cache
+	lawChanged bool // whether the kernel, the noise, the selection or the goal has changed since the first point
 
-	// The first posterior is that of the next draw; posteriors.go says when there is a second.
-	// The slice is replaced, never written to.
-	posteriors     []gridPosterior
-	host           posterior.Host
-	onReserve      func(context.Context, int64) error
-	inversionLimit int64 // see SetInversionLimit
-	drawing        *draw // the call of Draw under way, if any
-
-	fits  fits
-	onFit func(time.Duration)
+	host      posterior.Host
+	onReserve func(context.Context, int64) error
+	drawing   *dpp.Draw // the call of Draw under way, if any
 
 	// Replay lets in what would otherwise be refused. A bad space is then replaced by a cube, and
 	// bad settings by the defaults. Nothing is computed while there is an objection.
@@ -78,25 +74,23 @@ func (s *Sampler) Update(settings Settings) error {
 	if err := s.spaceRefusal(); err != nil {
 		return err
 	}
-	l, err := newLaw(s.whole.region, settings)
+	l, err := settings.law(s.region)
 	bad := field.In(cmp.Or(err, s.checkRoots(settings)), "settings")
 	if bad != nil && !s.replaying {
 		return bad
 	}
 	if err != nil {
-		l, _ = newLaw(s.whole.region, Settings{})
+		settings = Settings{}
+		l, _ = settings.law(s.region)
 	}
-	old := s.law
-	s.law, s.badSettings = l, field.In(err, "settings")
-	s.limitInversion()
-	same := old != nil && old.sameCovariance(l)
-	if s.lastID > 0 && (!same || old.Selection != l.Selection || old.Goal != l.Goal) {
+	old := s.paper.Law()
+	same := s.paper.Use(l)
+	if s.points.LastID() > 0 && (!same || old.Selection != l.Selection || s.goal != settings.Goal) {
 		s.lawChanged = true
 	}
-	if !same {
-		s.restart()
-	}
-	s.fits = fits{}
+	s.goal, s.badSettings = settings.Goal, field.In(err, "settings")
+	s.fits.Lengths, s.fits.Unit = l.GivenLengths(), math.Sqrt(l.Kernel.Variance)
+	s.fits.Forget()
 	s.review(bad)
 	return nil
 }
@@ -106,42 +100,14 @@ func (s *Sampler) checkRoots(settings Settings) error {
 	if !settings.WSABI {
 		return nil
 	}
-	if i := slices.IndexFunc(s.points, func(p Point) bool { return p.Value < 0 }); i >= 0 {
-		return field.Errorf("wsabi", "takes the square roots of the values, but point %d has %v", s.points[i].ID, s.points[i].Value)
+	if negative := s.points.That(isNegative); negative != nil {
+		return field.Errorf("wsabi", "takes the square roots of the values, but point %d has %v", negative[0].ID, negative[0].Value)
 	}
 	return nil
 }
 
-// ready comes before any query of the posterior. It makes room, and returns why there can be no query, if so.
-func (s *Sampler) ready(ctx context.Context) error {
-	s.keepIdle(ctx, 0)
-	return s.refusal()
-}
+func isNegative(p *ledger.Point) bool { return p.Value < 0 }
 
 // SetThreads bounds the goroutines that one call uses, which never changes a result.
 // The default is GOMAXPROCS.
 func (s *Sampler) SetThreads(n int) { s.host.Threads = max(n, 1) }
-
-// Kernel returns the kernel of the next draw, with the defaults filled in, and Rank for a Polynomial.
-func (s *Sampler) Kernel() kernels.Kernel {
-	if s.objection != nil {
-		return kernels.Kernel{}
-	}
-	k := s.law.Kernel
-	k.Lengthscales, k.Matrix = s.law.lengthscales(s.posteriors[0].gridSize), slices.Clone(k.Matrix)
-	k.Rank = s.posterior().Rank()
-	return k
-}
-
-// ApproximationError returns, for Nystrom and Fourier kernels, the largest difference from the
-// base kernel found on a fixed set of pairs of points, as a fraction of the signal variance.
-func (s *Sampler) ApproximationError() (e float64, ok bool) {
-	return s.posterior().ApproximationError()
-}
-
-// MarkovChain reports whether the constraints leave so thin a region that proposals come from a Markov chain.
-// Draws then follow their law closely but not exactly. A box can be that thin too: see Point.Engine.
-func (s *Sampler) MarkovChain() bool {
-	r := s.whole.region
-	return r.Walks || (r.Flat || r.Thin()) && slices.ContainsFunc(s.points, func(p Point) bool { return p.Engine == MarkovChain && !p.InBox })
-}

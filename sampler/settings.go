@@ -1,12 +1,12 @@
 package sampler
 
 import (
-	"cmp"
-
-	"github.com/repel-dpp/repel/internal/defaults"
-	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
+	"github.com/repel-dpp/repel/sampler/internal/list"
+	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
 // Settings say how a Sampler draws. The zero value is a good default.
@@ -30,39 +30,25 @@ type Settings struct {
 	// WSABI multiplies the density by the squared posterior mean of the square root
 	// of the reported values (WSABI-L), once one of them is positive.
 	WSABI bool
-	// Goal, once there are enough values, takes over from Selection, for which Latin is then the best
-	// choice. It cannot be combined with
-	// WSABI, nor with a kernel that has a matrix or a finite rank.
+	// Goal, once there are enough values, takes over from Selection, for which Latin is then the best choice.
+	// It cannot be combined with WSABI, nor with a kernel that has a matrix or a finite rank.
 	Goal Goal
 }
 
-// resolve checks the settings that do not depend on the space, and fills in their defaults.
-func (s *Settings) resolve() error {
-	const maxEffort = 1_000_000
+// law checks the settings against a space, and returns what they say of the paper's sampler.
+func (s *Settings) law(r *region.Region) (*dpp.Law, error) {
 	switch {
-	case !selectionNames.Has(s.Selection):
-		return field.Errorf("selection", "unknown selection %v", s.Selection)
-	case !engineNames.Has(s.Engine):
-		return field.Errorf("engine", "unknown engine %v", s.Engine)
-	case s.Engine > InverseCDF:
-		return field.Errorf("engine", "%v is not a choice: it only marks how a point came about", s.Engine)
-	case s.Selection == Latin && (s.WSABI || len(s.Mixture) > 0):
-		return field.Errorf("selection", "latin covers the space evenly, so it takes no quality")
 	case !goalNames.Has(s.Goal):
-		return field.Errorf("goal", "unknown goal %v", s.Goal)
+		return nil, field.Errorf("goal", "unknown goal %v", s.Goal)
 	case s.Goal != NoGoal && s.WSABI:
-		return field.Errorf("goal", "cannot be combined with the WSABI quality")
-	case s.Goal != NoGoal && !s.fittable():
-		return field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
-	case s.BestOf < 0 || s.BestOf > maxEffort:
-		return field.Errorf("best_of", "must be between 0 and %d, got %d", maxEffort, s.BestOf)
-	case s.Sweeps < 0 || s.Sweeps > maxEffort:
-		return field.Errorf("sweeps", "must be between 0 and %d, got %d", maxEffort, s.Sweeps)
-	case s.WSABI && len(s.Mixture) > 0:
-		return field.Errorf("wsabi", "cannot be combined with a mixture")
+		return nil, field.Errorf("goal", "cannot be combined with the WSABI quality")
+	case s.Goal != NoGoal && !dpp.Fittable(s.Kernel):
+		return nil, field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
 	}
-	s.BestOf, s.Sweeps = cmp.Or(s.BestOf, defaults.BestOf), cmp.Or(s.Sweeps, defaults.Sweeps)
-	return nil
+	return dpp.NewLaw(r, dpp.Settings{
+		Kernel: s.Kernel, Noise: s.Noise, Selection: s.Selection, BestOf: s.BestOf, Sweeps: s.Sweeps, Engine: s.Engine,
+		Mixture: list.Map(s.Mixture, func(g Gaussian) dpp.Gaussian { return dpp.Gaussian(g) }), WSABI: s.WSABI,
+	})
 }
 
 // Gaussian is one component of a mixture, with independent coordinates. Entries for
@@ -73,33 +59,43 @@ type Gaussian struct {
 	Widths []float64 // standard deviations as fractions of a range: one, or one per parameter
 }
 
+// Selection says what a draw is.
+type Selection = dpp.Selection
+
+// The selections. Their text forms are "sample", "joint", "max-variance", "min-error" and "latin".
+const (
+	// Sample draws one point after another, with density proportional to V.
+	Sample = dpp.Sample
+	// Joint draws a batch with density proportional to the determinant of its
+	// posterior covariance. It uses Gibbs sweeps, so it is exact only in the limit.
+	Joint = dpp.Joint
+	// MaxVariance takes, of BestOf draws, the one of highest density.
+	MaxVariance = dpp.MaxVariance
+	// MinError takes, of BestOf draws, the one that lowers the mean of V most, over the draw's own box or
+	// candidates and under its weights and quality.
+	MinError = dpp.MinError
+	// Latin arranges a batch as a Latin hypercube that is well spread, and that completes the points held
+	// as far as they allow. It follows no law, takes no quality, and owes nothing to the kernel.
+	Latin = dpp.Latin
+)
+
 // Engine is a way to draw a point. All engines that Settings may name follow the same law.
-type Engine int
+type Engine = ledger.Engine
 
 // The engines. Their text forms are "auto", "thinning", "inverse-cdf", "surrogate", "annealing" and "markov-chain".
 const (
 	// Auto picks the cheaper engine for each point, by a rule that reads no clock.
-	Auto Engine = iota
+	Auto = ledger.Auto
 	// Thinning accepts or rejects proposals. It serves every space.
-	Thinning
+	Thinning = ledger.Thinning
 	// InverseCDF inverts one coordinate's distribution after another. It needs a
 	// kernel that factorises, continuous parameters, no constraints and no quality.
-	InverseCDF
+	InverseCDF = ledger.InverseCDF
 	// Surrogate marks a point that was chosen for a Goal. It is not a setting.
-	Surrogate
+	Surrogate = ledger.Surrogate
 	// Annealing marks a point of a Latin batch. It is not a setting.
-	Annealing
+	Annealing = ledger.Annealing
 	// MarkovChain marks a point that was thinned from the proposals of a Markov chain, and so follows
 	// the law closely but not exactly. It is not a setting.
-	MarkovChain
+	MarkovChain = ledger.MarkovChain
 )
-
-var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate", "annealing", "markov-chain"}
-
-func (e Engine) String() string { return engineNames.Name(e) }
-
-// MarshalText returns what String does.
-func (e Engine) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
-
-// UnmarshalText is the inverse of String.
-func (e *Engine) UnmarshalText(text []byte) error { return engineNames.Parse(e, text) }

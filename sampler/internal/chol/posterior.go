@@ -31,7 +31,7 @@ func (f *Factor) Variances(ctx context.Context, n int, points [][]float64) ([]fl
 }
 
 // Probes is a fixed set of points whose φ is kept, so that following an append costs O(N)
-// for each. It serves one Factor.
+// for each. It serves one Factor, or one line of its forks.
 type Probes struct {
 	points [][]float64
 	batch  batch

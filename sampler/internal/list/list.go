@@ -4,6 +4,8 @@ package list
 import (
 	"context"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // Without deletes the elements at some indices, which are in rising order, and returns the shorter
@@ -46,4 +48,11 @@ func InParts[T, U any](ctx context.Context, items []T, f func([]T) []U) ([]U, er
 		out = append(out, f(part)...)
 	}
 	return out, nil
+}
+
+// Ranked returns the indices of the values, from that of the lowest.
+func Ranked(values []float64) []int {
+	order := make([]int, len(values))
+	floats.ArgsortStable(slices.Clone(values), order)
+	return order
 }

@@ -21,6 +21,17 @@ func Seek(rng *rand.PCG, seed, number uint64) {
 	seek(rng, seed, Mix(seed)+number)
 }
 
+// A Sequence is the proposals of one seed, and the number of the next.
+type Sequence struct{ Seed, Position uint64 }
+
+// Next returns the generator of the next proposal.
+func (s *Sequence) Next() *rand.PCG {
+	rng := new(rand.PCG)
+	Seek(rng, s.Seed, s.Position)
+	s.Position++
+	return rng
+}
+
 // SeekEach is Seek for consecutive numbers.
 func SeekEach(rngs []rand.PCG, seed, first uint64) {
 	key := Mix(seed) + first

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Outliers returns, in rising order, the indices of the few values of a Plain Model that stand far apart
@@ -63,7 +65,7 @@ func (m *Model) nearest(points [][]float64, x []float64) (index int, least float
 	return index, least
 }
 
-func median(values []float64) float64 { return values[ranked(values)[len(values)/2]] }
+func median(values []float64) float64 { return values[list.Ranked(values)[len(values)/2]] }
 
 // farApart returns, in rising order, the indices of the few values that stand far apart from an otherwise
 // even lot. A function that merely has a long tail has none: there the values thin out with no gap.
@@ -81,7 +83,7 @@ func farApart(values []float64) []int {
 	for i, y := range values {
 		distances[i] = math.Abs(y/2 - usual/2)
 	}
-	order := ranked(distances)
+	order := list.Ranked(distances)
 	for kept := n - n/rarity; kept < n; kept++ {
 		farthest := distances[order[kept-1]]
 		if farthest > 0 && farthest/tail <= distances[order[n/2]] && distances[order[kept]]/gap > farthest {

@@ -1,4 +1,4 @@
-// Package surrogate fits a Gaussian process to results, and scores points for a goal.
+// Package surrogate fits a Gaussian process to the results of one outcome, and predicts from it.
 //
 // The kernel that spaces points is no model of their values: its length follows their number, and its
 // mean is 0. The process here has a constant mean, a signal variance, noise and one lengthscale per
@@ -18,6 +18,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/metric"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
@@ -29,7 +30,7 @@ type Kind int
 const (
 	// Plain values get a Matérn 5/2 kernel and a constant mean.
 	Plain Kind = iota
-	// Costs are to be minimised, and get a warp as well. Such a Model serves only for Improvement.
+	// Costs are to be minimised, and get a warp as well. Such a Model serves only for its Outlook.
 	Costs
 	// Roots are those of WSABI, whose model has an SE kernel and a mean of 0.
 	Roots
@@ -174,7 +175,7 @@ func subset(kind Kind, points [][]float64, values []float64, most int) (keptPoin
 	if len(values) <= most {
 		return points, values
 	}
-	order := ranked(values)
+	order := list.Ranked(values)
 	last, best := len(order)-1, 1
 	if kind == Costs {
 		best = most / 4
@@ -185,13 +186,6 @@ func subset(kind Kind, points [][]float64, values []float64, most int) (keptPoin
 		keptPoints, keptValues = append(keptPoints, points[i]), append(keptValues, values[i])
 	}
 	return keptPoints, keptValues
-}
-
-// ranked returns the indices of the values, from that of the lowest.
-func ranked(values []float64) []int {
-	order := make([]int, len(values))
-	floats.ArgsortStable(slices.Clone(values), order)
-	return order
 }
 
 // Bytes returns the memory held, which is none for nil.
@@ -269,7 +263,13 @@ func (m *Model) LeaveOneOutR2(ctx context.Context) (float64, error) {
 	return stat.RSquaredFrom(predicted, m.values, nil), nil
 }
 
-// leaveOneOut returns the posterior mean at each point given the other values, on the process's own scale.
+// LeaveOneOut returns the posterior mean at each point given the other values.
+func (m *Model) LeaveOneOut(ctx context.Context) ([]float64, error) {
+	predicted, err := m.leaveOneOut(ctx)
+	return list.Map(predicted, m.value), err
+}
+
+// leaveOneOut is LeaveOneOut on the process's own scale.
 func (m *Model) leaveOneOut(ctx context.Context) ([]float64, error) {
 	precisions, err := m.factor.InverseDiagonal(ctx)
 	if err != nil {

@@ -13,7 +13,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/metric"
@@ -126,16 +125,6 @@ func TestPriorVarianceOfTheIntegral(t *testing.T) {
 	want := 4 * quad.Fixed(func(r float64) float64 { return 2 * (1 - r) * k([]float64{0}, []float64{r}) }, 0, 1, 50, nil, 0)
 	if _, got, _, err := m.Integrate(t.Context()); err != nil || math.Abs(got*got-want) > 1e-13 {
 		t.Errorf("got %v (%v), want %v", got*got, err, want)
-	}
-}
-
-func TestLogImprovement(t *testing.T) {
-	for _, z := range []float64{8, 1, 0, -3, -19.9, -20.1, -100, -1e4} {
-		// The mean of max(z - Z, 0), over the density at z so that nothing underflows.
-		relative := quad.Fixed(func(u float64) float64 { return u * math.Exp(u*z-u*u/2) }, 0, max(z, 0)+40/max(-z, 3), 400, nil, 0)
-		if got, want := logImprovement(z), distuv.UnitNormal.LogProb(z)+math.Log(relative); math.Abs(got-want) > 1e-7 {
-			t.Errorf("at %v: got %v, want %v", z, got, want)
-		}
 	}
 }
 

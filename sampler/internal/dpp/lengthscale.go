@@ -1,4 +1,4 @@
-package sampler
+package dpp
 
 import (
 	"math"
@@ -13,7 +13,7 @@ const shortestLength = 1e-9
 
 // gridSize returns M, the number of points that the default lengthscale suits while n are held:
 // the first power of two above n, from 16. It is 0 if the kernel has no default lengthscale.
-func (l *law) gridSize(n int) int {
+func (l *Law) gridSize(n int) int {
 	k := &l.Kernel
 	if len(k.Lengthscales) > 0 || len(k.Matrix) > 0 || k.Family == kernels.Polynomial {
 		return 0
@@ -33,7 +33,7 @@ func (l *law) gridSize(n int) int {
 //
 // In a cube it also comes to about 1.15 times the mean distance to the nearest of as many random points, whatever
 // D is. That can be measured where constraints or conditions leave no grid to speak of.
-func (l *law) defaultLength(gridSize int) float64 {
+func (l *Law) defaultLength(gridSize int) float64 {
 	if l.region.Constrained() {
 		return max(l.lengthFactor*1.15*l.region.MeanGap(gridSize), shortestLength)
 	}
@@ -42,7 +42,7 @@ func (l *law) defaultLength(gridSize int) float64 {
 }
 
 // lengthscales returns one for each parameter, or none if the kernel has none.
-func (l *law) lengthscales(gridSize int) []float64 {
+func (l *Law) lengthscales(gridSize int) []float64 {
 	lengths := l.Kernel.Lengthscales
 	if gridSize > 0 {
 		lengths = []float64{l.defaultLength(gridSize)}
@@ -54,7 +54,7 @@ func (l *law) lengthscales(gridSize int) []float64 {
 }
 
 // axisKernel returns the kernel over the parameters that are not constant.
-func (l *law) axisKernel(gridSize int) kernels.Kernel {
+func (l *Law) axisKernel(gridSize int) kernels.Kernel {
 	k, all := l.Kernel, l.lengthscales(gridSize)
 	k.Lengthscales, k.Matrix = nil, nil
 	for _, a := range l.region.Axes {

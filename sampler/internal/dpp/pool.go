@@ -1,4 +1,4 @@
-package sampler
+package dpp
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/random"
@@ -17,12 +18,12 @@ import (
 
 // resample stands in for so many draws. It computes V for a pool of points, and draws from those by V times their weights.
 // The larger the pool, the nearer that comes to the density. It returns each point once.
-func (d *draw) resample(ctx context.Context, count int) ([]Point, error) {
+func (d *Draw) resample(ctx context.Context, count int) ([]ledger.Point, error) {
 	pool, logWeights, err := d.pool(ctx)
 	if err != nil || len(pool) == 0 {
 		return nil, err
 	}
-	variances, err := d.posterior().Variances(ctx, coordinates(pool))
+	variances, err := d.posterior().Variances(ctx, ledger.Coordinates(pool))
 	if err != nil {
 		return nil, err
 	}
@@ -30,7 +31,7 @@ func (d *draw) resample(ctx context.Context, count int) ([]Point, error) {
 		pool[i].Variance = v
 		logWeights[i] += math.Log(v)
 	}
-	table, rng, drawn := random.NewTable(logWeights), d.nextRandom(), make([]int, count)
+	table, rng, drawn := random.NewTable(logWeights), d.Random.Next(), make([]int, count)
 	for i := range drawn {
 		drawn[i] = table.Draw(rng)
 	}
@@ -39,37 +40,37 @@ func (d *draw) resample(ctx context.Context, count int) ([]Point, error) {
 }
 
 // pool returns free points of the domain, and the logarithms of weights that make them follow all of the density except V.
-func (d *draw) pool(ctx context.Context) ([]Point, []float64, error) {
+func (d *Draw) pool(ctx context.Context) ([]ledger.Point, []float64, error) {
 	c, err := d.density(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	const mostBytes = 1 << 20
-	most := mostBytes / (128 + 24*d.domain.region.Parameters())
+	most := mostBytes / (128 + 24*d.Domain.Region.Parameters())
 	size := min(d.affordable(d.posterior().VarianceCost(), multiples{least: 1, most: 64}), most)
-	if !d.domain.short() {
+	if !d.Domain.Short() {
 		return d.poolOfProposals(ctx, c, size, most)
 	}
-	engine := Thinning
+	engine := ledger.Thinning
 	if c.plain == nil {
-		engine = InverseCDF
+		engine = ledger.InverseCDF
 	}
 	logWeights, err := d.listWeights(ctx, c)
 	if err != nil {
 		return nil, nil, err
 	}
-	pool, logWeights := d.narrow(size, logWeights, func(i int) Point { return d.domain.listed(i, engine) })
+	pool, logWeights := d.narrow(size, logWeights, func(i int) ledger.Point { return d.Domain.Listed(i, engine) })
 	return pool, logWeights, nil
 }
 
 // poolOfProposals is pool for a domain without a list. Under a quality, it narrows down up to most proposals.
-func (d *draw) poolOfProposals(ctx context.Context, c *density, size, most int) ([]Point, []float64, error) {
+func (d *Draw) poolOfProposals(ctx context.Context, c *density, size, most int) ([]ledger.Point, []float64, error) {
 	source := c.plain.source
 	if !c.quality.Varies() {
 		most = size
 	}
 	count := min(most, d.affordable(source.Nanoseconds(), multiples{least: 0.25, most: math.Inf(1)}))
-	proposals, logWeights, err := source.Weighted(ctx, d.nextRandom(), count)
+	proposals, logWeights, err := source.Weighted(ctx, d.Random.Next(), count)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -84,14 +85,14 @@ func (d *draw) poolOfProposals(ctx context.Context, c *density, size, most int) 
 	// rests on the few that miss it least.
 	const few = 4
 	if c.quality.Varies() && effectiveCount(logWeights) < few {
-		for _, x := range search.Around(d.domain.region, d.peaks(), size, rand.New(d.nextRandom())) {
+		for _, x := range search.Around(d.Domain.Region, d.peaks(), size, rand.New(d.Random.Next())) {
 			proposals = append(proposals, proposal.Proposal{X: x, Candidate: -1})
 		}
 		if logWeights, err = d.logWeights(ctx, c, list.Map(proposals, thinned)); err != nil {
 			return nil, nil, err
 		}
 	}
-	pool, logWeights := d.narrow(size, logWeights, func(i int) Point { return thinned(proposals[i]) })
+	pool, logWeights := d.narrow(size, logWeights, func(i int) ledger.Point { return thinned(proposals[i]) })
 	return pool, logWeights, nil
 }
 
@@ -105,20 +106,20 @@ func effectiveCount(logWeights []float64) float64 {
 }
 
 // peaks returns places on the unit scale at which the quality is high.
-func (d *draw) peaks() [][]float64 {
+func (d *Draw) peaks() [][]float64 {
 	if !d.law.WSABI {
 		return list.Map(d.law.bumps, func(b proposal.Bump) []float64 { return b.Mean })
 	}
 	const most = 32
-	valued := d.pointsThat(hasValue)
-	slices.SortStableFunc(valued, func(p, q Point) int { return cmp.Compare(q.Value, p.Value) })
-	return d.domain.region.Units(coordinates(valued[:min(most, len(valued))]))
+	valued := d.Points.That(ledger.HasValue)
+	slices.SortStableFunc(valued, func(p, q ledger.Point) int { return cmp.Compare(q.Value, p.Value) })
+	return d.Domain.Region.Units(ledger.Coordinates(valued[:min(most, len(valued))]))
 }
 
 // narrow keeps up to size of some points that are not held, the heavier the more likely. It raises the weights of
 // those that were lucky, so that they stand for the others too (priority sampling).
-func (d *draw) narrow(size int, logWeights []float64, point func(i int) Point) (kept []Point, keptWeights []float64) {
-	rng, order := d.nextRandom(), make([]int, len(logWeights))
+func (d *Draw) narrow(size int, logWeights []float64, point func(i int) ledger.Point) (kept []ledger.Point, keptWeights []float64) {
+	rng, order := d.Random.Next(), make([]int, len(logWeights))
 	priorities := list.Map(logWeights, func(w float64) float64 { return w - math.Log1p(-random.Uniform(rng)) })
 	floats.Argsort(priorities, order)
 	cutoff := math.Inf(-1)

@@ -1,10 +1,11 @@
-package sampler
+package dpp
 
 import (
 	"context"
 	"math"
 	"math/rand/v2"
 
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
@@ -14,7 +15,7 @@ import (
 // logReductions scores points for MinError: by how much each would lower the mean of V over the draw's own
 // domain, weighted as the draw is. That alone follows the weights only about as closely as Sample does, since one
 // point serves all its neighbourhood. A small power of the point's own weight makes it closer.
-func (d *draw) logReductions(ctx context.Context, points []Point) ([]float64, error) {
+func (d *Draw) logReductions(ctx context.Context, points []ledger.Point) ([]float64, error) {
 	const power = 0.125
 	density, err := d.density(ctx)
 	if err != nil {
@@ -24,8 +25,8 @@ func (d *draw) logReductions(ctx context.Context, points []Point) ([]float64, er
 	if err != nil {
 		return nil, err
 	}
-	if density.sites == nil && (d.domain.partial || d.domain.candidates || density.quality.Varies()) {
-		if err := d.reserve(ctx, posterior.SiteBytesFor(d.finalLen, len(d.domain.region.Axes))); err != nil {
+	if density.sites == nil && (d.Domain.Partial || d.Domain.Candidates || density.quality.Varies()) {
+		if err := d.Reserve(ctx, posterior.SiteBytesFor(d.FinalLen, len(d.Domain.Region.Axes))); err != nil {
 			return nil, err
 		}
 		sites, err := d.sites(ctx, density)
@@ -34,7 +35,7 @@ func (d *draw) logReductions(ctx context.Context, points []Point) ([]float64, er
 		}
 		density.sites = posterior.NewSites(sites)
 	}
-	reductions, err := scorer.Reductions(ctx, coordinates(points), density.sites)
+	reductions, err := scorer.Reductions(ctx, ledger.Coordinates(points), density.sites)
 	if err != nil {
 		return nil, err
 	}
@@ -56,13 +57,13 @@ type zoom struct {
 
 // scorer returns the posterior to score by. The session's default lengthscale can be many times a trust region's
 // width, and then favours close pairs. So there it takes the length that a session on the box alone would.
-func (d *draw) scorer(ctx context.Context, c *density) (posterior.Posterior, error) {
-	r, l := d.domain.region, d.law
-	if !d.domain.partial || !l.fittable() || len(l.Kernel.Lengthscales) > 0 {
+func (d *Draw) scorer(ctx context.Context, c *density) (posterior.Posterior, error) {
+	r, l := d.Domain.Region, d.law
+	if !d.Domain.Partial || !Fittable(l.Kernel) || len(l.Kernel.Lengthscales) > 0 {
 		return d.posterior(), nil
 	}
-	size := l.gridSize(d.count(func(p *Point) bool { return r.Near(p.Coordinates, 0) }))
-	k, length := l.axisKernel(d.posteriors[0].gridSize), l.defaultLength(size)
+	size := l.gridSize(d.Points.Count(func(p *ledger.Point) bool { return r.Near(p.Coordinates, 0) }))
+	k, length := l.axisKernel(d.sampler.posteriors[0].gridSize), l.defaultLength(size)
 	lower, upper := r.Corners(r.Spans)
 	shrinkage := 1.0
 	for i, a := range r.Axes {
@@ -75,20 +76,20 @@ func (d *draw) scorer(ctx context.Context, c *density) (posterior.Posterior, err
 		return d.posterior(), nil
 	}
 	if c.zoom == nil || c.zoom.gridSize != size {
-		p, err := posterior.New(posterior.Config{Region: r, Kernel: k, Noise: l.Noise, Host: &d.host})
+		p, err := posterior.New(posterior.Config{Region: r, Kernel: k, Noise: l.Noise, Host: d.sampler.host})
 		if err != nil {
 			return nil, err
 		}
 		c.useZoom(&zoom{gridPosterior: gridPosterior{p, size}})
 	}
-	for _, p := range d.points[c.zoom.seen:] {
+	for _, p := range d.Points.All()[c.zoom.seen:] {
 		if r.Near(p.Coordinates, 1) {
 			c.zoom.Append(p.Coordinates)
 		}
 	}
-	c.zoom.seen = len(d.points)
-	near := d.count(func(p *Point) bool { return r.Near(p.Coordinates, 1) })
-	return c.zoom, d.reserve(ctx, c.zoom.BytesFor(near, posterior.NeedProbes)-c.zoom.Bytes())
+	c.zoom.seen = d.Points.Len()
+	near := d.Points.Count(func(p *ledger.Point) bool { return r.Near(p.Coordinates, 1) })
+	return c.zoom, d.Reserve(ctx, c.zoom.BytesFor(near, posterior.NeedProbes)-c.zoom.Bytes())
 }
 
 func (c *density) useZoom(z *zoom) {
@@ -98,28 +99,28 @@ func (c *density) useZoom(z *zoom) {
 }
 
 // sites returns fixed points on the unit scale that follow the domain's weights times the quality.
-func (d *draw) sites(ctx context.Context, c *density) ([][]float64, error) {
+func (d *Draw) sites(ctx context.Context, c *density) ([][]float64, error) {
 	var units [][]float64
 	var logWeights []float64
 	var rng rand.PCG
 	random.Seek(&rng, 0, 0)
 	var err error
 	switch {
-	case d.domain.candidates:
-		units = d.domain.region.Units(d.domain.list)
+	case d.Domain.Candidates:
+		units = d.Domain.Region.Units(d.Domain.List)
 		logWeights, err = d.listWeights(ctx, c)
 	case c.quality.Varies(): // the points to be scored have been thinned, so the plain stage is there
 		const mostTime = 1e8 // nanoseconds
 		count := min(4*posterior.SiteCount, int(mostTime/c.plain.source.Nanoseconds())+64)
 		var proposals []proposal.Proposal
 		proposals, logWeights, err = c.plain.source.Weighted(ctx, &rng, count)
-		units = d.domain.region.Units(coordinates(list.Map(proposals, thinned)))
+		units = d.Domain.Region.Units(ledger.Coordinates(list.Map(proposals, thinned)))
 	}
 	if err != nil {
 		return nil, err
 	}
 	if len(units) == 0 {
-		return d.domain.region.Spread(posterior.SiteCount), nil
+		return d.Domain.Region.Spread(posterior.SiteCount), nil
 	}
 	table, sites := random.NewTable(logWeights), make([][]float64, posterior.SiteCount)
 	random.Seek(&rng, 0, 1)

@@ -1,4 +1,4 @@
-package sampler
+package dpp
 
 import (
 	"slices"
@@ -24,26 +24,38 @@ type gridPosterior struct {
 	gridSize int
 }
 
-// posterior returns the posterior under the kernel of the next draw.
-func (s *Sampler) posterior() posterior.Posterior { return s.posteriors[0].Posterior }
+// Posterior returns the posterior under the kernel of the next draw, for queries.
+func (s *Sampler) Posterior() posterior.Posterior { return s.posteriors[0].Posterior }
 
 // newPosterior returns a posterior of the points held. It computes nothing yet.
 func (s *Sampler) newPosterior(gridSize int) gridPosterior {
-	p, _ := s.law.newPosterior(gridSize, &s.host) // newLaw has tried the kernel
-	for _, point := range s.points {
+	p, _ := s.law.newPosterior(gridSize, s.host) // NewLaw has tried the kernel
+	for _, point := range s.points.All() {
 		p.Append(point.Coordinates)
 	}
 	return gridPosterior{p, gridSize}
 }
 
+func (s *Sampler) append(x []float64) {
+	for _, p := range s.posteriors {
+		p.Append(x)
+	}
+}
+
+func (s *Sampler) remove(indices ...int) {
+	for _, p := range s.posteriors {
+		p.Remove(indices...)
+	}
+}
+
 // keep replaces the posteriors.
 func (s *Sampler) keep(posteriors ...gridPosterior) {
 	s.posteriors = posteriors
-	s.whole.density = density{} // it would keep an old posterior in memory
+	s.density = density{} // it would keep an old posterior in memory
 }
 
-// restart drops all that has been computed, for a change of kernel or noise.
-func (s *Sampler) restart() { s.keep(s.newPosterior(s.law.gridSize(len(s.points)))) }
+// Restart drops all that has been computed, for a change of kernel or noise.
+func (s *Sampler) Restart() { s.keep(s.newPosterior(s.law.gridSize(s.points.Len()))) }
 
 // useGrid puts the posterior of that grid size first.
 func (s *Sampler) useGrid(size int) {
@@ -61,7 +73,7 @@ func (s *Sampler) useGrid(size int) {
 
 // followPoints adapts the posteriors to a new number of points.
 func (s *Sampler) followPoints() {
-	n := len(s.points)
+	n := s.points.Len()
 	s.useGrid(s.law.gridSize(n))
 	if len(s.posteriors) == 1 {
 		return
@@ -83,21 +95,33 @@ func (s *Sampler) renewWorn() {
 	s.keep(posteriors...)
 }
 
-// mark returns a function that undoes a draw, which may touch only the points that it adds.
-func (s *Sampler) mark() (undo func()) {
-	n, lastID, position, posteriors := len(s.points), s.lastID, s.position, s.posteriors
+// Mark returns a function that undoes a draw, which may touch only the points that it adds.
+func (s *Sampler) Mark() (undo func()) {
+	posteriors := s.posteriors
 	undos := make([]func(), len(posteriors))
 	for i, p := range posteriors {
 		undos[i] = p.Mark()
 	}
 	return func() {
-		for _, p := range s.points[n:] {
-			s.release(p)
-		}
-		s.points, s.lastID, s.position = slices.Delete(s.points, n, len(s.points)), lastID, position
 		s.keep(posteriors...)
 		for _, undo := range undos {
 			undo()
 		}
 	}
+}
+
+// Idle returns the posteriors that only save a rebuild: the second one, and those that the draw
+// under way, if d is not nil, would return to if it failed.
+func (s *Sampler) Idle(d *Draw) (idle []posterior.Posterior) {
+	for _, p := range s.posteriors[1:] {
+		idle = append(idle, p.Posterior)
+	}
+	if d != nil {
+		for _, p := range d.initial {
+			if !slices.Contains(s.posteriors, p) {
+				idle = append(idle, p.Posterior)
+			}
+		}
+	}
+	return idle
 }

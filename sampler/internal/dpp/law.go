@@ -1,4 +1,4 @@
-package sampler
+package dpp
 
 import (
 	"cmp"
@@ -11,6 +11,7 @@ import (
 	"github.com/repel-dpp/repel/internal/defaults"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -19,8 +20,8 @@ import (
 // The noise floor keeps K + sI positive definite in float64.
 const minNoise, maxNoise = 1e-12, 1e12
 
-// A law is Settings that have been checked against a space, with the defaults filled in.
-type law struct {
+// A Law is Settings that have been checked against a space, with the defaults filled in.
+type Law struct {
 	// Here Noise is s, a fraction of the signal variance, and bumps stands for Mixture.
 	// Kernel.Lengthscales stays empty for the default.
 	Settings
@@ -33,11 +34,12 @@ type law struct {
 	notInvertible string          // why the inverse-CDF engine cannot draw, or empty if it can
 }
 
-func newLaw(r *region.Region, set Settings) (*law, error) {
+// NewLaw checks settings against a region. Its errors name their fields.
+func NewLaw(r *region.Region, set Settings) (*Law, error) {
 	if err := set.resolve(); err != nil {
 		return nil, err
 	}
-	l := &law{Settings: set, region: r, selector: &selectors[set.Selection]}
+	l := &Law{Settings: set, region: r, selector: &selectors[set.Selection]}
 	l.Mixture = nil
 	for i, g := range set.Mixture {
 		bump, err := newBump(r, g)
@@ -59,18 +61,18 @@ func newLaw(r *region.Region, set Settings) (*law, error) {
 
 	l.needs = l.selector.needs
 	switch {
-	case l.Engine == InverseCDF && l.notInvertible != "":
+	case l.Engine == ledger.InverseCDF && l.notInvertible != "":
 		return nil, field.Errorf("engine", "inverse-cdf %s", l.notInvertible)
-	case l.Engine == Thinning && l.Kernel.Family.FiniteRank():
+	case l.Engine == ledger.Thinning && l.Kernel.Family.FiniteRank():
 		return nil, field.Errorf("engine", "a %v kernel is drawn by inverse-cdf only", l.Kernel.Family)
-	case l.Engine == InverseCDF:
+	case l.Engine == ledger.InverseCDF:
 		l.needs |= posterior.NeedClosedForm
 	}
 	return l, nil
 }
 
 // setKernel checks k, and fills in all its defaults except the lengthscale.
-func (l *law) setKernel(k kernels.Kernel) error {
+func (l *Law) setKernel(k kernels.Kernel) error {
 	if err := k.Validate(l.region.Parameters()); err != nil {
 		return err
 	}
@@ -98,7 +100,7 @@ func (l *law) setKernel(k kernels.Kernel) error {
 	return err
 }
 
-func (l *law) newPosterior(gridSize int, host *posterior.Host) (posterior.Posterior, error) {
+func (l *Law) newPosterior(gridSize int, host *posterior.Host) (posterior.Posterior, error) {
 	return posterior.New(posterior.Config{Region: l.region, Kernel: l.axisKernel(gridSize), Noise: l.Noise, Host: host})
 }
 
@@ -137,13 +139,13 @@ func newBump(r *region.Region, g Gaussian) (proposal.Bump, error) {
 }
 
 // sameCovariance reports whether a posterior under l also serves the other law.
-func (l *law) sameCovariance(other *law) bool {
+func (l *Law) sameCovariance(other *Law) bool {
 	return l.Noise == other.Noise && reflect.DeepEqual(l.Kernel, other.Kernel) &&
 		slices.Equal(l.lengthscales(l.gridSize(0)), other.lengthscales(other.gridSize(0)))
 }
 
-// whyNoClosedForm says why the integrals of the kernel over the space have no closed form, if so.
-func (l *law) whyNoClosedForm() string {
+// WhyNoClosedForm says why the integrals of the kernel over the space have no closed form, if so.
+func (l *Law) WhyNoClosedForm() string {
 	r := l.region
 	switch {
 	case len(l.Kernel.Matrix) > 0:
@@ -151,11 +153,11 @@ func (l *law) whyNoClosedForm() string {
 	case !l.Kernel.Family.FiniteRank() && !l.Kernel.Family.Factorises(len(r.Axes)):
 		return fmt.Sprintf("needs a kernel that factorises, such as se or product-%v", l.Kernel.Family)
 	}
-	return l.whyNoCube()
+	return l.WhyNoCube()
 }
 
-// whyNoCube says why the space is not the whole of a cube on the unit scale, if so.
-func (l *law) whyNoCube() string {
+// WhyNoCube says why the space is not the whole of a cube on the unit scale, if so.
+func (l *Law) WhyNoCube() string {
 	r := l.region
 	switch {
 	case len(r.Axes) == 0:
@@ -169,9 +171,27 @@ func (l *law) whyNoCube() string {
 }
 
 // whyNotInvertible says why the inverse-CDF engine cannot draw, if so.
-func (l *law) whyNotInvertible() string {
+func (l *Law) whyNotInvertible() string {
 	if l.WSABI || len(l.bumps) > 0 {
 		return "takes no quality"
 	}
-	return l.whyNoClosedForm()
+	return l.WhyNoClosedForm()
 }
+
+// Fittable reports whether a kernel has a shape that a surrogate can share: no matrix, and no finite rank.
+func Fittable(k kernels.Kernel) bool { return len(k.Matrix) == 0 && !k.Family.FiniteRank() }
+
+// GivenLengths returns the caller's lengthscale for each axis, or nil if there are none.
+func (l *Law) GivenLengths() []float64 { return l.axisKernel(0).Lengthscales }
+
+// Splits reports whether a batch is the same when it is drawn in parts.
+func (l *Law) Splits() bool { return !l.selector.whole }
+
+// Determinantal reports whether a full batch of a projection kernel follows the determinantal law.
+func (l *Law) Determinantal() bool { return l.selector.determinantal }
+
+// Noiseless reports whether the noise is too small to keep Z from saturating.
+func (l *Law) Noiseless() bool { return l.Noise <= saturatedBelow }
+
+// Prior returns the caller's belief about good regions, which may be empty.
+func (l *Law) Prior() proposal.Mixture { return l.bumps }

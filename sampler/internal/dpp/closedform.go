@@ -1,4 +1,4 @@
-package sampler
+package dpp
 
 import (
 	"context"
@@ -10,20 +10,15 @@ import (
 
 // closedForm returns the integrals of V over the whole space.
 func (s *Sampler) closedForm(ctx context.Context) (posterior.ClosedForm, error) {
-	if err := s.ready(ctx); err != nil {
-		return posterior.ClosedForm{}, err
-	}
 	if why := s.law.notInvertible; why != "" {
-		return posterior.ClosedForm{}, fmt.Errorf("%w: a CDF %s", ErrUnsupported, why)
+		return posterior.ClosedForm{}, fmt.Errorf("%w: a CDF %s", posterior.ErrUnsupported, why)
 	}
-	return s.posterior().ClosedForm(ctx, s.whole.region)
+	return s.Posterior().ClosedForm(ctx, s.law.region)
 }
 
-// CDF returns, for each parameter, the chance that the next point of Sample lies below x there,
-// given that it shares x's earlier coordinates. It is 1 for a constant. It needs what InverseCDF
-// needs, and returns ErrUnsupported otherwise.
+// CDF is sampler.CDF.
 func (s *Sampler) CDF(ctx context.Context, x []float64) ([]float64, error) {
-	r := s.whole.region
+	r := s.law.region
 	c, err := s.closedForm(ctx)
 	if err != nil {
 		return nil, err
@@ -44,9 +39,9 @@ func (s *Sampler) CDF(ctx context.Context, x []float64) ([]float64, error) {
 	return x, nil
 }
 
-// Quantile is the inverse of CDF: for independent uniform u it returns a draw. It does not hold the point.
+// Quantile is the inverse of CDF.
 func (s *Sampler) Quantile(ctx context.Context, u []float64) ([]float64, error) {
-	r := s.whole.region
+	r := s.law.region
 	if len(u) != r.Parameters() {
 		return nil, field.Errorf("u", "need %d values (one per parameter), got %d", r.Parameters(), len(u))
 	}

@@ -1,4 +1,4 @@
-package sampler
+package dpp
 
 import (
 	"context"
@@ -26,10 +26,9 @@ type density struct {
 
 // A version names all that a density rests on.
 type version struct {
-	law          *law
-	posterior    posterior.Posterior
-	epoch        int
-	valueChanges int // 0 unless the quality follows the values
+	law       *Law
+	posterior posterior.Posterior
+	epoch     int
 }
 
 // A stage is a source of proposals, with those that have survived so far.
@@ -41,15 +40,12 @@ type stage struct {
 }
 
 // density returns the domain's density, up to date.
-func (d *draw) density(ctx context.Context) (*density, error) {
+func (d *Draw) density(ctx context.Context) (*density, error) {
 	now := version{law: d.law, posterior: d.posterior(), epoch: d.posterior().Epoch()}
-	if d.law.WSABI {
-		now.valueChanges = d.valueChanges
-	}
-	cached := &d.domain.density
+	cached := d.cache
 	if cached.version != now {
 		*cached = density{}
-		quality, err := d.quality(ctx)
+		quality, err := d.sampler.quality(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -58,11 +54,12 @@ func (d *draw) density(ctx context.Context) (*density, error) {
 	return cached, nil
 }
 
-// dropProvisional removes the point at an index, and keeps all of the density that does not rest on it.
-func (d *draw) dropProvisional(index int) {
-	c := &d.domain.density
+// dropOldest removes the first provisional point, and keeps all of the density that does not rest on it.
+func (d *Draw) dropOldest() {
+	c, index := d.cache, d.Points.Len()
 	current := c.version.epoch == d.posterior().Epoch()
-	d.drop(index)
+	d.provisional.Remove(0)
+	d.sampler.remove(index)
 	if current {
 		c.version.epoch = d.posterior().Epoch()
 	}
@@ -78,38 +75,38 @@ func (s *Sampler) quality(ctx context.Context) (q proposal.Quality, err error) {
 		return proposal.Quality{Mixture: s.law.bumps}, nil
 	}
 	if e, scale := s.evidence(math.Sqrt); scale > 0 {
-		mean, err := s.posterior().Mean(ctx, e)
+		mean, err := s.Posterior().Mean(ctx, e)
 		if err != nil {
 			return q, err
 		}
-		q.Mean = mean.(*chol.Mean) // newLaw allows a quality only with an exact posterior
+		q.Mean = mean.(*chol.Mean) // NewLaw allows a quality only with an exact posterior
 	}
 	return q, nil
 }
 
-func (d *draw) target(c *density, exact *posterior.Exact) *proposal.Target {
-	r := d.domain.region
-	if d.law.selector.score != nil && !d.domain.short() {
+func (d *Draw) target(c *density, exact *posterior.Exact) *proposal.Target {
+	r := d.Domain.Region
+	if d.law.selector.score != nil && !d.Domain.Short() {
 		r = r.Rough()
 	}
-	return &proposal.Target{Region: r, Kernel: exact.Kernel(), Noise: d.law.Noise, Seed: d.seed, Quality: c.quality}
+	return &proposal.Target{Region: r, Kernel: exact.Kernel(), Noise: d.law.Noise, Seed: d.Random.Seed, Quality: c.quality}
 }
 
 // listWeights returns the logarithm of each listed point's weight times its quality, for reading.
-func (d *draw) listWeights(ctx context.Context, c *density) ([]float64, error) {
+func (d *Draw) listWeights(ctx context.Context, c *density) ([]float64, error) {
 	if c.logWeights == nil {
-		logs, err := c.quality.Log(ctx, d.domain.region.Units(d.domain.list))
+		logs, err := c.quality.Log(ctx, d.Domain.Region.Units(d.Domain.List))
 		if err != nil {
 			return nil, err
 		}
-		floats.Add(logs, d.domain.logWeights)
+		floats.Add(logs, d.Domain.LogWeights)
 		c.logWeights = logs
 	}
 	return c.logWeights, nil
 }
 
 // plainStage returns the stage whose proposals know nothing of the points held.
-func (d *draw) plainStage(ctx context.Context, c *density, exact *posterior.Exact) (*stage, error) {
+func (d *Draw) plainStage(ctx context.Context, c *density, exact *posterior.Exact) (*stage, error) {
 	if c.plain == nil {
 		source, err := d.plainSource(ctx, c, d.target(c, exact))
 		if err != nil {
@@ -120,16 +117,16 @@ func (d *draw) plainStage(ctx context.Context, c *density, exact *posterior.Exac
 	return c.plain, nil
 }
 
-func (d *draw) plainSource(ctx context.Context, c *density, t *proposal.Target) (*proposal.Source, error) {
-	if d.domain.candidates {
+func (d *Draw) plainSource(ctx context.Context, c *density, t *proposal.Target) (*proposal.Source, error) {
+	if d.Domain.Candidates {
 		logWeights, err := d.listWeights(ctx, c)
 		if err != nil {
 			return nil, err
 		}
-		return t.Among(d.domain.list, logWeights, d.holds), nil
+		return t.Among(d.Domain.List, logWeights, d.holds), nil
 	}
 	if bytes := t.PlainBytes(); bytes > 0 {
-		if err := d.reserve(ctx, bytes); err != nil {
+		if err := d.Reserve(ctx, bytes); err != nil {
 			return nil, err
 		}
 	}
@@ -137,11 +134,11 @@ func (d *draw) plainSource(ctx context.Context, c *density, t *proposal.Target) 
 }
 
 // envelopeStage returns the stage for entry i of envelopeWork that rests on the first prefix points of f.
-func (d *draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i, prefix int) (*stage, error) {
+func (d *Draw) envelopeStage(ctx context.Context, c *density, f *chol.Factor, i, prefix int) (*stage, error) {
 	if st := c.envelopes[i]; st != nil && st.prefix == prefix {
 		return st, nil
 	}
-	if err := d.reserve(ctx, int64(envelopeWork[i])*proposal.BytesPerWork); err != nil {
+	if err := d.Reserve(ctx, int64(envelopeWork[i])*proposal.BytesPerWork); err != nil {
 		return nil, err
 	}
 	exact := c.plain.exact

@@ -1,14 +1,14 @@
-package sampler
+package dpp
 
 import (
 	"context"
 	"math/bits"
-	"math/rand/v2"
 	"sort"
 
 	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/invcdf"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/random"
@@ -20,6 +20,9 @@ const autoInversePoints = 4096
 // envelopeWork lists the sizes of the envelopes to try when plain proposals fail. The last is no
 // larger than the one before it, but rests on all points held.
 var envelopeWork = [...]int{1 << 9, 1 << 12, 1 << 15, 1 << 15}
+
+// An envelope gets this many proposals for each unit of its size, since the next is that many times as large.
+const proposalsPerWork = 8
 
 // The methods of thinning, from the cheapest: plain proposals, and then each envelope.
 const (
@@ -33,11 +36,11 @@ const (
 // It tries ever costlier methods, each for about as long as the next would take. Every method
 // follows the law on its own, and fresh random numbers decide when to give one up, so the
 // result follows the law too. The choice rests on the points held alone, never on a clock.
-func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
+func (d *Draw) sample(ctx context.Context, ahead int) (pick, error) {
 	exact, canThin := d.posterior().(*posterior.Exact)
-	if !canThin || d.law.Engine == InverseCDF {
-		if d.domain.candidates {
-			return d.fromList(ctx, InverseCDF)
+	if !canThin || d.law.Engine == ledger.InverseCDF {
+		if d.Domain.Candidates {
+			return d.fromList(ctx, ledger.InverseCDF)
 		}
 		return d.invert(ctx)
 	}
@@ -54,18 +57,18 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 		}
 		d.method = firstEnvelope
 	}
-	if d.domain.short() {
-		return d.fromList(ctx, Thinning)
+	if d.Domain.Short() {
+		return d.fromList(ctx, ledger.Thinning)
 	}
 	for ; d.method <= lastEnvelope; d.method++ {
 		i := d.method - firstEnvelope
-		if d.mayInvert(f.Len()) && (d.method == lastEnvelope || !d.cellsBeatInversion(f.Len())) {
+		if d.sampler.mayInvert(f.Len()) && (d.method == lastEnvelope || !d.cellsBeatInversion(f.Len())) {
 			return d.invert(ctx)
 		}
-		prefix, budget := stablePrefix(f.Len()), uint64(8*envelopeWork[i])
+		prefix, budget := stablePrefix(f.Len()), uint64(proposalsPerWork*envelopeWork[i])
 		if d.method == lastEnvelope {
-			if d.domain.enumerate() {
-				return d.fromList(ctx, Thinning)
+			if d.Domain.Enumerate() {
+				return d.fromList(ctx, ledger.Thinning)
 			}
 			prefix, budget = f.Len(), d.workLimit()
 		}
@@ -90,7 +93,7 @@ func (d *draw) sample(ctx context.Context, ahead int) (pick, error) {
 }
 
 // beginThinning brings all that thinning needs up to date.
-func (d *draw) beginThinning(ctx context.Context, exact *posterior.Exact) (f *chol.Factor, c *density, plain *stage, err error) {
+func (d *Draw) beginThinning(ctx context.Context, exact *posterior.Exact) (f *chol.Factor, c *density, plain *stage, err error) {
 	if f, err = exact.Factor(ctx); err != nil {
 		return nil, nil, nil, err
 	}
@@ -112,21 +115,22 @@ func stablePrefix(n int) int {
 // mayInvert reports whether the inverse-CDF engine may be used for n points of a stationary kernel.
 func (s *Sampler) mayInvert(n int) bool {
 	l := s.law
-	return l.Engine == InverseCDF || l.Engine == Auto && n <= s.host.MostInverted && l.notInvertible == ""
+	return l.Engine == ledger.InverseCDF || l.Engine == ledger.Auto && n <= s.host.MostInverted && l.notInvertible == ""
 }
 
 // cellsBeatInversion reports whether envelopes are worth a try before inverting with n points held. In one or
 // two dimensions their cells are fine, and their proposals do not cost the square of n in double-double arithmetic.
 // Without noise, only that arithmetic keeps V accurate.
-func (d *draw) cellsBeatInversion(n int) bool {
-	return len(d.domain.region.Axes) <= 2 && n >= 768 && d.law.Noise >= saturatedBelow
+func (d *Draw) cellsBeatInversion(n int) bool {
+	const manyPoints = 768 // with fewer, an inversion takes no longer than building an envelope
+	return len(d.Domain.Region.Axes) <= 2 && n >= manyPoints && d.law.Noise >= saturatedBelow
 }
 
-// limitInversion sets up to how many points Auto may invert.
-func (s *Sampler) limitInversion() {
-	s.host.MostInverted = 0
-	if s.law.Engine == Auto {
-		dim := max(len(s.whole.region.Axes), 1)
+// LimitInversion bounds the memory up to which Auto may invert. 0 means no bound.
+func (s *Sampler) LimitInversion(bytes int64) {
+	s.inversionLimit, s.host.MostInverted = bytes, 0
+	if s.law.Engine == ledger.Auto {
+		dim := max(len(s.law.region.Axes), 1)
 		// The factor is counted for one thread, so that the points do not depend on their number.
 		tooMany := func(n int) bool {
 			return s.inversionLimit > 0 && invcdf.BytesFor(n+1, dim, true)+chol.BytesFor(n+1, dim, 1) > s.inversionLimit
@@ -135,49 +139,58 @@ func (s *Sampler) limitInversion() {
 	}
 }
 
-// patience returns how many plain proposals cost about as much as a point from the next method.
-// It returns far fewer if they would probably all fail, judging by V at the last few points,
-// which the factor's last pivots record.
-func (d *draw) patience(f *chol.Factor) uint64 {
-	n, dim := f.Len(), len(d.domain.region.Axes)
-	proposalCost := float64(100 + 6*dim) // in nanoseconds, roughly
-	worth := 8192.0                      // proposals that take as long as building an envelope
+// patience returns how many plain proposals to try before the next method: twice as many as would cost
+// what a point from that method does. It returns far fewer if they would probably all fail.
+//
+// These costs are rough, and a poor one costs only time. But a change to any changes the points that a seed gives.
+func (d *Draw) patience(f *chol.Factor) uint64 {
+	const (
+		envelope      = 8192 // proposals that take as long as building an envelope
+		wsabiEnvelope = 512  // fewer under WSABI, where each takes a posterior mean
+		inversion     = 1024 // the least for an inversion, whose model must first catch up with the points
+		solveSpeed    = 48   // a solve against n points takes n² / solveSpeed nanoseconds
+		mostPerListed = 8    // only the first draw from a list solves for all of its points
+	)
+	n, dim := f.Len(), len(d.Domain.Region.Axes)
+	proposalCost := float64(100 + 6*dim) // in nanoseconds
+	worth := float64(envelope)
 	switch {
-	case d.domain.short():
-		// Only the first draw from the list costs a solve for each of its points.
-		worth = float64(len(d.domain.list)) * min(1+float64(n*n)/48/proposalCost, 8)
+	case d.Domain.Short():
+		worth = float64(len(d.Domain.List)) * min(1+float64(n*n)/solveSpeed/proposalCost, mostPerListed)
 	case d.law.WSABI:
-		worth = 512
-	case d.mayInvert(n) && !d.cellsBeatInversion(n):
-		worth = max(1024, invcdf.Cost(d.law.Kernel.Family, n, dim)/proposalCost)
+		worth = wsabiEnvelope
+	case d.sampler.mayInvert(n) && !d.cellsBeatInversion(n):
+		worth = max(inversion, invcdf.Cost(d.law.Kernel.Family, n, dim)/proposalCost)
 	}
+	// A proposal passes with a chance of about V, which the factor's pivots record for the last points.
+	const recent, briefly = 8, 32
 	hopeless := 0
-	for i := max(n-8, 0); i < n; i++ {
+	for i := max(n-recent, 0); i < n; i++ {
 		if f.Pivot(i)*worth < 1 {
 			hopeless++
 		}
 	}
-	if hopeless > 4 {
-		return uint64(worth / 32)
+	if hopeless > recent/2 {
+		return uint64(worth / briefly)
 	}
 	return uint64(2 * worth)
 }
 
 // after returns the number of the proposal that comes after so many more, or after fewer if they are dear.
-func (d *draw) after(st *stage, budget uint64) uint64 {
-	return d.position + max(budget/uint64(max(st.source.Cost, 1)), min(budget, 1))
+func (d *Draw) after(st *stage, budget uint64) uint64 {
+	return d.Random.Position + max(budget/uint64(max(st.source.Cost, 1)), min(budget, 1))
 }
 
 // thin makes proposals up to the one numbered limit, and returns the first that is accepted, if one is.
-func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, limit uint64, ahead int) (pick, bool, error) {
-	st.queue.Outlast(d.lasting)
+func (d *Draw) thin(ctx context.Context, f *chol.Factor, st *stage, limit uint64, ahead int) (pick, bool, error) {
+	st.queue.Outlast(d.lastingRows)
 	for range 1 << 20 { // again only if the proposal is a point already held
-		number, v, err := st.queue.Next(ctx, f, st.source, d.position, limit, ahead)
+		number, v, err := st.queue.Next(ctx, f, st.source, d.Random.Position, limit, ahead)
 		if err != nil || number == limit {
-			d.position = limit
+			d.Random.Position = limit
 			return pick{}, false, err
 		}
-		d.position = number + 1
+		d.Random.Position = number + 1
 		if p := thinned(st.source.Point(number)); !d.holds(p.Coordinates) {
 			p.Variance = v
 			return pick{p, st}, true, nil
@@ -186,32 +199,24 @@ func (d *draw) thin(ctx context.Context, f *chol.Factor, st *stage, limit uint64
 	return pick{}, false, d.repeatsError()
 }
 
-func thinned(p proposal.Proposal) Point {
-	engine := Thinning
+func thinned(p proposal.Proposal) ledger.Point {
+	engine := ledger.Thinning
 	if p.Walked {
-		engine = MarkovChain
+		engine = ledger.MarkovChain
 	}
-	return Point{Coordinates: p.X, Engine: engine, Candidate: p.Candidate}
-}
-
-// nextRandom returns the generator of the next proposal.
-func (d *draw) nextRandom() *rand.PCG {
-	rng := new(rand.PCG)
-	random.Seek(rng, d.seed, d.position)
-	d.position++
-	return rng
+	return ledger.Point{Coordinates: p.X, Engine: engine, Candidate: p.Candidate}
 }
 
 // invert draws by the inverse CDF.
-func (d *draw) invert(ctx context.Context) (pick, error) {
-	r := d.domain.region
+func (d *Draw) invert(ctx context.Context) (pick, error) {
+	r := d.Domain.Region
 	form, err := d.posterior().ClosedForm(ctx, r)
 	if err != nil {
 		return pick{}, err
 	}
 	u := make([]float64, len(r.Axes))
 	for range 1024 { // again only if the point is already held
-		rng := d.nextRandom()
+		rng := d.Random.Next()
 		for i := range u {
 			u[i] = random.Uniform(rng)
 		}
@@ -220,7 +225,7 @@ func (d *draw) invert(ctx context.Context) (pick, error) {
 			return pick{}, err
 		}
 		if !d.holds(x) {
-			return pick{Point: Point{Coordinates: x, Variance: v, Engine: InverseCDF, Candidate: -1}}, nil
+			return pick{Point: ledger.Point{Coordinates: x, Variance: v, Engine: ledger.InverseCDF, Candidate: -1}}, nil
 		}
 	}
 	return pick{}, d.repeatsError()

@@ -1,7 +1,8 @@
-package sampler
+package dpp
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -12,18 +13,21 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
 
+// ErrWorkLimit is sampler.ErrWorkLimit.
+var ErrWorkLimit = errors.New("a point would take too much work")
+
 // workLimit returns the most proposals to spend on a point with the last envelope.
-func (d *draw) workLimit() uint64 {
+func (d *Draw) workLimit() uint64 {
 	switch l := d.law; {
 	case l.Noise < 1e-6 || l.WSABI:
-		return 1 << 25 / uint64(4+len(d.domain.region.Axes)) // about a second
+		return 1 << 25 / uint64(4+len(d.Domain.Region.Axes)) // about a second
 	case len(l.bumps) > 0:
 		return 1 << 26
 	}
 	return 1 << 62 // V ≥ s, so a million feasible proposals are enough on average
 }
 
-func (d *draw) workLimitError(ctx context.Context) error {
+func (d *Draw) workLimitError(ctx context.Context) error {
 	l := d.law
 	z, err := d.posterior().MeanVariance(ctx, posterior.Rough)
 	if err != nil {
@@ -51,13 +55,13 @@ func (d *draw) workLimitError(ctx context.Context) error {
 		advice = append(advice, "select by max-variance, which bounds its work")
 	}
 	return fmt.Errorf("%w: after %d points the density is so low or so narrow that no proposal was accepted; %s",
-		ErrWorkLimit, len(d.points), strings.Join(advice, ", or "))
+		ErrWorkLimit, d.Points.Len()+d.provisional.Len(), strings.Join(advice, ", or "))
 }
 
 // hopeless reports whether a WSABI quality is so narrow that the work limit is not worth waiting for. In six
 // dimensions or more, a quality that is this low at a few thousand proposals is high at under one in 1e8.
-func (d *draw) hopeless(ctx context.Context, st *stage) (bool, error) {
-	if !d.law.WSABI || len(d.domain.region.Axes) < 6 {
+func (d *Draw) hopeless(ctx context.Context, st *stage) (bool, error) {
+	if !d.law.WSABI || len(d.Domain.Region.Axes) < 6 {
 		return false, nil
 	}
 	const batches, batch = 16, 256 // a few at a time, to keep the memory small
@@ -75,7 +79,7 @@ func (d *draw) hopeless(ctx context.Context, st *stage) (bool, error) {
 }
 
 // repeatsError explains why draw after draw lands on points that are held.
-func (d *draw) repeatsError() error {
+func (d *Draw) repeatsError() error {
 	if len(d.law.bumps) > 0 {
 		return fmt.Errorf("%w: nearly all of the quality lies on points that are held; use a broader quality", ErrWorkLimit)
 	}
