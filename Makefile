@@ -10,7 +10,7 @@ PROTOC_GO     := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 PROTOC_GRPC   := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 
 # The releases, oldest first, and the records of the last one's API.
-RELEASES   := f5fc190 2e9e608
+RELEASES   := f5fc190 241374b
 PROTO_API  := proto/released.binpb
 GO_API     := tests/released/go.apidiff
 PYTHON_API := tests/released/python.json

@@ -96,6 +96,7 @@ func (r *replica) connectionChanged(s balancer.SubConnState) {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	r.state = s.ConnectivityState
+	r.missing.Store(nil)
 	switch {
 	case r.state == connectivity.Ready:
 		r.unreachable = nil
@@ -144,6 +145,7 @@ func (p *pool) Close() {
 	for _, r := range p.replicas {
 		r.conn.Shutdown()
 	}
+	p.replicas = nil // gRPC closes an idle client's pool, and the Client must then find the new one
 }
 
 // UpdateSubConnState is never called, since every connection has a listener.

@@ -15,6 +15,7 @@ import (
 	"net"
 	"net/netip"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -56,6 +57,9 @@ type Client struct {
 	rpcs
 	conn     *grpc.ClientConn
 	retryFor time.Duration
+
+	pool    atomic.Pointer[pool] // nil until a call has been through it
+	missing atomic.Pointer[missingFields]
 }
 
 // rpcs gives a Client its methods without an exported field.

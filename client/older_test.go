@@ -2,73 +2,135 @@ package client_test
 
 import (
 	"context"
+	"net"
+	"slices"
+	"strings"
+	"sync/atomic"
 	"testing"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/descriptorpb"
 
+	"github.com/repel-dpp/repel/client"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/server"
 )
 
-func among(c *repelv1.Candidates) *repelv1.DrawRequest {
-	return &repelv1.DrawRequest{SessionId: "s", Count: 1, Within: &repelv1.DrawRequest_Candidates{Candidates: c}}
+// A disguise makes today's server describe itself as one that lacks some fields.
+type disguise struct {
+	lacks   []string
+	failure error // of the next question
+	asked   atomic.Int32
 }
 
-// forget drops the fields that the first release lacks, as its server does.
-func forget(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	switch r := req.(type) {
-	case *repelv1.CreateSessionRequest:
-		req = square(r.GetSession().GetId())
-	case *repelv1.UpdateSessionRequest:
-		req = &repelv1.UpdateSessionRequest{SessionId: r.GetSessionId()}
-	case *repelv1.GetSessionRequest:
-		req = &repelv1.GetSessionRequest{SessionId: r.GetSessionId()}
-	case *repelv1.DrawRequest:
-		req = among(&repelv1.Candidates{Locations: r.GetCandidates().GetLocations()})
+func (d *disguise) option() grpc.DialOption {
+	return grpc.WithChainStreamInterceptor(func(ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, opts ...grpc.CallOption) (grpc.ClientStream, error) {
+		if strings.Contains(method, "Reflection") {
+			d.asked.Add(1)
+			if err := d.failure; err != nil {
+				d.failure = nil
+				return nil, err
+			}
+		}
+		stream, err := open(ctx, desc, conn, method, opts...)
+		return disguised{stream, d}, err
+	})
+}
+
+type disguised struct {
+	grpc.ClientStream
+	*disguise
+}
+
+func (s disguised) RecvMsg(m any) error {
+	err := s.ClientStream.RecvMsg(m)
+	reply, _ := m.(*reflectionpb.ServerReflectionResponse)
+	files := reply.GetFileDescriptorResponse().GetFileDescriptorProto()
+	for i := range files {
+		file := new(descriptorpb.FileDescriptorProto)
+		must(0, proto.Unmarshal(files[i], file))
+		for _, m := range file.GetMessageType() {
+			m.Field = slices.DeleteFunc(m.Field, func(f *descriptorpb.FieldDescriptorProto) bool {
+				return slices.Contains(s.lacks, m.GetName()+"."+f.GetName())
+			})
+		}
+		files[i] = must(proto.Marshal(file))
 	}
-	return invoke(ctx, method, req, reply, conn, opts...)
+	return err
 }
 
-func TestAServerThatDropsTheGoalIsAnError(t *testing.T) {
-	c, ctx := start(t, grpc.WithChainUnaryInterceptor(forget)), t.Context()
-	goal := &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE}
-	request := square("s")
-	request.Session.Settings = goal
-	_, createErr := c.CreateSession(ctx, request)
+func wantTooOld(t *testing.T, err error, field string) {
+	t.Helper()
+	if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != field || !strings.Contains(e.Message, "upgrade") {
+		t.Errorf("got %+v, want an error in %s", e, field)
+	}
+}
+
+func withGoal(id string) *repelv1.CreateSessionRequest {
+	request := square(id)
+	request.Session.Settings = &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE}
+	return request
+}
+
+func TestAFieldThatTheServerLacksIsNotSent(t *testing.T) {
+	old := &disguise{lacks: []string{"Settings.goal", "Parameter.when", "GetSessionRequest.with_fit", "Candidates.box"}}
+	c, ctx := start(t, old.option()), t.Context()
+	_, err := c.CreateSession(ctx, withGoal("s"))
+	wantTooOld(t, err, "session.settings.goal")
+	conditional := square("s")
+	conditional.Session.Space.Parameters[1].When = []*repelv1.Condition{{}}
+	_, err = c.CreateSession(ctx, conditional)
+	wantTooOld(t, err, "session.space.parameters[1].when")
+
 	must(c.CreateSession(ctx, square("s"))) // so none was left behind
-	_, updateErr := c.UpdateSession(ctx, &repelv1.UpdateSessionRequest{SessionId: "s", Settings: goal})
-	_, getErr := c.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: "s", WithFit: true})
-	for field, err := range map[string]error{"session.settings.goal": createErr, "settings.goal": updateErr, "with_fit": getErr} {
-		if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != field {
-			t.Errorf("got %+v, want an error in %s", e, field)
-		}
+	_, err = c.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: "s", WithFit: true})
+	wantTooOld(t, err, "with_fit")
+	among := &repelv1.Candidates{Locations: []*repelv1.Location{{Coordinates: []float64{0.9, 0.1}}}, Box: &repelv1.Box{}}
+	draw := &repelv1.DrawRequest{SessionId: "s", Count: 1, Within: &repelv1.DrawRequest_Candidates{Candidates: among}}
+	_, err = c.Draw(ctx, draw)
+	wantTooOld(t, err, "candidates.box")
+	for _, err = range c.Draws(ctx, draw) {
 	}
+	wantTooOld(t, err, "candidates.box")
+
+	old.lacks = nil // an upgrade that the connection has outlived
+	must(c.CreateSession(ctx, withGoal("later")))
 }
 
-func TestAServerThatDropsPartOfTheSpaceIsAnError(t *testing.T) {
-	c := start(t, grpc.WithChainUnaryInterceptor(forget))
-	for field, change := range map[string]func(*repelv1.Space){
-		"session.space.at_most":     func(s *repelv1.Space) { s.AtMost = []*repelv1.AtMost{{Count: 1}} },
-		"session.space.parameters":  func(s *repelv1.Space) { s.Parameters[1].When = []*repelv1.Condition{{}} },
-		"session.space.constraints": func(s *repelv1.Space) { s.Constraints = []*repelv1.Constraint{{Equal: true}} },
-	} {
-		request := square("s")
-		change(request.GetSession().GetSpace())
-		_, err := c.CreateSession(t.Context(), request)
-		if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != field {
-			t.Errorf("got %+v, want an error in %s", e, field)
-		}
-	}
-}
-
-func TestAServerThatDropsTheBoxOfCandidatesIsAnError(t *testing.T) {
-	c := start(t, grpc.WithChainUnaryInterceptor(forget))
+func TestADispensableFieldIsLeftOut(t *testing.T) {
+	c := start(t, (&disguise{lacks: []string{"GetSessionRequest.brief"}}).option())
 	must(c.CreateSession(t.Context(), square("s")))
-	_, err := c.Draw(t.Context(), among(&repelv1.Candidates{
-		Locations: []*repelv1.Location{{Coordinates: []float64{0.9, 0.1}}},
-		Box:       &repelv1.Box{Lower: []float64{0, 0}, Upper: []float64{0.5, 0.5}},
-	}))
-	if e := failure(t, err); e.Code != codes.Unimplemented || e.Field != "candidates.box" {
-		t.Errorf("got %+v", e)
+	request := &repelv1.GetSessionRequest{SessionId: "s", Brief: true}
+	if reply := must(c.GetSession(t.Context(), request)); reply.GetSession().GetResolvedKernel() == nil || !request.GetBrief() {
+		t.Errorf("got %v, and the caller's request is now %v", reply, request)
 	}
+}
+
+func TestEachConnectionIsAskedOnce(t *testing.T) {
+	l, d := listen(t), new(disguise)
+	stop := serve(l, server.Config{})
+	c := connect(t, client.Config{Addresses: []string{l.Addr().String()}, DialOptions: []grpc.DialOption{d.option()}})
+	must(c.CreateSession(t.Context(), withGoal("a")))
+	must(c.CreateSession(t.Context(), withGoal("b")))
+	if asked := d.asked.Load(); asked != 1 {
+		t.Errorf("asked %d times", asked)
+	}
+	stop()
+	d.lacks = []string{"Settings.goal"}
+	t.Cleanup(serve(must(net.Listen("tcp", l.Addr().String())), server.Config{}))
+	_, err := c.CreateSession(t.Context(), withGoal("a"))
+	wantTooOld(t, err, "session.settings.goal")
+}
+
+func TestReflectionThatFails(t *testing.T) {
+	passing := &disguise{lacks: []string{"Settings.goal"}, failure: status.Error(codes.Unavailable, "not now")}
+	_, err := start(t, passing.option()).CreateSession(t.Context(), withGoal("s"))
+	wantTooOld(t, err, "session.settings.goal")
+
+	proxied := &disguise{failure: status.Error(codes.Unimplemented, "no route")}
+	must(start(t, proxied.option()).CreateSession(t.Context(), withGoal("s")))
 }

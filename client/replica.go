@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -23,6 +24,7 @@ type replica struct {
 	pool    *pool
 	address string
 	conn    balancer.SubConn
+	missing atomic.Pointer[missingFields] // nil until this connection has been asked
 
 	// pool.mu guards the rest.
 	state       connectivity.State

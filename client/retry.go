@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	mathrand "math/rand/v2"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -29,12 +30,19 @@ func (c *Client) intercept(ctx context.Context, method string, req, reply any, c
 	case *repelv1.CreateSessionRequest:
 		session = r.GetSession().GetId()
 	}
-	ctx = newRoute(session).attach(ctx)
+	to := newRoute(session)
 	retry := retrier{limit: c.retryFor, requestID: requestID}
 	for {
-		err := invoke(ctx, method, req, reply, conn, opts...)
+		var err error
+		adapted := req
+		if m, ok := req.(proto.Message); ok && strings.HasPrefix(method, "/repel.") { // not health, through Conn
+			adapted, err = c.adapt(ctx, to, m)
+		}
 		if err == nil {
-			return c.checkUnderstood(ctx, req, reply)
+			err = invoke(to.attach(ctx), method, adapted, reply, conn, opts...)
+		}
+		if err == nil {
+			return nil
 		}
 		if err := retry.wait(ctx, err); err != nil {
 			return err

@@ -33,15 +33,20 @@ func (r *route) attach(ctx context.Context) context.Context {
 	return context.WithValue(ctx, routeKey{}, r)
 }
 
+// next returns the replica of a pool that a new call would go to. It is nil if the pool is.
+func (r *route) next(p *pool) *replica {
+	if p == nil {
+		return nil
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.choose(r.session)
+}
+
 // outdated reports whether a new call would go to another replica than this one did.
 func (r *route) outdated() bool {
-	taken := r.replica.Load()
-	if taken == nil {
-		return false // DialOptions have named another balancer
-	}
-	taken.pool.mu.Lock()
-	defer taken.pool.mu.Unlock()
-	return taken.pool.choose(r.session) != taken
+	taken := r.replica.Load() // nil if DialOptions have named another balancer
+	return taken != nil && r.next(taken.pool) != taken
 }
 
 // Pick gives gRPC the connection for a call.

@@ -94,10 +94,6 @@ func (s *Stream) Draws(req *repelv1.DrawRequest) iter.Seq2[*repelv1.Point, error
 				s.watch(chunk.GetProgress())
 				continue
 			}
-			if err := checkBox(draw, chunk.GetPoints()); err != nil {
-				yield(nil, err)
-				return
-			}
 			retry.progress()
 			answered, s.saturated = chunk.GetDone(), chunk.GetSaturated()
 			for _, p := range chunk.GetPoints() {
@@ -123,8 +119,12 @@ func (s *Stream) receive(draw *repelv1.DrawRequest, offset int32, sent bool) (*r
 		s.call, s.cancel, sent = call, cancel, false
 	}
 	if !sent {
+		req, err := s.client.adapt(s.ctx, s.route, &repelv1.StreamDrawsRequest{Draw: draw, Offset: offset, WithProgress: s.watch != nil})
+		if err != nil {
+			return nil, err
+		}
 		// io.EOF means that the call has ended, and Recv tells why.
-		if err := s.call.Send(&repelv1.StreamDrawsRequest{Draw: draw, Offset: offset, WithProgress: s.watch != nil}); err != nil && !errors.Is(err, io.EOF) {
+		if err := s.call.SendMsg(req); err != nil && !errors.Is(err, io.EOF) {
 			return nil, err
 		}
 	}

@@ -96,6 +96,13 @@ func repeatCalls(t *testing.T, r *running, exchanges []exchange) {
 				session.Clear(session.Descriptor().Fields().ByName("resolved_kernel"))
 			}
 		}
+		_ = protorange.Range(got, func(at protopath.Values) error {
+			// The releases that wrote the first fixtures did not report it.
+			if f := at.Index(-1).Step.FieldDescriptor(); f != nil && f.Name() == "resolved_selection" && !strings.Contains(e.reply, "resolved_selection") {
+				at.Index(-2).Value.Message().Clear(f)
+			}
+			return nil
+		})
 		wantSame(t, got.Interface(), want)
 	}
 	if changes := r.metric("repel_store_changes_total"); changes != 0 {

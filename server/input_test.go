@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/prototext"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/dynamicpb"
@@ -210,6 +211,23 @@ func TestRequestIsWeighedBeforeDecoding(t *testing.T) {
 	if used := r.metric("repel_memory_used_bytes"); used != 0 {
 		t.Errorf("%v bytes are still held", used)
 	}
+}
+
+func TestAnUnknownFieldIsRefusedByItsPath(t *testing.T) {
+	r := start(t, Config{})
+	for field, holder := range map[string]func(*pb.CreateSessionRequest) proto.Message{
+		"99":                                  func(c *pb.CreateSessionRequest) proto.Message { return c },
+		"session.settings.99":                 func(c *pb.CreateSessionRequest) proto.Message { return c.Session.Settings },
+		"session.space.parameters[1].real.99": func(c *pb.CreateSessionRequest) proto.Message { return c.Session.Space.Parameters[1].GetReal() },
+	} {
+		request := text[pb.CreateSessionRequest](`session {id: "s" %s settings {}}`, cube(2))
+		holder(request).ProtoReflect().SetUnknown(protowire.AppendVarint(protowire.AppendTag(nil, 99, protowire.VarintType), 1))
+		_, err := r.CreateSession(t.Context(), request)
+		if s := status.Convert(err); s.Code() != codes.InvalidArgument || !strings.HasPrefix(s.Message(), field+": ") || !strings.Contains(s.Message(), "upgrade") {
+			t.Errorf("got %v, want an error in %s", err, field)
+		}
+	}
+	r.create("s", cube(2)) // so none was created
 }
 
 // FuzzRequests sends any bytes to any method, then checks that the session still works.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"strconv"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -93,10 +94,13 @@ func readError(err error) error {
 // decode fills m from what read has returned. Two bytes on the wire can decode to a hundred, so it weighs them first.
 func (r *receiver) decode(wire []byte, m any) error {
 	request := m.(proto.Message)
+	bytes, err := inspect(wire, request.ProtoReflect().Descriptor())
+	if err != nil {
+		return err
+	}
 	if len(wire) > session.Negligible/4 {
 		// Once it is decoded, the room of the wire serves for one more copy of its numbers.
-		bytes := int64(len(wire)) + decodedBytes(wire, request.ProtoReflect().Descriptor())
-		if err := session.CallOf(r.ctx).Hold(r.ctx, bytes); err != nil {
+		if err := session.CallOf(r.ctx).Hold(r.ctx, int64(len(wire))+bytes); err != nil {
 			return err
 		}
 	}
@@ -118,12 +122,14 @@ func (r *receiver) receiveOne(m any) error {
 	return r.decode(wire, m)
 }
 
-// decodedBytes estimates the memory of a message once it is decoded and converted.
+// inspect estimates the memory of a message once it is decoded and converted. It refuses a field that this
+// release does not know, since to act on the rest would be to answer another request.
 // No message of the API contains itself, so the recursion is shallow.
-func decodedBytes(wire []byte, message protoreflect.MessageDescriptor) int64 {
+func inspect(wire []byte, message protoreflect.MessageDescriptor) (int64, error) {
 	const perMessage, perString, perNumber = 192, 32, 16
 	total := int64(perMessage)
-	for len(wire) > 0 {
+	var last protowire.Number
+	for index := 0; len(wire) > 0; index++ { // within a repeated field
 		number, kind, n := protowire.ConsumeField(wire)
 		if n < 0 {
 			break // decoding will fail here
@@ -131,7 +137,10 @@ func decodedBytes(wire []byte, message protoreflect.MessageDescriptor) int64 {
 		encoded, f := wire[:n], message.Fields().ByNumber(number)
 		wire = wire[n:]
 		if f == nil {
-			continue
+			return 0, field.Errorf(strconv.Itoa(int(number)), "this server knows no field %d of %s: upgrade it", number, message.FullName())
+		}
+		if number != last {
+			last, index = number, 0
 		}
 		if kind != protowire.BytesType {
 			total += perNumber
@@ -141,12 +150,18 @@ func decodedBytes(wire []byte, message protoreflect.MessageDescriptor) int64 {
 		value, _ := protowire.ConsumeBytes(encoded[tag:])
 		switch f.Kind() {
 		case protoreflect.MessageKind:
-			total += decodedBytes(value, f.Message())
+			bytes, err := inspect(value, f.Message())
+			if err != nil && f.IsList() {
+				return 0, field.In(err, "%s[%d]", f.Name(), index)
+			} else if err != nil {
+				return 0, field.In(err, "%s", f.Name())
+			}
+			total += bytes
 		case protoreflect.StringKind, protoreflect.DoubleKind:
 			total += perString + int64(len(value))
 		default: // packed varints, each of a byte or more
 			total += 8 * int64(len(value))
 		}
 	}
-	return total
+	return total, nil
 }

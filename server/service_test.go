@@ -93,7 +93,10 @@ func TestSessionComesBackAsGiven(t *testing.T) {
 			}
 			created.ResolvedKernel, created.Saturated, created.ApproximationError = nil, nil, nil
 			wantSame(t, must(servers[1].ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t).GetSessions()[i], created)
-			created.CreateTime = nil
+			if want := cmp.Or(created.GetSettings().GetSelection(), pb.Selection_SELECTION_SAMPLE); created.GetResolvedSelection() != want {
+				t.Errorf("resolved to %v, want %v", created.GetResolvedSelection(), want)
+			}
+			created.CreateTime, created.ResolvedSelection = nil, 0
 			wantSame(t, created, text[pb.Session](`id: %q seed: 1 %s`, id, given))
 		}
 	})

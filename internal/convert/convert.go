@@ -32,6 +32,14 @@ func Space(sp *repelv1.Space) (out space.Space) {
 // Domain returns the values that a parameter takes.
 func Domain(p *repelv1.Parameter) *param.Domain { return new(param.Of(parameter(p))) }
 
+// Domains returns the Domain of each parameter.
+func Domains(params []*repelv1.Parameter) (domains []*param.Domain) {
+	for _, p := range params {
+		domains = append(domains, Domain(p))
+	}
+	return domains
+}
+
 func parameter(p *repelv1.Parameter) space.Parameter {
 	out := space.Parameter{Name: p.GetName(), Categories: p.GetCategorical().GetNames()}
 	if r := p.GetReal(); r != nil {
@@ -63,6 +71,11 @@ func Settings(s *repelv1.Settings) sampler.Settings {
 		out.Selection = sampler.Latin
 	}
 	return out
+}
+
+// ResolvedSelection returns the selection that some settings come to.
+func ResolvedSelection(s *repelv1.Settings) repelv1.Selection {
+	return selections.to(Settings(s).Selection)
 }
 
 // Kernel converts a kernel.

@@ -54,11 +54,11 @@ def test_python_is_told_that_the_server_lacks_a_kind_of_space(client, space, con
 
 
 @pytest.mark.parametrize("method", ["draw", "stream"])
-def test_python_takes_back_candidates_from_outside_the_box(client, method):
+def test_python_is_told_that_the_server_ignores_the_box_of_candidates(client, method):
     session = client.create_session([(0, 1)])
     with pytest.raises(RepelError, match=r"candidates\.box.*upgrade it"):
         list(getattr(session, method)(2, box=([0], [0.5]), candidates=[0.25, 0.75]))
-    assert 0.75 not in session.points().x
+    assert len(session.points()) == 0
 
 
 def branches(trial):

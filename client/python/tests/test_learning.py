@@ -52,7 +52,8 @@ def test_the_fit_is_as_likely_as_that_of_scikit_learn(client, name, noise):
         return ours.log_marginal_likelihood_value_ - cost
 
     # Even after paying for its own prior it is no worse, and other lengths are.
-    assert posterior(1) >= mark - 0.05 > posterior(0.03)
+    assert posterior(1) >= mark - 0.05
+    assert posterior(1) > max(posterior(0.9), posterior(1.1)) + 0.1
 
 
 def test_a_campaign(client):
@@ -65,7 +66,7 @@ def test_a_campaign(client):
         session.report(batch.ids, 90 - (batch.x[:, 0] - 70) ** 2 / 100 - 5 * batch.x[:, 1])
     fit = session.fit()
     assert batch[0].engine == "surrogate"
-    assert fit.best.params == {"t": pytest.approx(70, abs=1), "base": "a", "fixed": 1}
+    assert fit.best.params == {"t": pytest.approx(70, abs=0.1), "base": "a", "fixed": 1}
     assert (fit.value_count, fit.lengthscales["fixed"]) == (24, 0)
     assert fit.leave_one_out_r2 > 0.9
 
@@ -89,33 +90,20 @@ def test_nan_is_a_failure_in_report_and_not_yet_in_add(client):
     assert session.integrate().ids.tolist() == [1, 3]
 
 
-def test_a_server_that_drops_the_goal_is_an_error(client, monkeypatch):
-    call = client._transport.call
-
-    def without_new_fields(method, request, *args):
-        request = pickle.loads(pickle.dumps(request))
-        if hasattr(request, "session"):
-            request.session.settings.ClearField("goal")
-        if hasattr(request, "with_fit"):
-            request.ClearField("with_fit")
-        return call(method, request, *args)
-
-    monkeypatch.setattr(client._transport, "call", without_new_fields)
-    with pytest.raises(RepelError, match="upgrade it"):
-        client.create_session([(0, 1)], id="s", goal="learn")
-    session = client.create_session([(0, 1)], id="s")  # so none was left behind
-    with pytest.raises(RepelError, match="upgrade it"):
-        session.fit()
+def test_a_session_that_exists_must_have_the_goal(client):
+    client.create_session([(0, 1)], id="s")
     with pytest.raises(RepelError, match="without the goal"):
         client.create_session([(0, 1)], id="s", goal="learn", exist_ok=True)
 
 
 def test_a_goal_starts_with_a_latin_design_unless_told_otherwise(client):
     def engine(**settings):
-        return client.create_session([(0, 1)], goal="learn", **settings).draw(4)[0].engine
+        session = client.create_session([(0, 1)], goal="learn", **settings)
+        return session.info().settings["selection"], session.draw(4)[0].engine
 
-    assert engine() == "annealing"
-    assert engine(selection="sample") == engine(quality=[repel.Gaussian([0.5], 0.2)]) == "thinning"
+    assert engine() == ("latin", "annealing")
+    assert engine(selection="sample") == ("sample", "thinning")
+    assert engine(quality=[repel.Gaussian([0.5], 0.2)]) == ("sample", "thinning")
 
 
 @pytest.mark.parametrize("selection", ["latin", "joint", "sample"])

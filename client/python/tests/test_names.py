@@ -23,7 +23,7 @@ def literals(annotation):
 )
 def test_a_plain_setting_is_read_and_sent(field):
     message = pb.Settings(**{field.name: 2})
-    again = encode_settings(decode_settings(message), None, "settings")
+    again = encode_settings(decode_settings(pb.Session(settings=message)), None, "settings")
     assert getattr(again, field.name) == getattr(message, field.name)
 
 

@@ -812,8 +812,7 @@ type Candidates struct {
 	// One per location, none negative, such as acquisition scores. Empty means
 	// equal weights.
 	Weights []float64 `protobuf:"fixed64,2,rep,packed,name=weights,proto3" json:"weights,omitempty"`
-	// If present, only the locations within it are chosen. A server from before
-	// this field drops it; Repel's clients check the points that come back.
+	// If present, only the locations within it are chosen.
 	Box           *Box `protobuf:"bytes,3,opt,name=box,proto3" json:"box,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1906,12 +1905,12 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\"D\n" +
 	"\x15CreateSessionResponse\x12+\n" +
-	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"c\n" +
+	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"i\n" +
 	"\x11GetSessionRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x19\n" +
-	"\bwith_fit\x18\x02 \x01(\bR\awithFit\x12\x14\n" +
-	"\x05brief\x18\x03 \x01(\bR\x05brief\"b\n" +
+	"\bwith_fit\x18\x02 \x01(\bR\awithFit\x12\x1a\n" +
+	"\x05brief\x18\x03 \x01(\bB\x04\xb8\x80$\x01R\x05brief\"b\n" +
 	"\x12GetSessionResponse\x12+\n" +
 	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\x12\x1f\n" +
 	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\"Q\n" +
@@ -1959,11 +1958,11 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x06within\"U\n" +
 	"\fDrawResponse\x12'\n" +
 	"\x06points\x18\x01 \x03(\v2\x0f.repel.v1.PointR\x06points\x12\x1c\n" +
-	"\tsaturated\x18\x02 \x01(\bR\tsaturated\"|\n" +
+	"\tsaturated\x18\x02 \x01(\bR\tsaturated\"\x82\x01\n" +
 	"\x12StreamDrawsRequest\x12)\n" +
 	"\x04draw\x18\x01 \x01(\v2\x15.repel.v1.DrawRequestR\x04draw\x12\x16\n" +
-	"\x06offset\x18\x02 \x01(\x05R\x06offset\x12#\n" +
-	"\rwith_progress\x18\x03 \x01(\bR\fwithProgress\"\xbd\x01\n" +
+	"\x06offset\x18\x02 \x01(\x05R\x06offset\x12)\n" +
+	"\rwith_progress\x18\x03 \x01(\bB\x04\xb8\x80$\x01R\fwithProgress\"\xbd\x01\n" +
 	"\x13StreamDrawsResponse\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x01 \x01(\tR\trequestId\x12'\n" +

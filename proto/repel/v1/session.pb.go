@@ -9,6 +9,7 @@ package repelv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	descriptorpb "google.golang.org/protobuf/types/descriptorpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -340,9 +341,11 @@ type Session struct {
 	// Output only, in a list. The space or the settings need a newer release
 	// than this server, which gives only the id and point_count. The session is
 	// whole: see ERROR_REASON_SERVER_TOO_OLD.
-	ServerTooOld  bool `protobuf:"varint,11,opt,name=server_too_old,json=serverTooOld,proto3" json:"server_too_old,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ServerTooOld bool `protobuf:"varint,11,opt,name=server_too_old,json=serverTooOld,proto3" json:"server_too_old,omitempty"`
+	// Output only. The selection in use: that of the settings, or its default.
+	ResolvedSelection Selection `protobuf:"varint,12,opt,name=resolved_selection,json=resolvedSelection,proto3,enum=repel.v1.Selection" json:"resolved_selection,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Session) Reset() {
@@ -452,8 +455,14 @@ func (x *Session) GetServerTooOld() bool {
 	return false
 }
 
-// A search space. A server from before conditions, equalities and at_most drops
-// them, so check that the session in the reply has them; Repel's clients do.
+func (x *Session) GetResolvedSelection() Selection {
+	if x != nil {
+		return x.ResolvedSelection
+	}
+	return Selection_SELECTION_UNSPECIFIED
+}
+
+// A search space.
 type Space struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At least one. Every list of coordinates follows this order.
@@ -1126,8 +1135,7 @@ type Settings struct {
 	Engine Engine `protobuf:"varint,6,opt,name=engine,proto3,enum=repel.v1.Engine" json:"engine,omitempty"`
 	// A factor on the density. Absent means none.
 	Quality *Quality `protobuf:"bytes,7,opt,name=quality,proto3" json:"quality,omitempty"`
-	// What the reported values are for. A server from before this field drops
-	// it, so check that the session in the reply has it; Repel's clients do.
+	// What the reported values are for.
 	Goal          Goal `protobuf:"varint,8,opt,name=goal,proto3,enum=repel.v1.Goal" json:"goal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1846,11 +1854,32 @@ func (x *Location) GetCoordinates() []float64 {
 	return nil
 }
 
+var file_repel_v1_session_proto_extTypes = []protoimpl.ExtensionInfo{
+	{
+		ExtendedType:  (*descriptorpb.FieldOptions)(nil),
+		ExtensionType: (*bool)(nil),
+		Field:         73735,
+		Name:          "repel.v1.dispensable",
+		Tag:           "varint,73735,opt,name=dispensable",
+		Filename:      "repel/v1/session.proto",
+	},
+}
+
+// Extension fields to descriptorpb.FieldOptions.
+var (
+	// A request means the same without this field, which is a hint or output
+	// only. Repel's clients leave it out for a server that does not know it,
+	// where they refuse to send any other such field.
+	//
+	// optional bool dispensable = 73735;
+	E_Dispensable = &file_repel_v1_session_proto_extTypes[0]
+)
+
 var File_repel_v1_session_proto protoreflect.FileDescriptor
 
 const file_repel_v1_session_proto_rawDesc = "" +
 	"\n" +
-	"\x16repel/v1/session.proto\x12\brepel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf3\x03\n" +
+	"\x16repel/v1/session.proto\x12\brepel.v1\x1a google/protobuf/descriptor.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc9\x04\n" +
 	"\aSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05space\x18\x02 \x01(\v2\x0f.repel.v1.SpaceR\x05space\x12\x17\n" +
@@ -1862,10 +1891,11 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\tsaturated\x18\a \x01(\bH\x01R\tsaturated\x88\x01\x01\x124\n" +
 	"\x13approximation_error\x18\b \x01(\x01H\x02R\x12approximationError\x88\x01\x01\x12;\n" +
 	"\vcreate_time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"createTime\x12!\n" +
+	"createTime\x12'\n" +
 	"\fmarkov_chain\x18\n" +
-	" \x01(\bR\vmarkovChain\x12$\n" +
-	"\x0eserver_too_old\x18\v \x01(\bR\fserverTooOldB\a\n" +
+	" \x01(\bB\x04\xb8\x80$\x01R\vmarkovChain\x12*\n" +
+	"\x0eserver_too_old\x18\v \x01(\bB\x04\xb8\x80$\x01R\fserverTooOld\x12H\n" +
+	"\x12resolved_selection\x18\f \x01(\x0e2\x13.repel.v1.SelectionB\x04\xb8\x80$\x01R\x11resolvedSelectionB\a\n" +
 	"\x05_seedB\f\n" +
 	"\n" +
 	"_saturatedB\x16\n" +
@@ -1962,7 +1992,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x06weight\x18\x01 \x01(\x01R\x06weight\x12\x12\n" +
 	"\x04mean\x18\x02 \x03(\x01R\x04mean\x12\x16\n" +
 	"\x06widths\x18\x03 \x03(\x01R\x06widths\"\a\n" +
-	"\x05Wsabi\"\x95\x02\n" +
+	"\x05Wsabi\"\x9b\x02\n" +
 	"\x05Point\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12 \n" +
 	"\vcoordinates\x18\x02 \x03(\x01R\vcoordinates\x12\x19\n" +
@@ -1970,8 +2000,8 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\bvariance\x18\x04 \x01(\x01R\bvariance\x12(\n" +
 	"\x06engine\x18\x05 \x01(\x0e2\x10.repel.v1.EngineR\x06engine\x12,\n" +
 	"\x0fcandidate_index\x18\x06 \x01(\x05H\x01R\x0ecandidateIndex\x88\x01\x01\x12\x16\n" +
-	"\x06failed\x18\a \x01(\bR\x06failed\x12\x15\n" +
-	"\x06in_box\x18\b \x01(\bR\x05inBoxB\b\n" +
+	"\x06failed\x18\a \x01(\bR\x06failed\x12\x1b\n" +
+	"\x06in_box\x18\b \x01(\bB\x04\xb8\x80$\x01R\x05inBoxB\b\n" +
 	"\x06_valueB\x12\n" +
 	"\x10_candidate_index\",\n" +
 	"\bLocation\x12 \n" +
@@ -2008,7 +2038,8 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x12ENGINE_INVERSE_CDF\x10\x02\x12\x14\n" +
 	"\x10ENGINE_SURROGATE\x10\x03\x12\x14\n" +
 	"\x10ENGINE_ANNEALING\x10\x04\x12\x17\n" +
-	"\x13ENGINE_MARKOV_CHAIN\x10\x05B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
+	"\x13ENGINE_MARKOV_CHAIN\x10\x05:A\n" +
+	"\vdispensable\x12\x1d.google.protobuf.FieldOptions\x18\x87\xc0\x04 \x01(\bR\vdispensableB3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
 
 var (
 	file_repel_v1_session_proto_rawDescOnce sync.Once
@@ -2025,63 +2056,66 @@ func file_repel_v1_session_proto_rawDescGZIP() []byte {
 var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
 var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_repel_v1_session_proto_goTypes = []any{
-	(Goal)(0),                     // 0: repel.v1.Goal
-	(KernelFamily)(0),             // 1: repel.v1.KernelFamily
-	(Selection)(0),                // 2: repel.v1.Selection
-	(Engine)(0),                   // 3: repel.v1.Engine
-	(*Session)(nil),               // 4: repel.v1.Session
-	(*Space)(nil),                 // 5: repel.v1.Space
-	(*Parameter)(nil),             // 6: repel.v1.Parameter
-	(*Condition)(nil),             // 7: repel.v1.Condition
-	(*Levels)(nil),                // 8: repel.v1.Levels
-	(*RealRange)(nil),             // 9: repel.v1.RealRange
-	(*IntegerRange)(nil),          // 10: repel.v1.IntegerRange
-	(*Categories)(nil),            // 11: repel.v1.Categories
-	(*Constraint)(nil),            // 12: repel.v1.Constraint
-	(*AtMost)(nil),                // 13: repel.v1.AtMost
-	(*Settings)(nil),              // 14: repel.v1.Settings
-	(*Fit)(nil),                   // 15: repel.v1.Fit
-	(*Kernel)(nil),                // 16: repel.v1.Kernel
-	(*Quality)(nil),               // 17: repel.v1.Quality
-	(*Mixture)(nil),               // 18: repel.v1.Mixture
-	(*Gaussian)(nil),              // 19: repel.v1.Gaussian
-	(*Wsabi)(nil),                 // 20: repel.v1.Wsabi
-	(*Point)(nil),                 // 21: repel.v1.Point
-	(*Location)(nil),              // 22: repel.v1.Location
-	nil,                           // 23: repel.v1.Constraint.CoefficientsEntry
-	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(Goal)(0),                         // 0: repel.v1.Goal
+	(KernelFamily)(0),                 // 1: repel.v1.KernelFamily
+	(Selection)(0),                    // 2: repel.v1.Selection
+	(Engine)(0),                       // 3: repel.v1.Engine
+	(*Session)(nil),                   // 4: repel.v1.Session
+	(*Space)(nil),                     // 5: repel.v1.Space
+	(*Parameter)(nil),                 // 6: repel.v1.Parameter
+	(*Condition)(nil),                 // 7: repel.v1.Condition
+	(*Levels)(nil),                    // 8: repel.v1.Levels
+	(*RealRange)(nil),                 // 9: repel.v1.RealRange
+	(*IntegerRange)(nil),              // 10: repel.v1.IntegerRange
+	(*Categories)(nil),                // 11: repel.v1.Categories
+	(*Constraint)(nil),                // 12: repel.v1.Constraint
+	(*AtMost)(nil),                    // 13: repel.v1.AtMost
+	(*Settings)(nil),                  // 14: repel.v1.Settings
+	(*Fit)(nil),                       // 15: repel.v1.Fit
+	(*Kernel)(nil),                    // 16: repel.v1.Kernel
+	(*Quality)(nil),                   // 17: repel.v1.Quality
+	(*Mixture)(nil),                   // 18: repel.v1.Mixture
+	(*Gaussian)(nil),                  // 19: repel.v1.Gaussian
+	(*Wsabi)(nil),                     // 20: repel.v1.Wsabi
+	(*Point)(nil),                     // 21: repel.v1.Point
+	(*Location)(nil),                  // 22: repel.v1.Location
+	nil,                               // 23: repel.v1.Constraint.CoefficientsEntry
+	(*timestamppb.Timestamp)(nil),     // 24: google.protobuf.Timestamp
+	(*descriptorpb.FieldOptions)(nil), // 25: google.protobuf.FieldOptions
 }
 var file_repel_v1_session_proto_depIdxs = []int32{
 	5,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
 	14, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
 	16, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
 	24, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
-	6,  // 4: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
-	12, // 5: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
-	13, // 6: repel.v1.Space.at_most:type_name -> repel.v1.AtMost
-	9,  // 7: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
-	10, // 8: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
-	11, // 9: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
-	8,  // 10: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
-	7,  // 11: repel.v1.Parameter.when:type_name -> repel.v1.Condition
-	23, // 12: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
-	16, // 13: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
-	2,  // 14: repel.v1.Settings.selection:type_name -> repel.v1.Selection
-	3,  // 15: repel.v1.Settings.engine:type_name -> repel.v1.Engine
-	17, // 16: repel.v1.Settings.quality:type_name -> repel.v1.Quality
-	0,  // 17: repel.v1.Settings.goal:type_name -> repel.v1.Goal
-	21, // 18: repel.v1.Fit.best:type_name -> repel.v1.Point
-	1,  // 19: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
-	1,  // 20: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
-	18, // 21: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
-	20, // 22: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
-	19, // 23: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
-	3,  // 24: repel.v1.Point.engine:type_name -> repel.v1.Engine
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	2,  // 4: repel.v1.Session.resolved_selection:type_name -> repel.v1.Selection
+	6,  // 5: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
+	12, // 6: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
+	13, // 7: repel.v1.Space.at_most:type_name -> repel.v1.AtMost
+	9,  // 8: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
+	10, // 9: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
+	11, // 10: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
+	8,  // 11: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
+	7,  // 12: repel.v1.Parameter.when:type_name -> repel.v1.Condition
+	23, // 13: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
+	16, // 14: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
+	2,  // 15: repel.v1.Settings.selection:type_name -> repel.v1.Selection
+	3,  // 16: repel.v1.Settings.engine:type_name -> repel.v1.Engine
+	17, // 17: repel.v1.Settings.quality:type_name -> repel.v1.Quality
+	0,  // 18: repel.v1.Settings.goal:type_name -> repel.v1.Goal
+	21, // 19: repel.v1.Fit.best:type_name -> repel.v1.Point
+	1,  // 20: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
+	1,  // 21: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
+	18, // 22: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
+	20, // 23: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
+	19, // 24: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
+	3,  // 25: repel.v1.Point.engine:type_name -> repel.v1.Engine
+	25, // 26: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	26, // [26:27] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_session_proto_init() }
@@ -2109,13 +2143,14 @@ func file_repel_v1_session_proto_init() {
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_session_proto_rawDesc), len(file_repel_v1_session_proto_rawDesc)),
 			NumEnums:      4,
 			NumMessages:   20,
-			NumExtensions: 0,
+			NumExtensions: 1,
 			NumServices:   0,
 		},
 		GoTypes:           file_repel_v1_session_proto_goTypes,
 		DependencyIndexes: file_repel_v1_session_proto_depIdxs,
 		EnumInfos:         file_repel_v1_session_proto_enumTypes,
 		MessageInfos:      file_repel_v1_session_proto_msgTypes,
+		ExtensionInfos:    file_repel_v1_session_proto_extTypes,
 	}.Build()
 	File_repel_v1_session_proto = out.File
 	file_repel_v1_session_proto_goTypes = nil

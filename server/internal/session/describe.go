@@ -12,9 +12,11 @@ import (
 	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
 
-// identify completes a description with what is fixed for the life of the session.
+// identify completes a description with what is fixed for the life of the session, and what follows from
+// the settings. Records are stored without these.
 func identify(s *repelv1.Session, id string, origin *repelv1.Session) *repelv1.Session {
 	s.Id, s.Space, s.Seed, s.CreateTime = id, origin.GetSpace(), new(origin.GetSeed()), origin.GetCreateTime()
+	s.ResolvedSelection = convert.ResolvedSelection(s.GetSettings())
 	return s
 }
 

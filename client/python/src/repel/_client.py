@@ -1,10 +1,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from repel._errors import RepelError, invalid, too_old
+from repel._errors import RepelError, invalid
 from repel._results import SessionInfo, decode_session
 from repel._session import Session, or_new_id
 from repel._settings import Settings, encode_settings
@@ -82,8 +81,6 @@ class Client:
         try:
             reply = self._transport.call(lambda s: s.CreateSession, request, message.id)
         except RepelError as error:
-            if error.field.endswith("].domain"):  # each is sent with one: the server lacks its kind
-                raise too_old(error.field.removesuffix("domain") + "levels") from None
             if not exist_ok or error.reason != "SESSION_EXISTS":
                 raise
             session = self.get_session(message.id)
@@ -95,11 +92,6 @@ class Client:
                 error.args = (f"session {id!r} exists without the goal {goal!r}: update it",)
                 raise
             return session
-        kept = _newer_fields(reply.session)
-        if dropped := [field for field in _newer_fields(message) if field not in kept]:
-            with suppress(RepelError):
-                self.delete_session(reply.session.id)
-            raise too_old(dropped[0])
         return Session(self._transport, reply.session)
 
     def get_session(self, id: str) -> Session:
@@ -139,17 +131,3 @@ class Client:
 
     def __repr__(self) -> str:
         return f"<repel.Client {', '.join(self._transport.addresses)}>"
-
-
-def _newer_fields(session: pb.Session) -> list[str]:
-    """Lists the fields that are set, of those that an older server drops."""
-    fields = {
-        "session.settings.goal": bool(session.settings.goal),
-        "session.space.at_most": bool(session.space.at_most),
-    }
-    for i, p in enumerate(session.space.parameters):
-        fields[f"session.space.parameters[{i}].when"] = bool(p.when)
-        fields[f"session.space.parameters[{i}].categorical.literals"] = bool(p.categorical.literals)
-    for i, constraint in enumerate(session.space.constraints):
-        fields[f"session.space.constraints[{i}].equal"] = constraint.equal
-    return [field for field, is_set in fields.items() if is_set]

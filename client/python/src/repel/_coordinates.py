@@ -165,10 +165,3 @@ def _bounds(domain: Domain) -> tuple[float, float]:
     if isinstance(domain, Levels):
         return min(domain.values), max(domain.values)
     return domain.lower, domain.upper
-
-
-def is_outside(box: api.Box, coordinates: Sequence[float]) -> bool:
-    """Allows for the rounding of steps. An inactive parameter is never outside."""
-    x = np.array(coordinates[:])
-    slack = 1e-9 * np.abs(x)
-    return bool(np.any((x + slack < box.lower[:]) | (x - slack > box.upper[:])))

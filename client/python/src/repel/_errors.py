@@ -44,12 +44,6 @@ def invalid(field: str, message: str) -> RepelError:
     return RepelError(f"{field}: {message}", code, "INVALID_FIELD", {"field": field})
 
 
-def too_old(field: str) -> RepelError:
-    """Reports a field that the server has dropped in silence, as protobuf has it do."""
-    message = f"{field}: the server is from a release that does not have this: upgrade it"
-    return RepelError(message, grpc.StatusCode.UNIMPLEMENTED, metadata={"field": field})
-
-
 def unreadable(field: str, message: str) -> RepelError:
     """Reports a part of a reply that this client could only misread."""
     return RepelError(f"{field}: {message}", grpc.StatusCode.UNIMPLEMENTED, "", {"field": field})

@@ -254,7 +254,7 @@ def decode_session(message: pb.Session) -> SessionInfo:
         space=space,
         constraints=constraints,
         seed=message.seed,
-        settings=decode_settings(message.settings),
+        settings=decode_settings(message),
         resolved_kernel=decode_kernel(message.resolved_kernel) if resolved else None,
         point_count=message.point_count,
         saturated=message.saturated if resolved else None,

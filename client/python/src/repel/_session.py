@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 import uuid
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,12 +17,11 @@ from repel._coordinates import (
     BoxLike,
     PointsLike,
     encode_box,
-    is_outside,
     is_series,
     to_rows,
     to_vector,
 )
-from repel._errors import RepelError, invalid, too_old
+from repel._errors import RepelError, invalid
 from repel._results import (
     Fit,
     Integral,
@@ -85,8 +84,6 @@ class Session:
         """Returns what has been learnt: the best point, and the model and how well it predicts."""
         request = api.GetSessionRequest(session_id=self.id, with_fit=True)
         reply = self._transport.call(lambda s: s.GetSession, request, self.id)
-        if not reply.HasField("fit"):
-            raise too_old("with_fit")
         return decode_fit(self.space, reply.fit)
 
     def update(self, *, request_id: str | None = None, **settings: Unpack[Settings]) -> SessionInfo:
@@ -130,7 +127,6 @@ class Session:
         request = self._draw_request(count, box, candidates, weights, request_id)
         if count * self._point_bytes <= _REPLY_BYTES and progress is None:
             reply = self._transport.call(lambda s: s.Draw, request, self.id)
-            self._check_box(request, reply.points)
             return Points(self.space, reply.points, reply.saturated)
         chunks = list(self._chunks(request, progress))
         return Points(self.space, (p for c in chunks for p in c.points), chunks[-1].saturated)
@@ -292,18 +288,6 @@ class Session:
                 request.candidates.weights.extend(to_vector(weights, "candidates.weights"))
         return request
 
-    def _check_box(self, request: api.DrawRequest, points: Sequence[pb.Point]) -> None:
-        """Takes back the points if the server chose among the candidates without their box."""
-        if not request.candidates.HasField("box"):
-            return
-        box = request.candidates.box
-        # A server that knows the field refuses a box of another length.
-        whole = len(box.lower) == len(box.upper) == len(self.space)
-        if not whole or any(is_outside(box, point.coordinates) for point in points):
-            with suppress(RepelError):
-                self.remove([point.id for point in points])
-            raise too_old("candidates.box")
-
     def _chunks(
         self, draw: api.DrawRequest, progress: Callable[[float], object] | None = None
     ) -> Generator[api.StreamDrawsResponse, None, None]:
@@ -311,11 +295,14 @@ class Session:
         received, done = 0, 0.0
         while True:
             watch = progress is not None
-            call = attempts.stub().StreamDraws(
-                iter([api.StreamDrawsRequest(draw=draw, offset=received, with_progress=watch)]),
-                timeout=attempts.time_left(),
-                metadata=self._transport.metadata(),
-            )
+            request = api.StreamDrawsRequest(draw=draw, offset=received, with_progress=watch)
+            try:
+                rpc = attempts.stub(request).StreamDraws
+            except grpc.RpcError as error:
+                attempts.failed(error)
+                continue
+            metadata = self._transport.metadata()
+            call = rpc(iter([request]), timeout=attempts.time_left(), metadata=metadata)
             try:
                 for chunk in call:
                     received += len(chunk.points)
@@ -325,7 +312,6 @@ class Session:
                     if chunk.HasField("progress"):
                         continue
                     attempts.progressed()
-                    self._check_box(draw, chunk.points)
                     yield chunk
                     if chunk.done:
                         with suppress(grpc.RpcError):  # the answer is complete either way

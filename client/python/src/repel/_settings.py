@@ -192,11 +192,12 @@ def _encode_quality(
     return pb.Quality(mixture=mixture)
 
 
-def decode_settings(message: pb.Settings) -> Settings:
+def decode_settings(session: pb.Session) -> Settings:
+    message = session.settings
     settings = Settings(
         kernel=decode_kernel(message.kernel) if message.kernel.ByteSize() else None,
         noise=message.noise,
-        selection=_SELECTIONS.name(message.selection) or "sample",
+        selection=_SELECTIONS.name(message.selection or session.resolved_selection),
         best_of=message.best_of or None,
         sweeps=message.sweeps or None,
         engine=ENGINES.name(message.engine),

@@ -9,24 +9,28 @@ import random
 import re
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import grpc
+from google.protobuf.message import Message
 
 from repel._errors import RepelError, from_rpc
+from repel._older import adapt, ask_missing
 from repel._replicas import Pool, Replica
 from repel.v1.service_pb2_grpc import SamplerServiceStub
 
-_Request = TypeVar("_Request")
+_Request = TypeVar("_Request", bound=Message)
 _Reply = TypeVar("_Reply")
 
 _log = logging.getLogger("repel")
 
 _TIMER_SLACK = 0.01  # seconds; gRPC rounds deadlines
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # seconds
+_CUT_SHORT = (grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
 _CHANNEL_OPTIONS = (
     # Pings find a server that vanished in the middle of a long draw.
     ("grpc.keepalive_time_ms", 30_000),
@@ -142,7 +146,7 @@ class Transport:
         attempts = Attempts(self, session_id, getattr(request, "request_id", ""))
         while True:
             try:
-                rpc = method(attempts.stub())
+                rpc = method(attempts.stub(request))
                 return rpc(request, timeout=attempts.time_left(), metadata=self.metadata())
             except grpc.RpcError as error:
                 attempts.failed(error)
@@ -166,9 +170,24 @@ class Attempts:
         self._pause = _FIRST_PAUSE
         self._give_up = 0.0
 
-    def stub(self) -> SamplerServiceStub:
-        self._replica = self._pool.choose(self._session_id, self, self.time_left())
-        return self._replica.stub
+    def stub(self, request: Message) -> SamplerServiceStub:
+        """Chooses a replica, and adapts the request to its release."""
+        replica = self._replica = self._pool.choose(self._session_id, self, self.time_left())
+        if (missing := replica.missing) is not None:
+            with suppress(RepelError):  # ask again before refusing: it may have been upgraded
+                adapt(request, missing)
+                return replica.stub
+        try:
+            metadata = self._transport.metadata()
+            missing = ask_missing(replica.channel, timeout=self.time_left(), metadata=metadata)
+        except grpc.RpcError as error:
+            if _is_passing(from_rpc(error, "")) or error.code() in _CUT_SHORT:
+                raise
+            error.__traceback__ = None  # a cycle through it would keep the channel open
+            missing = set()  # as behind a proxy that does not pass reflection on
+        replica.missing = missing
+        adapt(request, missing)
+        return replica.stub
 
     def time_left(self) -> float | None:
         return None if self._deadline is None else max(0.0, self._deadline - time.monotonic())

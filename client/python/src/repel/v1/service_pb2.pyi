@@ -463,9 +463,7 @@ class Candidates(google.protobuf.message.Message):
 
     @property
     def box(self) -> global___Box:
-        """If present, only the locations within it are chosen. A server from before
-        this field drops it; Repel's clients check the points that come back.
-        """
+        """If present, only the locations within it are chosen."""
 
     def __init__(
         self,

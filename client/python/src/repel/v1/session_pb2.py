@@ -12,10 +12,11 @@ from google.protobuf.internal import builder as _builder
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import descriptor_pb2 as google_dot_protobuf_dot_descriptor__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16repel/v1/session.proto\x12\x08repel.v1\x1a\x1fgoogle/protobuf/timestamp.proto\"\xf6\x02\n\x07Session\x12\n\n\x02id\x18\x01 \x01(\t\x12\x1e\n\x05space\x18\x02 \x01(\x0b\x32\x0f.repel.v1.Space\x12\x11\n\x04seed\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12$\n\x08settings\x18\x04 \x01(\x0b\x32\x12.repel.v1.Settings\x12)\n\x0fresolved_kernel\x18\x05 \x01(\x0b\x32\x10.repel.v1.Kernel\x12\x13\n\x0bpoint_count\x18\x06 \x01(\x03\x12\x16\n\tsaturated\x18\x07 \x01(\x08H\x01\x88\x01\x01\x12 \n\x13\x61pproximation_error\x18\x08 \x01(\x01H\x02\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x14\n\x0cmarkov_chain\x18\n \x01(\x08\x12\x16\n\x0eserver_too_old\x18\x0b \x01(\x08\x42\x07\n\x05_seedB\x0c\n\n_saturatedB\x16\n\x14_approximation_error\"~\n\x05Space\x12\'\n\nparameters\x18\x01 \x03(\x0b\x32\x13.repel.v1.Parameter\x12)\n\x0b\x63onstraints\x18\x02 \x03(\x0b\x32\x14.repel.v1.Constraint\x12!\n\x07\x61t_most\x18\x03 \x03(\x0b\x32\x10.repel.v1.AtMost\"\xe7\x01\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x04real\x18\x02 \x01(\x0b\x32\x13.repel.v1.RealRangeH\x00\x12)\n\x07integer\x18\x03 \x01(\x0b\x32\x16.repel.v1.IntegerRangeH\x00\x12+\n\x0b\x63\x61tegorical\x18\x04 \x01(\x0b\x32\x14.repel.v1.CategoriesH\x00\x12\"\n\x06levels\x18\x05 \x01(\x0b\x32\x10.repel.v1.LevelsH\x00\x12!\n\x04when\x18\x06 \x03(\x0b\x32\x13.repel.v1.ConditionB\x08\n\x06\x64omain\"B\n\tCondition\x12\x11\n\tparameter\x18\x01 \x01(\t\x12\x12\n\ncategories\x18\x02 \x03(\t\x12\x0e\n\x06values\x18\x03 \x03(\x01\"%\n\x06Levels\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0b\n\x03log\x18\x02 \x01(\x08\"D\n\tRealRange\x12\r\n\x05lower\x18\x01 \x01(\x01\x12\r\n\x05upper\x18\x02 \x01(\x01\x12\x0b\n\x03log\x18\x03 \x01(\x08\x12\x0c\n\x04step\x18\x04 \x01(\x01\"G\n\x0cIntegerRange\x12\r\n\x05lower\x18\x01 \x01(\x03\x12\r\n\x05upper\x18\x02 \x01(\x03\x12\x0b\n\x03log\x18\x03 \x01(\x08\x12\x0c\n\x04step\x18\x04 \x01(\x03\"-\n\nCategories\x12\r\n\x05names\x18\x01 \x03(\t\x12\x10\n\x08literals\x18\x02 \x03(\t\"\x9d\x01\n\nConstraint\x12<\n\x0c\x63oefficients\x18\x01 \x03(\x0b\x32&.repel.v1.Constraint.CoefficientsEntry\x12\r\n\x05upper\x18\x02 \x01(\x01\x12\r\n\x05\x65qual\x18\x03 \x01(\x08\x1a\x33\n\x11\x43oefficientsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"+\n\x06\x41tMost\x12\r\n\x05\x63ount\x18\x01 \x01(\x05\x12\x12\n\nparameters\x18\x02 \x03(\t\"\xe8\x01\n\x08Settings\x12 \n\x06kernel\x18\x01 \x01(\x0b\x32\x10.repel.v1.Kernel\x12\r\n\x05noise\x18\x02 \x01(\x01\x12&\n\tselection\x18\x03 \x01(\x0e\x32\x13.repel.v1.Selection\x12\x0f\n\x07\x62\x65st_of\x18\x04 \x01(\x05\x12\x0e\n\x06sweeps\x18\x05 \x01(\x05\x12 \n\x06\x65ngine\x18\x06 \x01(\x0e\x32\x10.repel.v1.Engine\x12\"\n\x07quality\x18\x07 \x01(\x0b\x32\x11.repel.v1.Quality\x12\x1c\n\x04goal\x18\x08 \x01(\x0e\x32\x0e.repel.v1.Goal\"\xe1\x01\n\x03\x46it\x12\x1d\n\x04\x62\x65st\x18\x01 \x01(\x0b\x32\x0f.repel.v1.Point\x12\x13\n\x0bvalue_count\x18\x02 \x01(\x03\x12\x14\n\x0c\x66\x61iled_count\x18\x03 \x01(\x03\x12\x14\n\x0clengthscales\x18\x04 \x03(\x01\x12\x0c\n\x04mean\x18\x05 \x01(\x01\x12\x11\n\tsignal_sd\x18\x06 \x01(\x01\x12\x10\n\x08noise_sd\x18\x07 \x01(\x01\x12\x1d\n\x10leave_one_out_r2\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x0boutlier_ids\x18\t \x03(\x03\x42\x13\n\x11_leave_one_out_r2\"\xac\x01\n\x06Kernel\x12&\n\x06\x66\x61mily\x18\x01 \x01(\x0e\x32\x16.repel.v1.KernelFamily\x12\x14\n\x0clengthscales\x18\x02 \x03(\x01\x12\x0e\n\x06matrix\x18\x03 \x03(\x01\x12\x10\n\x08variance\x18\x04 \x01(\x01\x12\x0c\n\x04rank\x18\x05 \x01(\x05\x12$\n\x04\x62\x61se\x18\x06 \x01(\x0e\x32\x16.repel.v1.KernelFamily\x12\x0e\n\x06\x64\x65gree\x18\x07 \x01(\x05\"Y\n\x07Quality\x12$\n\x07mixture\x18\x01 \x01(\x0b\x32\x11.repel.v1.MixtureH\x00\x12 \n\x05wsabi\x18\x02 \x01(\x0b\x32\x0f.repel.v1.WsabiH\x00\x42\x06\n\x04kind\"1\n\x07Mixture\x12&\n\ncomponents\x18\x01 \x03(\x0b\x32\x12.repel.v1.Gaussian\"8\n\x08Gaussian\x12\x0e\n\x06weight\x18\x01 \x01(\x01\x12\x0c\n\x04mean\x18\x02 \x03(\x01\x12\x0e\n\x06widths\x18\x03 \x03(\x01\"\x07\n\x05Wsabi\"\xcc\x01\n\x05Point\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x13\n\x0b\x63oordinates\x18\x02 \x03(\x01\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08variance\x18\x04 \x01(\x01\x12 \n\x06\x65ngine\x18\x05 \x01(\x0e\x32\x10.repel.v1.Engine\x12\x1c\n\x0f\x63\x61ndidate_index\x18\x06 \x01(\x05H\x01\x88\x01\x01\x12\x0e\n\x06\x66\x61iled\x18\x07 \x01(\x08\x12\x0e\n\x06in_box\x18\x08 \x01(\x08\x42\x08\n\x06_valueB\x12\n\x10_candidate_index\"\x1f\n\x08Location\x12\x13\n\x0b\x63oordinates\x18\x01 \x03(\x01*R\n\x04Goal\x12\x14\n\x10GOAL_UNSPECIFIED\x10\x00\x12\x11\n\rGOAL_MINIMIZE\x10\x01\x12\x11\n\rGOAL_MAXIMIZE\x10\x02\x12\x0e\n\nGOAL_LEARN\x10\x03*\xd7\x02\n\x0cKernelFamily\x12\x1d\n\x19KERNEL_FAMILY_UNSPECIFIED\x10\x00\x12\x14\n\x10KERNEL_FAMILY_SE\x10\x01\x12\x1a\n\x16KERNEL_FAMILY_MATERN12\x10\x02\x12\x1a\n\x16KERNEL_FAMILY_MATERN32\x10\x03\x12\x1a\n\x16KERNEL_FAMILY_MATERN52\x10\x04\x12\"\n\x1eKERNEL_FAMILY_PRODUCT_MATERN12\x10\x05\x12\"\n\x1eKERNEL_FAMILY_PRODUCT_MATERN32\x10\x06\x12\"\n\x1eKERNEL_FAMILY_PRODUCT_MATERN52\x10\x07\x12\x19\n\x15KERNEL_FAMILY_NYSTROM\x10\x08\x12\x19\n\x15KERNEL_FAMILY_FOURIER\x10\t\x12\x1c\n\x18KERNEL_FAMILY_POLYNOMIAL\x10\n*\x9b\x01\n\tSelection\x12\x19\n\x15SELECTION_UNSPECIFIED\x10\x00\x12\x14\n\x10SELECTION_SAMPLE\x10\x01\x12\x13\n\x0fSELECTION_JOINT\x10\x02\x12\x1a\n\x16SELECTION_MAX_VARIANCE\x10\x03\x12\x17\n\x13SELECTION_MIN_ERROR\x10\x04\x12\x13\n\x0fSELECTION_LATIN\x10\x05*\x92\x01\n\x06\x45ngine\x12\x16\n\x12\x45NGINE_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x45NGINE_THINNING\x10\x01\x12\x16\n\x12\x45NGINE_INVERSE_CDF\x10\x02\x12\x14\n\x10\x45NGINE_SURROGATE\x10\x03\x12\x14\n\x10\x45NGINE_ANNEALING\x10\x04\x12\x17\n\x13\x45NGINE_MARKOV_CHAIN\x10\x05\x42\x33Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16repel/v1/session.proto\x12\x08repel.v1\x1a google/protobuf/descriptor.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xb9\x03\n\x07Session\x12\n\n\x02id\x18\x01 \x01(\t\x12\x1e\n\x05space\x18\x02 \x01(\x0b\x32\x0f.repel.v1.Space\x12\x11\n\x04seed\x18\x03 \x01(\x04H\x00\x88\x01\x01\x12$\n\x08settings\x18\x04 \x01(\x0b\x32\x12.repel.v1.Settings\x12)\n\x0fresolved_kernel\x18\x05 \x01(\x0b\x32\x10.repel.v1.Kernel\x12\x13\n\x0bpoint_count\x18\x06 \x01(\x03\x12\x16\n\tsaturated\x18\x07 \x01(\x08H\x01\x88\x01\x01\x12 \n\x13\x61pproximation_error\x18\x08 \x01(\x01H\x02\x88\x01\x01\x12/\n\x0b\x63reate_time\x18\t \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x1a\n\x0cmarkov_chain\x18\n \x01(\x08\x42\x04\xb8\x80$\x01\x12\x1c\n\x0eserver_too_old\x18\x0b \x01(\x08\x42\x04\xb8\x80$\x01\x12\x35\n\x12resolved_selection\x18\x0c \x01(\x0e\x32\x13.repel.v1.SelectionB\x04\xb8\x80$\x01\x42\x07\n\x05_seedB\x0c\n\n_saturatedB\x16\n\x14_approximation_error\"~\n\x05Space\x12\'\n\nparameters\x18\x01 \x03(\x0b\x32\x13.repel.v1.Parameter\x12)\n\x0b\x63onstraints\x18\x02 \x03(\x0b\x32\x14.repel.v1.Constraint\x12!\n\x07\x61t_most\x18\x03 \x03(\x0b\x32\x10.repel.v1.AtMost\"\xe7\x01\n\tParameter\x12\x0c\n\x04name\x18\x01 \x01(\t\x12#\n\x04real\x18\x02 \x01(\x0b\x32\x13.repel.v1.RealRangeH\x00\x12)\n\x07integer\x18\x03 \x01(\x0b\x32\x16.repel.v1.IntegerRangeH\x00\x12+\n\x0b\x63\x61tegorical\x18\x04 \x01(\x0b\x32\x14.repel.v1.CategoriesH\x00\x12\"\n\x06levels\x18\x05 \x01(\x0b\x32\x10.repel.v1.LevelsH\x00\x12!\n\x04when\x18\x06 \x03(\x0b\x32\x13.repel.v1.ConditionB\x08\n\x06\x64omain\"B\n\tCondition\x12\x11\n\tparameter\x18\x01 \x01(\t\x12\x12\n\ncategories\x18\x02 \x03(\t\x12\x0e\n\x06values\x18\x03 \x03(\x01\"%\n\x06Levels\x12\x0e\n\x06values\x18\x01 \x03(\x01\x12\x0b\n\x03log\x18\x02 \x01(\x08\"D\n\tRealRange\x12\r\n\x05lower\x18\x01 \x01(\x01\x12\r\n\x05upper\x18\x02 \x01(\x01\x12\x0b\n\x03log\x18\x03 \x01(\x08\x12\x0c\n\x04step\x18\x04 \x01(\x01\"G\n\x0cIntegerRange\x12\r\n\x05lower\x18\x01 \x01(\x03\x12\r\n\x05upper\x18\x02 \x01(\x03\x12\x0b\n\x03log\x18\x03 \x01(\x08\x12\x0c\n\x04step\x18\x04 \x01(\x03\"-\n\nCategories\x12\r\n\x05names\x18\x01 \x03(\t\x12\x10\n\x08literals\x18\x02 \x03(\t\"\x9d\x01\n\nConstraint\x12<\n\x0c\x63oefficients\x18\x01 \x03(\x0b\x32&.repel.v1.Constraint.CoefficientsEntry\x12\r\n\x05upper\x18\x02 \x01(\x01\x12\r\n\x05\x65qual\x18\x03 \x01(\x08\x1a\x33\n\x11\x43oefficientsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"+\n\x06\x41tMost\x12\r\n\x05\x63ount\x18\x01 \x01(\x05\x12\x12\n\nparameters\x18\x02 \x03(\t\"\xe8\x01\n\x08Settings\x12 \n\x06kernel\x18\x01 \x01(\x0b\x32\x10.repel.v1.Kernel\x12\r\n\x05noise\x18\x02 \x01(\x01\x12&\n\tselection\x18\x03 \x01(\x0e\x32\x13.repel.v1.Selection\x12\x0f\n\x07\x62\x65st_of\x18\x04 \x01(\x05\x12\x0e\n\x06sweeps\x18\x05 \x01(\x05\x12 \n\x06\x65ngine\x18\x06 \x01(\x0e\x32\x10.repel.v1.Engine\x12\"\n\x07quality\x18\x07 \x01(\x0b\x32\x11.repel.v1.Quality\x12\x1c\n\x04goal\x18\x08 \x01(\x0e\x32\x0e.repel.v1.Goal\"\xe1\x01\n\x03\x46it\x12\x1d\n\x04\x62\x65st\x18\x01 \x01(\x0b\x32\x0f.repel.v1.Point\x12\x13\n\x0bvalue_count\x18\x02 \x01(\x03\x12\x14\n\x0c\x66\x61iled_count\x18\x03 \x01(\x03\x12\x14\n\x0clengthscales\x18\x04 \x03(\x01\x12\x0c\n\x04mean\x18\x05 \x01(\x01\x12\x11\n\tsignal_sd\x18\x06 \x01(\x01\x12\x10\n\x08noise_sd\x18\x07 \x01(\x01\x12\x1d\n\x10leave_one_out_r2\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x0boutlier_ids\x18\t \x03(\x03\x42\x13\n\x11_leave_one_out_r2\"\xac\x01\n\x06Kernel\x12&\n\x06\x66\x61mily\x18\x01 \x01(\x0e\x32\x16.repel.v1.KernelFamily\x12\x14\n\x0clengthscales\x18\x02 \x03(\x01\x12\x0e\n\x06matrix\x18\x03 \x03(\x01\x12\x10\n\x08variance\x18\x04 \x01(\x01\x12\x0c\n\x04rank\x18\x05 \x01(\x05\x12$\n\x04\x62\x61se\x18\x06 \x01(\x0e\x32\x16.repel.v1.KernelFamily\x12\x0e\n\x06\x64\x65gree\x18\x07 \x01(\x05\"Y\n\x07Quality\x12$\n\x07mixture\x18\x01 \x01(\x0b\x32\x11.repel.v1.MixtureH\x00\x12 \n\x05wsabi\x18\x02 \x01(\x0b\x32\x0f.repel.v1.WsabiH\x00\x42\x06\n\x04kind\"1\n\x07Mixture\x12&\n\ncomponents\x18\x01 \x03(\x0b\x32\x12.repel.v1.Gaussian\"8\n\x08Gaussian\x12\x0e\n\x06weight\x18\x01 \x01(\x01\x12\x0c\n\x04mean\x18\x02 \x03(\x01\x12\x0e\n\x06widths\x18\x03 \x03(\x01\"\x07\n\x05Wsabi\"\xd2\x01\n\x05Point\x12\n\n\x02id\x18\x01 \x01(\x03\x12\x13\n\x0b\x63oordinates\x18\x02 \x03(\x01\x12\x12\n\x05value\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x08variance\x18\x04 \x01(\x01\x12 \n\x06\x65ngine\x18\x05 \x01(\x0e\x32\x10.repel.v1.Engine\x12\x1c\n\x0f\x63\x61ndidate_index\x18\x06 \x01(\x05H\x01\x88\x01\x01\x12\x0e\n\x06\x66\x61iled\x18\x07 \x01(\x08\x12\x14\n\x06in_box\x18\x08 \x01(\x08\x42\x04\xb8\x80$\x01\x42\x08\n\x06_valueB\x12\n\x10_candidate_index\"\x1f\n\x08Location\x12\x13\n\x0b\x63oordinates\x18\x01 \x03(\x01*R\n\x04Goal\x12\x14\n\x10GOAL_UNSPECIFIED\x10\x00\x12\x11\n\rGOAL_MINIMIZE\x10\x01\x12\x11\n\rGOAL_MAXIMIZE\x10\x02\x12\x0e\n\nGOAL_LEARN\x10\x03*\xd7\x02\n\x0cKernelFamily\x12\x1d\n\x19KERNEL_FAMILY_UNSPECIFIED\x10\x00\x12\x14\n\x10KERNEL_FAMILY_SE\x10\x01\x12\x1a\n\x16KERNEL_FAMILY_MATERN12\x10\x02\x12\x1a\n\x16KERNEL_FAMILY_MATERN32\x10\x03\x12\x1a\n\x16KERNEL_FAMILY_MATERN52\x10\x04\x12\"\n\x1eKERNEL_FAMILY_PRODUCT_MATERN12\x10\x05\x12\"\n\x1eKERNEL_FAMILY_PRODUCT_MATERN32\x10\x06\x12\"\n\x1eKERNEL_FAMILY_PRODUCT_MATERN52\x10\x07\x12\x19\n\x15KERNEL_FAMILY_NYSTROM\x10\x08\x12\x19\n\x15KERNEL_FAMILY_FOURIER\x10\t\x12\x1c\n\x18KERNEL_FAMILY_POLYNOMIAL\x10\n*\x9b\x01\n\tSelection\x12\x19\n\x15SELECTION_UNSPECIFIED\x10\x00\x12\x14\n\x10SELECTION_SAMPLE\x10\x01\x12\x13\n\x0fSELECTION_JOINT\x10\x02\x12\x1a\n\x16SELECTION_MAX_VARIANCE\x10\x03\x12\x17\n\x13SELECTION_MIN_ERROR\x10\x04\x12\x13\n\x0fSELECTION_LATIN\x10\x05*\x92\x01\n\x06\x45ngine\x12\x16\n\x12\x45NGINE_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x45NGINE_THINNING\x10\x01\x12\x16\n\x12\x45NGINE_INVERSE_CDF\x10\x02\x12\x14\n\x10\x45NGINE_SURROGATE\x10\x03\x12\x14\n\x10\x45NGINE_ANNEALING\x10\x04\x12\x17\n\x13\x45NGINE_MARKOV_CHAIN\x10\x05:4\n\x0b\x64ispensable\x12\x1d.google.protobuf.FieldOptions\x18\x87\xc0\x04 \x01(\x08\x42\x33Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -23,54 +24,62 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'repel.v1.session_pb2', _glo
 if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['DESCRIPTOR']._options = None
   _globals['DESCRIPTOR']._serialized_options = b'Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1'
+  _globals['_SESSION'].fields_by_name['markov_chain']._options = None
+  _globals['_SESSION'].fields_by_name['markov_chain']._serialized_options = b'\270\200$\001'
+  _globals['_SESSION'].fields_by_name['server_too_old']._options = None
+  _globals['_SESSION'].fields_by_name['server_too_old']._serialized_options = b'\270\200$\001'
+  _globals['_SESSION'].fields_by_name['resolved_selection']._options = None
+  _globals['_SESSION'].fields_by_name['resolved_selection']._serialized_options = b'\270\200$\001'
   _globals['_CONSTRAINT_COEFFICIENTSENTRY']._options = None
   _globals['_CONSTRAINT_COEFFICIENTSENTRY']._serialized_options = b'8\001'
-  _globals['_GOAL']._serialized_start=2397
-  _globals['_GOAL']._serialized_end=2479
-  _globals['_KERNELFAMILY']._serialized_start=2482
-  _globals['_KERNELFAMILY']._serialized_end=2825
-  _globals['_SELECTION']._serialized_start=2828
-  _globals['_SELECTION']._serialized_end=2983
-  _globals['_ENGINE']._serialized_start=2986
-  _globals['_ENGINE']._serialized_end=3132
-  _globals['_SESSION']._serialized_start=70
-  _globals['_SESSION']._serialized_end=444
-  _globals['_SPACE']._serialized_start=446
-  _globals['_SPACE']._serialized_end=572
-  _globals['_PARAMETER']._serialized_start=575
-  _globals['_PARAMETER']._serialized_end=806
-  _globals['_CONDITION']._serialized_start=808
-  _globals['_CONDITION']._serialized_end=874
-  _globals['_LEVELS']._serialized_start=876
-  _globals['_LEVELS']._serialized_end=913
-  _globals['_REALRANGE']._serialized_start=915
-  _globals['_REALRANGE']._serialized_end=983
-  _globals['_INTEGERRANGE']._serialized_start=985
-  _globals['_INTEGERRANGE']._serialized_end=1056
-  _globals['_CATEGORIES']._serialized_start=1058
-  _globals['_CATEGORIES']._serialized_end=1103
-  _globals['_CONSTRAINT']._serialized_start=1106
-  _globals['_CONSTRAINT']._serialized_end=1263
-  _globals['_CONSTRAINT_COEFFICIENTSENTRY']._serialized_start=1212
-  _globals['_CONSTRAINT_COEFFICIENTSENTRY']._serialized_end=1263
-  _globals['_ATMOST']._serialized_start=1265
-  _globals['_ATMOST']._serialized_end=1308
-  _globals['_SETTINGS']._serialized_start=1311
-  _globals['_SETTINGS']._serialized_end=1543
-  _globals['_FIT']._serialized_start=1546
-  _globals['_FIT']._serialized_end=1771
-  _globals['_KERNEL']._serialized_start=1774
-  _globals['_KERNEL']._serialized_end=1946
-  _globals['_QUALITY']._serialized_start=1948
-  _globals['_QUALITY']._serialized_end=2037
-  _globals['_MIXTURE']._serialized_start=2039
-  _globals['_MIXTURE']._serialized_end=2088
-  _globals['_GAUSSIAN']._serialized_start=2090
-  _globals['_GAUSSIAN']._serialized_end=2146
-  _globals['_WSABI']._serialized_start=2148
-  _globals['_WSABI']._serialized_end=2155
-  _globals['_POINT']._serialized_start=2158
-  _globals['_POINT']._serialized_end=2362
-  _globals['_LOCATION']._serialized_start=2364
-  _globals['_LOCATION']._serialized_end=2395
+  _globals['_POINT'].fields_by_name['in_box']._options = None
+  _globals['_POINT'].fields_by_name['in_box']._serialized_options = b'\270\200$\001'
+  _globals['_GOAL']._serialized_start=2504
+  _globals['_GOAL']._serialized_end=2586
+  _globals['_KERNELFAMILY']._serialized_start=2589
+  _globals['_KERNELFAMILY']._serialized_end=2932
+  _globals['_SELECTION']._serialized_start=2935
+  _globals['_SELECTION']._serialized_end=3090
+  _globals['_ENGINE']._serialized_start=3093
+  _globals['_ENGINE']._serialized_end=3239
+  _globals['_SESSION']._serialized_start=104
+  _globals['_SESSION']._serialized_end=545
+  _globals['_SPACE']._serialized_start=547
+  _globals['_SPACE']._serialized_end=673
+  _globals['_PARAMETER']._serialized_start=676
+  _globals['_PARAMETER']._serialized_end=907
+  _globals['_CONDITION']._serialized_start=909
+  _globals['_CONDITION']._serialized_end=975
+  _globals['_LEVELS']._serialized_start=977
+  _globals['_LEVELS']._serialized_end=1014
+  _globals['_REALRANGE']._serialized_start=1016
+  _globals['_REALRANGE']._serialized_end=1084
+  _globals['_INTEGERRANGE']._serialized_start=1086
+  _globals['_INTEGERRANGE']._serialized_end=1157
+  _globals['_CATEGORIES']._serialized_start=1159
+  _globals['_CATEGORIES']._serialized_end=1204
+  _globals['_CONSTRAINT']._serialized_start=1207
+  _globals['_CONSTRAINT']._serialized_end=1364
+  _globals['_CONSTRAINT_COEFFICIENTSENTRY']._serialized_start=1313
+  _globals['_CONSTRAINT_COEFFICIENTSENTRY']._serialized_end=1364
+  _globals['_ATMOST']._serialized_start=1366
+  _globals['_ATMOST']._serialized_end=1409
+  _globals['_SETTINGS']._serialized_start=1412
+  _globals['_SETTINGS']._serialized_end=1644
+  _globals['_FIT']._serialized_start=1647
+  _globals['_FIT']._serialized_end=1872
+  _globals['_KERNEL']._serialized_start=1875
+  _globals['_KERNEL']._serialized_end=2047
+  _globals['_QUALITY']._serialized_start=2049
+  _globals['_QUALITY']._serialized_end=2138
+  _globals['_MIXTURE']._serialized_start=2140
+  _globals['_MIXTURE']._serialized_end=2189
+  _globals['_GAUSSIAN']._serialized_start=2191
+  _globals['_GAUSSIAN']._serialized_end=2247
+  _globals['_WSABI']._serialized_start=2249
+  _globals['_WSABI']._serialized_end=2256
+  _globals['_POINT']._serialized_start=2259
+  _globals['_POINT']._serialized_end=2469
+  _globals['_LOCATION']._serialized_start=2471
+  _globals['_LOCATION']._serialized_end=2502
 # @@protoc_insertion_point(module_scope)

@@ -6,8 +6,10 @@ isort:skip_file
 import builtins
 import collections.abc
 import google.protobuf.descriptor
+import google.protobuf.descriptor_pb2
 import google.protobuf.internal.containers
 import google.protobuf.internal.enum_type_wrapper
+import google.protobuf.internal.extension_dict
 import google.protobuf.message
 import google.protobuf.timestamp_pb2
 import sys
@@ -218,6 +220,7 @@ class Session(google.protobuf.message.Message):
     CREATE_TIME_FIELD_NUMBER: builtins.int
     MARKOV_CHAIN_FIELD_NUMBER: builtins.int
     SERVER_TOO_OLD_FIELD_NUMBER: builtins.int
+    RESOLVED_SELECTION_FIELD_NUMBER: builtins.int
     id: builtins.str
     """1 to 128 letters, digits, '.', '_' or '-', unique within a tenant. The
     server chooses one if it is empty.
@@ -248,6 +251,8 @@ class Session(google.protobuf.message.Message):
     than this server, which gives only the id and point_count. The session is
     whole: see ERROR_REASON_SERVER_TOO_OLD.
     """
+    resolved_selection: global___Selection.ValueType
+    """Output only. The selection in use: that of the settings, or its default."""
     @property
     def space(self) -> global___Space:
         """Where points are drawn. Required, and fixed for the life of the session."""
@@ -282,9 +287,10 @@ class Session(google.protobuf.message.Message):
         create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
         markov_chain: builtins.bool = ...,
         server_too_old: builtins.bool = ...,
+        resolved_selection: global___Selection.ValueType = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "server_too_old", b"server_too_old", "settings", b"settings", "space", b"space"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "resolved_selection", b"resolved_selection", "saturated", b"saturated", "seed", b"seed", "server_too_old", b"server_too_old", "settings", b"settings", "space", b"space"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_approximation_error", b"_approximation_error"]) -> typing.Literal["approximation_error"] | None: ...
     @typing.overload
@@ -296,9 +302,7 @@ global___Session = Session
 
 @typing.final
 class Space(google.protobuf.message.Message):
-    """A search space. A server from before conditions, equalities and at_most drops
-    them, so check that the session in the reply has them; Repel's clients do.
-    """
+    """A search space."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -636,9 +640,7 @@ class Settings(google.protobuf.message.Message):
     engine: global___Engine.ValueType
     """Which engine draws. The law is the same for all."""
     goal: global___Goal.ValueType
-    """What the reported values are for. A server from before this field drops
-    it, so check that the session in the reply has it; Repel's clients do.
-    """
+    """What the reported values are for."""
     @property
     def kernel(self) -> global___Kernel:
         """The covariance function."""
@@ -964,3 +966,10 @@ class Location(google.protobuf.message.Message):
     def ClearField(self, field_name: typing.Literal["coordinates", b"coordinates"]) -> None: ...
 
 global___Location = Location
+
+DISPENSABLE_FIELD_NUMBER: builtins.int
+dispensable: google.protobuf.internal.extension_dict._ExtensionFieldDescriptor[google.protobuf.descriptor_pb2.FieldOptions, builtins.bool]
+"""A request means the same without this field, which is a hint or output
+only. Repel's clients leave it out for a server that does not know it,
+where they refuse to send any other such field.
+"""

@@ -1,0 +1,62 @@
+"""Today's server, made to describe itself as one that lacks some fields."""
+
+from types import SimpleNamespace
+
+import grpc
+import pytest
+from google.protobuf.descriptor_pb2 import FileDescriptorProto
+
+from repel import Integer, Real, RepelError, _older, _transport
+from repel.v1 import session_pb2 as pb
+
+
+@pytest.fixture
+def lacks(monkeypatch):
+    fields = set()
+    ask = _transport.ask_missing
+
+    def disguised(channel, **options):
+        assert ask(channel, **options) == set()
+        return {f"repel.v1.{field}" for field in fields}
+
+    monkeypatch.setattr(_transport, "ask_missing", disguised)
+    return fields
+
+
+def refused(call, *args, **keywords):
+    with pytest.raises(RepelError, match="upgrade it") as caught:
+        list(call(*args, **keywords))
+    return caught.value.field
+
+
+def test_a_field_that_the_server_lacks_is_not_sent(client, lacks):
+    lacks |= {"Settings.goal", "Parameter.when", "Candidates.box", "GetSessionRequest.with_fit"}
+    client.close()  # forgets what the server has said
+    assert refused(client.create_session, [(0, 1)], id="s", goal="learn") == "session.settings.goal"
+    branches = [Integer(0, 1), Real(0, 1, when={"x1": 1})]
+    assert refused(client.create_session, branches, id="s") == "session.space.parameters[1].when"
+    session = client.create_session([(0, 1)], id="s")  # so none was left behind
+    assert refused(session.fit) == "with_fit"
+    for draw in (session.draw, session.stream):
+        assert refused(draw, 1, box=([0], [0.5]), candidates=[0.25]) == "candidates.box"
+    assert session.info().point_count == 0
+
+    lacks.clear()  # an upgrade
+    assert session.fit().value_count == 0
+
+
+def test_a_dispensable_field_is_left_out(client, lacks):
+    lacks.add("StreamDrawsRequest.with_progress")
+    client.close()
+    shares = []
+    assert len(client.create_session([(0, 1)]).draw(3, progress=shares.append)) == 3
+    assert shares[-1] == 1
+
+
+def test_the_fields_that_a_server_lacks_are_found_by_reflection(client, monkeypatch):
+    own = FileDescriptorProto.FromString(pb.DESCRIPTOR.serialized_pb)
+    own.message_type[0].field.add(name="later")
+    newer = SimpleNamespace(DESCRIPTOR=SimpleNamespace(serialized_pb=own.SerializeToString()))
+    monkeypatch.setattr(_older, "pb", newer)
+    with grpc.insecure_channel(client._transport.addresses[0]) as channel:
+        assert _older.ask_missing(channel) == {"repel.v1.Session.later"}
