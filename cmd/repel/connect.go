@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/test/bufconn"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/server"
 )
 
@@ -29,7 +30,7 @@ type serverFlags struct {
 func (f serverFlags) connect(ctx context.Context) (*client.Client, func(), error) {
 	if len(f.Remote.Server) == 0 {
 		if f.Session != "" {
-			return nil, nil, badFlag("--session", "needs --server, since the embedded server keeps nothing")
+			return nil, nil, campaign.BadFlag("--session", "needs --server, since the embedded server keeps nothing")
 		}
 		return embed(ctx, server.DefaultMemoryBudget())
 	}
@@ -57,7 +58,7 @@ func (f serverFlags) connect(ctx context.Context) (*client.Client, func(), error
 func reach(ctx context.Context, cfg client.Config) error {
 	c, err := client.New(cfg)
 	if err != nil {
-		return &flagError{"--server", err}
+		return &campaign.FlagError{Flag: "--server", Err: err}
 	}
 	defer func() { _ = c.Close() }()
 	_, err = healthpb.NewHealthClient(c.Conn()).Check(ctx, &healthpb.HealthCheckRequest{})

@@ -10,6 +10,7 @@ import (
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 )
 
 // healthCommand shares variables with serve, so that in a container it needs no flags.
@@ -26,7 +27,7 @@ type healthCommand struct {
 func (c *healthCommand) Run(ctx context.Context, con console) error {
 	cfg, err := c.config()
 	if err != nil {
-		return fmt.Errorf("%s", err.Error()) // not a flagError, since Docker reserves its exit code
+		return fmt.Errorf("%s", err.Error()) // not a campaign.FlagError, since Docker reserves its exit code
 	}
 	cfg.RetryFor = -1
 	cl, err := client.New(cfg)
@@ -57,7 +58,7 @@ func (c *healthCommand) config() (client.Config, error) {
 	}
 	host, port, err := net.SplitHostPort(c.Listen)
 	if err != nil {
-		return client.Config{}, badFlag("--listen", "%q is not HOST:PORT", c.Listen)
+		return client.Config{}, campaign.BadFlag("--listen", "%q is not HOST:PORT", c.Listen)
 	}
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"

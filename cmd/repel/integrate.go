@@ -7,7 +7,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -16,37 +18,32 @@ type integrateCommand struct {
 	Weights   bool    `help:"Print each point with its quadrature weight, in place of the estimate. Needs no values."`
 	Format    string  `enum:"csv,json" default:"csv" help:"csv or json."`
 
-	Model  modelFlags  `embed:""`
-	Given  givenFlags  `embed:"" group:"Points and values"`
-	Server serverFlags `embed:"" group:"Server"`
+	Model  campaign.ModelFlags `embed:""`
+	Given  campaign.GivenFlags `embed:"" group:"Points and values"`
+	Server serverFlags         `embed:"" group:"Server"`
 }
 
 func (c *integrateCommand) Run(ctx context.Context, con console) error {
-	j := &job{con: con, model: c.Model}
-	return j.analyse(ctx, c.Server, c.Given, c.integrate)
+	return analyse(ctx, con, campaign.Flags{Model: c.Model, Given: c.Given}, c.Server, c.integrate)
 }
 
 func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
-	results := "value"
-	columns, err := withColumns("--weights", j.parameters(), "weight")
-	if c.Weights {
-		if err != nil {
-			return err
-		}
-		results = ""
-	}
-	if err := j.readGiven(c.Given, results); err != nil {
+	columns, err := j.ColumnsWith("--weights", "weight")
+	if c.Weights && err != nil {
 		return err
 	}
-	if results != "" || c.Given.Value != "" {
-		if i := slices.IndexFunc(j.given.points, func(p *repelv1.Point) bool { return !hasNumber(p) }); i >= 0 {
-			j.con.notef("warning: rows without a value, the first of which is row %d, are left out", j.given.rows[i])
+	if err := j.ReadGiven(!c.Weights); err != nil {
+		return err
+	}
+	if j.Results != "" {
+		if i := slices.IndexFunc(j.Given.Points, func(p *repelv1.Point) bool { return !hasNumber(p) }); i >= 0 {
+			j.con.notef("warning: rows without a value, the first of which is row %d, are left out", j.Given.Rows[i])
 		}
 	}
 	return j.in(ctx, func(session *repelv1.Session) error {
 		integral, err := j.client.Integrate(ctx, &repelv1.IntegrateRequest{
 			SessionId:   session.GetId(),
-			Estimator:   apiValue[repelv1.Estimator](repelv1.Estimator_value, "ESTIMATOR_", c.Estimator),
+			Estimator:   convert.Named[repelv1.Estimator](*cmp.Or(c.Estimator, new(""))),
 			OmitWeights: !c.Weights,
 		})
 		if err != nil {
@@ -57,7 +54,7 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 			return c.printWeights(ctx, j, session.GetId(), integral, columns)
 		}
 		if integral.Estimate == nil {
-			return badFlag("--value", "no point has a value, so there are only --weights")
+			return campaign.BadFlag("--value", "no point has a value, so there are only --weights")
 		}
 		if learns(session) {
 			fit, err := j.fitOf(ctx, session)
@@ -73,7 +70,7 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 
 func (c *integrateCommand) printWeights(ctx context.Context, j *job, id string, integral *repelv1.IntegrateResponse, columns []table.Column) error {
 	if len(integral.GetWeights()) == 0 {
-		return badFlag("--weights", "there are none: they need points, and an estimator other than wsabi")
+		return campaign.BadFlag("--weights", "there are none: they need points, and an estimator other than wsabi")
 	}
 	places := map[int64][]float64{}
 	for p, err := range j.client.Points(ctx, id) {

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/cmd/repel/internal/katib"
 	"github.com/repel-dpp/repel/server"
 )
@@ -53,5 +54,5 @@ func (c *katibCommand) checkExposure(address net.Addr) error {
 	if c.AllowUnauthenticated || ok && tcp.IP.IsLoopback() {
 		return nil
 	}
-	return badFlag("--listen", "%w (%v): give --allow-unauthenticated", server.ErrExposed, address)
+	return campaign.BadFlag("--listen", "%w (%v): give --allow-unauthenticated", server.ErrExposed, address)
 }

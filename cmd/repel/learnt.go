@@ -7,23 +7,18 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/dustin/go-humanize/english"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // learns reports whether a session's estimates come from its surrogate.
 func learns(s *repelv1.Session) bool {
 	k := s.GetSettings().GetKernel()
-	given := len(k.GetLengthscales())+len(k.GetMatrix()) > 0 || finiteRank(s)
+	given := len(k.GetLengthscales())+len(k.GetMatrix()) > 0 || campaign.FiniteRank(s)
 	return !given || s.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED
-}
-
-func finiteRank(s *repelv1.Session) bool {
-	k := s.GetSettings().GetKernel()
-	return k.GetRank() > 0 || k.GetDegree() > 0
 }
 
 // hasNumber reports whether a point has a value, and not a failure.
@@ -55,15 +50,15 @@ func (j *job) fitOf(ctx context.Context, session *repelv1.Session) (learnt, erro
 // noteFit says what has been learnt, if anything: one line on the results, and one on the model.
 // unused says that points were drawn without that model.
 func (j *job) noteFit(fit learnt, unused bool) {
-	if fit.Fit == nil || fit.GetValueCount()+fit.GetFailedCount() == 0 && len(j.given.points) == 0 {
+	if fit.Fit == nil || fit.GetValueCount()+fit.GetFailedCount() == 0 && len(j.Given.Points) == 0 {
 		return
 	}
-	j.con.notef("%s", describeResults(fit.Fit, j.parameters()))
+	j.con.notef("%s", describeResults(fit.Fit, j.Parameters()))
 	switch {
 	case unused:
 		j.con.notef("too few different results to learn from: these points only spread out")
 	case fit.LeaveOneOutR2 != nil:
-		j.con.notef("%s", describeModel(fit.Fit, j.parameters()))
+		j.con.notef("%s", describeModel(fit.Fit, j.Parameters()))
 	}
 	if len(fit.outliers) > 0 {
 		j.con.notef("warning: far from the other results, so check for a slip: %s. Predictions and the model above leave such values out, but integrals and the search for the best do not",
@@ -83,7 +78,7 @@ func describeResults(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 			case math.IsNaN(x):
 				return " inactive"
 			case p.GetCategorical() != nil:
-				return "=" + word(p.GetCategorical().GetNames()[int(x)])
+				return "=" + campaign.Word(p.GetCategorical().GetNames()[int(x)])
 			case p.GetInteger() != nil:
 				return "=" + strconv.FormatFloat(x, 'f', -1, 64)
 			}
@@ -100,7 +95,7 @@ func describeModel(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 
 // listParameters joins the parameters' names, each followed by its own text.
 func listParameters(params []*repelv1.Parameter, text func(i int) string) string {
-	return listSome(len(params), func(i int) string { return word(params[i].GetName()) + text(i) })
+	return listSome(len(params), func(i int) string { return campaign.Word(params[i].GetName()) + text(i) })
 }
 
 // listSome joins as many of n items as suit a line.
@@ -114,15 +109,4 @@ func listSome(n int, item func(i int) string) string {
 		items = append(items, fmt.Sprintf("and %d more", n-most))
 	}
 	return strings.Join(items, ", ")
-}
-
-// word quotes a user's text unless it is a plain word, so that it cannot break the line or steer the terminal.
-func word(text string) string {
-	odd := func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-.", r)
-	}
-	if text == "" || strings.ContainsFunc(text, odd) {
-		return strconv.Quote(text)
-	}
-	return text
 }

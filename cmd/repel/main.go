@@ -17,6 +17,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
 )
 
@@ -59,29 +60,6 @@ func (c console) print(format string, columns []table.Column, rows [][]float64) 
 	return cmp.Or(out.Close(), buffer.Flush())
 }
 
-// A flagError is bad input, blamed on the flag that brought it.
-type flagError struct {
-	flag string
-	err  error
-}
-
-func (e *flagError) Error() string { return e.flag + ": " + e.err.Error() }
-func (e *flagError) Unwrap() error { return e.err }
-
-func badFlag(flag, format string, args ...any) error {
-	return &flagError{flag, fmt.Errorf(format, args...)}
-}
-
-// repeated collects a flag's arguments whole. kong's own slices split them at commas, and
-// refuse one such as '-a <= 1' for its hyphen.
-type repeated []string
-
-func (r *repeated) Decode(ctx *kong.DecodeContext) error {
-	token, err := ctx.Scan.PopValue("string")
-	*r = append(*r, token.String())
-	return err
-}
-
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // so that a second signal ends the process at once
@@ -99,7 +77,7 @@ func run(ctx context.Context, args []string, con console) int {
 		kong.WithHyphenPrefixedParameters(true),
 		kong.BindFor(ctx),
 		kong.Bind(con),
-		modelVars(),
+		campaign.Vars(),
 		serveDefaults(),
 	)
 	if len(args) == 0 {
@@ -121,7 +99,7 @@ func run(ctx context.Context, args []string, con console) int {
 		return exitInterrupted
 	}
 	con.notef("%v", err)
-	if _, ok := errors.AsType[*flagError](err); ok {
+	if _, ok := errors.AsType[*campaign.FlagError](err); ok {
 		return exitBadInput
 	}
 	return exitFailure

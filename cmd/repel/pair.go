@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
@@ -38,7 +39,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	if first < 0 {
 		return twins, 0
 	}
-	domains := domainsOf(params)
+	domains := convert.Domains(params)
 	// In order of one coordinate, a row has only its neighbours to look at.
 	along := func(p *repelv1.Point) float64 {
 		if x := p.GetCoordinates()[first]; !math.IsNaN(x) {

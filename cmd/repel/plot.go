@@ -63,7 +63,7 @@ func (g pointGroup) coordinate(i int) []float64 {
 // it shows their results, by that name, once there are any.
 func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session, drawn map[int64]bool, results, file string) error {
 	p := &picture{client: c, session: session, params: session.GetSpace().GetParameters()}
-	p.domains = domainsOf(p.params)
+	p.domains = convert.Domains(p.params)
 	for i, d := range p.domains {
 		if d.Lower < d.Upper {
 			p.shown = append(p.shown, i)

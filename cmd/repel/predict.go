@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/client"
-	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -14,35 +14,34 @@ type predictCommand struct {
 	At     string `required:"" placeholder:"FILE" help:"The points to predict at, read like --given."`
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 
-	Model      modelFlags  `embed:""`
-	Shape      shapeFlags  `embed:""`
-	Candidates string      `group:"Space" placeholder:"FILE" help:"The file from which --param NAME takes its values, as for sample."`
-	Given      givenFlags  `embed:"" group:"Points and values"`
-	Server     serverFlags `embed:"" group:"Server"`
+	Model      campaign.ModelFlags `embed:""`
+	Shape      campaign.ShapeFlags `embed:""`
+	Candidates string              `group:"Space" placeholder:"FILE" help:"The file from which --param NAME takes its values, as for sample."`
+	Given      campaign.GivenFlags `embed:"" group:"Points and values"`
+	Server     serverFlags         `embed:"" group:"Server"`
 }
 
 func (c *predictCommand) Run(ctx context.Context, con console) error {
 	if c.At == "-" && c.Given.Given == "-" {
-		return badFlag("--at", "cannot read standard input, since --given does")
+		return campaign.BadFlag("--at", "cannot read standard input, since --given does")
 	}
-	j := &job{con: con, model: c.Model, law: lawFlags{Shape: c.Shape}, source: c.Candidates}
-	return j.analyse(ctx, c.Server, c.Given, c.predict)
+	flags := campaign.Flags{Model: c.Model, Law: campaign.LawFlags{Shape: c.Shape}, Given: c.Given, Candidates: c.Candidates}
+	return analyse(ctx, con, flags, c.Server, c.predict)
 }
 
 func (c *predictCommand) predict(ctx context.Context, j *job) error {
-	columns, err := withColumns("--param", j.parameters(), "mean", "error")
+	columns, err := j.ColumnsWith("--param", "mean", "error")
 	if err != nil {
 		return err
 	}
-	if err := j.readGiven(c.Given, "value"); err != nil {
+	if err := j.ReadGiven(true); err != nil {
 		return err
 	}
-	j.places, err = j.readPoints("--at", c.At, table.Column{})
-	if err != nil {
+	if err := j.ReadPlaces(c.At); err != nil {
 		return err
 	}
-	places := make([][]float64, len(j.places.points))
-	for i, p := range j.places.points {
+	places := make([][]float64, len(j.Places.Points))
+	for i, p := range j.Places.Points {
 		places[i] = p.GetCoordinates()
 	}
 	return j.in(ctx, func(session *repelv1.Session) error {
@@ -52,7 +51,7 @@ func (c *predictCommand) predict(ctx context.Context, j *job) error {
 				return err
 			}
 			if fit.GetValueCount() == 0 {
-				return badFlag("--value", "no point has a value, so there is nothing to predict from")
+				return campaign.BadFlag("--value", "no point has a value, so there is nothing to predict from")
 			}
 			j.noteFit(fit, false)
 		} else {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 )
 
 // remoteFlags say how to reach a running server.
@@ -28,11 +29,11 @@ func (f remoteFlags) config() (cfg client.Config, err error) {
 	if f.ServerCA != "" {
 		pem, err := os.ReadFile(f.ServerCA)
 		if err != nil {
-			return cfg, &flagError{"--server-ca", err}
+			return cfg, &campaign.FlagError{Flag: "--server-ca", Err: err}
 		}
 		cfg.TLS.RootCAs = x509.NewCertPool()
 		if !cfg.TLS.RootCAs.AppendCertsFromPEM(pem) {
-			return cfg, badFlag("--server-ca", "%s holds no PEM certificate", f.ServerCA)
+			return cfg, campaign.BadFlag("--server-ca", "%s holds no PEM certificate", f.ServerCA)
 		}
 	}
 	cfg.TLS.Certificates, err = f.certificates()
@@ -44,11 +45,11 @@ func (f remoteFlags) certificates() ([]tls.Certificate, error) {
 	case f.ClientCert == "" && f.ClientKey == "":
 		return nil, nil
 	case f.ClientCert == "" || f.ClientKey == "":
-		return nil, badFlag("--client-cert", "goes together with --client-key")
+		return nil, campaign.BadFlag("--client-cert", "goes together with --client-key")
 	}
 	pair, err := tls.LoadX509KeyPair(f.ClientCert, f.ClientKey)
 	if err != nil {
-		return nil, &flagError{"--client-cert", err}
+		return nil, &campaign.FlagError{Flag: "--client-cert", Err: err}
 	}
 	return []tls.Certificate{pair}, nil
 }
@@ -60,11 +61,11 @@ func readToken(file string) (string, error) {
 	}
 	text, err := os.ReadFile(file)
 	if err != nil {
-		return "", &flagError{"--token-file", err}
+		return "", &campaign.FlagError{Flag: "--token-file", Err: err}
 	}
 	token := strings.TrimSpace(string(text))
 	if token == "" {
-		return "", badFlag("--token-file", "%s is empty", file)
+		return "", campaign.BadFlag("--token-file", "%s is empty", file)
 	}
 	return token, nil
 }

@@ -11,8 +11,10 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -22,70 +24,48 @@ type sampleCommand struct {
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 	Plot   string `placeholder:"FILE" help:"Also draw the design, or under a goal the results, to a .png or .svg file."`
 
-	Model modelFlags `embed:""`
-	Law   lawFlags   `embed:""`
+	Model campaign.ModelFlags `embed:""`
+	Law   campaign.LawFlags   `embed:""`
 
-	Box        repeated `group:"Space" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space, or to the candidates there. Repeatable."`
-	Candidates string   `group:"Space" placeholder:"FILE" help:"Choose among the points of a file, read like --given."`
-	Score      string   `group:"Space" placeholder:"COLUMN" help:"The column of --candidates that weights them."`
+	Box        campaign.Repeated `group:"Space" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space, or to the candidates there. Repeatable."`
+	Candidates string            `group:"Space" placeholder:"FILE" help:"Choose among the points of a file, read like --given."`
+	Score      string            `group:"Space" placeholder:"COLUMN" help:"The column of --candidates that weights them."`
 
-	Given     givenFlags  `embed:"" group:"Earlier points"`
-	Server    serverFlags `embed:"" group:"Server"`
-	RequestID string      `group:"Server" xor:"request" placeholder:"ID" help:"Names this draw within --session. Run again under the same name, it prints the same points and draws no others."`
+	Given     campaign.GivenFlags `embed:"" group:"Earlier points"`
+	Server    serverFlags         `embed:"" group:"Server"`
+	RequestID string              `group:"Server" xor:"request" placeholder:"ID" help:"Names this draw within --session. Run again under the same name, it prints the same points and draws no others."`
 }
 
 func (c *sampleCommand) Run(ctx context.Context, con console) error {
-	goalFlag, _, column := c.Law.goal()
 	switch {
 	case c.Count < 0:
-		return badFlag("-n", "must not be negative, got %d", c.Count)
+		return campaign.BadFlag("-n", "must not be negative, got %d", c.Count)
 	case c.Repeat != nil && *c.Repeat < 1:
-		return badFlag("--repeat", "must be at least 1, got %d", *c.Repeat)
+		return campaign.BadFlag("--repeat", "must be at least 1, got %d", *c.Repeat)
 	case c.Repeat != nil && c.Server.Session != "":
-		return badFlag("--repeat", "draws independent designs, but --session names one design")
+		return campaign.BadFlag("--repeat", "draws independent designs, but --session names one design")
 	case c.RequestID != "" && c.Server.Session == "":
-		return badFlag("--request-id", "needs --session")
-	case len(c.Law.Minimize)+len(c.Law.Maximize)+len(c.Law.Learn) > 1:
-		return badFlag(goalFlag, "is given twice, but a goal has one objective")
-	case goalFlag != "" && column == "":
-		return badFlag(goalFlag, "needs the name of the column that holds the results")
-	case goalFlag != "" && c.Given.Value != "" && c.Given.Value != column:
-		return badFlag("--value", "names another column than %s does: leave it out", goalFlag)
+		return campaign.BadFlag("--request-id", "needs --session")
 	case c.Score != "" && c.Candidates == "":
-		return badFlag("--score", "names a column of --candidates, which is missing")
+		return campaign.BadFlag("--score", "names a column of --candidates, which is missing")
 	}
 	if c.Plot != "" {
 		if err := checkPlot(c.Plot); err != nil {
-			return &flagError{"--plot", err}
+			return &campaign.FlagError{Flag: "--plot", Err: err}
 		}
 	}
-	cl, release, err := c.Server.connect(ctx)
-	if err != nil {
-		return err
-	}
-	defer release()
-	j := &job{con: con, client: cl, model: c.Model, law: c.Law, source: c.Candidates}
-	j.files = newFileReader(c.Given.Files, con, c.Server)
-	return j.explain(c.sample(ctx, j))
+	return runJob(ctx, con, campaign.Flags{Model: c.Model, Law: c.Law, Given: c.Given, Candidates: c.Candidates}, c.Server, c.sample)
 }
 
 func (c *sampleCommand) sample(ctx context.Context, j *job) error {
-	if err := j.plan(ctx, c.Server.Session); err != nil {
-		return err
-	}
-	columns := columnsOf(j.parameters())
+	columns := j.Columns()
 	if c.Repeat != nil {
 		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == "design" }) {
-			return badFlag("--repeat", `adds a column "design", which is also a parameter's name`)
+			return campaign.BadFlag("--repeat", `adds a column "design", which is also a parameter's name`)
 		}
 		columns = slices.Insert(columns, 0, table.Column{Name: "design"})
 	}
-	_, goal, results := c.Law.goal()
-	goal = cmp.Or(goal, j.existing.GetSettings().GetGoal())
-	if j.wsabi() || goal != repelv1.Goal_GOAL_UNSPECIFIED {
-		results = cmp.Or(results, c.Given.Value, "value")
-	}
-	if err := j.readGiven(c.Given, results); err != nil {
+	if err := j.ReadGiven(j.UsesResults()); err != nil {
 		return err
 	}
 	request, err := c.request(j)
@@ -93,8 +73,8 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 		return err
 	}
 
-	designs := max(value(c.Repeat), 1)
-	d := &drawing{job: j, request: request, plot: c.Plot, results: results, stream: j.client.NewStream(ctx)}
+	designs := *cmp.Or(c.Repeat, new(int32(1)))
+	d := &drawing{job: j, request: request, plot: c.Plot, stream: j.client.NewStream(ctx)}
 	defer d.stream.Close()
 	d.progress = startProgress(j.con, int64(c.Count)*int64(designs))
 	d.stream.OnProgress(func(done float64) { d.progress.ahead.Store(d.progress.done.Load() + int64(done*float64(c.Count))) })
@@ -115,25 +95,21 @@ func (c *sampleCommand) request(j *job) (_ *repelv1.DrawRequest, err error) {
 	request := &repelv1.DrawRequest{Count: c.Count, RequestId: cmp.Or(c.RequestID, cryptorand.Text())}
 	var box *repelv1.Box
 	if c.Box != nil {
-		box, err = spec.Box(c.Box, j.parameters())
+		box, err = spec.Box(c.Box, j.Parameters())
 		if err != nil {
-			return nil, &flagError{"--box", err}
+			return nil, &campaign.FlagError{Flag: "--box", Err: err}
 		}
 		request.Within = &repelv1.DrawRequest_Box{Box: box}
 	}
 	if c.Candidates == "" {
 		return request, nil
 	}
-	j.choices, err = j.readPoints("--candidates", c.Candidates, table.Column{Name: c.Score})
-	if err != nil {
+	if err := j.ReadCandidates(c.Score); err != nil {
 		return nil, err
-	}
-	if outside := j.choices.outside(j.parameters()); outside != nil {
-		return nil, &flagError{"--candidates " + c.Candidates, outside}
 	}
 	j.unround()
 	candidates := &repelv1.Candidates{Box: box}
-	for _, p := range j.choices.points {
+	for _, p := range j.Choices.Points {
 		candidates.Locations = append(candidates.Locations, &repelv1.Location{Coordinates: p.GetCoordinates()})
 		if c.Score != "" {
 			candidates.Weights = append(candidates.Weights, p.GetValue())
@@ -148,7 +124,6 @@ type drawing struct {
 	*job
 	request  *repelv1.DrawRequest
 	plot     string
-	results  string // the name of their column
 	stream   *client.Stream
 	progress *progress
 	out      *table.Writer
@@ -184,12 +159,12 @@ func (d *drawing) designs(ctx context.Context, n int32, numbered bool) error {
 			if err != nil || d.plot == "" {
 				return err
 			}
-			return plotSession(ctx, d.client, session, drawn, d.results, d.plot)
+			return plotSession(ctx, d.client, session, drawn, d.Results, d.plot)
 		})
 		if err != nil {
 			return err
 		}
-		d.want.Seed = new(seeds.Uint64())
+		d.Want.Seed = new(seeds.Uint64())
 	}
 	return nil
 }
@@ -226,7 +201,7 @@ func cutShort(e *client.Error) bool {
 
 // remark says what the points alone do not.
 func (d *drawing) remark() {
-	if d.unfinished != "" && d.want.GetId() != "" {
+	if d.unfinished != "" && d.Want.GetId() != "" {
 		d.con.notef("the session may hold points that were not printed: to get the whole draw, run again with --request-id %s", d.unfinished)
 	}
 	d.noteFit(d.fit, d.spread)
@@ -237,7 +212,7 @@ func (d *drawing) remark() {
 		d.con.notef("the region is so thin that proposals come from a Markov chain: the points follow their law closely, but not exactly")
 	}
 	d.noteApproximation(d.first)
-	if d.first != nil && d.law.Seed == nil && d.want.GetId() == "" && d.out.Started() && terminalWidth(d.con.stderr) > 0 {
+	if d.first != nil && d.Flags.Law.Seed == nil && d.Want.GetId() == "" && d.out.Started() && terminalWidth(d.con.stderr) > 0 {
 		d.con.notef("drawn with --seed %d", d.first.GetSeed())
 	}
 }
@@ -257,6 +232,6 @@ func (j *job) noteApproximation(s *repelv1.Session) {
 	if s != nil && s.ApproximationError != nil {
 		k := s.GetResolvedKernel()
 		j.con.notef("the kernel is an approximation of %s at rank %d, with errors up to %.2g of the signal variance",
-			flagText(k.GetBase(), "KERNEL_FAMILY_"), k.GetRank(), s.GetApproximationError())
+			convert.Name(k.GetBase()), k.GetRank(), s.GetApproximationError())
 	}
 }

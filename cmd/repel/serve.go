@@ -20,6 +20,7 @@ import (
 	"github.com/alecthomas/kong"
 	"github.com/dustin/go-humanize"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/server"
 )
 
@@ -125,7 +126,7 @@ func (c *serveCommand) Run(ctx context.Context, con console) (err error) {
 		if rpcs.Addr().(*net.TCPAddr).IP.IsLoopback() {
 			flag = "--http-listen"
 		}
-		return badFlag(flag, "%w: give --tenants-file or --tls-client-ca, or else --allow-unauthenticated", err)
+		return campaign.BadFlag(flag, "%w: give --tenants-file or --tls-client-ca, or else --allow-unauthenticated", err)
 	}
 	return err
 }
@@ -162,7 +163,7 @@ func (c *serveCommand) config(con console) (server.Config, error) {
 	if cfg.Store == "" {
 		dir, err := stateDir()
 		if err != nil {
-			return cfg, badFlag("--store", "needed, since there is no state directory: %w", err)
+			return cfg, campaign.BadFlag("--store", "needed, since there is no state directory: %w", err)
 		}
 		cfg.Store = filepath.Join(dir, "repel", "repel.db")
 	}
@@ -198,7 +199,7 @@ func limitMemory(budget int64) {
 func listen(ctx context.Context, flag, address string) (net.Listener, error) {
 	// net.Listen would take an empty address for every interface.
 	if _, _, err := net.SplitHostPort(address); err != nil {
-		return nil, badFlag(flag, "%q is not HOST:PORT", address)
+		return nil, campaign.BadFlag(flag, "%q is not HOST:PORT", address)
 	}
 	l, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,68 +10,52 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// A job is what the commands that use a session share: a server, the session to have there, and the
-// points that it is to hold.
+// A job is a campaign on a server. Every command that uses a session runs one.
 type job struct {
-	con      console
-	client   *client.Client
-	model    modelFlags
-	law      lawFlags
-	files    fileReader
-	source   string           // the file of --candidates
-	origins  []string         // the argument of --constraint behind each constraint of want
-	want     *repelv1.Session // has no id if it is temporary
-	existing *repelv1.Session // nil unless the server has it already
-	given    pointFile
-	choices  pointFile // of --candidates
-	places   pointFile // of --at
+	*campaign.Campaign
+	con    console
+	client *client.Client
 }
 
-// analyse connects and plans for a command that reads a session and draws nothing, and then runs it.
-func (j *job) analyse(ctx context.Context, server serverFlags, given givenFlags, run func(context.Context, *job) error) error {
-	if given.Given == "" && server.Session == "" {
-		return badFlag("--given", "needed, unless --server and --session name the points")
+// runJob connects, works out the campaign that the flags describe, and runs work on it.
+func runJob(ctx context.Context, con console, flags campaign.Flags, server serverFlags, work func(context.Context, *job) error) error {
+	if err := flags.Check(); err != nil {
+		return err
 	}
 	cl, release, err := server.connect(ctx)
 	if err != nil {
 		return err
 	}
 	defer release()
-	j.client = cl
-	j.files = newFileReader(given.Files, j.con, server)
-	if err := j.plan(ctx, server.Session); err != nil {
-		return j.explain(err)
+	j := &job{con: con, client: cl}
+	j.Campaign = &campaign.Campaign{Flags: flags, Stdin: con.stdin, Notef: con.notef, Embedded: len(server.Remote.Server) == 0}
+	if err = j.find(ctx, server.Session); err == nil {
+		err = j.Plan(server.Session)
 	}
-	if j.existing == nil && given.Given == "" {
-		return badFlag("--session", "the server has no session %q", server.Session)
+	if err == nil {
+		err = work(ctx, j)
 	}
-	return j.explain(run(ctx, j))
+	return j.explain(err)
 }
 
-// plan fills in want and existing. It changes nothing on the server.
-func (j *job) plan(ctx context.Context, id string) error {
-	if err := j.find(ctx, id); err != nil {
-		return err
+// analyse is runJob for a command that draws nothing, and so needs points to be there.
+func analyse(ctx context.Context, con console, flags campaign.Flags, server serverFlags, work func(context.Context, *job) error) error {
+	if flags.Given.Given == "" && server.Session == "" {
+		return campaign.BadFlag("--given", "needed, unless --server and --session name the points")
 	}
-	space, err := j.space()
-	if err != nil {
-		return err
-	}
-	j.want, err = describe(j.model, j.law, space)
-	if err != nil {
-		return err
-	}
-	j.want.Id = id
-	if j.existing != nil {
-		return contradiction(j.model, j.law, j.want, j.existing)
-	}
-	return nil
+	return runJob(ctx, con, flags, server, func(ctx context.Context, j *job) error {
+		if j.Existing == nil && flags.Given.Given == "" {
+			return campaign.BadFlag("--session", "the server has no session %q", server.Session)
+		}
+		return work(ctx, j)
+	})
 }
 
-// find fills in existing, if the server has such a session.
+// find fills in Existing, if the server has such a session.
 func (j *job) find(ctx context.Context, id string) error {
 	if id == "" {
 		return nil
@@ -81,19 +64,14 @@ func (j *job) find(ctx context.Context, id string) error {
 	if err != nil && reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_NOT_FOUND {
 		return err
 	}
-	j.existing = reply.GetSession()
-	for _, p := range j.existing.GetSpace().GetParameters() {
+	j.Existing = reply.GetSession()
+	for _, p := range j.Existing.GetSpace().GetParameters() {
 		if p.GetDomain() == nil {
 			return fmt.Errorf("--session: the parameter %q of session %q is of a kind that this release does not know: upgrade repel", p.GetName(), id)
 		}
 	}
 	return nil
 }
-
-// parameters prefers those of the existing session, which may have conditions that the flags leave out.
-func (j *job) sessionSpace() *repelv1.Space { return cmp.Or(j.existing, j.want).GetSpace() }
-
-func (j *job) parameters() []*repelv1.Parameter { return j.sessionSpace().GetParameters() }
 
 // in calls work on the session, once that exists and holds the given points. A temporary
 // session is deleted afterwards.
@@ -102,7 +80,7 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 	if err != nil {
 		return err
 	}
-	if j.want.GetId() == "" {
+	if j.Want.GetId() == "" {
 		defer func() {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 			defer cancel()
@@ -118,28 +96,26 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 }
 
 func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
-	if j.existing != nil {
-		return j.withGoal(ctx, j.existing)
+	if j.Existing != nil {
+		return j.withGoal(ctx, j.Existing)
 	}
-	reply, err := j.client.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: proto.CloneOf(j.want)})
+	reply, err := j.client.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: proto.CloneOf(j.Want)})
 	if reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_EXISTS {
 		return reply.GetSession(), err
 	}
-	// Another worker was first. The files have been read by the parameters of want, so those must stand.
-	if err := j.find(ctx, j.want.GetId()); err != nil {
+	// Another worker was first. The files have been read by the parameters of Want, so those must stand.
+	if err := j.find(ctx, j.Want.GetId()); err != nil {
 		return nil, err
 	}
-	if j.existing != nil {
-		if err := contradiction(j.model, j.law, j.want, j.existing); err != nil {
-			return nil, err
-		}
+	if err := j.Contradiction(); err != nil {
+		return nil, err
 	}
 	return j.open(ctx)
 }
 
 // withGoal gives a session the goal of the flags, if it has none: a first design is often drawn before there is one.
 func (j *job) withGoal(ctx context.Context, session *repelv1.Session) (*repelv1.Session, error) {
-	_, goal, _ := j.law.goal()
+	goal := j.Want.GetSettings().GetGoal()
 	if goal == repelv1.Goal_GOAL_UNSPECIFIED || goal == session.GetSettings().GetGoal() {
 		return session, nil
 	}

@@ -21,21 +21,39 @@ var (
 	estimators = byName[repelv1.Estimator, sampler.Estimator]()
 )
 
+// Enum is an enum of the API.
+type Enum interface {
+	~int32
+	protoreflect.Enum
+	fmt.Stringer
+}
+
+// Name spells SELECTION_MIN_ERROR as "min-error", and so on, as the sampler and the command line do.
+func Name[P Enum](value P) string {
+	prefix := strings.TrimSuffix(P(0).String(), "UNSPECIFIED")
+	return strings.ToLower(strings.ReplaceAll(strings.TrimPrefix(value.String(), prefix), "_", "-"))
+}
+
+// Named is the inverse of Name. It returns 0 for any other text, such as "auto".
+func Named[P Enum](name string) P {
+	for number := range P(P(0).Descriptor().Values().Len()) {
+		if Name(number) == name {
+			return number
+		}
+	}
+	return 0
+}
+
 // An enumeration lists the sampler's value for each number of an enum of the API.
 type enumeration[P ~int32, T ~int] []T
 
-// byName pairs SELECTION_MIN_ERROR with "min-error", and so on, and UNSPECIFIED with the zero value.
+// byName pairs the values by Name, and UNSPECIFIED with the zero value.
 // It panics if the sampler lacks a value of the API.
-func byName[P interface {
-	~int32
-	protoreflect.Enum
-}, T enum.Value]() enumeration[P, T] {
-	values, known := P(0).Descriptor().Values(), enum.Values[T]()
-	prefix := strings.TrimSuffix(string(values.Get(0).Name()), "UNSPECIFIED")
-	e := make(enumeration[P, T], values.Len())
+func byName[P Enum, T enum.Value]() enumeration[P, T] {
+	e, known := make(enumeration[P, T], P(0).Descriptor().Values().Len()), enum.Values[T]()
 	for number := 1; number < len(e); number++ {
-		name := string(values.ByNumber(protoreflect.EnumNumber(number)).Name())
-		i := slices.IndexFunc(known, func(v T) bool { return prefix+strings.ToUpper(strings.ReplaceAll(v.String(), "-", "_")) == name })
+		name := Name(P(number))
+		i := slices.IndexFunc(known, func(v T) bool { return v.String() == name })
 		if i < 0 {
 			panic(fmt.Sprintf("convert: the sampler has no %T for %s", T(0), name))
 		}

@@ -1,4 +1,4 @@
-package main
+package campaign
 
 import (
 	"fmt"
@@ -10,43 +10,43 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// space returns the space that the flags ask for. If they name no parameters, those of the existing session stand in.
-func (j *job) space() (*repelv1.Space, error) {
-	params, err := j.model.parameters(j.existing)
+// wantedSpace returns the space that the flags ask for. If they name no parameters, those of the existing session stand in.
+func (c *Campaign) wantedSpace() (*repelv1.Space, error) {
+	params, err := c.Flags.Model.parameters(c.Existing)
 	if err != nil {
 		return nil, err
 	}
-	if err := j.fillDomains(params); err != nil {
+	if err := c.fillDomains(params); err != nil {
 		return nil, err
 	}
-	if err := j.law.Shape.setConditions(params); err != nil {
+	if err := c.Flags.Law.Shape.setConditions(params); err != nil {
 		return nil, err
 	}
 	space := &repelv1.Space{Parameters: params}
-	for _, text := range j.law.Shape.Constraint {
+	for _, text := range c.Flags.Law.Shape.Constraint {
 		constraints, err := spec.Constraint(text, params)
 		if err != nil {
-			return nil, &flagError{quote("--constraint", text), err}
+			return nil, &FlagError{quote("--constraint", text), err}
 		}
 		space.Constraints = append(space.Constraints, constraints...)
-		j.origins = append(j.origins, slices.Repeat([]string{text}, len(constraints))...)
+		c.origins = append(c.origins, slices.Repeat([]string{text}, len(constraints))...)
 	}
-	for _, text := range j.law.Shape.AtMost {
+	for _, text := range c.Flags.Law.Shape.AtMost {
 		group, err := spec.AtMost(text, params)
 		if err != nil {
-			return nil, &flagError{quote("--at-most", text), err}
+			return nil, &FlagError{quote("--at-most", text), err}
 		}
 		space.AtMost = append(space.AtMost, group)
 	}
 	return space, nil
 }
 
-func (m modelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter, error) {
+func (m ModelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter, error) {
 	const mostDim = 1 << 20 // far beyond any server's limit, but harmless to build
 	var params []*repelv1.Parameter
 	switch {
 	case m.Dim != nil && (*m.Dim < 1 || *m.Dim > mostDim):
-		return nil, badFlag("--dim", "must be between 1 and the server's limit on parameters, got %d", *m.Dim)
+		return nil, BadFlag("--dim", "must be between 1 and the server's limit on parameters, got %d", *m.Dim)
 	case m.Dim != nil:
 		for i := range *m.Dim {
 			params = append(params, &repelv1.Parameter{Name: fmt.Sprint("x", i+1), Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Upper: 1}}})
@@ -55,30 +55,30 @@ func (m modelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter,
 		for _, text := range m.Param {
 			p, err := spec.Parameter(text)
 			if err != nil {
-				return nil, &flagError{quote("--param", text), err}
+				return nil, &FlagError{quote("--param", text), err}
 			}
 			if spec.Index(params, p.GetName()) >= 0 {
-				return nil, badFlag(quote("--param", text), "the name %q is repeated", p.GetName())
+				return nil, BadFlag(quote("--param", text), "the name %q is repeated", p.GetName())
 			}
 			params = append(params, p)
 		}
 	case existing != nil:
 		params = proto.CloneOf(existing.GetSpace()).GetParameters()
 	default:
-		return nil, badFlag("--dim or --param", "needed to start a session")
+		return nil, BadFlag("--dim or --param", "needed to start a session")
 	}
 	return params, nil
 }
 
 // setConditions replaces the conditions of params with those of --when.
-func (s shapeFlags) setConditions(params []*repelv1.Parameter) error {
+func (s ShapeFlags) setConditions(params []*repelv1.Parameter) error {
 	for _, p := range params {
 		p.When = nil
 	}
 	for _, text := range s.When {
 		child, condition, err := spec.When(text, params)
 		if err != nil {
-			return &flagError{quote("--when", text), err}
+			return &FlagError{quote("--when", text), err}
 		}
 		params[child].When = append(params[child].When, condition)
 	}
@@ -87,8 +87,8 @@ func (s shapeFlags) setConditions(params []*repelv1.Parameter) error {
 
 // fillDomains gives each parameter that is only named its values. Those of the existing session
 // come first, since a later file of candidates may hold just the ones that are left.
-func (j *job) fillDomains(params []*repelv1.Parameter) error {
-	held := j.existing.GetSpace().GetParameters()
+func (c *Campaign) fillDomains(params []*repelv1.Parameter) error {
+	held := c.Existing.GetSpace().GetParameters()
 	var open []int
 	for i, p := range params {
 		if p.GetDomain() != nil {
@@ -98,8 +98,8 @@ func (j *job) fillDomains(params []*repelv1.Parameter) error {
 			p.Domain = held[k].GetDomain()
 			continue
 		}
-		if j.source == "" {
-			return badFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, in sample and predict", spec.Forms)
+		if c.Flags.Candidates == "" {
+			return BadFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, in sample and predict", spec.Forms)
 		}
 		open = append(open, i)
 	}
@@ -107,18 +107,18 @@ func (j *job) fillDomains(params []*repelv1.Parameter) error {
 		return nil
 	}
 	// The conditions tell which columns may have gaps.
-	if err := j.law.Shape.setConditions(params); err != nil {
+	if err := c.Flags.Law.Shape.setConditions(params); err != nil {
 		return err
 	}
-	columns, err := j.files.discover(j.source, columnsOf(params), open)
+	columns, err := c.discover(c.Flags.Candidates, columnsOf(params), open)
 	if err != nil {
 		return err
 	}
 	for _, i := range open {
-		if c := columns[i]; c.Categories != nil {
-			params[i].Domain = &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: c.Categories}}
+		if column := columns[i]; column.Categories != nil {
+			params[i].Domain = &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: column.Categories}}
 		} else {
-			params[i].Domain = &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: c.Levels}}
+			params[i].Domain = &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: column.Levels}}
 		}
 	}
 	return nil

@@ -1,7 +1,6 @@
-package main
+package campaign
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"math"
@@ -15,12 +14,20 @@ import (
 	"github.com/repel-dpp/repel/server"
 )
 
-// pointFile holds the points of a file, and where each stood in it.
-type pointFile struct {
-	name   string
-	points []*repelv1.Point
-	rows   []int
+// A PointFile holds the points of a file, and where each stood in it.
+type PointFile struct {
+	Name   string
+	Points []*repelv1.Point
+	Rows   []int
 }
+
+// row says where point i stood, or returns "".
+func (f PointFile) row(i int) string {
+	return items(f.Rows, func(row int) string { return fmt.Sprintf("%s: row %d", f.Name, row) })(i)
+}
+
+// Columns returns those of the parameters.
+func (c *Campaign) Columns() []table.Column { return columnsOf(c.Parameters()) }
 
 func columnsOf(params []*repelv1.Parameter) []table.Column {
 	columns := make([]table.Column, len(params))
@@ -53,20 +60,12 @@ func conditionOf(c *repelv1.Condition, params []*repelv1.Parameter) table.Condit
 
 func rangeOf(d *param.Domain) string { return fmt.Sprintf("from %v to %v", d.Lower, d.Upper) }
 
-func domainsOf(params []*repelv1.Parameter) []*param.Domain {
-	domains := make([]*param.Domain, len(params))
-	for i, p := range params {
-		domains[i] = convert.Domain(p)
-	}
-	return domains
-}
-
-// withColumns returns the parameters' columns and some more. If a name is taken, it blames the flag.
-func withColumns(flag string, params []*repelv1.Parameter, names ...string) ([]table.Column, error) {
-	columns := columnsOf(params)
+// ColumnsWith returns the parameters' columns and some more. If a name is taken, it blames the flag.
+func (c *Campaign) ColumnsWith(flag string, names ...string) ([]table.Column, error) {
+	columns := c.Columns()
 	for _, name := range names {
-		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == name }) {
-			return nil, badFlag(flag, "the output has a column %q, which is also a parameter's name", name)
+		if slices.ContainsFunc(columns, func(column table.Column) bool { return column.Name == name }) {
+			return nil, BadFlag(flag, "the output has a column %q, which is also a parameter's name", name)
 		}
 		columns = append(columns, table.Column{Name: name})
 	}
@@ -74,54 +73,54 @@ func withColumns(flag string, params []*repelv1.Parameter, names ...string) ([]t
 }
 
 // readPoints reads the file that a flag names, with values from the column extra if that has a name.
-func (j *job) readPoints(flag, name string, extra table.Column) (pointFile, error) {
-	file, params := pointFile{name: name}, j.parameters()
+func (c *Campaign) readPoints(flag, name string, extra table.Column) (PointFile, error) {
+	file, params := PointFile{Name: name}, c.Parameters()
 	columns := columnsOf(params)
 	if spec.Index(params, extra.Name) >= 0 {
-		return file, badFlag(flag, "the column %q cannot be both a parameter and a result", extra.Name)
+		return file, BadFlag(flag, "the column %q cannot be both a parameter and a result", extra.Name)
 	}
 	if extra.Name != "" {
 		columns = append(columns, extra)
 	}
-	rows, err := j.files.read(flag, name, columns, j.limitOn(flag))
+	rows, err := c.read(flag, name, columns, c.limitOn(flag))
 	if err != nil {
 		return file, err
 	}
-	domains := domainsOf(params)
+	domains := convert.Domains(params)
 	for _, row := range rows {
 		point := &repelv1.Point{Coordinates: row.Cells[:len(params)]}
 		for i, p := range params {
 			if v := row.Cells[i]; v <= 0 && domains[i].Log {
-				return file, badFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(domains[i]))
+				return file, BadFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(domains[i]))
 			}
 		}
 		if extra.Name != "" && !math.IsNaN(row.Cells[len(params)]) {
 			point.Value = &row.Cells[len(params)]
 		}
-		file.points, file.rows = append(file.points, point), append(file.rows, row.Number)
+		file.Points, file.Rows = append(file.Points, point), append(file.Rows, row.Number)
 	}
 	return file, nil
 }
 
-func (j *job) limitOn(flag string) rowLimit {
+func (c *Campaign) limitOn(flag string) rowLimit {
 	switch {
 	case flag == "--at": // is sent in parts
 		return rowLimit{}
 	case flag == "--candidates":
 		return candidateLimit()
-	case finiteRank(cmp.Or(j.existing, j.want)):
+	case FiniteRank(c.session()):
 		return rowLimit{"finite_rank_points", server.DefaultLimits().FiniteRankPoints}
 	}
 	return rowLimit{"points", server.DefaultLimits().Points}
 }
 
 // outside describes the first coordinate beyond its parameter's bounds, or returns nil.
-func (f pointFile) outside(params []*repelv1.Parameter) error {
-	domains := domainsOf(params)
-	for k, point := range f.points {
+func (f PointFile) outside(params []*repelv1.Parameter) error {
+	domains := convert.Domains(params)
+	for k, point := range f.Points {
 		for i, v := range point.GetCoordinates() {
 			if domains[i].Beyond(v) {
-				return fmt.Errorf("row %d: %v is outside the range of %q, %s", f.rows[k], v, params[i].GetName(), rangeOf(domains[i]))
+				return fmt.Errorf("row %d: %v is outside the range of %q, %s", f.Rows[k], v, params[i].GetName(), rangeOf(domains[i]))
 			}
 		}
 	}
@@ -130,13 +129,13 @@ func (f pointFile) outside(params []*repelv1.Parameter) error {
 
 // infeasible describes the first row that breaks a constraint by more than rounding or weighing
 // would explain, such as fractions where percentages belong, or returns nil.
-func (f pointFile) infeasible(space *repelv1.Space) error {
+func (f PointFile) infeasible(space *repelv1.Space) error {
 	const slack = 0.02
 	index := map[string]int{}
 	for i, p := range space.GetParameters() {
 		index[p.GetName()] = i
 	}
-	for k, point := range f.points {
+	for k, point := range f.Points {
 		x := point.GetCoordinates()
 		for _, c := range space.GetConstraints() {
 			sum, size, applies := 0.0, 0.0, false
@@ -146,7 +145,7 @@ func (f pointFile) infeasible(space *repelv1.Space) error {
 				}
 			}
 			if excess := sum - c.GetUpper(); applies && (excess > slack*size || c.GetEqual() && -excess > slack*size) {
-				return fmt.Errorf("row %d misses a constraint on %q by %.3g", f.rows[k], slices.Sorted(maps.Keys(c.GetCoefficients())), math.Abs(excess))
+				return fmt.Errorf("row %d misses a constraint on %q by %.3g", f.Rows[k], slices.Sorted(maps.Keys(c.GetCoefficients())), math.Abs(excess))
 			}
 		}
 		for _, group := range space.GetAtMost() {
@@ -157,7 +156,7 @@ func (f pointFile) infeasible(space *repelv1.Space) error {
 				}
 			}
 			if present > int(group.GetCount()) {
-				return fmt.Errorf("row %d has %d of %q where --at-most allows %d", f.rows[k], present, group.GetParameters(), group.GetCount())
+				return fmt.Errorf("row %d has %d of %q where --at-most allows %d", f.Rows[k], present, group.GetParameters(), group.GetCount())
 			}
 		}
 	}

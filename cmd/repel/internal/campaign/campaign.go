@@ -1,0 +1,115 @@
+// Package campaign turns flags, and the files that they name, into one description of a campaign:
+// the session to have on a server, and the points that it is to hold. It calls no server itself.
+package campaign
+
+import (
+	"cmp"
+	"io"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	"github.com/repel-dpp/repel/internal/field"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// A Campaign is what the flags describe. Fill in the first fields and Existing, and then call Plan.
+type Campaign struct {
+	Flags Flags
+	Stdin io.Reader
+	Notef func(format string, args ...any)
+	// Embedded says that the server is this process's own, so that its limits are known.
+	Embedded bool
+
+	Existing *repelv1.Session // nil unless the server has the session already
+	Want     *repelv1.Session // has no id if it is temporary
+	// Results names the column of results, once ReadGiven has run. It is empty if none is read.
+	Results string
+	// These are the points of --given, --candidates and --at, once they have been read.
+	Given, Choices, Places PointFile
+
+	origins    []string // the argument of --constraint behind each constraint of Want
+	candidates []byte   // once discover has read them: a pipe cannot be read twice
+}
+
+// Plan fills in Want, and checks it against Existing.
+func (c *Campaign) Plan(id string) error {
+	space, err := c.wantedSpace()
+	if err != nil {
+		return err
+	}
+	c.Want = &repelv1.Session{Id: id, Space: space, Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}}}
+	for _, r := range c.rows(c.Want) {
+		if r.given && r.set != nil {
+			if err := r.set(); err != nil {
+				return err
+			}
+		}
+	}
+	return c.Contradiction()
+}
+
+// session prefers the existing one, which may have conditions and settings that the flags leave out.
+func (c *Campaign) session() *repelv1.Session { return cmp.Or(c.Existing, c.Want) }
+
+// Parameters returns those of the session.
+func (c *Campaign) Parameters() []*repelv1.Parameter { return c.session().GetSpace().GetParameters() }
+
+// UsesResults reports whether draws will depend on the results.
+func (c *Campaign) UsesResults() bool {
+	return c.wsabi() || cmp.Or(c.Want.GetSettings().GetGoal(), c.Existing.GetSettings().GetGoal()) != repelv1.Goal_GOAL_UNSPECIFIED
+}
+
+func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().GetWsabi() != nil }
+
+// ReadGiven reads --given. Its results come from the column that a flag names, or else, if they are needed, from "value".
+func (c *Campaign) ReadGiven(needResults bool) (err error) {
+	f := c.Flags.Given
+	_, _, column := c.Flags.Law.goal()
+	if c.Results = cmp.Or(column, f.Value); c.Results == "" && needResults {
+		c.Results = "value"
+	}
+	if f.Given == "" {
+		if f.Value != "" {
+			return BadFlag("--value", "names a column of --given, which is missing")
+		}
+		return nil
+	}
+	c.Given, err = c.readPoints("--given", f.Given, table.Column{Name: c.Results, Optional: true})
+	if err != nil {
+		return err
+	}
+	if stray := cmp.Or(c.Given.outside(c.Parameters()), c.Given.infeasible(c.session().GetSpace())); stray != nil {
+		c.Notef("warning: --given %s: %v, but is kept", f.Given, stray)
+	}
+	if len(c.Given.Points) == 0 {
+		c.Notef("warning: --given %s holds no points", f.Given)
+	}
+	for i, p := range c.Given.Points {
+		if c.wsabi() && p.GetValue() < 0 && field.Finite(p.GetValue()) {
+			return BadFlag("--given "+f.Given, "row %d, column %q: WSABI takes no negative value, got %v", c.Given.Rows[i], c.Results, p.GetValue())
+		}
+	}
+	return nil
+}
+
+// ReadCandidates reads --candidates, with the values of a column of scores if that has a name.
+func (c *Campaign) ReadCandidates(score string) (err error) {
+	if c.Choices, err = c.readPoints("--candidates", c.Flags.Candidates, table.Column{Name: score}); err != nil {
+		return err
+	}
+	if outside := c.Choices.outside(c.Parameters()); outside != nil {
+		return &FlagError{"--candidates " + c.Flags.Candidates, outside}
+	}
+	return nil
+}
+
+// ReadPlaces reads the file of --at.
+func (c *Campaign) ReadPlaces(name string) (err error) {
+	c.Places, err = c.readPoints("--at", name, table.Column{})
+	return err
+}
+
+// FiniteRank reports whether the session's kernel has a finite rank.
+func FiniteRank(s *repelv1.Session) bool {
+	k := s.GetSettings().GetKernel()
+	return k.GetRank() > 0 || k.GetDegree() > 0
+}

@@ -1,0 +1,114 @@
+package campaign
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/table"
+	"github.com/repel-dpp/repel/server"
+)
+
+// fileFlags say how to read every file of points.
+type fileFlags struct {
+	Decimal        string   `enum:"auto, point, comma" default:"auto" help:"The files' decimal mark: ${enum}."`
+	Sheet          Repeated `placeholder:"[FLAG:]NAME" help:"The sheet of a workbook; as given:NAME, candidates:NAME or at:NAME, of that file alone. Default: the one that has the columns."`
+	SkipIncomplete bool     `help:"Skip rows with an empty cell that no --when explains, and say how many."`
+}
+
+// sheet returns the name of the sheet for the file of a flag, or "". Excel allows no colon in one.
+func (f fileFlags) sheet(flag string) (name string, err error) {
+	own := false
+	for _, text := range f.Sheet {
+		prefix, rest, scoped := strings.Cut(text, ":")
+		switch {
+		case scoped && !slices.Contains([]string{"given", "candidates", "at"}, prefix):
+			return "", BadFlag(quote("--sheet", text), "want NAME, given:NAME, candidates:NAME or at:NAME")
+		case scoped && "--"+prefix == flag:
+			name, own = rest, true
+		case !scoped && !own:
+			name = text
+		}
+	}
+	return name, nil
+}
+
+// A rowLimit is the server's limit that the rows of a file count against. The zero value is none.
+type rowLimit struct {
+	name string
+	most int
+}
+
+func (c *Campaign) read(flag, name string, columns []table.Column, limit rowLimit) ([]table.Row, error) {
+	data, options, err := c.open(flag, name, limit)
+	if err != nil {
+		return nil, err
+	}
+	rows, warnings, err := table.Read(data, columns, options)
+	return rows, c.report(flag+" "+name, limit, warnings, err)
+}
+
+// discover fills in the open columns from the file of --candidates.
+func (c *Campaign) discover(name string, columns []table.Column, open []int) ([]table.Column, error) {
+	const flag = "--candidates"
+	data, options, err := c.open(flag, name, candidateLimit())
+	if err != nil {
+		return nil, err
+	}
+	c.candidates = data
+	columns, warnings, err := table.Discover(data, columns, open, options)
+	return columns, c.report(flag+" "+name, candidateLimit(), warnings, err)
+}
+
+func (c *Campaign) open(flag, name string, limit rowLimit) (data []byte, options table.Options, err error) {
+	f := c.Flags.Given.Files
+	options = table.Options{
+		Decimal:        map[string]rune{"point": '.', "comma": ','}[f.Decimal],
+		SkipIncomplete: f.SkipIncomplete,
+		MaxRows:        c.mostRows(limit),
+	}
+	options.Sheet, err = f.sheet(flag)
+	switch {
+	case err != nil:
+		return nil, options, err
+	case flag == "--candidates" && c.candidates != nil:
+		data = c.candidates
+	case name == "-":
+		data, err = io.ReadAll(c.Stdin)
+	default:
+		data, err = os.ReadFile(name)
+	}
+	if err != nil {
+		return nil, options, &FlagError{flag, err}
+	}
+	return data, options, nil
+}
+
+// mostRows returns where to stop reading. A remote server may have raised its limits, and does
+// not tell them, so there only a file beyond the largest default is refused unsent.
+func (c *Campaign) mostRows(limit rowLimit) int {
+	if c.Embedded || limit.most == 0 {
+		return limit.most
+	}
+	return server.DefaultLimits().FiniteRankPoints
+}
+
+func (c *Campaign) report(file string, limit rowLimit, warnings []string, err error) error {
+	switch tooLong := errors.Is(err, table.ErrTooLong); {
+	case tooLong && c.Embedded:
+		return fmt.Errorf("%s: beyond the limit on %s: %d rows are the most (%s)", file, limit.name, limit.most, LimitAdvice(limit.name))
+	case tooLong:
+		return fmt.Errorf("%s: beyond the limit on %s: %d rows are the most that one command sends", file, limit.name, c.mostRows(limit))
+	case err != nil:
+		return &FlagError{file, err}
+	}
+	for _, warning := range warnings {
+		c.Notef("warning: %s: %s", file, warning)
+	}
+	return nil
+}
+
+func candidateLimit() rowLimit { return rowLimit{"candidates", server.DefaultLimits().Candidates} }

@@ -1,0 +1,125 @@
+package campaign
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/repel-dpp/repel/internal/defaults"
+	"github.com/repel-dpp/repel/internal/enum"
+	"github.com/repel-dpp/repel/kernels"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+)
+
+// Flags are all that describe a campaign. A command leaves zero those that it does not offer.
+type Flags struct {
+	Model      ModelFlags
+	Law        LawFlags
+	Given      GivenFlags
+	Candidates string // the name of that file
+}
+
+// ModelFlags describe a session. A nil field was not given, so it contradicts nothing.
+type ModelFlags struct {
+	Dim   *int     `group:"Space" xor:"space" placeholder:"D" help:"The unit cube, with parameters x1 to xD."`
+	Param Repeated `group:"Space" xor:"space" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1, t=levels:90,105,130, b=loglevels:16,32,64 or act=choice:relu,tanh. A name alone takes its values from --candidates. Repeatable."`
+
+	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
+	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
+	Matrix      string    `group:"Kernel" placeholder:"A,B;B,C" help:"For se, in place of lengthscales: a covariance matrix, row by row."`
+	Variance    *float64  `group:"Kernel" placeholder:"V" help:"The signal variance. Default: ${variance}."`
+	Noise       *float64  `group:"Kernel" placeholder:"S" help:"The noise variance, in the units of --variance."`
+	Rank        *int32    `group:"Kernel" placeholder:"F" help:"The number of features of nystrom and fourier."`
+	Base        *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"The kernel that they approximate. Default: se."`
+	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
+}
+
+// ShapeFlags make a space other than a box.
+type ShapeFlags struct {
+	When       Repeated `group:"Space" placeholder:"NAME:PARENT=VALUE,..." help:"A parameter exists only where another has one of some values, such as gamma:model=svm,poly. Repeatable."`
+	Constraint Repeated `group:"Space" placeholder:"RELATION" help:"A linear limit, such as 'a + 2*b <= 1', 'a >= b' or 'a + b + c = 1'. Repeatable."`
+	AtMost     Repeated `group:"Space" placeholder:"K:NAME,..." help:"At most K of these parameters differ from 0. Repeatable."`
+}
+
+// LawFlags are the parts of a session that matter only for drawing.
+type LawFlags struct {
+	Shape ShapeFlags `embed:""`
+
+	Seed    *uint64  `group:"Drawing" placeholder:"S" help:"The same seed gives the same points. Default: random."`
+	Select  *string  `group:"Drawing" enum:"${selections}" placeholder:"NAME" help:"What a draw is: ${enum}. For a first design take latin, as a goal does."`
+	BestOf  *int32   `group:"Drawing" placeholder:"M" help:"The draws among which max-variance and min-error choose each point. Default: ${best_of}."`
+	Sweeps  *int32   `group:"Drawing" placeholder:"K" help:"How many times joint redraws each point. Default: ${sweeps}."`
+	Engine  *string  `group:"Drawing" enum:"${engines}" placeholder:"NAME" help:"One of ${enum}. The law is the same for all."`
+	Mixture Repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
+	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
+
+	Minimize Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the lowest result. COLUMN is that of --given which holds the results."`
+	Maximize Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the highest result."`
+	Learn    Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
+}
+
+// goal returns the flag that sets a goal, that goal, and the column of results. All are zero if there is none.
+func (l LawFlags) goal() (flag string, goal repelv1.Goal, column string) {
+	switch {
+	case l.Minimize != nil:
+		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, l.Minimize[0]
+	case l.Maximize != nil:
+		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, l.Maximize[0]
+	case l.Learn != nil:
+		return "--learn", repelv1.Goal_GOAL_LEARN, l.Learn[0]
+	}
+	return "", repelv1.Goal_GOAL_UNSPECIFIED, ""
+}
+
+// Check refuses flags that are wrong on any space and server.
+func (f *Flags) Check() error {
+	switch flag, _, column := f.Law.goal(); {
+	case len(f.Law.Minimize)+len(f.Law.Maximize)+len(f.Law.Learn) > 1:
+		return BadFlag(flag, "is given twice, but a goal has one objective")
+	case flag != "" && column == "":
+		return BadFlag(flag, "needs the name of the column that holds the results")
+	case flag != "" && f.Given.Value != "" && f.Given.Value != column:
+		return BadFlag("--value", "names another column than %s does: leave it out", flag)
+	}
+	return nil
+}
+
+// Vars fills the flags' choices and defaults in from the sampler's tables.
+func Vars() kong.Vars {
+	return kong.Vars{
+		"kernels":    choices(enum.Values[kernels.Family]()[1:]), // "default" is what no flag means
+		"selections": choices(enum.Values[sampler.Selection]()),
+		"engines":    choices(enum.Values[sampler.Engine]()[:sampler.Surrogate]), // the rest only mark points
+		"best_of":    fmt.Sprint(defaults.BestOf),
+		"sweeps":     fmt.Sprint(defaults.Sweeps),
+		"variance":   fmt.Sprint(defaults.Variance),
+	}
+}
+
+func choices[T fmt.Stringer](values []T) string {
+	names := make([]string, len(values))
+	for i, v := range values {
+		names[i] = v.String()
+	}
+	return strings.Join(names, ", ")
+}
+
+// GivenFlags bring earlier points.
+type GivenFlags struct {
+	Given string    `placeholder:"FILE" help:"Earlier points, as CSV, JSON or a workbook, with columns named after the parameters; - for standard input."`
+	Value string    `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed."`
+	Files fileFlags `embed:""`
+}
+
+// Repeated collects a flag's arguments whole. kong's own slices split them at commas, and
+// refuse one such as '-a <= 1' for its hyphen.
+type Repeated []string
+
+// Decode implements kong.MapperValue.
+func (r *Repeated) Decode(ctx *kong.DecodeContext) error {
+	token, err := ctx.Scan.PopValue("string")
+	*r = append(*r, token.String())
+	return err
+}

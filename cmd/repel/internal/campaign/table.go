@@ -1,0 +1,176 @@
+package campaign
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
+	"github.com/repel-dpp/repel/internal/convert"
+	"github.com/repel-dpp/repel/internal/defaults"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// A row ties a flag to a field of the API.
+type row struct {
+	flag  string
+	field string // as the server's errors name it
+	given bool
+	// set writes the flag's value into the session. Rows without it are filled in elsewhere.
+	set func() error
+	// has is what the session has, with the defaults filled in. Values that mean the same print the same.
+	has any
+	// item, if not nil, names the argument or the file's row behind element i of the field, or returns "".
+	item func(i int) string
+}
+
+// rows is the table of flags, for a session whose settings and kernel are not nil.
+func (c *Campaign) rows(s *repelv1.Session) []row {
+	m, l, set, k := &c.Flags.Model, &c.Flags.Law, s.Settings, s.Settings.Kernel
+	params, space := c.Parameters(), formatSpace(s.GetSpace())
+	goalFlag, goal, _ := l.goal()
+	lengths := k.Lengthscales
+	if len(lengths) == len(params) && len(slices.Compact(slices.Clone(lengths))) == 1 {
+		lengths = lengths[:1] // 0.2,0.2 says the same as 0.2
+	}
+	return []row{
+		{"--param", "parameters", m.Param != nil, nil, space.params, items(params, func(p *repelv1.Parameter) string { return quote("", spec.Format(p)) })},
+		{"--dim", "parameters", m.Dim != nil, nil, space.params, nil},
+		{"--when", "when", l.Shape.When != nil, nil, space.conditions, items(params, func(p *repelv1.Parameter) string { return "of " + Word(p.GetName()) })},
+		{"--constraint", "constraints", l.Shape.Constraint != nil, nil, space.constraints, items(c.origins, strconv.Quote)},
+		{"--at-most", "at_most", l.Shape.AtMost != nil, nil, space.groups, items(l.Shape.AtMost, strconv.Quote)},
+		{"--seed", "seed", l.Seed != nil, assign(&s.Seed, l.Seed), s.GetSeed(), nil},
+		choice("--kernel", "family", m.Kernel, &k.Family, s.GetResolvedKernel().GetFamily()),
+		{"--lengthscale", "lengthscales", m.Lengthscale != nil, assign(&k.Lengthscales, m.Lengthscale), lengths, nil},
+		{"--matrix", "matrix", m.Matrix != "", func() error { return m.setMatrix(k) }, k.Matrix, nil},
+		number("--variance", "variance", m.Variance, &k.Variance, defaults.Variance),
+		number("--noise", "noise", m.Noise, &set.Noise, 0),
+		number("--rank", "rank", m.Rank, &k.Rank, 0),
+		choice("--base", "base", m.Base, &k.Base, s.GetResolvedKernel().GetBase()),
+		number("--degree", "degree", m.Degree, &k.Degree, 0),
+		choice("--select", "selection", l.Select, &set.Selection, convert.ResolvedSelection(set)),
+		number("--best-of", "best_of", l.BestOf, &set.BestOf, defaults.BestOf),
+		number("--sweeps", "sweeps", l.Sweeps, &set.Sweeps, defaults.Sweeps),
+		choice("--engine", "engine", l.Engine, &set.Engine, 0),
+		{"--mixture", "mixture", l.Mixture != nil, func() error { return l.setMixture(set) }, set.Quality, items(l.Mixture, strconv.Quote)},
+		{"--wsabi", "wsabi", l.WSABI, assign(&set.Quality, &repelv1.Quality{Kind: &repelv1.Quality_Wsabi{Wsabi: &repelv1.Wsabi{}}}), set.Quality, nil},
+		{goalFlag, "goal", goalFlag != "", assign(&set.Goal, goal), convert.Name(set.Goal), nil},
+
+		// These are fields of requests, and not of the session.
+		{flag: "--session", field: "id"},
+		{flag: "--session", field: "session_id"},
+		{flag: "--request-id", field: "request_id"},
+		{flag: "-n", field: "count"},
+		{flag: "--box", field: "box"},
+		{flag: "--value", field: "values"},
+		{flag: "--estimator", field: "estimator"},
+		{flag: "--given", field: "points", item: c.Given.row},
+		{flag: "--candidates", field: "candidates", item: c.Choices.row},
+		{flag: "--at", field: "locations", item: c.Places.row},
+	}
+}
+
+func assign[T any](field *T, value T) func() error {
+	return func() error { *field = value; return nil }
+}
+
+// number is the row of a field in which 0 stands for a default.
+func number[T int32 | float64](flag, field string, given, value *T, byDefault T) row {
+	return row{flag: flag, field: field, given: given != nil, has: cmp.Or(*value, byDefault), set: func() error {
+		if *value = *given; *given == 0 && byDefault != 0 { // the default is not what someone who types 0 means
+			return BadFlag(flag, "must be positive")
+		}
+		return nil
+	}}
+}
+
+// choice is the row of an enum.
+func choice[P convert.Enum](flag, field string, given *string, value *P, byDefault P) row {
+	named := convert.Named[P](*cmp.Or(given, new("")))
+	return row{flag: flag, field: field, given: given != nil, has: convert.Name(cmp.Or(*value, byDefault)), set: assign(value, named)}
+}
+
+func items[T any](all []T, name func(T) string) func(int) string {
+	return func(i int) string {
+		if i >= len(all) {
+			return ""
+		}
+		return name(all[i])
+	}
+}
+
+func (m *ModelFlags) setMatrix(k *repelv1.Kernel) (err error) {
+	if k.Matrix, err = spec.Matrix(m.Matrix); err != nil {
+		return &FlagError{"--matrix", err}
+	}
+	return nil
+}
+
+func (l *LawFlags) setMixture(s *repelv1.Settings) error {
+	mixture := &repelv1.Mixture{}
+	for _, text := range l.Mixture {
+		g, err := spec.Gaussian(text)
+		if err != nil {
+			return &FlagError{quote("--mixture", text), err}
+		}
+		mixture.Components = append(mixture.Components, g)
+	}
+	s.Quality = &repelv1.Quality{Kind: &repelv1.Quality_Mixture{Mixture: mixture}}
+	return nil
+}
+
+// Contradiction reports the first flag that asks for something other than what Existing has.
+// A session without a goal may be given one.
+func (c *Campaign) Contradiction() error {
+	if c.Existing == nil {
+		return nil
+	}
+	have := &repelv1.Session{Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}, Goal: c.Want.GetSettings().GetGoal()}}
+	proto.Merge(have, c.Existing)
+	held := c.rows(have)
+	for i, wanted := range c.rows(c.Want) {
+		if has := fmt.Sprint(held[i].has); wanted.given && has != fmt.Sprint(wanted.has) {
+			if slices.Contains([]string{"[]", "0", "<nil>", "unspecified"}, has) && wanted.flag != "--seed" {
+				has = "none set"
+			}
+			return BadFlag(wanted.flag, "contradicts session %q, which has %.400s", have.GetId(), has)
+		}
+	}
+	return nil
+}
+
+// FieldIndex matches the index of an element in the path of a field.
+var FieldIndex = regexp.MustCompile(`\[(\d+)\]`)
+
+// Blame returns the flag behind the field that an error names, with the argument or the row at fault if it can tell.
+func (c *Campaign) Blame(path string) string {
+	parts := strings.Split(FieldIndex.ReplaceAllString(path, ""), ".")
+	// The outermost part that has a flag counts, but these two have flags of their own within another's field.
+	if i := slices.IndexFunc(parts, func(part string) bool { return part == "when" || part == "box" }); i >= 0 {
+		parts = parts[i:]
+	}
+	rows := c.rows(&repelv1.Session{Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}}})
+	var r row
+	for _, part := range slices.Backward(parts) {
+		for _, other := range rows {
+			if other.field == part && (r.field != part || other.given) {
+				r = other
+			}
+		}
+	}
+	index := FieldIndex.FindStringSubmatch(path)
+	if index == nil || r.item == nil {
+		return r.flag
+	}
+	i, _ := strconv.Atoi(index[1])
+	blamed := strings.TrimSpace(r.flag + " " + r.item(i))
+	if r.field == "parameters" || r.field == "mixture" { // whose arguments have several parts
+		blamed += ": " + parts[len(parts)-1]
+	}
+	return blamed
+}
