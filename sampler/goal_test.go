@@ -263,7 +263,7 @@ func TestGoalKeepsWhatTheCallerGives(t *testing.T) {
 	if fit := must(s.Fit(t.Context())); !slices.Equal(fit.Lengthscales, []float64{0.2, 3}) || slices.Equal(given.Coordinates, free.Coordinates) {
 		t.Errorf("got %+v, and the point %v", fit, given.Coordinates)
 	}
-	predictsWithin(t, s, wave, 10)
+	predictsWithin(t, s, wave, 0.75) // a constant would miss by 5
 
 	prior := []sampler.Gaussian{{Weight: 1, Mean: []float64{0.05, 0.37}, Widths: []float64{0.01}}}
 	if _, p := next(sampler.Settings{Mixture: prior}, nil); floats.Distance(p.Coordinates, prior[0].Mean, 2) > 0.1 {

@@ -41,7 +41,7 @@ func (s *Sampler) SetInversionLimit(bytes int64) {
 // peak returns the most memory that the call under way will need, leaving out the idle posteriors.
 func (s *Sampler) peak() int64 {
 	if d := s.drawing; d != nil {
-		return s.BytesFor(d.FinalLen) + d.Bytes()
+		return s.BytesFor(d.FinalLen) + d.Bytes() + d.Kept
 	}
 	return s.BytesFor(s.Len())
 }

@@ -23,7 +23,8 @@ type Batch struct {
 
 	// Hold takes the next point. Its Variance is V, for a signal variance of 1.
 	Hold func(ledger.Point)
-	// Reserve asks for extra memory until the batch is done.
+	// Kept is memory that the designer holds until the batch is done. Reserve asks for that, and extra bytes beside.
+	Kept    int64
 	Reserve func(ctx context.Context, extra int64) error
 	// MakeRoom runs before each step, since the last point may have left statistics idle.
 	MakeRoom func(context.Context)

@@ -99,7 +99,8 @@ func (g Goal) begin(ctx context.Context, b *design.Batch) (p *pursuit, err error
 		return nil, err
 	}
 	growth := surrogate.BytesFor(b.FinalLen, len(r.Axes), g.Models.Host.Threads) - p.model.Bytes() // the outlook will hold every point
-	if err := b.Reserve(ctx, growth+p.bytes+p.effort().Bytes(r.Parameters())); err != nil {
+	b.Kept = growth + p.bytes + p.effort().Bytes(r.Parameters())
+	if err := b.Reserve(ctx, 0); err != nil {
 		return nil, err
 	}
 	p.outlook, err = p.outlook.Avoid(ctx, append(r.Units(ledger.Coordinates(failed)), p.model.Aside()...))
