@@ -40,6 +40,20 @@ linters:
               desc: protobuf types never reach the sampler
             - pkg: github.com/repel-dpp/repel/proto
               desc: protobuf types never reach the sampler
+        paper:
+          files: ["**/sampler/internal/dpp/**"]
+          deny:
+            - pkg: github.com/repel-dpp/repel/sampler/internal/pursue
+              desc: the paper's sampler knows of no goal
+            - pkg: github.com/repel-dpp/repel/sampler/internal/fits
+              desc: the paper's sampler fits nothing
+            - pkg: github.com/repel-dpp/repel/sampler/internal/surrogate
+              desc: the paper's sampler fits nothing
+        goals:
+          files: ["**/sampler/internal/pursue/**", "**/sampler/internal/acquire/**", "**/sampler/internal/fits/**", "**/sampler/internal/surrogate/**"]
+          deny:
+            - pkg: github.com/repel-dpp/repel/sampler/internal/dpp
+              desc: a goal reaches the paper's sampler only as a pursue.Spacer
         client:
           files: ["**/client/**", "!$test"]
           deny:

@@ -31,6 +31,7 @@ KATIB     := .cache/katib
 POSTGRES  := .cache/postgres
 MODULE    := github.com/repel-dpp/repel
 MODULES   := . deploy/check $(wildcard internal/*/_asm)
+THREADED  := ./server/... ./cmd/repel ./cmd/repel/internal/katib ./client ./tests/robustness ./sampler/internal/chol
 REFERENCES := Figure2|Conditionals|FreshFactorisation|Kriging
 ARM64_TEST = GOARCH=arm64 go test -count=1 -trimpath -exec qemu-aarch64 $(GOTESTFLAGS)
 GO_BUILD   = CGO_ENABLED=0 go build -ldflags '-s -w -X main.version=$(VERSION)'
@@ -87,8 +88,8 @@ test-python: build $(VENV)/installed ## The Python client's tests, against bin/r
 	$(VENV)/bin/pytest -q -rfEs client/python
 
 # Most tests of package sampler are statistical, and would take minutes.
-test-race: build ## The Go tests under the race detector; of package sampler, those of threads and cancellation
-	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) $$(go list ./... | grep -v '/sampler$$')
+test-race: build ## The packages that have threads, under the race detector; of package sampler, the tests of threads and cancellation
+	tests/postgres.sh with go test -count=1 -race $(GOTESTFLAGS) $(THREADED)
 	go test -count=1 -race $(GOTESTFLAGS) -run 'Threads|Campaign|Cancel' ./sampler
 
 # The plain kernels of thinning give the same bits as the vector ones, so the sampler's statistical tests need not run twice.
@@ -227,8 +228,8 @@ bench-go: ## Finite rank, the sweeps of joint, removals, and the server's round 
 bench-memory: build ## The server's peak resident memory (Linux)
 	go test -run '^$$' -bench . -benchtime 1x -timeout 30m ./tests/robustness
 
-bench-released: build ## The streamed round trip beside the first release's (needs git history)
-	set -e; $(call CHECK_OUT,$(firstword $(RELEASES))); go test -run '^$$' -bench . -benchtime 40x ./tests/released
+bench-released: build ## The streamed round trip beside the last release's (needs git history)
+	set -e; $(call CHECK_OUT,$(lastword $(RELEASES))); go test -run '^$$' -bench . -benchtime 40x ./tests/released
 
 bench-arm64: ## The instructions that the kernels take on arm64 (needs qemu-user)
 	bench/arm64.sh

@@ -1,9 +1,11 @@
 package acquire
 
 import (
+	"context"
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/stat/distuv"
 )
@@ -15,5 +17,29 @@ func TestLogImprovement(t *testing.T) {
 		if got, want := logImprovement(z), distuv.UnitNormal.LogProb(z)+math.Log(relative); math.Abs(got-want) > 1e-7 {
 			t.Errorf("at %v: got %v, want %v", z, got, want)
 		}
+	}
+}
+
+// line believes that the outcome is the first coordinate, give or take 2.
+type line struct{}
+
+func (line) Predict(_ context.Context, points [][]float64) (means, deviations []float64, err error) {
+	for _, x := range points {
+		means, deviations = append(means, x[0]), append(deviations, 2)
+	}
+	return means, deviations, nil
+}
+
+func TestScoresMultiply(t *testing.T) {
+	points := [][]float64{{1, 0.25}, {-50, 0.81}}
+	chances := func(points [][]float64) []float64 { return []float64{points[0][1], points[1][1]} }
+	safety := NewSafety(chances, []float64{0.9})
+	// At the target the improvement is 2/√(2π), and far below it the distance.
+	want := []float64{math.Log(2 / math.Sqrt(2*math.Pi) * 0.5), math.Log(51 * 0.9)}
+	if got, err := Improvement(line{}, 1).Times(safety.Score(false), 0.5)(t.Context(), points); err != nil || !floats.EqualApprox(got, want, 1e-12) {
+		t.Errorf("got %v (%v), want %v", got, err, want)
+	}
+	if got, _ := Improvement(line{}, 1).Times(safety.Score(true), 0.5)(t.Context(), points); got[0] > -1e20 || math.Abs(got[1]-want[1]) > 1e-12 {
+		t.Errorf("got %v, want the first point alone ruled out", got)
 	}
 }

@@ -1,8 +1,10 @@
 package chol
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -81,6 +83,20 @@ func checkAgainstGonum(t *testing.T, f *Factor, points [][]float64) {
 		}
 		if !floats.EqualApprox(got, want[:len(got)], 1e-10) {
 			t.Fatalf("%d points: got %v, want %v", n, got, want)
+		}
+	}
+}
+
+func TestForksLeaveEachOtherAlone(t *testing.T) {
+	for n := range 10 { // every place within a panel
+		points := randomPoints(1, n)
+		f, mine, yours := factorOf(t, points), randomPoints(2, 6), randomPoints(3, 3)
+		a, b := f.Fork(), f.Fork()
+		must(0, errors.Join(a.Append(t.Context(), mine), b.Append(t.Context(), yours)))
+		checkAgainstGonum(t, a, slices.Concat(points, mine))
+		checkAgainstGonum(t, b, slices.Concat(points, yours))
+		if !reflect.DeepEqual(f.panels, factorOf(t, points).panels) {
+			t.Errorf("forks have changed the factor of %d points", n)
 		}
 	}
 }

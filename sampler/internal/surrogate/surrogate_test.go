@@ -194,3 +194,29 @@ func TestFitStopsWhenCancelled(t *testing.T) {
 		})
 	}
 }
+
+func TestAnOutlookLeavesItsModelAlone(t *testing.T) {
+	ctx, axes := t.Context(), make(metric.Metric, 2)
+	points, values := results(9, axes)
+	m := must(Fit(ctx, Config{Metric: axes, Threads: 1}, points, values))
+	at := [][]float64{{3, 3}, {-3, -3}} // far from the points, and from each other
+	predict := func(o *Outlook) (means, deviations []float64) {
+		means, deviations, err := o.Predict(ctx, at)
+		return must(means, err), deviations
+	}
+	first, errs := m.Outlook(), must(m.Errors(ctx, at))
+	means, deviations := predict(first)
+
+	awaiting, avoiding := must(first.Await(ctx, at[:1])), must(first.Avoid(ctx, at[1:]))
+	for i, o := range []*Outlook{awaiting, avoiding} {
+		if same, less := predict(o); !slices.Equal(same, means) || less[i] > deviations[i]/4 || less[1-i] < 0.9*deviations[1-i] {
+			t.Errorf("with point %d: got %v ± %v, from %v ± %v", i, same, less, means, deviations)
+		}
+	}
+	if !slices.Equal(awaiting.Expected(), append(slices.Clone(first.Expected()), means[0])) || !slices.Equal(avoiding.Expected(), first.Expected()) {
+		t.Errorf("expected %v and %v, from %v", awaiting.Expected(), avoiding.Expected(), first.Expected())
+	}
+	if _, again := predict(first); !slices.Equal(again, deviations) || !slices.Equal(must(m.Errors(ctx, at)), errs) {
+		t.Error("awaiting has changed the first outlook, or the model")
+	}
+}
