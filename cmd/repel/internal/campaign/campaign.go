@@ -63,8 +63,8 @@ func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().
 // ReadGiven reads --given. Its results come from the column that a flag names, or else, if they are needed, from "value".
 func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	f := c.Flags.Given
-	_, _, column := c.Flags.Law.goal()
-	if c.Results = cmp.Or(column, f.Value); c.Results == "" && needResults {
+	_, _, columns := c.Flags.Law.goal()
+	if c.Results = cmp.Or(cmp.Or(columns...), f.Value); c.Results == "" && needResults {
 		c.Results = "value"
 	}
 	if f.Given == "" {

@@ -60,27 +60,27 @@ type LawFlags struct {
 	Learn    Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
 }
 
-// goal returns the flag that sets a goal, that goal, and the column of results. All are zero if there is none.
-func (l LawFlags) goal() (flag string, goal repelv1.Goal, column string) {
+// goal returns the flag that sets a goal, that goal, and its arguments, which name the column of results. All are zero if there is none.
+func (l LawFlags) goal() (flag string, goal repelv1.Goal, columns []string) {
 	switch {
 	case l.Minimize != nil:
-		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, l.Minimize[0]
+		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, l.Minimize
 	case l.Maximize != nil:
-		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, l.Maximize[0]
+		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, l.Maximize
 	case l.Learn != nil:
-		return "--learn", repelv1.Goal_GOAL_LEARN, l.Learn[0]
+		return "--learn", repelv1.Goal_GOAL_LEARN, l.Learn
 	}
-	return "", repelv1.Goal_GOAL_UNSPECIFIED, ""
+	return "", repelv1.Goal_GOAL_UNSPECIFIED, nil
 }
 
 // Check refuses flags that are wrong on any space and server.
 func (f *Flags) Check() error {
-	switch flag, _, column := f.Law.goal(); {
-	case len(f.Law.Minimize)+len(f.Law.Maximize)+len(f.Law.Learn) > 1:
+	switch flag, _, columns := f.Law.goal(); {
+	case len(columns) > 1:
 		return BadFlag(flag, "is given twice, but a goal has one objective")
-	case flag != "" && column == "":
+	case flag != "" && columns[0] == "":
 		return BadFlag(flag, "needs the name of the column that holds the results")
-	case flag != "" && f.Given.Value != "" && f.Given.Value != column:
+	case flag != "" && f.Given.Value != "" && f.Given.Value != columns[0]:
 		return BadFlag("--value", "names another column than %s does: leave it out", flag)
 	}
 	return nil
