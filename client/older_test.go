@@ -93,9 +93,9 @@ func TestAFieldThatTheServerLacksIsNotSent(t *testing.T) {
 	draw := &repelv1.DrawRequest{SessionId: "s", Count: 1, Within: &repelv1.DrawRequest_Candidates{Candidates: among}}
 	_, err = c.Draw(ctx, draw)
 	wantTooOld(t, err, "candidates.box")
-	for _, err = range c.Draws(ctx, draw) {
+	for _, err := range c.Draws(ctx, draw) {
+		wantTooOld(t, err, "candidates.box")
 	}
-	wantTooOld(t, err, "candidates.box")
 
 	old.lacks = nil // an upgrade that the connection has outlived
 	must(c.CreateSession(ctx, withGoal("later")))
