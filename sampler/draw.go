@@ -2,11 +2,13 @@ package sampler
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // DrawOptions confine a draw, or watch it.
@@ -51,9 +53,12 @@ func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, 
 	}
 	if err != nil {
 		undo()
+		if errors.Is(err, design.ErrExhausted) {
+			err = &ExhaustedError{}
+		}
 		return nil, err
 	}
-	return exported(s.points.All()[first:]), nil
+	return list.Map(s.points.All()[first:], exported), nil
 }
 
 // CheckDraw returns the error with which Draw would refuse to start, such as a *FieldError or an *ExhaustedError.
@@ -91,7 +96,9 @@ func (s *Sampler) newBatch(n int, opts *DrawOptions) (*design.Batch, error) {
 		s.admit(p)
 	}
 	if opts.Progress != nil {
-		b.Progress = func(step design.Step) { opts.Progress(Step(step)) }
+		b.Progress = func(step design.Step) {
+			opts.Progress(Step{Engine(step.Engine), step.Proposals, step.Elapsed, step.Done})
+		}
 	}
 	return b, nil
 }

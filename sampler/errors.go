@@ -2,9 +2,9 @@ package sampler
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/repel-dpp/repel/internal/field"
-	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 )
@@ -14,8 +14,17 @@ import (
 type FieldError = field.Error
 
 // ExhaustedError reports that a finite space, box or list of candidates has fewer
-// points left than were asked for. Its field Remaining says how many.
-type ExhaustedError = design.ExhaustedError
+// points left than were asked for.
+type ExhaustedError struct {
+	Remaining int
+}
+
+func (e *ExhaustedError) Error() string {
+	if e.Remaining == 1 {
+		return "too few points are left to draw: 1 remains"
+	}
+	return fmt.Sprintf("too few points are left to draw: %d remain", e.Remaining)
+}
 
 // These errors come wrapped in a message that gives the details.
 var (

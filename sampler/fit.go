@@ -9,6 +9,7 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Fit is what a Sampler has learnt from its results. The surrogate behind it is a Gaussian process
@@ -58,7 +59,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	for d, a := range s.region.Axes {
 		fit.Lengthscales[a.Index] = m.Lengths()[d]
 	}
-	valued := exported(s.points.That(ledger.HasValue))
+	valued := list.Map(s.points.That(ledger.HasValue), exported)
 	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)
 	for _, i := range all.Outliers() {
 		fit.OutlierIDs = append(fit.OutlierIDs, valued[i].ID)

@@ -114,7 +114,7 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 	case s.Len() != rank:
 		return fmt.Sprintf("needs %d points, one per feature, and there are %d", rank, s.Len())
 	case !l.Determinantal() || s.lawChanged || s.points.LastID() != int64(rank) ||
-		slices.ContainsFunc(s.points.All(), func(p ledger.Point) bool { return p.Engine == Auto || p.Candidate >= 0 || p.InBox }):
+		slices.ContainsFunc(s.points.All(), func(p ledger.Point) bool { return p.Engine == ledger.Auto || p.Candidate >= 0 || p.InBox }):
 		return "needs points that were drawn from the whole space by sample or joint under these settings, with none added or removed"
 	case valued < rank && s.points.Count(ledger.Pending) < rank:
 		return "needs a value for every point"

@@ -43,7 +43,7 @@ func (s *Sampler) Points(after int64, limit int) []Point {
 	if found {
 		i++
 	}
-	return exported(s.points.All()[i:][:max(0, min(limit, s.Len()-i))])
+	return list.Map(s.points.All()[i:][:max(0, min(limit, s.Len()-i))], exported)
 }
 
 // Add takes points that were chosen elsewhere, so that draws avoid them, and returns their ids.
@@ -108,8 +108,17 @@ func (s *Sampler) admit(p ledger.Point) {
 	}
 }
 
-func exported(points []ledger.Point) []Point {
-	return list.Map(points, func(p ledger.Point) Point { return Point(p) })
+// exported returns the ledger's point as callers see it.
+func exported(p ledger.Point) Point {
+	return Point{p.ID, p.Coordinates, p.Value, p.HasValue, p.Failed, p.Variance, Engine(p.Engine), p.Candidate, p.InBox}
+}
+
+// entry is the inverse of exported.
+func entry(p Point) ledger.Point {
+	return ledger.Point{
+		ID: p.ID, Coordinates: p.Coordinates, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed,
+		Variance: p.Variance, Engine: ledger.Engine(p.Engine), Candidate: p.Candidate, InBox: p.InBox,
+	}
 }
 
 // find returns the index of each point, which must be held and named once.

@@ -58,7 +58,7 @@ func (s *Sampler) review(bad error) {
 	}
 	s.objection = cmp.Or(s.badSpace, s.badSettings)
 	for _, p := range s.points.All() {
-		if err := s.checkPoint(Point(p)); err != nil && s.objection == nil {
+		if err := s.checkPoint(exported(p)); err != nil && s.objection == nil {
 			s.objection = objectTo(p.ID, err)
 		}
 	}
@@ -100,7 +100,7 @@ func (s *Sampler) Restore(points []Point, position uint64) error {
 	}
 	for _, p := range points {
 		p.Coordinates = s.region.Blank(slices.Clone(p.Coordinates))
-		s.admit(ledger.Point(p))
+		s.admit(entry(p))
 	}
 	s.sequence.Position = position
 	return nil

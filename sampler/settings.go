@@ -1,6 +1,7 @@
 package sampler
 
 import (
+	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
@@ -38,6 +39,12 @@ type Settings struct {
 // law checks the settings against a space, and returns what they say of the paper's sampler.
 func (s *Settings) law(r *region.Region) (*dpp.Law, error) {
 	switch {
+	case !selectionNames.Has(s.Selection):
+		return nil, field.Errorf("selection", "unknown selection %v", s.Selection)
+	case !engineNames.Has(s.Engine):
+		return nil, field.Errorf("engine", "unknown engine %v", s.Engine)
+	case s.Engine > InverseCDF:
+		return nil, field.Errorf("engine", "%v is not a choice: it only marks how a point came about", s.Engine)
 	case !goalNames.Has(s.Goal):
 		return nil, field.Errorf("goal", "unknown goal %v", s.Goal)
 	case s.Goal != NoGoal && s.WSABI:
@@ -46,7 +53,7 @@ func (s *Settings) law(r *region.Region) (*dpp.Law, error) {
 		return nil, field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
 	}
 	return dpp.NewLaw(r, dpp.Settings{
-		Kernel: s.Kernel, Noise: s.Noise, Selection: s.Selection, BestOf: s.BestOf, Sweeps: s.Sweeps, Engine: s.Engine,
+		Kernel: s.Kernel, Noise: s.Noise, Selection: dpp.Selection(s.Selection), BestOf: s.BestOf, Sweeps: s.Sweeps, Engine: ledger.Engine(s.Engine),
 		Mixture: list.Map(s.Mixture, func(g Gaussian) dpp.Gaussian { return dpp.Gaussian(g) }), WSABI: s.WSABI,
 	})
 }
@@ -60,42 +67,62 @@ type Gaussian struct {
 }
 
 // Selection says what a draw is.
-type Selection = dpp.Selection
+type Selection int
 
 // The selections. Their text forms are "sample", "joint", "max-variance", "min-error" and "latin".
 const (
 	// Sample draws one point after another, with density proportional to V.
-	Sample = dpp.Sample
+	Sample = Selection(dpp.Sample)
 	// Joint draws a batch with density proportional to the determinant of its
 	// posterior covariance. It uses Gibbs sweeps, so it is exact only in the limit.
-	Joint = dpp.Joint
+	Joint = Selection(dpp.Joint)
 	// MaxVariance takes, of BestOf draws, the one of highest density.
-	MaxVariance = dpp.MaxVariance
+	MaxVariance = Selection(dpp.MaxVariance)
 	// MinError takes, of BestOf draws, the one that lowers the mean of V most, over the draw's own box or
 	// candidates and under its weights and quality.
-	MinError = dpp.MinError
+	MinError = Selection(dpp.MinError)
 	// Latin arranges a batch as a Latin hypercube that is well spread, and that completes the points held
 	// as far as they allow. It follows no law, takes no quality, and owes nothing to the kernel.
-	Latin = dpp.Latin
+	Latin = Selection(dpp.Latin)
 )
 
+var selectionNames = enum.Names[Selection](dpp.SelectionNames)
+
+func (s Selection) String() string { return selectionNames.Name(s) }
+
+// MarshalText returns what String does.
+func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText is the inverse of String.
+func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
+
 // Engine is a way to draw a point. All engines that Settings may name follow the same law.
-type Engine = ledger.Engine
+type Engine int
 
 // The engines. Their text forms are "auto", "thinning", "inverse-cdf", "surrogate", "annealing" and "markov-chain".
 const (
 	// Auto picks the cheaper engine for each point, by a rule that reads no clock.
-	Auto = ledger.Auto
+	Auto = Engine(ledger.Auto)
 	// Thinning accepts or rejects proposals. It serves every space.
-	Thinning = ledger.Thinning
+	Thinning = Engine(ledger.Thinning)
 	// InverseCDF inverts one coordinate's distribution after another. It needs a
 	// kernel that factorises, continuous parameters, no constraints and no quality.
-	InverseCDF = ledger.InverseCDF
+	InverseCDF = Engine(ledger.InverseCDF)
 	// Surrogate marks a point that was chosen for a Goal. It is not a setting.
-	Surrogate = ledger.Surrogate
+	Surrogate = Engine(ledger.Surrogate)
 	// Annealing marks a point of a Latin batch. It is not a setting.
-	Annealing = ledger.Annealing
+	Annealing = Engine(ledger.Annealing)
 	// MarkovChain marks a point that was thinned from the proposals of a Markov chain, and so follows
 	// the law closely but not exactly. It is not a setting.
-	MarkovChain = ledger.MarkovChain
+	MarkovChain = Engine(ledger.MarkovChain)
 )
+
+var engineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate", "annealing", "markov-chain"}
+
+func (e Engine) String() string { return engineNames.Name(e) }
+
+// MarshalText returns what String does.
+func (e Engine) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
+
+// UnmarshalText is the inverse of String.
+func (e *Engine) UnmarshalText(text []byte) error { return engineNames.Parse(e, text) }

@@ -32,7 +32,7 @@ func (s *Sampler) ApproximationError() (e float64, ok bool) {
 // Draws then follow their law closely but not exactly. A box can be that thin too: see Point.Engine.
 func (s *Sampler) MarkovChain() bool {
 	r := s.region
-	return r.Walks || (r.Flat || r.Thin()) && slices.ContainsFunc(s.points.All(), func(p ledger.Point) bool { return p.Engine == MarkovChain && !p.InBox })
+	return r.Walks || (r.Flat || r.Thin()) && slices.ContainsFunc(s.points.All(), func(p ledger.Point) bool { return p.Engine == ledger.MarkovChain && !p.InBox })
 }
 
 // MeanVariance returns Z, in the units of the signal variance. It comes from closed forms where

@@ -1,6 +1,7 @@
 package design
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -147,14 +148,5 @@ func (d *Domain) Listed(i int, engine ledger.Engine) ledger.Point {
 	return p
 }
 
-// ExhaustedError is sampler.ExhaustedError.
-type ExhaustedError struct {
-	Remaining int
-}
-
-func (e *ExhaustedError) Error() string {
-	if e.Remaining == 1 {
-		return "too few points are left to draw: 1 remains"
-	}
-	return fmt.Sprintf("too few points are left to draw: %d remain", e.Remaining)
-}
+// ErrExhausted means that a designer has found every point of the list taken.
+var ErrExhausted = errors.New("no point is left")

@@ -122,7 +122,7 @@ func (s *Sampler) mayInvert(n int) bool {
 // two dimensions their cells are fine, and their proposals do not cost the square of n in double-double arithmetic.
 // Without noise, only that arithmetic keeps V accurate.
 func (d *Draw) cellsBeatInversion(n int) bool {
-	const manyPoints = 768 // with fewer, an inversion takes no longer than building an envelope
+	const manyPoints = 768 // from here, by invcdf.Cost, one inversion takes as long as building the first two envelopes
 	return len(d.Domain.Region.Axes) <= 2 && n >= manyPoints && d.law.Noise >= saturatedBelow
 }
 

@@ -52,7 +52,7 @@ func (d *Draw) fromList(ctx context.Context, engine ledger.Engine) (pick, error)
 	case err != nil:
 		return pick{}, err
 	case first < 0:
-		return pick{}, &design.ExhaustedError{}
+		return pick{}, design.ErrExhausted
 	case d.provisional.Len() == 0:
 		for i, v := range found {
 			c.variances[i] = v

@@ -53,15 +53,8 @@ var selectors = enum.Table[Selection, selector]{
 	Latin: {name: "latin", batch: (*Draw).latin, whole: true},
 }
 
-var selectionNames = selectors.Names(func(s selector) string { return s.name })
-
-func (s Selection) String() string { return selectionNames.Name(s) }
-
-// MarshalText returns what String does.
-func (s Selection) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
-
-// UnmarshalText is the inverse of String.
-func (s *Selection) UnmarshalText(text []byte) error { return selectionNames.Parse(s, text) }
+// SelectionNames are the selections' text forms.
+var SelectionNames = selectors.Names(func(s selector) string { return s.name })
 
 // sequence draws n points, each given those before it.
 func (d *Draw) sequence(ctx context.Context, n int) error {

@@ -10,6 +10,7 @@ import (
 )
 
 // Settings are sampler.Settings, which documents the fields, less the goal.
+// Selection and Engine must be ones that a caller may choose.
 type Settings struct {
 	Kernel         kernels.Kernel
 	Noise          float64
@@ -30,12 +31,6 @@ type Gaussian struct {
 func (s *Settings) resolve() error {
 	const maxEffort = 1_000_000
 	switch {
-	case !selectionNames.Has(s.Selection):
-		return field.Errorf("selection", "unknown selection %v", s.Selection)
-	case !ledger.EngineNames.Has(s.Engine):
-		return field.Errorf("engine", "unknown engine %v", s.Engine)
-	case s.Engine > ledger.InverseCDF:
-		return field.Errorf("engine", "%v is not a choice: it only marks how a point came about", s.Engine)
 	case s.Selection == Latin && (s.WSABI || len(s.Mixture) > 0):
 		return field.Errorf("selection", "latin covers the space evenly, so it takes no quality")
 	case s.BestOf < 0 || s.BestOf > maxEffort:

@@ -1,7 +1,6 @@
 package ledger
 
 import (
-	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
@@ -61,14 +60,3 @@ const (
 	Annealing
 	MarkovChain
 )
-
-// EngineNames are the engines' text forms.
-var EngineNames = enum.Names[Engine]{"auto", "thinning", "inverse-cdf", "surrogate", "annealing", "markov-chain"}
-
-func (e Engine) String() string { return EngineNames.Name(e) }
-
-// MarshalText returns what String does.
-func (e Engine) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
-
-// UnmarshalText is the inverse of String.
-func (e *Engine) UnmarshalText(text []byte) error { return EngineNames.Parse(e, text) }

@@ -99,7 +99,7 @@ func (p *pursuit) bestListed(ctx context.Context, a aim) (int, error) {
 		return scores, err
 	})
 	if err == nil && best < 0 {
-		return 0, &design.ExhaustedError{}
+		return 0, design.ErrExhausted
 	}
 	return best, err
 }
