@@ -15,10 +15,10 @@ import (
 func newList(given *katibpb.FeasibleSpace, discrete, log bool) (domain, error) {
 	texts := given.GetList()
 	if given.GetMin()+given.GetMax()+given.GetStep() != "" {
-		return nil, field.Errorf("list", "takes the place of min, max and step for this parameterType")
+		return domain{}, field.Errorf("list", "takes the place of min, max and step for this parameterType")
 	}
 	if len(texts) == 0 {
-		return nil, field.Errorf("list", "needs at least one value")
+		return domain{}, field.Errorf("list", "needs at least one value")
 	}
 	var numbers []float64
 	for _, text := range texts {
@@ -27,14 +27,18 @@ func newList(given *katibpb.FeasibleSpace, discrete, log bool) (domain, error) {
 		}
 	}
 	if !discrete || len(numbers) < len(texts) {
-		index, err := indexOf(texts)
-		return choices{texts, index}, err
+		return newChoices(texts)
 	}
 	if log && slices.Min(numbers) <= 0 {
-		return nil, field.Errorf("list", "must be positive under a logarithmic distribution, got %v", slices.Min(numbers))
+		return domain{}, field.Errorf("list", "must be positive under a logarithmic distribution, got %v", slices.Min(numbers))
 	}
 	index, err := indexOf(numbers)
-	return levels{texts, numbers, index, log}, err
+	// A coordinate is the number, and goes back to Katib as the user spelt it.
+	return domain{
+		message: &repelv1.Parameter{Domain: &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: numbers, Log: log}}},
+		parse:   parseNumber,
+		format:  func(x float64) string { return texts[index[x]] },
+	}, err
 }
 
 // indexOf maps each value of a list to its position, and refuses a repeat.
@@ -49,43 +53,20 @@ func indexOf[T comparable](list []T) (map[T]int, error) {
 	return index, nil
 }
 
-// levels are listed numbers. A coordinate is the number, and goes back to Katib as the user spelt it.
-type levels struct {
-	texts   []string
-	numbers []float64
-	index   map[float64]int
-	log     bool
-}
-
-func (l levels) describe() *repelv1.Parameter {
-	return &repelv1.Parameter{Domain: &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: l.numbers, Log: l.log}}}
-}
-
-func (l levels) parse(text string) (float64, bool) {
-	v, ok := parseNumber(text)
-	return v, ok && (v > 0 || !l.log)
-}
-
-func (l levels) format(x float64) string { return l.texts[l.index[x]] }
-
-// choices are texts without an order. A coordinate is an index.
-type choices struct {
-	texts []string
-	index map[string]int
-}
-
-// describe names the choices by number, since Katib allows texts that the sampler refuses, such as very long ones.
-func (c choices) describe() *repelv1.Parameter {
-	names := make([]string, len(c.texts))
+// newChoices returns the domain of texts without an order. A coordinate is an index.
+func newChoices(texts []string) (domain, error) {
+	// The choices are named by number, since Katib allows texts that the sampler refuses, such as very long ones.
+	names := make([]string, len(texts))
 	for i := range names {
 		names[i] = strconv.Itoa(i)
 	}
-	return &repelv1.Parameter{Domain: &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: names}}}
+	index, err := indexOf(texts)
+	return domain{
+		message: &repelv1.Parameter{Domain: &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: names}}},
+		parse: func(text string) (float64, bool) {
+			i, ok := index[text]
+			return float64(i), ok
+		},
+		format: func(x float64) string { return texts[int(x)] },
+	}, err
 }
-
-func (c choices) parse(text string) (float64, bool) {
-	i, ok := c.index[text]
-	return float64(i), ok
-}
-
-func (c choices) format(x float64) string { return c.texts[int(x)] }

@@ -13,13 +13,13 @@ import (
 )
 
 // A domain translates between the text of a parameter's values and the sampler's coordinates.
-type domain interface {
-	// describe returns the domain in the sampler's terms, without a name.
-	describe() *repelv1.Parameter
-	// parse also takes numbers outside the domain, as long as they have a coordinate.
-	parse(text string) (x float64, ok bool)
+type domain struct {
+	// message is the domain in the sampler's terms.
+	message *repelv1.Parameter
+	// parse also takes numbers outside the domain.
+	parse func(text string) (x float64, ok bool)
 	// format needs a coordinate that the domain contains.
-	format(x float64) string
+	format func(x float64) string
 }
 
 // A parameter is a named domain.
@@ -59,7 +59,8 @@ func newParameter(given *katibpb.Parameter) (parameter, error) {
 	if err != nil {
 		return p, field.In(err, "feasibleSpace")
 	}
-	p.coordinates = convert.Domain(p.describe())
+	p.message.Name = p.name
+	p.coordinates = convert.Domain(p.message)
 	if p.coordinates.Categorical && (log || p.bell) {
 		return p, field.Errorf("feasibleSpace.distribution", "must be uniform for choices that have no order")
 	}

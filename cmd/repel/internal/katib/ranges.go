@@ -22,25 +22,25 @@ const (
 // newRange returns the domain of a double or, if whole, of an int.
 func newRange(given *katibpb.FeasibleSpace, whole, log bool) (domain, error) {
 	if len(given.GetList()) > 0 {
-		return nil, field.Errorf("list", "is for discrete and categorical parameters")
+		return domain{}, field.Errorf("list", "is for discrete and categorical parameters")
 	}
 	lower, lowerErr := rangeNumber("min", given.GetMin(), whole)
 	upper, upperErr := rangeNumber("max", given.GetMax(), whole)
 	step, stepErr := rangeNumber("step", cmp.Or(given.GetStep(), "1"), whole)
 	if err := cmp.Or(lowerErr, upperErr, stepErr); err != nil {
-		return nil, err
+		return domain{}, err
 	}
 	switch {
 	case upper < lower:
-		return nil, field.Errorf("max", "must be at least min, which is %v, got %v", lower, upper)
+		return domain{}, field.Errorf("max", "must be at least min, which is %v, got %v", lower, upper)
 	case log && lower <= 0:
-		return nil, field.Errorf("min", "must be positive under a logarithmic distribution, got %v", lower)
+		return domain{}, field.Errorf("min", "must be positive under a logarithmic distribution, got %v", lower)
 	case !whole && given.GetStep() == "":
-		return interval{lower, upper, log}, nil
+		return newInterval(lower, upper, log), nil
 	case step <= 0:
-		return nil, field.Errorf("step", "must be positive, got %v", step)
+		return domain{}, field.Errorf("step", "must be positive, got %v", step)
 	case max(-lower, upper)/step > maxSteps:
-		return nil, field.Errorf("step", "%v is too fine: min and max must lie within %g steps of 0", step, maxSteps)
+		return domain{}, field.Errorf("step", "%v is too fine: min and max must lie within %g steps of 0", step, maxSteps)
 	}
 	return newLadder(lower, upper, step, whole, log), nil
 }
@@ -56,54 +56,37 @@ func rangeNumber(name, text string, whole bool) (float64, error) {
 	return v, nil
 }
 
-// An interval is a range without a step. A coordinate is the value itself.
-type interval struct {
-	lower, upper float64
-	log          bool
+// newInterval returns a range without a step. A coordinate is the value itself.
+func newInterval(lower, upper float64, log bool) domain {
+	return domain{
+		message: &repelv1.Parameter{Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Lower: lower, Upper: upper, Log: log}}},
+		parse:   parseNumber,
+		format:  func(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) },
+	}
 }
 
-func (r interval) describe() *repelv1.Parameter {
-	return &repelv1.Parameter{Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Lower: r.lower, Upper: r.upper, Log: r.log}}}
-}
-
-func (r interval) parse(text string) (float64, bool) {
-	v, ok := parseNumber(text)
-	return v, ok && (v > 0 || !r.log)
-}
-
-func (r interval) format(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
-
-// A ladder is a range with a step. Its coordinates are whole numbers, from first for the lowest value,
+// newLadder returns a range with a step. Its coordinates are whole numbers, from first for the lowest value,
 // because the sampler allows a logarithmic scale only with a step of 1.
-type ladder struct {
-	values     *param.Domain
-	first      float64
-	whole, log bool
-}
-
-func newLadder(lower, upper, step float64, whole, log bool) ladder {
-	r := ladder{values: new(param.Of(repelspace.Parameter{Lower: lower, Upper: upper, Step: step})), whole: whole, log: log}
+func newLadder(lower, upper, step float64, whole, log bool) domain {
+	values := param.Of(repelspace.Parameter{Lower: lower, Upper: upper, Step: step})
+	first := 0.0
 	if log {
-		r.first = max(math.Round(lower/step), 1) // which makes coordinates proportional to values, or nearly
+		first = max(math.Round(lower/step), 1) // which makes coordinates proportional to values, or nearly
 	}
-	return r
-}
-
-func (r ladder) describe() *repelv1.Parameter {
-	last := r.first + r.values.Size() - 1
-	return &repelv1.Parameter{Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: int64(r.first), Upper: int64(last), Log: r.log}}}
-}
-
-func (r ladder) parse(text string) (float64, bool) {
-	v, ok := parseNumber(text)
-	x := r.first + r.values.LevelOf(v)
-	return x, ok && field.Finite(x) && (x > 0 || !r.log)
-}
-
-func (r ladder) format(x float64) string {
-	v := r.values.Level(x - r.first)
-	if r.whole {
-		return strconv.FormatInt(int64(v), 10)
+	last := first + values.Size() - 1
+	return domain{
+		message: &repelv1.Parameter{Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: int64(first), Upper: int64(last), Log: log}}},
+		parse: func(text string) (float64, bool) {
+			v, ok := parseNumber(text)
+			x := first + values.LevelOf(v)
+			return x, ok && field.Finite(x)
+		},
+		format: func(x float64) string {
+			v := values.Level(x - first)
+			if whole {
+				return strconv.FormatInt(int64(v), 10)
+			}
+			return strconv.FormatFloat(v, 'g', -1, 64)
+		},
 	}
-	return strconv.FormatFloat(v, 'g', -1, 64)
 }

@@ -43,9 +43,7 @@ func newSpace(given []*katibpb.Parameter) (space, error) {
 func (s space) describe() *repelv1.Space {
 	described := &repelv1.Space{}
 	for _, p := range s {
-		d := p.describe()
-		d.Name = p.name
-		described.Parameters = append(described.Parameters, d)
+		described.Parameters = append(described.Parameters, p.message)
 	}
 	return described
 }
@@ -74,7 +72,7 @@ func (s space) parse(texts []string) ([]float64, error) {
 	x := make([]float64, len(s))
 	for d, p := range s {
 		v, ok := p.parse(texts[d])
-		if !ok {
+		if !ok || p.coordinates.Log && v <= 0 {
 			return nil, fmt.Errorf("%q is not a value of the parameter %q", texts[d], p.name)
 		}
 		x[d] = v
