@@ -42,33 +42,36 @@ type rowLimit struct {
 	most int
 }
 
-func (c *Campaign) read(flag, name string, columns []table.Column, limit rowLimit) ([]table.Row, error) {
-	data, options, err := c.open(flag, name, limit)
-	if err != nil {
-		return nil, err
+func (c *Campaign) limitOn(flag string) rowLimit {
+	switch {
+	case flag == "--at": // is sent in parts
+		return rowLimit{}
+	case flag == "--candidates":
+		return rowLimit{"candidates", server.DefaultLimits().Candidates}
+	case FiniteRank(c.session()):
+		return rowLimit{"finite_rank_points", server.DefaultLimits().FiniteRankPoints}
 	}
-	rows, warnings, err := table.Read(data, columns, options)
-	return rows, c.report(flag+" "+name, limit, warnings, err)
+	return rowLimit{"points", server.DefaultLimits().Points}
 }
 
 // discover fills in the open columns from the file of --candidates.
 func (c *Campaign) discover(name string, columns []table.Column, open []int) ([]table.Column, error) {
 	const flag = "--candidates"
-	data, options, err := c.open(flag, name, candidateLimit())
+	data, options, err := c.open(flag, name)
 	if err != nil {
 		return nil, err
 	}
 	c.candidates = data
 	columns, warnings, err := table.Discover(data, columns, open, options)
-	return columns, c.report(flag+" "+name, candidateLimit(), warnings, err)
+	return columns, c.report(flag, name, warnings, err)
 }
 
-func (c *Campaign) open(flag, name string, limit rowLimit) (data []byte, options table.Options, err error) {
+func (c *Campaign) open(flag, name string) (data []byte, options table.Options, err error) {
 	f := c.Flags.Given.Files
 	options = table.Options{
 		Decimal:        map[string]rune{"point": '.', "comma": ','}[f.Decimal],
 		SkipIncomplete: f.SkipIncomplete,
-		MaxRows:        c.mostRows(limit),
+		MaxRows:        c.mostRows(c.limitOn(flag)),
 	}
 	options.Sheet, err = f.sheet(flag)
 	switch {
@@ -96,7 +99,8 @@ func (c *Campaign) mostRows(limit rowLimit) int {
 	return server.DefaultLimits().FiniteRankPoints
 }
 
-func (c *Campaign) report(file string, limit rowLimit, warnings []string, err error) error {
+func (c *Campaign) report(flag, name string, warnings []string, err error) error {
+	file, limit := flag+" "+name, c.limitOn(flag)
 	switch tooLong := errors.Is(err, table.ErrTooLong); {
 	case tooLong && c.Embedded:
 		return fmt.Errorf("%s: beyond the limit on %s: %d rows are the most (%s)", file, limit.name, limit.most, LimitAdvice(limit.name))
@@ -110,5 +114,3 @@ func (c *Campaign) report(file string, limit rowLimit, warnings []string, err er
 	}
 	return nil
 }
-
-func candidateLimit() rowLimit { return rowLimit{"candidates", server.DefaultLimits().Candidates} }

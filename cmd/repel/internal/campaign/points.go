@@ -11,7 +11,6 @@ import (
 	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
-	"github.com/repel-dpp/repel/server"
 )
 
 // A PointFile holds the points of a file, and where each stood in it.
@@ -82,8 +81,12 @@ func (c *Campaign) readPoints(flag, name string, extra table.Column) (PointFile,
 	if extra.Name != "" {
 		columns = append(columns, extra)
 	}
-	rows, err := c.read(flag, name, columns, c.limitOn(flag))
+	data, options, err := c.open(flag, name)
 	if err != nil {
+		return file, err
+	}
+	rows, warnings, err := table.Read(data, columns, options)
+	if err := c.report(flag, name, warnings, err); err != nil {
 		return file, err
 	}
 	domains := convert.Domains(params)
@@ -100,18 +103,6 @@ func (c *Campaign) readPoints(flag, name string, extra table.Column) (PointFile,
 		file.Points, file.Rows = append(file.Points, point), append(file.Rows, row.Number)
 	}
 	return file, nil
-}
-
-func (c *Campaign) limitOn(flag string) rowLimit {
-	switch {
-	case flag == "--at": // is sent in parts
-		return rowLimit{}
-	case flag == "--candidates":
-		return candidateLimit()
-	case FiniteRank(c.session()):
-		return rowLimit{"finite_rank_points", server.DefaultLimits().FiniteRankPoints}
-	}
-	return rowLimit{"points", server.DefaultLimits().Points}
 }
 
 // outside describes the first coordinate beyond its parameter's bounds, or returns nil.
