@@ -56,7 +56,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 		reaches[i] = roundingError(along(row))
 	}
 	floats.ArgsortStable(slices.Clone(reaches), order)
-	for _, tolerance := range tolerances {
+	for _, round := range rounds {
 		repeats := slices.ContainsFunc(twins, func(p *repelv1.Point) bool { return p != nil && hasResult(p) })
 		for _, i := range order {
 			if twins[i] != nil {
@@ -68,10 +68,11 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 				if along(p) > along(row)+reaches[i] {
 					break
 				}
-				if taken[p] {
+				possible, likely := round(row, p, repeats)
+				if taken[p] || !possible {
 					continue
 				}
-				if d := roundingDistance(domains, row, p); d < nearest && d <= tolerance(row, p, repeats) {
+				if d := roundingDistance(domains, row, p); d < nearest && (d <= fine || likely && d <= coarse) {
 					twins[i], nearest = p, d
 				}
 			}
@@ -84,41 +85,24 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 	return twins, rounded
 }
 
-// 0.5 could be the rounding of 0.46, or a setting of its own. These bound the difference, as a fraction of a range.
-const coarse, fine, never = 0.05, 0.001, -1.0
+// 0.5 could be the rounding of 0.46, or a setting of its own. These bound the difference, as a fraction
+// of a range: coarse where a match is likely, and fine where it is only possible.
+const coarse, fine = 0.05, 0.001
 
-// tolerances say how far a row may be from a held point, in rounds from the safest match to the boldest.
+// rounds say whether a row may stand for a held point, from the safest match to the boldest.
 // repeats says that other rows stand for points with results, as in a file that holds the whole campaign.
-var tolerances = []func(row, held *repelv1.Point, repeats bool) float64{
+var rounds = []func(row, held *repelv1.Point, repeats bool) (possible, likely bool){
 	// The point has this result already, so feeding a file in again changes nothing.
-	func(row, held *repelv1.Point, _ bool) float64 {
-		switch {
-		case row.Value == nil || !sameResult(row, held):
-			return never
-		case wasDrawn(held):
-			return coarse
-		}
-		return fine
+	func(row, held *repelv1.Point, _ bool) (possible, likely bool) {
+		return row.Value != nil && sameResult(row, held), wasDrawn(held)
 	},
 	// The point awaits a result.
-	func(_, held *repelv1.Point, _ bool) float64 {
-		switch {
-		case hasResult(held):
-			return never
-		case wasDrawn(held):
-			return coarse
-		}
-		return fine
+	func(_, held *repelv1.Point, _ bool) (possible, likely bool) {
+		return !hasResult(held), wasDrawn(held)
 	},
 	// The row corrects a result. Near a point that the user chose, or in a file of new runs, it is more likely another run.
-	func(_, held *repelv1.Point, repeats bool) float64 {
-		switch {
-		case !wasDrawn(held):
-			return never
-		case repeats:
-			return coarse
-		}
-		return fine
+	func(_, held *repelv1.Point, repeats bool) (possible, likely bool) {
+		return wasDrawn(held), repeats
 	},
 }
 
