@@ -137,11 +137,7 @@ func (p *parser) take(tokens ...string) bool {
 	return false
 }
 
-func (p *parser) fail(err error) {
-	if p.err == nil {
-		p.err = err
-	}
-}
+func (p *parser) fail(err error) { p.err = cmp.Or(p.err, err) }
 
 func (p *parser) want(what string) error {
 	if p.rest == "" {
