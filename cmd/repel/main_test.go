@@ -149,3 +149,16 @@ func TestHelpAndVersion(t *testing.T) {
 	}
 	refused(t, exitBadInput, "unexpected argument", "simple")
 }
+
+func TestStandardInputServesOneFlag(t *testing.T) {
+	for words, want := range map[string]string{
+		"sample -n 1 --param x --candidates - --given -": "--given: cannot read standard input, since --candidates does",
+		"predict --param x=0:1 --given - --at -":         "--at: cannot read standard input, since --given does",
+	} {
+		var stdout, stderr strings.Builder
+		code := run(t.Context(), strings.Fields(words), console{strings.NewReader("x,value\n0.2,1\n0.7,2\n"), &stdout, &stderr})
+		if code != exitBadInput || stdout.Len() > 0 || !strings.Contains(stderr.String(), want) {
+			t.Errorf("%s: got %d, %q and %q", words, code, &stdout, &stderr)
+		}
+	}
+}

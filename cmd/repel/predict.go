@@ -22,9 +22,6 @@ type predictCommand struct {
 }
 
 func (c *predictCommand) Run(ctx context.Context, con console) error {
-	if c.At == "-" && c.Given.Given == "-" {
-		return campaign.BadFlag("--at", "cannot read standard input, since --given does")
-	}
 	flags := campaign.Flags{Model: c.Model, Law: campaign.LawFlags{Shape: c.Shape}, Given: c.Given, Candidates: c.Candidates}
 	return analyse(ctx, con, flags, c.Server, c.predict)
 }

@@ -27,6 +27,7 @@ type Campaign struct {
 	Given, Choices, Places PointFile
 
 	origins    []string // the argument of --constraint behind each constraint of Want
+	stdinFlag  string   // the flag that has read Stdin
 	candidates []byte   // once discover has read them: a pipe cannot be read twice
 }
 

@@ -79,7 +79,10 @@ func (c *Campaign) open(flag, name string) (data []byte, options table.Options, 
 		return nil, options, err
 	case flag == "--candidates" && c.candidates != nil:
 		data = c.candidates
+	case name == "-" && c.stdinFlag != "":
+		return nil, options, BadFlag(flag, "cannot read standard input, since %s does", c.stdinFlag)
 	case name == "-":
+		c.stdinFlag = flag
 		data, err = io.ReadAll(c.Stdin)
 	default:
 		data, err = os.ReadFile(name)
