@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
@@ -88,10 +89,7 @@ func (d *design) newAnnealer() *annealer {
 	a := &annealer{design: d, drafts: [2]row{newRow(len(all)), newRow(len(all))}, moved: [2][]float64{r.NewPoint(), r.NewPoint()}}
 	a.gamma, a.counted = weight(len(r.Axes)), d.Size+len(d.inside)
 	for axis, ax := range r.Axes {
-		coordinates := make([]coordinate, len(all))
-		for i, x := range all {
-			coordinates[i] = d.coordinate(axis, x[ax.Index])
-		}
+		coordinates := list.Map(all, func(x []float64) coordinate { return d.coordinate(axis, x[ax.Index]) })
 		categories := 0
 		if ax.Categorical {
 			categories = len(d.strata[axis].list)

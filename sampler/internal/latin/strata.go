@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
@@ -180,10 +181,8 @@ func (s *strata) emptiest(n int, rng *rand.Rand) []float64 {
 	}
 	rng.Shuffle(len(seats), func(i, j int) { seats[i], seats[j] = seats[j], seats[i] })
 	slices.SortStableFunc(seats, func(a, b stratum) int { return cmp.Compare(b.room, a.room) })
-	values := make([]float64, n)
-	for i := range values {
-		values[i] = seats[i].value // the rooms add up to n or more, so there are enough
-	}
+	// The rooms add up to n or more, so there are enough.
+	values := list.Map(seats[:n], func(seat stratum) float64 { return seat.value })
 	slices.Sort(values)
 	return values
 }

@@ -13,6 +13,8 @@ import (
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/lapack/lapack64"
+
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Face is the half space Normal·z ≤ Limit.
@@ -57,10 +59,7 @@ const thinnest = 1e-14
 func Centre(faces []Face) (z []float64, steps int, err error) {
 	// First every face is moved inwards by one more coordinate, the margin, which starts negative and is raised.
 	dim := len(faces[0].Normal)
-	moved := make([]Face, len(faces))
-	for i, f := range faces {
-		moved[i] = Face{append(slices.Clone(f.Normal), 1), f.Limit}
-	}
+	moved := list.Map(faces, func(f Face) Face { return Face{append(slices.Clone(f.Normal), 1), f.Limit} })
 	z = append(slices.Repeat([]float64{0.5}, dim), 0)
 	z[dim] = slices.Min(slacks(moved, z)) - 1
 	b := barrier{faces: moved, z: z, slacks: slacks(moved, z)}

@@ -8,6 +8,8 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Shape is a body as it looks from its centre. Its first coordinates are continuous, and each of the
@@ -60,10 +62,7 @@ func (s *Shape) Edges() [][]float64 {
 		normals[i] = floats.ScaleTo(make([]float64, n), 1/s.slacks[i], f.Normal[:n])
 		solve(s.leading(), blas.Trans, normals[i])
 	}
-	rests := make([][]float64, len(normals)) // what the faces picked so far leave of each normal
-	for i := range normals {
-		rests[i] = slices.Clone(normals[i])
-	}
+	rests := list.Map(normals, slices.Clone) // what the faces picked so far leave of each normal
 	var edges [][]float64
 	lengths := make([]float64, len(rests))
 	for range n {

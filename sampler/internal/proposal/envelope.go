@@ -33,8 +33,6 @@ type cell struct {
 	logShare, logHeight float64
 }
 
-func (c *cell) logMass() float64 { return c.logShare + c.logHeight }
-
 // holdsSolved reports whether the axes that were solved for have come to lie in the cell. One on a border goes to the upper cell.
 func (c *cell) holdsSolved(r *region.Region, x []float64) bool {
 	for d, s := range c.spans {
@@ -90,11 +88,7 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 }
 
 func logMasses(cells []cell) []float64 {
-	masses := make([]float64, len(cells))
-	for i := range cells {
-		masses[i] = cells[i].logMass()
-	}
-	return masses
+	return list.Map(cells, func(c cell) float64 { return c.logShare + c.logHeight })
 }
 
 // cells splits the region, again and again where the envelope has the most mass.

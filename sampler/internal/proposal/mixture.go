@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
@@ -93,10 +94,7 @@ func newStaircase(r *region.Region, b *Bump, d, most int) staircase {
 	}
 	c := staircase{steps: append(make([]stair, 0, most), newStair(whole, 0))}
 	for grown := true; ; {
-		logMasses := make([]float64, len(c.steps))
-		for i, s := range c.steps {
-			logMasses[i] = s.logShare + s.logHeight
-		}
+		logMasses := list.Map(c.steps, func(s stair) float64 { return s.logShare + s.logHeight })
 		c.table = random.NewTable(logMasses)
 		if !grown {
 			if a.Conditional() {

@@ -53,11 +53,7 @@ func (q Quality) log(points [][]float64) []float64 {
 		}
 		return logs
 	}
-	logs := make([]float64, len(points))
-	for i, p := range points {
-		logs[i] = q.Mixture.logBound(p, p)
-	}
-	return logs
+	return list.Map(points, func(p []float64) float64 { return q.Mixture.logBound(p, p) })
 }
 
 // Source is a chol.Source.

@@ -17,6 +17,7 @@ import (
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis"
 	"github.com/repel-dpp/repel/sampler/internal/gram"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // ErrPrecision is returned, wrapped, in place of a result that may be inaccurate.
@@ -44,10 +45,7 @@ func Bayesian(ctx context.Context, family kernels.Family, lengthscales []float64
 	if err != nil {
 		return nil, 0, err
 	}
-	weights = make([]float64, len(w))
-	for a := range w {
-		weights[a] = w[a].Float64()
-	}
+	weights = list.Map(w, dd.Float.Float64)
 	return weights, max(0, prior.Sub(dd.Dot(means, w)).Float64()), nil
 }
 
@@ -67,10 +65,7 @@ func WSABI(ctx context.Context, family kernels.Family, lengthscales []float64, n
 	}
 	// Likelihoods come in any size, and the squares below must stay in range.
 	_, exponent := math.Frexp(floats.Norm(roots, math.Inf(1)))
-	y := make([]dd.Float, len(roots))
-	for a, root := range roots {
-		y[a] = dd.From(math.Ldexp(root, -exponent))
-	}
+	y := list.Map(roots, func(root float64) dd.Float { return dd.From(math.Ldexp(root, -exponent)) })
 	alpha, err := s.solve(ctx, y)
 	if err != nil {
 		return 0, 0, err

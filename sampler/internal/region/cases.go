@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -39,11 +40,8 @@ func (g *sparseGroup) holds(axes []Axis, x []float64) bool {
 // setSparseGroups takes those of the space. axisOf has the axes by name.
 func (r *Region) setSparseGroups(sp space.Space, axisOf map[string]int) {
 	for i, given := range sp.AtMost {
-		g := sparseGroup{count: given.Count, rule: len(sp.Constraints) + i}
-		for _, name := range given.Parameters {
-			g.axes = append(g.axes, axisOf[name])
-		}
-		r.sparse = append(r.sparse, g)
+		axes := list.Map(given.Parameters, func(name string) int { return axisOf[name] })
+		r.sparse = append(r.sparse, sparseGroup{count: given.Count, axes: axes, rule: len(sp.Constraints) + i})
 	}
 }
 

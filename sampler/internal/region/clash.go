@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
@@ -17,18 +18,15 @@ func (r *Region) explain(spans []Span, err error) string {
 	}
 	clash := r.clash(spans)
 	const most = 12
-	var names []string
-	for _, rule := range clash[:min(len(clash), most)] {
-		names = append(names, r.rules[rule])
-	}
+	names := list.At(r.rules, clash[:min(len(clash), most)])
 	if len(clash) > most {
 		names = append(names, fmt.Sprintf("%d more", len(clash)-most))
 	}
-	list := strings.Join(names, "; ")
+	text := strings.Join(names, "; ")
 	if len(clash) == 1 {
-		return fmt.Sprintf("%v: within the parameters' bounds, this cannot hold: %s", err, list)
+		return fmt.Sprintf("%v: within the parameters' bounds, this cannot hold: %s", err, text)
 	}
-	return fmt.Sprintf("%v: within the parameters' bounds, these cannot all hold: %s", err, list)
+	return fmt.Sprintf("%v: within the parameters' bounds, these cannot all hold: %s", err, text)
 }
 
 // clash returns rules that leave no point. It drops all that it can do without, many at a time and then
@@ -91,10 +89,8 @@ func spell(sp space.Space) (rules []string) {
 		rules = append(rules, fmt.Sprintf("%s %s %v", text.String(), relation, sign*c.Upper+0))
 	}
 	for _, g := range sp.AtMost {
-		names := make([]string, 0, mostNames+1)
-		for _, name := range g.Parameters[:min(len(g.Parameters), mostNames)] {
-			names = append(names, spellTerm(1, name, true))
-		}
+		shown := g.Parameters[:min(len(g.Parameters), mostNames)]
+		names := list.Map(shown, func(name string) string { return spellTerm(1, name, true) })
 		if len(g.Parameters) > mostNames {
 			names = append(names, "…")
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -36,11 +37,7 @@ func (r *Region) Conditional() bool { return len(r.conditional) > 0 }
 
 // Parents returns the axes that the conditions of an axis name.
 func (a *Axis) Parents() []int {
-	parents := make([]int, len(a.when))
-	for i, c := range a.when {
-		parents[i] = c.parent
-	}
-	return parents
+	return list.Map(a.when, func(c condition) int { return c.parent })
 }
 
 // setConditions gives the axes their conditions, and puts them in order. axisOf has the axes by name.
@@ -76,16 +73,16 @@ func (r *Region) setConditions(sp space.Space, axisOf map[string]int) error {
 	return nil
 }
 
-// withAncestors appends axis d to a list, after those that it depends on, leaving out any that are placed already.
-func (r *Region) withAncestors(list []int, placed []bool, d int) []int {
+// withAncestors appends axis d to an order, after those that it depends on, leaving out any that are placed already.
+func (r *Region) withAncestors(order []int, placed []bool, d int) []int {
 	if placed[d] {
-		return list
+		return order
 	}
 	placed[d] = true
 	for _, c := range r.Axes[d].when {
-		list = r.withAncestors(list, placed, c.parent)
+		order = r.withAncestors(order, placed, c.parent)
 	}
-	return append(list, d)
+	return append(order, d)
 }
 
 // active reports whether the conditions of axis d hold at x, whose inactive parents are NaN.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/param"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
@@ -77,10 +78,7 @@ func (c *constraint) classify(axes []Axis) {
 
 // stride returns a number of which all differences between the sums of a discrete constraint are multiples.
 func (c *constraint) stride(axes []Axis) float64 {
-	strides := make([]float64, len(c.terms))
-	for i, t := range c.terms {
-		strides[i] = math.Abs(t.coefficient) * axes[t.axis].Step
-	}
+	strides := list.Map(c.terms, func(t term) float64 { return math.Abs(t.coefficient) * axes[t.axis].Step })
 	return param.Divisor(strides)
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/sumlimit"
 )
 
@@ -28,9 +29,7 @@ func (k *block) sumOffers(m *maker) (offers []offer) {
 		if !even {
 			o.make = func() (group, error) { return k.tableGroup(m, c, lower, upper) }
 		}
-		for _, t := range c.terms {
-			o.axes = append(o.axes, t.axis)
-		}
+		o.axes = list.Map(c.terms, func(t term) int { return t.axis })
 		offers = append(offers, o)
 	}
 	return offers

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/polytope"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 )
@@ -181,11 +182,7 @@ func (w *walk) settle(rng *rand.PCG, walkers []*walker, m *maker) {
 	w.sweeps = margin * sweeps
 	advance(w.sweeps)
 	for _, a := range walkers {
-		values := make([]float64, len(w.own))
-		for i, d := range w.own {
-			values[i] = a.x[w.axes[d].Index]
-		}
-		w.pool = append(w.pool, values)
+		w.pool = append(w.pool, list.Map(w.own, func(d int) float64 { return a.x[w.axes[d].Index] }))
 	}
 }
 
