@@ -145,12 +145,9 @@ func (b *batch) bytes() (total int64) {
 	return total
 }
 
-// advance solves tiles, which are all equally far, up to row end. That is the
+// advance solves one or more tiles, which are all equally far, up to row end. That is the
 // last row or the end of a panel.
 func (f *Factor) advance(ctx context.Context, tiles []*tile, end int) error {
-	if len(tiles) == 0 {
-		return nil
-	}
 	for row := tiles[0].solved; row < end; {
 		if row >= blockRows && ctx.Err() != nil {
 			return ctx.Err()
@@ -192,11 +189,6 @@ func (f *Factor) solveBlock(tiles []*tile, from, end int) {
 	}
 }
 
-// catchUp solves one tile for the rows that were appended since it was last solved.
-func (f *Factor) catchUp(ctx context.Context, t *tile) error {
-	return f.advance(ctx, []*tile{t}, f.Len())
-}
-
 // follow brings tiles[0] up to date while its lanes are appended in turn. Once the other tiles are
 // a block of rows behind it solves them too, since together they make better use of caches and threads.
 func (f *Factor) follow(ctx context.Context, tiles []*tile) error {
@@ -205,7 +197,7 @@ func (f *Factor) follow(ctx context.Context, tiles []*tile) error {
 			return err
 		}
 	}
-	return f.catchUp(ctx, tiles[0])
+	return f.advance(ctx, tiles[:1], f.Len())
 }
 
 // solve takes tiles, which are all equally far, up to row end, on as many threads as are worth starting.
