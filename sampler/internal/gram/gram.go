@@ -12,7 +12,7 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/axis"
 )
 
-// ErrPrecision means that rounding errors could have spoilt a result.
+// ErrPrecision is returned, wrapped, in place of a result that rounding errors could have spoilt.
 var ErrPrecision = errors.New("the points are too dense for the working precision: raise the noise or shorten the lengthscales")
 
 // Inverse holds points and (K + sI)⁻¹. Its exported fields are for reading.

@@ -24,9 +24,6 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/gram"
 )
 
-// ErrPrecision is returned, wrapped, in place of a result that may be inaccurate.
-var ErrPrecision = gram.ErrPrecision
-
 // Limits on the estimated error of a mass, relative to the whole.
 const (
 	roughTolerance = 1e-7 // beyond this, float64 gives way to double-double
@@ -221,7 +218,7 @@ func (m *Model) check(mean float64) error {
 	if m.inverse.Rounding() <= slack && mean+slack >= s && mean <= (1+s)*(1+tolerance) {
 		return nil
 	}
-	return fmt.Errorf("mean variance %.3g with %d points: %w", mean, m.Len(), ErrPrecision)
+	return fmt.Errorf("mean variance %.3g with %d points: %w", mean, m.Len(), gram.ErrPrecision)
 }
 
 // clamp keeps rounding errors from taking a variance out of its range.

@@ -15,6 +15,7 @@ import (
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis/axistest"
 	"github.com/repel-dpp/repel/sampler/internal/geom"
+	"github.com/repel-dpp/repel/sampler/internal/gram"
 )
 
 func TestSaturatedDesignsAreDistinct(t *testing.T) {
@@ -204,7 +205,7 @@ func TestLostPrecisionIsAnError(t *testing.T) {
 		for i := range 50 {
 			m.Append([]float64{float64(i) / 49})
 		}
-		if x, _, err := m.Quantile(t.Context(), geom.Box{}, []float64{0.5}); !errors.Is(err, ErrPrecision) {
+		if x, _, err := m.Quantile(t.Context(), geom.Box{}, []float64{0.5}); !errors.Is(err, gram.ErrPrecision) {
 			t.Errorf("noise %v: got %v, %v", noise, x, err)
 		}
 	}

@@ -20,9 +20,6 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
-// ErrPrecision is returned, wrapped, in place of a result that may be inaccurate.
-var ErrPrecision = gram.ErrPrecision
-
 // Bayesian returns the weights whose sum with the values at the points is the posterior
 // mean of the integral, and the posterior variance of that integral.
 func Bayesian(ctx context.Context, family kernels.Family, lengthscales []float64, noise float64, points [][]float64) (weights []float64, variance float64, err error) {
@@ -77,7 +74,7 @@ func WSABI(ctx context.Context, family kernels.Family, lengthscales []float64, n
 	}
 	overlaps, square, rounding := quadraticForm(pairs, alpha)
 	if !(rounding <= 1e-3*square.Hi) {
-		return 0, 0, fmt.Errorf("integrating the squared mean: %w", ErrPrecision)
+		return 0, 0, fmt.Errorf("integrating the squared mean: %w", gram.ErrPrecision)
 	}
 	estimate = math.Ldexp(square.Hi, 2*exponent)
 	if family != kernels.SE {

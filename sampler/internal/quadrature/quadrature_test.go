@@ -12,6 +12,7 @@ import (
 	"github.com/repel-dpp/repel/internal/dd"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/axis/axistest"
+	"github.com/repel-dpp/repel/sampler/internal/gram"
 )
 
 const floor = 1e-12
@@ -260,7 +261,7 @@ func TestRefusals(t *testing.T) {
 		t.Error("accepted a NaN root")
 	}
 	dense := scatter(40, 1)
-	if _, _, err := Bayesian(t.Context(), kernels.SE, []float64{1}, 1e-30, dense); !errors.Is(err, ErrPrecision) {
+	if _, _, err := Bayesian(t.Context(), kernels.SE, []float64{1}, 1e-30, dense); !errors.Is(err, gram.ErrPrecision) {
 		t.Errorf("noise far below the floor: got %v", err)
 	}
 }

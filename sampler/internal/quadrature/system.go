@@ -52,7 +52,7 @@ func (s *system) solve(ctx context.Context, y []dd.Float) ([]dd.Float, error) {
 			return x, nil
 		}
 	}
-	return nil, fmt.Errorf("solving for %d points: %w", len(y), ErrPrecision)
+	return nil, fmt.Errorf("solving for %d points: %w", len(y), gram.ErrPrecision)
 }
 
 func largest(x []dd.Float) (size float64) {
