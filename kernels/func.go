@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
@@ -68,20 +70,15 @@ func (f definition) withLengths(lengths []float64) func(a, b []float64) float64 
 	}
 }
 
-// withMatrix uses that r = |C⁻¹(a - b)|, where M = CCᵀ.
+// withMatrix uses that r = |U⁻ᵀ(a - b)|, where M = UᵀU.
 func (f definition) withMatrix(m *mat.SymDense) func(a, b []float64) float64 {
 	var chol mat.Cholesky
 	chol.Factorize(m) // Validate has tried it
-	var c mat.TriDense
-	chol.LTo(&c)
+	var u mat.TriDense
+	chol.UTo(&u)
 	return func(a, b []float64) float64 {
 		z := floats.SubTo(make([]float64, len(a)), a, b)
-		for i := range z {
-			for j := range i {
-				z[i] -= c.At(i, j) * z[j]
-			}
-			z[i] /= c.At(i, i)
-		}
+		blas64.Trsv(blas.Trans, u.RawTriangular(), blas64.Vector{N: len(z), Inc: 1, Data: z})
 		return f.profile(floats.Norm(z, 2))
 	}
 }

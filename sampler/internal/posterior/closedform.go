@@ -37,11 +37,7 @@ func (c ClosedForm) Quantile(ctx context.Context, chances []float64) (x []float6
 	if err != nil {
 		return nil, 0, unsupported(ctx, err)
 	}
-	x = c.region.NewPoint()
-	for d, a := range c.region.Axes {
-		x[a.Index] = a.Value(c.region.Spans[d], unit[d])
-	}
-	return x, variance, nil
+	return c.region.Place(unit), variance, nil
 }
 
 // closedMeanVariance returns the mean of V over a region, from its closed form.
