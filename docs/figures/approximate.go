@@ -5,7 +5,6 @@ import (
 	"image/color"
 	"io"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -40,15 +39,7 @@ func (c comparison) exact() sampler.Settings {
 	return settings
 }
 
-func (c comparison) start() [][]float64 { return design(1, c.shared, 1, c.exact()) }
-
-func (c comparison) uniforms() (us []float64) {
-	random := rand.New(rand.NewPCG(1, 1))
-	for range c.further {
-		us = append(us, random.Float64())
-	}
-	return us
-}
+func (c comparison) start() [][]float64 { return design(1, c.shared, c.exact()) }
 
 func (c comparison) run(family kernels.Family, rank int) outcome {
 	settings := c.exact()
@@ -56,8 +47,8 @@ func (c comparison) run(family kernels.Family, rank int) outcome {
 	s := holding(settings, c.start())
 	o := outcome{density: variances(s, grid(line)), cdf: cdf(s, grid(line), 0)}
 	floats.Scale(1/must(s.MeanVariance(ctx)), o.density)
-	for _, u := range c.uniforms() {
-		x := must(s.Quantile(ctx, []float64{u}))
+	for _, u := range uniform(1, c.further) {
+		x := must(s.Quantile(ctx, u))
 		must(s.Add(sampler.Point{Coordinates: x}))
 		o.points = append(o.points, x[0])
 	}

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"math/rand/v2"
-
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/sampler"
 )
@@ -10,11 +8,6 @@ import (
 // designs shows the selections side by side, each with its values of one parameter along the foot.
 func designs() chart.Figure {
 	const n, side = 32, 186
-	random := rand.New(rand.NewPCG(1, 1))
-	var uniform [][]float64
-	for range n {
-		uniform = append(uniform, []float64{random.Float64(), random.Float64()})
-	}
 	panel := func(title string, points [][]float64) *chart.Panel {
 		p := &chart.Panel{Title: title, X: unit(""), Y: unit(""), Width: side, Height: side}
 		for _, x := range points {
@@ -25,7 +18,7 @@ func designs() chart.Figure {
 	}
 	var row []*chart.Panel
 	for _, s := range []sampler.Selection{sampler.Latin, sampler.MinError, sampler.MaxVariance, sampler.Sample} {
-		row = append(row, panel(s.String(), design(2, n, 1, sampler.Settings{Selection: s})))
+		row = append(row, panel(s.String(), design(2, n, sampler.Settings{Selection: s})))
 	}
-	return chart.Figure{Rows: [][]*chart.Panel{append(row, panel("uniform", uniform))}}
+	return chart.Figure{Rows: [][]*chart.Panel{append(row, panel("uniform", uniform(2, n)))}}
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"image/color"
-	"math/rand/v2"
 
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/sampler"
@@ -12,11 +11,6 @@ import (
 // that its points leave under one kernel, so that light means a gap in all of them.
 func samples() chart.Figure {
 	const n, side, shading = 100, 232, 0.07
-	random := rand.New(rand.NewPCG(1, 1))
-	var uniform [][]float64
-	for range n {
-		uniform = append(uniform, []float64{random.Float64(), random.Float64()})
-	}
 	spread := se(shading)
 	spread.Selection = sampler.MaxVariance
 	var row []*chart.Panel
@@ -24,10 +18,10 @@ func samples() chart.Figure {
 		title  string
 		points [][]float64
 	}{
-		{"Uniform", uniform},
-		{"Repel, lengthscale 0.05", design(2, n, 1, se(0.05))},
-		{"Repel, lengthscale 0.1", design(2, n, 1, se(0.1))},
-		{"Repel, max-variance", design(2, n, 1, spread)},
+		{"Uniform", uniform(2, n)},
+		{"Repel, lengthscale 0.05", design(2, n, se(0.05))},
+		{"Repel, lengthscale 0.1", design(2, n, se(0.1))},
+		{"Repel, max-variance", design(2, n, spread)},
 	} {
 		p := &chart.Panel{Title: c.title, X: unit(""), Y: unit(""), Width: side, Height: side}
 		p.Field(variances(holding(se(shading), c.points), grid(p.X.Grid(200), p.Y.Grid(200))), 1, nil)

@@ -6,6 +6,7 @@ import (
 	"context"
 	"image/color"
 	"log"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 
@@ -65,8 +66,21 @@ func holding(settings sampler.Settings, points [][]float64) *sampler.Sampler {
 	return s
 }
 
-func design(dim, n int, seed uint64, settings sampler.Settings) (points [][]float64) {
-	s := must(sampler.New(space.Cube(dim), seed, settings))
+// uniform returns n independent points of the unit cube.
+func uniform(dim, n int) (points [][]float64) {
+	random := rand.New(rand.NewPCG(1, 1))
+	for range n {
+		x := make([]float64, dim)
+		for d := range x {
+			x[d] = random.Float64()
+		}
+		points = append(points, x)
+	}
+	return points
+}
+
+func design(dim, n int, settings sampler.Settings) (points [][]float64) {
+	s := must(sampler.New(space.Cube(dim), 1, settings))
 	for _, p := range must(s.Draw(ctx, n, nil)) {
 		points = append(points, p.Coordinates)
 	}
