@@ -33,13 +33,13 @@ func (f *Factor) Variances(ctx context.Context, n int, points [][]float64) ([]fl
 // Probes is a fixed set of points whose φ is kept, so that following an append costs O(N)
 // for each. It serves one Factor, or one line of its forks.
 type Probes struct {
-	points [][]float64
+	Points [][]float64 // for reading
 	batch  batch
 	epoch  int
 }
 
 // NewProbes returns probes at the given points.
-func NewProbes(points [][]float64) *Probes { return &Probes{points: points, epoch: -1} }
+func NewProbes(points [][]float64) *Probes { return &Probes{Points: points, epoch: -1} }
 
 // Bytes returns the memory held, which is none for nil.
 func (p *Probes) Bytes() int64 {
@@ -54,7 +54,7 @@ func ProbeBytesFor(probes, n, dim int) int64 { return 8 * int64(probes) * int64(
 
 func (p *Probes) update(ctx context.Context, f *Factor) error {
 	if p.epoch != f.epoch {
-		p.batch.load(f, p.points)
+		p.batch.load(f, p.Points)
 		p.epoch = f.epoch
 	}
 	err := f.solve(ctx, p.batch.tiles, f.Len())
@@ -70,10 +70,10 @@ func (p *Probes) MeanVariance(ctx context.Context, f *Factor) (float64, error) {
 		return 0, err
 	}
 	sum := 0.0
-	for i := range p.points {
+	for i := range p.Points {
 		sum += f.variance(p.batch.tiles[i/vec.Lanes], i%vec.Lanes)
 	}
-	return sum / float64(len(p.points)), nil
+	return sum / float64(len(p.Points)), nil
 }
 
 // Reductions returns, for each point x, how much appending it would lower the mean of V over
@@ -104,7 +104,7 @@ func (p *Probes) Reductions(ctx context.Context, f *Factor, points [][]float64) 
 				phi[j] = vec.Column(t.phi[j/segmentRows][j%segmentRows][lane:])
 			}
 			for r, sum := range p.squaredCovariances(f.kernel, x, phi) {
-				out = append(out, sum/float64(len(p.points))/f.variance(t, lane+r))
+				out = append(out, sum/float64(len(p.Points))/f.variance(t, lane+r))
 			}
 		}
 	}

@@ -20,8 +20,8 @@ type density struct {
 	envelopes [len(envelopeWork)]*stage
 	// For each point of the domain's list: the logarithm of its weight times its quality, and the most that V can be.
 	logWeights, variances []float64
-	sites                 *posterior.Sites // for MinError, unless the draw is uniform over the whole space
-	zoom                  *zoom            // for MinError in a small box
+	sites                 *chol.Probes // for MinError, unless the draw is uniform over the whole space
+	zoom                  *zoom        // for MinError in a small box
 }
 
 // A version names all that a density rests on.

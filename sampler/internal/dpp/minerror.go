@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
@@ -33,7 +34,7 @@ func (d *Draw) logReductions(ctx context.Context, points []ledger.Point) ([]floa
 		if err != nil {
 			return nil, err
 		}
-		density.sites = posterior.NewSites(sites)
+		density.sites = chol.NewProbes(sites)
 	}
 	reductions, err := scorer.Reductions(ctx, ledger.Coordinates(points), density.sites)
 	if err != nil {

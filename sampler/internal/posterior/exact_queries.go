@@ -48,19 +48,15 @@ func (p *Exact) MeanVariance(ctx context.Context, accuracy Accuracy) (float64, e
 }
 
 // Reductions implements Posterior. Over the region, it takes the Probed mean.
-func (p *Exact) Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error) {
-	if over != nil {
-		f, err := p.Factor(ctx)
-		if err != nil {
-			return nil, err
-		}
-		return over.probes.Reductions(ctx, f, p.cfg.Region.Units(points))
+func (p *Exact) Reductions(ctx context.Context, points [][]float64, over *chol.Probes) ([]float64, error) {
+	f, err := p.Factor(ctx)
+	if err == nil && over == nil {
+		f, over, err = p.probed(ctx, Probed)
 	}
-	f, probes, err := p.probed(ctx, Probed)
 	if err != nil {
 		return nil, err
 	}
-	return probes.Reductions(ctx, f, p.cfg.Region.Units(points))
+	return over.Reductions(ctx, f, p.cfg.Region.Units(points))
 }
 
 // probed returns the factor, and the fixed points of a Rough or a Probed mean.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/lowrank"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -135,7 +136,7 @@ func (p *finite) Variances(ctx context.Context, points [][]float64) ([]float64, 
 
 func (p *finite) VarianceCost() float64 { return lowrank.VarianceCost(p.rank, len(p.cfg.Region.Axes)) }
 
-func (p *finite) Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error) {
+func (p *finite) Reductions(ctx context.Context, points [][]float64, over *chol.Probes) ([]float64, error) {
 	if over == nil {
 		return p.each(ctx, p.cfg.Region.Units(points), (*lowrank.Model).Reduction)
 	}
@@ -143,7 +144,7 @@ func (p *finite) Reductions(ctx context.Context, points [][]float64, over *Sites
 	if err != nil {
 		return nil, err
 	}
-	return m.Reductions(ctx, p.cfg.Region.Units(points), over.units)
+	return m.Reductions(ctx, p.cfg.Region.Units(points), over.Points)
 }
 
 func (p *finite) MeanVariance(ctx context.Context, accuracy Accuracy) (float64, error) {

@@ -14,7 +14,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/repel-dpp/repel/internal/vec"
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/chol"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
@@ -40,8 +42,8 @@ type Posterior interface {
 	// MeanVariance returns Z, the mean of V over the region.
 	MeanVariance(ctx context.Context, accuracy Accuracy) (float64, error)
 	// Reductions returns, for each point, how much appending it would lower the mean of V
-	// over the sites or, if they are nil, over the region.
-	Reductions(ctx context.Context, points [][]float64, over *Sites) ([]float64, error)
+	// over the probes or, if they are nil, over the region. Probes serve one Posterior for one Epoch.
+	Reductions(ctx context.Context, points [][]float64, over *chol.Probes) ([]float64, error)
 	// ClosedForm returns the integrals of V over a box of the region, valid until the next edit.
 	// The kernel must factorise or have finite rank, and the region be continuous and unconstrained.
 	ClosedForm(ctx context.Context, box *region.Region) (ClosedForm, error)
@@ -82,6 +84,12 @@ const (
 	Probed                 // from about a thousand
 	Closed                 // from the ClosedForm
 )
+
+// SiteCount fixed points stand for a region in a mean: about a thousand, in whole tiles.
+const SiteCount = 86 * vec.Lanes
+
+// SiteBytesFor bounds the memory of probes at that many sites while n points are held.
+func SiteBytesFor(n, dim int) int64 { return chol.ProbeBytesFor(SiteCount, n, dim) }
 
 // Needs is a set of the caches that only some queries build, and that grow with the points.
 type Needs uint
