@@ -96,7 +96,7 @@ func (r *replica) connectionChanged(s balancer.SubConnState) {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	r.state = s.ConnectivityState
-	r.missing.Store(nil)
+	r.schema.Store(new(schema))
 	switch {
 	case r.state == connectivity.Ready:
 		r.unreachable = nil

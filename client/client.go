@@ -58,8 +58,8 @@ type Client struct {
 	conn     *grpc.ClientConn
 	retryFor time.Duration
 
-	pool    atomic.Pointer[pool] // nil until a call has been through it
-	missing atomic.Pointer[missingFields]
+	pool   atomic.Pointer[pool] // nil until a call has been through it
+	schema schema               // of all connections, if DialOptions have named another balancer
 }
 
 // rpcs gives a Client its methods without an exported field.

@@ -1,11 +1,14 @@
 package client
 
 import (
+	"cmp"
 	"context"
+	"slices"
 	"strings"
 	"sync/atomic"
 
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	reflectionpb "google.golang.org/grpc/reflection/grpc_reflection_v1"
 	"google.golang.org/grpc/status"
@@ -21,42 +24,52 @@ import (
 
 // missingFields are the fields of this client's API that a server lacks. The first releases drop such a field
 // in silence, and would explore for ever where they were given a goal. So the client asks by reflection, once
-// for each connection, and sends nothing that would be misread.
+// for each connection, and checks each request before it sends it.
 type missingFields map[protoreflect.FullName]bool
 
-// adapt returns req as the replica that it is bound for can take it, or an error that names what it cannot.
-func (c *Client) adapt(ctx context.Context, to *route, req proto.Message) (proto.Message, error) {
-	if missing := c.missingAt(to.next(c.pool.Load())).Load(); missing != nil {
+// A schema is what the server on one connection has answered. It holds nil until that has been asked.
+type schema = atomic.Pointer[missingFields]
+
+// adapt returns req as the server of a schema can take it, or an error that names what it cannot.
+// The schema is nil if there is no connection yet, or DialOptions have named another balancer.
+func (c *Client) adapt(ctx context.Context, session string, known *schema, req proto.Message, opts ...grpc.CallOption) (proto.Message, error) {
+	if missing := cmp.Or(known, &c.schema).Load(); missing != nil {
 		if adapted, err := missing.adapt(req); err == nil {
 			return adapted, nil
 		}
 	}
-	missing, err := c.askMissing(to.attach(ctx)) // before a refusal too: behind a proxy, the server may have been upgraded since
+	// Ask before a refusal too: behind a proxy, the server may have been upgraded since.
+	to := newRoute(session)
+	missing, err := c.askMissing(to.attach(ctx), slices.DeleteFunc(slices.Clone(opts), func(o grpc.CallOption) bool {
+		_, credentials := o.(grpc.PerRPCCredsCallOption)
+		return !credentials // the others concern the caller's own request and reply
+	}))
 	if err != nil {
 		return nil, err
 	}
-	asked := to.replica.Load()
-	if c.missingAt(asked).Store(&missing); asked != nil {
+	cmp.Or(to.schema.Load(), &c.schema).Store(&missing)
+	if asked := to.replica.Load(); asked != nil {
 		c.pool.Store(asked.pool)
 	}
 	return missing.adapt(req)
 }
 
-// missingAt returns where a replica's answer is kept. There is no replica if DialOptions have named another balancer.
-func (c *Client) missingAt(r *replica) *atomic.Pointer[missingFields] {
-	if r == nil {
-		return &c.missing
-	}
-	return &r.missing
-}
+// askingKey marks a call that is part of asking, and so is neither checked nor repeated.
+type askingKey struct{}
 
-// askMissing finds none missing if reflection is not to be had, as behind a proxy that does not pass it on.
-func (c *Client) askMissing(ctx context.Context) (missingFields, error) {
-	missing := missingFields{}
-	files, err := c.serverFiles(ctx)
-	if err != nil && (ctx.Err() != nil || newError(err, "").temporary()) {
-		return nil, err
+// askMissing finds none missing if the service answers and reflection does not, as behind a proxy that does not pass it on.
+func (c *Client) askMissing(ctx context.Context, opts []grpc.CallOption) (missingFields, error) {
+	files, err := c.serverFiles(ctx, opts)
+	if err != nil && status.Code(err) != codes.Unimplemented {
+		if _, err := c.ListSessions(context.WithValue(ctx, askingKey{}, true), &repelv1.ListSessionsRequest{PageSize: 1}, opts...); err != nil {
+			return nil, err
+		}
+		files, err = c.serverFiles(ctx, opts) // the server may only just have come up
+		if e := newError(err, ""); e.Code == codes.DeadlineExceeded || e.Code == codes.Canceled || e.temporary() && e.Reason != 0 {
+			return nil, err // which says nothing of a proxy
+		}
 	}
+	missing := missingFields{}
 	if len(files) == 0 {
 		return missing, nil
 	}
@@ -74,10 +87,10 @@ func (c *Client) askMissing(ctx context.Context) (missingFields, error) {
 }
 
 // serverFiles returns the encoded descriptors of the server's API.
-func (c *Client) serverFiles(ctx context.Context) ([][]byte, error) {
+func (c *Client) serverFiles(ctx context.Context, opts []grpc.CallOption) ([][]byte, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	call, err := reflectionpb.NewServerReflectionClient(c.conn).ServerReflectionInfo(ctx)
+	call, err := reflectionpb.NewServerReflectionClient(c.conn).ServerReflectionInfo(ctx, opts...)
 	if err != nil {
 		return nil, err
 	}
@@ -97,9 +110,19 @@ func eachField(file *descriptorpb.FileDescriptorProto, visit func(protoreflect.F
 	}
 }
 
+// within reports whether a message could hold a missing field, at any depth. No message of the API contains itself.
+func (missing missingFields) within(m protoreflect.MessageDescriptor) bool {
+	for i := range m.Fields().Len() {
+		if f := m.Fields().Get(i); missing[f.FullName()] || f.Message() != nil && missing.within(f.Message()) {
+			return true
+		}
+	}
+	return false
+}
+
 // adapt leaves out, on a copy, the missing fields that are dispensable, and refuses the first other one.
 func (missing missingFields) adapt(req proto.Message) (proto.Message, error) {
-	if len(missing) == 0 {
+	if len(missing) == 0 || !missing.within(req.ProtoReflect().Descriptor()) {
 		return req, nil
 	}
 	req = proto.Clone(req)

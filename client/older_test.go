@@ -3,6 +3,8 @@ package client_test
 import (
 	"context"
 	"net"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -23,7 +25,8 @@ import (
 // A disguise makes today's server describe itself as one that lacks some fields.
 type disguise struct {
 	lacks   []string
-	failure error // of the next question
+	failure error // of the next questions
+	fails   int   // how many
 	asked   atomic.Int32
 }
 
@@ -31,9 +34,8 @@ func (d *disguise) option() grpc.DialOption {
 	return grpc.WithChainStreamInterceptor(func(ctx context.Context, desc *grpc.StreamDesc, conn *grpc.ClientConn, method string, open grpc.Streamer, opts ...grpc.CallOption) (grpc.ClientStream, error) {
 		if strings.Contains(method, "Reflection") {
 			d.asked.Add(1)
-			if err := d.failure; err != nil {
-				d.failure = nil
-				return nil, err
+			if d.fails--; d.fails >= 0 {
+				return nil, d.failure
 			}
 		}
 		stream, err := open(ctx, desc, conn, method, opts...)
@@ -126,11 +128,46 @@ func TestEachConnectionIsAskedOnce(t *testing.T) {
 	wantTooOld(t, err, "session.settings.goal")
 }
 
-func TestReflectionThatFails(t *testing.T) {
-	passing := &disguise{lacks: []string{"Settings.goal"}, failure: status.Error(codes.Unavailable, "not now")}
-	_, err := start(t, passing.option()).CreateSession(t.Context(), withGoal("s"))
-	wantTooOld(t, err, "session.settings.goal")
+func TestAFailedQuestionIsNoAnswer(t *testing.T) {
+	for code, fails := range map[codes.Code]int{codes.Unavailable: 1, codes.Internal: 1, codes.DeadlineExceeded: 2} {
+		d := &disguise{lacks: []string{"Settings.goal"}, failure: status.Error(code, "not now"), fails: fails}
+		c := start(t, d.option())
+		_, _ = c.CreateSession(t.Context(), square("first"))
+		_, err := c.CreateSession(t.Context(), withGoal("s"))
+		wantTooOld(t, err, "session.settings.goal")
+	}
+}
 
-	proxied := &disguise{failure: status.Error(codes.Unimplemented, "no route")}
-	must(start(t, proxied.option()).CreateSession(t.Context(), withGoal("s")))
+func TestAProxyMayRefuseReflection(t *testing.T) {
+	for _, code := range []codes.Code{codes.Unimplemented, codes.PermissionDenied, codes.Unavailable} {
+		d := &disguise{failure: status.Error(code, "no route"), fails: 100}
+		c := start(t, d.option())
+		must(c.CreateSession(t.Context(), withGoal("a")))
+		must(c.CreateSession(t.Context(), withGoal("b")))
+		if asked := d.asked.Load(); asked > 2 {
+			t.Errorf("%v: asked %d times", code, asked)
+		}
+	}
+}
+
+type callToken string
+
+func (c callToken) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+	return map[string]string{"authorization": "Bearer " + string(c)}, nil
+}
+
+func (callToken) RequireTransportSecurity() bool { return false }
+
+func TestTheQuestionCarriesTheCallsToken(t *testing.T) {
+	const token = "a-token-that-is-long-enough-0123456789"
+	l, d := listen(t), &disguise{lacks: []string{"Settings.goal"}}
+	tokens := filepath.Join(t.TempDir(), "tokens")
+	must(0, os.WriteFile(tokens, []byte("lab "+token), 0o600))
+	t.Cleanup(serve(l, server.Config{TenantsFile: tokens}))
+	c := connect(t, client.Config{Addresses: []string{l.Addr().String()}, DialOptions: []grpc.DialOption{d.option()}})
+	if _, err := c.CreateSession(t.Context(), withGoal("s")); status.Code(err) != codes.Unauthenticated {
+		t.Errorf("without a token: got %v", err)
+	}
+	_, err := c.CreateSession(t.Context(), withGoal("s"), grpc.PerRPCCredentials(callToken(token)))
+	wantTooOld(t, err, "session.settings.goal")
 }

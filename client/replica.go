@@ -24,7 +24,7 @@ type replica struct {
 	pool    *pool
 	address string
 	conn    balancer.SubConn
-	missing atomic.Pointer[missingFields] // nil until this connection has been asked
+	schema  atomic.Pointer[schema] // each connection has its own
 
 	// pool.mu guards the rest.
 	state       connectivity.State

@@ -19,6 +19,9 @@ const firstDelay, longestDelay = 20 * time.Millisecond, 2 * time.Second
 
 // intercept gives every unary call its request id, its replica, its retries and its *Error.
 func (c *Client) intercept(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+	if ctx.Value(askingKey{}) != nil {
+		return invoke(ctx, method, req, reply, conn, opts...)
+	}
 	var requestID string
 	if m, ok := req.(proto.Message); ok {
 		req, requestID = identified(m)
@@ -36,7 +39,11 @@ func (c *Client) intercept(ctx context.Context, method string, req, reply any, c
 		var err error
 		adapted := req
 		if m, ok := req.(proto.Message); ok && strings.HasPrefix(method, "/repel.") { // not health, through Conn
-			adapted, err = c.adapt(ctx, to, m)
+			var known *schema
+			if r := to.next(c.pool.Load()); r != nil {
+				known = r.schema.Load()
+			}
+			adapted, err = c.adapt(ctx, to.session, known, m, opts...)
 		}
 		if err == nil {
 			err = invoke(to.attach(ctx), method, adapted, reply, conn, opts...)

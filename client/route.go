@@ -17,6 +17,7 @@ import (
 type route struct {
 	session string
 	replica atomic.Pointer[replica]
+	schema  atomic.Pointer[schema] // of the replica's connection at the time
 }
 
 type routeKey struct{}
@@ -68,6 +69,7 @@ func (p *pool) Pick(info balancer.PickInfo) (balancer.PickResult, error) {
 		return balancer.PickResult{}, balancer.ErrNoSubConnAvailable
 	}
 	call.replica.Store(r)
+	call.schema.Store(r.schema.Load())
 	return balancer.PickResult{SubConn: r.conn, Done: r.callEnded}, nil
 }
 

@@ -119,7 +119,7 @@ func (s *Stream) receive(draw *repelv1.DrawRequest, offset int32, sent bool) (*r
 		s.call, s.cancel, sent = call, cancel, false
 	}
 	if !sent {
-		req, err := s.client.adapt(s.ctx, s.route, &repelv1.StreamDrawsRequest{Draw: draw, Offset: offset, WithProgress: s.watch != nil})
+		req, err := s.client.adapt(s.ctx, s.route.session, s.route.schema.Load(), &repelv1.StreamDrawsRequest{Draw: draw, Offset: offset, WithProgress: s.watch != nil})
 		if err != nil {
 			return nil, err
 		}

@@ -1,5 +1,7 @@
 """Today's server, made to describe itself as one that lacks some fields."""
 
+import time
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import grpc
@@ -15,8 +17,8 @@ def lacks(monkeypatch):
     fields = set()
     ask = _transport.ask_missing
 
-    def disguised(channel, **options):
-        assert ask(channel, **options) == set()
+    def disguised(channel, options):
+        assert ask(channel, options) == set()
         return {f"repel.v1.{field}" for field in fields}
 
     monkeypatch.setattr(_transport, "ask_missing", disguised)
@@ -45,6 +47,36 @@ def test_a_field_that_the_server_lacks_is_not_sent(client, lacks):
     assert session.fit().value_count == 0
 
 
+def test_an_answer_does_not_outlast_a_restart(client, lacks, monkeypatch):
+    client.create_session([(0, 1)], goal="learn")
+    lacks.add("Settings.goal")
+    later = time.monotonic() + 2
+    monkeypatch.setattr(_transport, "time", SimpleNamespace(monotonic=lambda: later))
+    assert refused(client.create_session, [(0, 1)], goal="learn") == "session.settings.goal"
+
+
+class Failure(grpc.RpcError):
+    def __init__(self, code):
+        self.code, self.details, self.trailing_metadata = lambda: code, str, tuple
+
+
+@pytest.mark.parametrize(("failures", "checked"), [(1, True), (100, False)])
+def test_reflection_that_fails_for_a_moment_or_behind_a_proxy(
+    client, monkeypatch, failures, checked
+):
+    errors = [Failure(grpc.StatusCode.UNAVAILABLE)] * failures
+
+    def reflect(channel, options):
+        if errors:
+            raise errors.pop()
+        return {"repel.v1.Settings.goal"}
+
+    monkeypatch.setattr(_older, "_reflect", reflect)
+    client.close()
+    with pytest.raises(RepelError, match="upgrade it") if checked else nullcontext():
+        assert client.create_session([(0, 1)], goal="learn").info().settings["goal"] == "learn"
+
+
 def test_a_dispensable_field_is_left_out(client, lacks):
     lacks.add("StreamDrawsRequest.with_progress")
     client.close()
@@ -59,4 +91,4 @@ def test_the_fields_that_a_server_lacks_are_found_by_reflection(client, monkeypa
     newer = SimpleNamespace(DESCRIPTOR=SimpleNamespace(serialized_pb=own.SerializeToString()))
     monkeypatch.setattr(_older, "pb", newer)
     with grpc.insecure_channel(client._transport.addresses[0]) as channel:
-        assert _older.ask_missing(channel) == {"repel.v1.Session.later"}
+        assert _older.ask_missing(channel, dict) == {"repel.v1.Session.later"}

@@ -50,13 +50,14 @@ class Replica:
         self.channel = channel
         self.stub = SamplerServiceStub(channel)
         self.callers: weakref.WeakSet[object] = weakref.WeakSet()
-        self.missing: set[str] | None = None  # the fields that it lacks, once it has been asked
+        self.missing: set[str] = set()  # the fields that it lacked when it was last asked
+        self.asked_at = _NEVER
         self.left_at = _NEVER  # the latest failure, unless the replica is in use
         self._check_at = time.monotonic() + _CHECK_EVERY
         self._check: grpc.Future[bytes] | None = None  # held, since gRPC cancels a dropped call
 
     def leave(self) -> None:
-        self.missing = None  # it may come back as another release
+        self.asked_at = _NEVER  # it may come back as another release
         self.left_at = time.monotonic()
         self._check_at = self.left_at + _CHECK_EVERY
 

@@ -301,8 +301,7 @@ class Session:
             except grpc.RpcError as error:
                 attempts.failed(error)
                 continue
-            metadata = self._transport.metadata()
-            call = rpc(iter([request]), timeout=attempts.time_left(), metadata=metadata)
+            call = rpc(iter([request]), **attempts.options())
             try:
                 for chunk in call:
                     received += len(chunk.points)

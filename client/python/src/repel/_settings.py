@@ -194,10 +194,11 @@ def _encode_quality(
 
 def decode_settings(session: pb.Session) -> Settings:
     message = session.settings
+    unsaid = 0 if message.goal else pb.SELECTION_SAMPLE  # an older server does not report it
     settings = Settings(
         kernel=decode_kernel(message.kernel) if message.kernel.ByteSize() else None,
         noise=message.noise,
-        selection=_SELECTIONS.name(message.selection or session.resolved_selection),
+        selection=_SELECTIONS.name(message.selection or session.resolved_selection or unsaid),
         best_of=message.best_of or None,
         sweeps=message.sweeps or None,
         engine=ENGINES.name(message.engine),

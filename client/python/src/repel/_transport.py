@@ -30,7 +30,9 @@ _log = logging.getLogger("repel")
 
 _TIMER_SLACK = 0.01  # seconds; gRPC rounds deadlines
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # seconds
-_CUT_SHORT = (grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
+# Seconds. gRPC reconnects in silence, perhaps to another release, so what a server says of its
+# fields is trusted only about as long as a restart takes.
+_ANSWER_LASTS = 1.0
 _CHANNEL_OPTIONS = (
     # Pings find a server that vanished in the middle of a long draw.
     ("grpc.keepalive_time_ms", 30_000),
@@ -147,7 +149,7 @@ class Transport:
         while True:
             try:
                 rpc = method(attempts.stub(request))
-                return rpc(request, timeout=attempts.time_left(), metadata=self.metadata())
+                return rpc(request, **attempts.options())
             except grpc.RpcError as error:
                 attempts.failed(error)
 
@@ -173,21 +175,18 @@ class Attempts:
     def stub(self, request: Message) -> SamplerServiceStub:
         """Chooses a replica, and adapts the request to its release."""
         replica = self._replica = self._pool.choose(self._session_id, self, self.time_left())
-        if (missing := replica.missing) is not None:
+        if time.monotonic() < replica.asked_at + _ANSWER_LASTS:
             with suppress(RepelError):  # ask again before refusing: it may have been upgraded
-                adapt(request, missing)
+                adapt(request, replica.missing)
                 return replica.stub
-        try:
-            metadata = self._transport.metadata()
-            missing = ask_missing(replica.channel, timeout=self.time_left(), metadata=metadata)
-        except grpc.RpcError as error:
-            if _is_passing(from_rpc(error, "")) or error.code() in _CUT_SHORT:
-                raise
-            error.__traceback__ = None  # a cycle through it would keep the channel open
-            missing = set()  # as behind a proxy that does not pass reflection on
-        replica.missing = missing
-        adapt(request, missing)
+        replica.missing = ask_missing(replica.channel, self.options)
+        replica.asked_at = time.monotonic()
+        adapt(request, replica.missing)
         return replica.stub
+
+    def options(self) -> dict[str, Any]:
+        """Returns the keywords of a call that is made now."""
+        return {"timeout": self.time_left(), "metadata": self._transport.metadata()}
 
     def time_left(self) -> float | None:
         return None if self._deadline is None else max(0.0, self._deadline - time.monotonic())
