@@ -121,9 +121,12 @@ func (d *Domain) Nearest(v float64) float64 {
 // Contains reports whether v is a value of the domain, to the bit. To allow for rounding, Snap it first.
 func (d *Domain) Contains(v float64) bool { return d.Nearest(v) == v }
 
-// Beyond reports whether v lies outside the bounds by more than rounding explains.
+// Beyond reports whether v lies outside the bounds by more than rounding explains, such as that of a step to a float32.
 func (d *Domain) Beyond(v float64) bool {
-	slack := OnLevel * max(-d.Lower, d.Upper, d.Step)
+	slack := OnLevel * max(-d.Lower, d.Upper)
+	if d.Listed == nil {
+		slack += d.Step / 1000
+	}
 	return v < d.Lower-slack || v > d.Upper+slack
 }
 

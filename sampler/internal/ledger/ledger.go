@@ -1,5 +1,5 @@
-// Package ledger holds a design's points and their results. Only package sampler writes to a Ledger.
-// Whatever chooses points or learns from them reads it through a View.
+// Package ledger holds a design's points and their results. Only package sampler writes to a session's
+// Ledger. Whatever chooses points or learns from them reads it through a View.
 package ledger
 
 import (

@@ -48,10 +48,10 @@ func (c *Campaign) Plan(id string) error {
 	return c.Contradiction()
 }
 
-// session prefers the existing one, which may have conditions and settings that the flags leave out.
+// session returns the existing session if there is one, since that may have conditions and settings that the flags leave out.
 func (c *Campaign) session() *repelv1.Session { return cmp.Or(c.Existing, c.Want) }
 
-// Parameters returns those of the session.
+// Parameters returns the session's parameters.
 func (c *Campaign) Parameters() []*repelv1.Parameter { return c.session().GetSpace().GetParameters() }
 
 // UsesResults reports whether draws will depend on the results.

@@ -25,7 +25,7 @@ func (f PointFile) row(i int) string {
 	return items(f.Rows, func(row int) string { return fmt.Sprintf("%s: row %d", f.Name, row) })(i)
 }
 
-// Columns returns those of the parameters.
+// Columns returns a column for each parameter.
 func (c *Campaign) Columns() []table.Column { return columnsOf(c.Parameters()) }
 
 func columnsOf(params []*repelv1.Parameter) []table.Column {

@@ -38,16 +38,19 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 	if len(lengths) == len(params) && len(slices.Compact(slices.Clone(lengths))) == 1 {
 		lengths = lengths[:1] // 0.2,0.2 says the same as 0.2
 	}
+	asTyped := func(p *repelv1.Parameter) string { return quote("", spec.Format(p)) }
+	ofName := func(p *repelv1.Parameter) string { return "of " + Word(p.GetName()) }
+	wsabi := &repelv1.Quality{Kind: &repelv1.Quality_Wsabi{Wsabi: &repelv1.Wsabi{}}}
 	return []row{
-		{"--param", "parameters", m.Param != nil, nil, space.params, items(params, func(p *repelv1.Parameter) string { return quote("", spec.Format(p)) })},
-		{"--dim", "parameters", m.Dim != nil, nil, space.params, nil},
-		{"--when", "when", l.Shape.When != nil, nil, space.conditions, items(params, func(p *repelv1.Parameter) string { return "of " + Word(p.GetName()) })},
-		{"--constraint", "constraints", l.Shape.Constraint != nil, nil, space.constraints, items(c.origins, strconv.Quote)},
-		{"--at-most", "at_most", l.Shape.AtMost != nil, nil, space.groups, items(l.Shape.AtMost, strconv.Quote)},
-		{"--seed", "seed", l.Seed != nil, assign(&s.Seed, l.Seed), s.GetSeed(), nil},
+		{flag: "--param", field: "parameters", given: m.Param != nil, has: space.params, item: items(params, asTyped)},
+		{flag: "--dim", field: "parameters", given: m.Dim != nil, has: space.params},
+		{flag: "--when", field: "when", given: l.Shape.When != nil, has: space.conditions, item: items(params, ofName)},
+		{flag: "--constraint", field: "constraints", given: l.Shape.Constraint != nil, has: space.constraints, item: items(c.origins, strconv.Quote)},
+		{flag: "--at-most", field: "at_most", given: l.Shape.AtMost != nil, has: space.groups, item: items(l.Shape.AtMost, strconv.Quote)},
+		{flag: "--seed", field: "seed", given: l.Seed != nil, set: assign(&s.Seed, l.Seed), has: s.GetSeed()},
 		choice("--kernel", "family", m.Kernel, &k.Family, s.GetResolvedKernel().GetFamily()),
-		{"--lengthscale", "lengthscales", m.Lengthscale != nil, assign(&k.Lengthscales, m.Lengthscale), lengths, nil},
-		{"--matrix", "matrix", m.Matrix != "", func() error { return m.setMatrix(k) }, k.Matrix, nil},
+		{flag: "--lengthscale", field: "lengthscales", given: m.Lengthscale != nil, set: assign(&k.Lengthscales, m.Lengthscale), has: lengths},
+		{flag: "--matrix", field: "matrix", given: m.Matrix != "", set: func() error { return m.setMatrix(k) }, has: k.Matrix},
 		number("--variance", "variance", m.Variance, &k.Variance, defaults.Variance),
 		number("--noise", "noise", m.Noise, &set.Noise, 0),
 		number("--rank", "rank", m.Rank, &k.Rank, 0),
@@ -57,9 +60,9 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		number("--best-of", "best_of", l.BestOf, &set.BestOf, defaults.BestOf),
 		number("--sweeps", "sweeps", l.Sweeps, &set.Sweeps, defaults.Sweeps),
 		choice("--engine", "engine", l.Engine, &set.Engine, 0),
-		{"--mixture", "mixture", l.Mixture != nil, func() error { return l.setMixture(set) }, set.Quality, items(l.Mixture, strconv.Quote)},
-		{"--wsabi", "wsabi", l.WSABI, assign(&set.Quality, &repelv1.Quality{Kind: &repelv1.Quality_Wsabi{Wsabi: &repelv1.Wsabi{}}}), set.Quality, nil},
-		{goalFlag, "goal", goalFlag != "", assign(&set.Goal, goal), convert.Name(set.Goal), nil},
+		{flag: "--mixture", field: "mixture", given: l.Mixture != nil, set: func() error { return l.setMixture(set) }, has: set.Quality, item: items(l.Mixture, strconv.Quote)},
+		{flag: "--wsabi", field: "wsabi", given: l.WSABI, set: assign(&set.Quality, wsabi), has: set.Quality},
+		{flag: goalFlag, field: "goal", given: goalFlag != "", set: assign(&set.Goal, goal), has: convert.Name(set.Goal)},
 
 		// These are fields of requests, and not of the session.
 		{flag: "--session", field: "id"},

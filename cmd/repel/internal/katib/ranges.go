@@ -17,6 +17,8 @@ const (
 	maxSteps = 1e14
 	// maxWhole is the bound up to which a float64 holds every whole number.
 	maxWhole = 1 << 53
+	// onStep is how near a step, in steps, a trial counts as lying on it. It may have passed through a float32.
+	onStep = 1e-6
 )
 
 // newRange returns the domain of a double or, if whole, of an int.
@@ -74,11 +76,17 @@ func newLadder(lower, upper, step float64, whole, log bool) domain {
 		first = max(math.Round(lower/step), 1) // which makes coordinates proportional to values, or nearly
 	}
 	last := first + values.Size() - 1
+	if top := values.Unbounded(last - first); top-upper > 1e-15*max(-lower, upper) {
+		last-- // the sampler would take max for that step, but Katib allows only min plus whole steps
+	}
 	return domain{
 		message: &repelv1.Parameter{Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: int64(first), Upper: int64(last), Log: log}}},
 		parse: func(text string) (float64, bool) {
 			v, ok := parseNumber(text)
 			x := first + values.LevelOf(v)
+			if math.Abs(x-math.Round(x)) <= onStep {
+				x = math.Round(x)
+			}
 			return x, ok && field.Finite(x)
 		},
 		format: func(x float64) string {

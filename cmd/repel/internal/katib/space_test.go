@@ -174,3 +174,23 @@ func refused(t *testing.T, name string, err error) {
 		t.Errorf("got %v, want a refusal of %s", err, name)
 	}
 }
+
+func TestStepsAllowForRounding(t *testing.T) {
+	stepped := func(lower, upper, step string) space {
+		p, err := newParameter(&katibpb.Parameter{
+			Name: "x", Type: katibpb.ParameterType_PARAMETER_TYPE_DOUBLE, FeasibleSpace: &katibpb.FeasibleSpace{Min: lower, Max: upper, Step: step},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return space{p}
+	}
+	if x, err := stepped("0.1", "0.5", "0.1").parse([]string{"0.30000001192092896"}); err != nil || x[0] != 2 {
+		t.Errorf("0.3 as a float32 is at %v (%v)", x, err)
+	}
+	for upper, want := range map[string]float64{"0.3": 4, "0.29999999999": 3} {
+		if size := stepped("0", upper, "0.1").size(); size != want {
+			t.Errorf("up to %s: got %v values, want %v", upper, size, want)
+		}
+	}
+}
