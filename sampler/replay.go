@@ -58,7 +58,10 @@ func (s *Sampler) review(bad error) {
 	}
 	s.objection = cmp.Or(s.badSpace, s.badSettings)
 	for _, p := range s.points.All() {
-		if err := s.checkPoint(exported(p)); err != nil && s.objection == nil {
+		if s.objection != nil {
+			break
+		}
+		if err := s.checkPoint(exported(p)); err != nil {
 			s.objection = objectTo(p.ID, err)
 		}
 	}

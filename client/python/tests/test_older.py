@@ -90,5 +90,6 @@ def test_the_fields_that_a_server_lacks_are_found_by_reflection(client, monkeypa
     own.message_type[0].field.add(name="later")
     newer = SimpleNamespace(DESCRIPTOR=SimpleNamespace(serialized_pb=own.SerializeToString()))
     monkeypatch.setattr(_older, "pb", newer)
+    monkeypatch.setattr(_older, "_own_fields", _older._own_fields.__wrapped__)  # not cached
     with grpc.insecure_channel(client._transport.addresses[0]) as channel:
         assert _older.ask_missing(channel, dict) == {"repel.v1.Session.later"}

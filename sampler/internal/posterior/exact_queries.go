@@ -48,10 +48,12 @@ func (p *Exact) MeanVariance(ctx context.Context, accuracy Accuracy) (float64, e
 }
 
 // Reductions implements Posterior. Over the region, it takes the Probed mean.
-func (p *Exact) Reductions(ctx context.Context, points [][]float64, over *chol.Probes) ([]float64, error) {
-	f, err := p.Factor(ctx)
-	if err == nil && over == nil {
+func (p *Exact) Reductions(ctx context.Context, points [][]float64, over *chol.Probes) (_ []float64, err error) {
+	var f *chol.Factor
+	if over == nil {
 		f, over, err = p.probed(ctx, Probed)
+	} else {
+		f, err = p.Factor(ctx)
 	}
 	if err != nil {
 		return nil, err

@@ -110,11 +110,13 @@ func (p *pursuit) logScores(ctx context.Context, a aim, o *surrogate.Outlook, po
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	score := p.score(o)
+	var score acquire.Score
 	if a.explore {
 		score = acquire.Of(func(ctx context.Context, _ [][]float64) ([]float64, error) {
 			return p.goal.Spacer.Variances(ctx, points)
 		})
+	} else {
+		score = p.score(o)
 	}
 	if p.safety != nil {
 		score = score.Times(p.safety.Score(!a.risky), 1)

@@ -45,7 +45,7 @@ def invalid(field: str, message: str) -> RepelError:
 
 
 def unreadable(field: str, message: str) -> RepelError:
-    """Reports a part of a reply that this client could only misread."""
+    """Reports a field that this client, or the server, is too old to read."""
     return RepelError(f"{field}: {message}", grpc.StatusCode.UNIMPLEMENTED, "", {"field": field})
 
 

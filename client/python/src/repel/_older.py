@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import grpc
@@ -11,7 +12,7 @@ from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import Message
 from google.protobuf.unknown_fields import UnknownFieldSet
 
-from repel._errors import RepelError, from_rpc
+from repel._errors import from_rpc, unreadable
 from repel.v1 import service_pb2 as api
 from repel.v1 import session_pb2 as pb
 from repel.v1.service_pb2_grpc import SamplerServiceStub
@@ -48,8 +49,12 @@ def _reflect(channel: grpc.Channel, options: dict[str, Any]) -> set[str]:
     reply = UnknownFieldSet(Empty.FromString(b"".join(rpc(iter([_ASK_FILES]), **options))))
     files = b"".join(reply[i].data for i in range(len(reply)) if reply[i].field_number == _FILES)
     known = _fields(FileDescriptorSet.FromString(files).file)
-    own = _fields(FileDescriptorProto.FromString(m.DESCRIPTOR.serialized_pb) for m in (api, pb))
-    return own - known if known else set()
+    return _own_fields() - known if known else set()
+
+
+@cache
+def _own_fields() -> set[str]:
+    return _fields(FileDescriptorProto.FromString(m.DESCRIPTOR.serialized_pb) for m in (api, pb))
 
 
 def _fields(files: Iterable[FileDescriptorProto]) -> set[str]:
@@ -66,17 +71,17 @@ def _could_hold(descriptor: Any, missing: set[str]) -> bool:
 
 def adapt(request: Message, missing: set[str], at: str = "") -> None:
     """Clears the missing fields that are dispensable, and refuses the first other one."""
-    if not missing or not _could_hold(request.DESCRIPTOR, missing):
-        return
-    for field, value in request.ListFields():
+    for field, value in request.ListFields() if missing else ():
         path = (at + field.name).removeprefix("draw.")  # a stream's request wraps that of Draw
         if field.full_name in missing:
             if not field.GetOptions().Extensions[pb.dispensable]:
-                message = f"{path}: the server is from a release that lacks this: upgrade it"
-                raise RepelError(message, grpc.StatusCode.UNIMPLEMENTED, metadata={"field": path})
+                advice = "the server is from a release that does not have this: upgrade it"
+                raise unreadable(path, advice)
             request.ClearField(field.name)
+        elif not field.message_type or not _could_hold(field.message_type, missing):
+            continue
         elif isinstance(value, Message):
             adapt(value, missing, f"{path}.")
-        elif field.message_type and not field.message_type.GetOptions().map_entry:
+        elif not field.message_type.GetOptions().map_entry:
             for i, item in enumerate(value):
                 adapt(item, missing, f"{path}[{i}].")

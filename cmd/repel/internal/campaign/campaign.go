@@ -37,7 +37,7 @@ func (c *Campaign) Plan(id string) error {
 	if err != nil {
 		return err
 	}
-	c.Want = &repelv1.Session{Id: id, Space: space, Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}}}
+	c.Want = blankSession()
 	for _, r := range c.rows(c.Want) {
 		if r.given && r.set != nil {
 			if err := r.set(); err != nil {
@@ -45,6 +45,7 @@ func (c *Campaign) Plan(id string) error {
 			}
 		}
 	}
+	c.Want.Id, c.Want.Space = id, space
 	return c.Contradiction()
 }
 
@@ -109,7 +110,7 @@ func (c *Campaign) ReadPlaces(name string) (err error) {
 	return err
 }
 
-// FiniteRank reports whether the session's kernel has a finite rank.
+// FiniteRank reports whether a session's kernel has a finite rank.
 func FiniteRank(s *repelv1.Session) bool {
 	k := s.GetSettings().GetKernel()
 	return k.GetRank() > 0 || k.GetDegree() > 0

@@ -29,7 +29,12 @@ type row struct {
 	item func(i int) string
 }
 
-// rows is the table of flags, for a session whose settings and kernel are not nil.
+// blankSession returns a session that has every message which rows points into, and nothing set.
+func blankSession() *repelv1.Session {
+	return &repelv1.Session{Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}}}
+}
+
+// rows is the table of flags, for a session that began as a blankSession.
 func (c *Campaign) rows(s *repelv1.Session) []row {
 	m, l, set, k := &c.Flags.Model, &c.Flags.Law, s.Settings, s.Settings.Kernel
 	params, space := c.Parameters(), formatSpace(s.GetSpace())
@@ -133,7 +138,8 @@ func (c *Campaign) Contradiction() error {
 	if c.Existing == nil {
 		return nil
 	}
-	have := &repelv1.Session{Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}, Goal: c.Want.GetSettings().GetGoal()}}
+	have := blankSession()
+	have.Settings.Goal = c.Want.GetSettings().GetGoal()
 	proto.Merge(have, c.Existing)
 	held := c.rows(have)
 	for i, wanted := range c.rows(c.Want) {
@@ -157,7 +163,7 @@ func (c *Campaign) Blame(path string) string {
 	if i := slices.IndexFunc(parts, func(part string) bool { return part == "when" || part == "box" }); i >= 0 {
 		parts = parts[i:]
 	}
-	rows := c.rows(&repelv1.Session{Settings: &repelv1.Settings{Kernel: &repelv1.Kernel{}}})
+	rows := c.rows(blankSession())
 	var r row
 	for _, part := range slices.Backward(parts) {
 		for _, other := range rows {
