@@ -63,13 +63,12 @@ type builder struct {
 // not. It rests on the first prefix points of f (see chol.Factor.Variances), and stays
 // valid until one is removed. Building it takes about `work` look-ups of a corner.
 func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int) (*Source, error) {
+	if t.Region.HasCases() {
+		return t.overCases(ctx, f, prefix, work)
+	}
 	cells, err := t.cells(ctx, f, prefix, work)
 	if err != nil {
 		return nil, err
-	}
-	highest := slices.MaxFunc(cells, func(a, b cell) int { return cmp.Compare(a.logHeight, b.logHeight) })
-	if t.Region.HasCases() {
-		return t.flat(highest.logHeight), nil
 	}
 	r, table := t.Region, random.NewTable(logMasses(cells))
 	bytes := int64(len(cells)) * int64(48+32*len(r.Axes))
@@ -84,7 +83,31 @@ func (t *Target) Envelope(ctx context.Context, f *chol.Factor, prefix, work int)
 		r.Unit(p.unit, p.X)
 		return math.Exp(c.logHeight - t.Mixture.logBound(p.unit, p.unit))
 	}}
-	return source.orFlat(highest.logHeight), nil
+	return source.orFlat(highest(cells)), nil
+}
+
+// overCases returns a flat envelope. Under an equality it bounds one face at a time, since only those have a surface.
+func (t *Target) overCases(ctx context.Context, f *chol.Factor, prefix, work int) (*Source, error) {
+	const mostFaces = 256
+	parts := t.Region.Faces(mostFaces)
+	if parts == nil || !t.Region.Flat {
+		parts = []*region.Region{t.Region}
+	}
+	logHeight := math.Inf(-1)
+	for _, part := range parts {
+		within := *t
+		within.Region = part
+		cells, err := within.cells(ctx, f, prefix, work/len(parts))
+		if err != nil {
+			return nil, err
+		}
+		logHeight = max(logHeight, highest(cells))
+	}
+	return t.flat(logHeight), nil
+}
+
+func highest(cells []cell) float64 {
+	return slices.Max(list.Map(cells, func(c cell) float64 { return c.logHeight }))
 }
 
 func logMasses(cells []cell) []float64 {

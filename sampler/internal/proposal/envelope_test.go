@@ -112,6 +112,14 @@ func TestEnvelopeOnEqualities(t *testing.T) {
 			}
 			sp.Constraints = append(sp.Constraints, c)
 		}
+		if trial%4 == 1 { // a sparse mixture, whose faces are bounded one by one
+			sum, group := space.Constraint{Coefficients: map[string]float64{}, Upper: 1, Equal: true}, space.AtMost{Count: dim}
+			sp, k.Lengthscales, dim = space.Cube(dim+1), append(k.Lengthscales, 2), dim+1
+			for _, p := range sp.Parameters {
+				sum.Coefficients[p.Name], group.Parameters = 1, append(group.Parameters, p.Name)
+			}
+			sp.Constraints, sp.AtMost = []space.Constraint{sum}, []space.AtMost{group}
+		}
 		r := must(region.New(sp))
 		target := &Target{Region: r, Kernel: must(stationary.New(k, make(metric.Metric, dim))), Noise: 1e-12}
 		if trial%2 == 0 {

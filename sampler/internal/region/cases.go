@@ -72,6 +72,20 @@ func (r *Region) findSwitches() {
 // HasCases reports whether r falls into cases, whose measure only Sample follows.
 func (r *Region) HasCases() bool { return len(r.switches) > 0 || len(r.sparse) > 0 }
 
+// Faces returns a region for each way of choosing the members of the sparse groups, for bounding a function
+// on them. They cannot be sampled. It returns nil if there are conditions, or more than most faces.
+func (r *Region) Faces(most int) (faces []*Region) {
+	if r.Conditional() || len(r.bodies) > most {
+		return nil
+	}
+	for _, b := range r.bodies {
+		face := &Region{layout: r.layout, Spans: b.spans, Flat: b.flat, unconditional: r.unconditional, bodies: []*body{b}}
+		face.sparse = nil
+		faces = append(faces, face)
+	}
+	return faces
+}
+
 // A coin makes the choices that lead to a case. It comes up true with the given chance.
 type coin func(chance float64) bool
 
