@@ -34,7 +34,7 @@ type Step struct {
 	Done float64
 }
 
-// Draw returns the next n points and holds them. None repeats a point already held. opts may be nil.
+// Draw returns the next n points and holds them. None repeats a point already held, except under Settings.Replicates. opts may be nil.
 //
 // It draws all or none. Its errors are those of CheckDraw, ErrWorkLimit, ErrUnsupported where a CDF
 // cannot be inverted accurately, and those of ctx and of the function given to SetReserve.
@@ -46,12 +46,8 @@ func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, 
 	s.drawing = s.paper.NewDraw(b)
 	defer func() { s.drawing = nil }()
 	first, undo := s.Len(), s.mark()
-	if n > 0 && s.pursuing() {
-		err = s.pursuit().Fill(ctx, b)
-	} else {
-		err = s.drawing.Fill(ctx)
-	}
-	if err != nil {
+	s.fits.Begin()
+	if err := s.fill(ctx, b); err != nil {
 		undo()
 		if errors.Is(err, design.ErrExhausted) {
 			err = &ExhaustedError{}
@@ -86,7 +82,7 @@ func (s *Sampler) newBatch(n int, opts *DrawOptions) (*design.Batch, error) {
 	if err != nil {
 		return nil, err
 	}
-	if left := d.Remaining(&s.points.View, n); left < n {
+	if left := d.Remaining(&s.points.View, n); left < n && !s.replicates {
 		return nil, &ExhaustedError{Remaining: left}
 	}
 	b := &design.Batch{Size: n, Steps: n, FinalLen: s.Len() + n, Domain: d, Points: &s.points.View, Random: &s.sequence, Reserve: s.reserve}

@@ -3,9 +3,9 @@ package sampler
 import (
 	"context"
 	"fmt"
-	"math"
 	"time"
 
+	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
@@ -16,6 +16,7 @@ import (
 // with a constant mean and a Matérn 5/2 kernel.
 type Fit struct {
 	// Best is the point of the best value, under Minimize or Maximize. It is nil if there is none.
+	// Under noise it may only have been lucky: see Sampler.Best.
 	Best *Point
 	// ValueCount counts the points that have a value, and FailedCount those that failed.
 	ValueCount, FailedCount int
@@ -25,6 +26,10 @@ type Fit struct {
 	// Mean is the value expected far from all points. SignalSD is the standard deviation of the
 	// function about that, and NoiseSD that of a result about the function.
 	Mean, SignalSD, NoiseSD float64
+	// NoiseLow and NoiseHigh are the least and the most NoiseSD that the results allow. NoiseUnclear says that
+	// they cannot tell noise from fine detail, and that it matters. Repeating a run or two would settle that.
+	NoiseLow, NoiseHigh float64
+	NoiseUnclear        bool
 	// LeaveOneOutR2 is the share of the values' variance that is explained when each is predicted from
 	// the others: 1 is perfect, and 0 no better than their mean. It is NaN unless there are three
 	// values, and two that differ.
@@ -43,26 +48,27 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	if !dpp.Fittable(s.paper.Law().Kernel) {
 		return Fit{}, fmt.Errorf("%w: nothing is fitted under a kernel that has a matrix or a finite rank", ErrUnsupported)
 	}
-	all, err := s.fits.Model(ctx, fits.Values)
-	if err != nil {
-		return Fit{}, err
-	}
 	m, err := s.fits.Model(ctx, fits.UsualValues)
 	if err != nil {
 		return Fit{}, err
 	}
-	fit := Fit{Mean: m.Mean(), SignalSD: m.SD(), NoiseSD: m.SD() * math.Sqrt(m.Noise())}
+	fit := Fit{Mean: m.Mean(), SignalSD: m.SD(), NoiseSD: m.NoiseSD()}
 	if fit.LeaveOneOutR2, err = m.LeaveOneOutR2(ctx); err != nil {
 		return Fit{}, err
 	}
+	noise, err := m.NoiseRange(ctx)
+	if err != nil {
+		return Fit{}, err
+	}
+	fit.NoiseLow, fit.NoiseHigh, fit.NoiseUnclear = noise.Low, noise.High, noise.Unclear
 	fit.Lengthscales = make([]float64, s.region.Parameters())
 	for d, a := range s.region.Axes {
 		fit.Lengthscales[a.Index] = m.Lengths()[d]
 	}
 	valued := list.Map(s.points.That(ledger.HasValue), exported)
 	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)
-	for _, i := range all.Outliers() {
-		fit.OutlierIDs = append(fit.OutlierIDs, valued[i].ID)
+	for _, p := range m.Outliers {
+		fit.OutlierIDs = append(fit.OutlierIDs, p.ID)
 	}
 	sign := goals[s.goal].sign
 	for i, p := range valued {
@@ -77,7 +83,8 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 func (s *Sampler) SetFitTimer(fitted func(elapsed time.Duration)) { s.fits.Timer = fitted }
 
 // learns reports whether Predict and Integrate rest on the surrogate, and not on a kernel of the caller's.
-func (s *Sampler) learns() bool {
-	k := s.paper.Law().Kernel
-	return s.goal != NoGoal || dpp.Fittable(k) && len(k.Lengthscales) == 0
+func (s *Sampler) learns() bool { return learns(s.goal, s.paper.Law().Kernel) }
+
+func learns(goal Goal, k kernels.Kernel) bool {
+	return goal != NoGoal || dpp.Fittable(k) && len(k.Lengthscales) == 0
 }

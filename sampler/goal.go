@@ -1,8 +1,10 @@
 package sampler
 
 import (
+	"context"
+
 	"github.com/repel-dpp/repel/internal/enum"
-	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/proposal"
 	"github.com/repel-dpp/repel/sampler/internal/pursue"
 )
@@ -34,9 +36,9 @@ type goalRow struct {
 
 var goals = enum.Table[Goal, goalRow]{
 	NoGoal:   {name: "none"},
-	Minimize: {"minimize", pursue.Optimize(fits.Costs), 1},
-	Maximize: {"maximize", pursue.Optimize(fits.Gains), -1},
-	Learn:    {"learn", pursue.Learn(), 0},
+	Minimize: {"minimize", pursue.Optimize, 1},
+	Maximize: {"maximize", pursue.Optimize, -1},
+	Learn:    {"learn", pursue.Learn, 0},
 }
 
 var goalNames = goals.Names(func(g goalRow) string { return g.name })
@@ -56,9 +58,26 @@ func (s *Sampler) pursuing() bool {
 
 // pursuit returns the goal of the draw under way.
 func (s *Sampler) pursuit() pursue.Goal {
-	g := pursue.Goal{Objective: goals[s.goal].objective, Models: &s.fits, Spacer: s.drawing}
+	g := pursue.Goal{Objective: goals[s.goal].objective, Models: &s.fits, Spacer: s.drawing, Replicates: s.replicates}
 	if prior := s.paper.Law().Prior(); len(prior) > 0 {
 		g.Prior = proposal.Quality{Mixture: prior}.Log
 	}
 	return g
+}
+
+// fill chooses the points of the draw under way.
+func (s *Sampler) fill(ctx context.Context, b *design.Batch) error {
+	n := b.Size
+	if n > 0 && s.pursuing() {
+		return s.pursuit().Fill(ctx, b)
+	}
+	if !s.replicates {
+		return s.drawing.Fill(ctx)
+	}
+	// A small grid can run out before the goal has results to go by.
+	b.Size = b.Domain.Remaining(b.Points, n)
+	if err := s.drawing.Fill(ctx); err != nil {
+		return err
+	}
+	return s.pursuit().Repeat(ctx, b, n-b.Size)
 }

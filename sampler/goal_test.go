@@ -344,6 +344,7 @@ func TestFitsAreReservedForAndKept(t *testing.T) {
 	limit = math.MaxInt64
 	before := s.Bytes()
 	must(s.Draw(t.Context(), 1, nil))
+	check(t, s.Remove(201))
 	must(s.Draw(t.Context(), 1, nil))
 	if fits != 1 || s.Bytes() < before+4*200*200 {
 		t.Errorf("%d fits, and %d bytes after %d", fits, s.Bytes(), before)

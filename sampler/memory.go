@@ -12,22 +12,23 @@ func (s *Sampler) pointBytes(n int) int64 {
 
 // Bytes estimates the memory that the sampler holds: its points and its statistics.
 func (s *Sampler) Bytes() int64 {
-	return s.pointBytes(s.Len()) + s.whole.Bytes() + s.fits.Bytes() + s.paper.Bytes()
+	inUse, idle := s.fits.Bytes()
+	return s.pointBytes(s.Len()) + s.whole.Bytes() + inUse + idle + s.paper.Bytes()
 }
 
 // BytesFor estimates, erring upwards, the peak memory of a call once n points are held, so that a
 // caller can refuse work that would not fit. It covers the methods that the sampler has needed so
 // far; see SetReserve for the others.
 func (s *Sampler) BytesFor(n int) int64 {
-	return s.pointBytes(n+n/8) + s.whole.Bytes() + s.fits.Bytes() + s.paper.BytesFor(n) // slices grow ahead of need
+	return s.pointBytes(n+n/8) + s.whole.Bytes() + s.paper.BytesFor(n) // slices grow ahead of need
 }
 
 // SetReserve names a function to call before the sampler takes more memory than BytesFor has
 // said, with a new estimate of the peak until the call ends. That happens when the values are used or fitted, and
 // when low variance calls for a costlier method. If reserve fails, so does the call, with that error.
 //
-// Where the default lengthscale changes, the sampler also asks to keep the statistics of the
-// other length. If that is refused it frees them, and goes on.
+// The sampler also asks to keep what only saves work: the models that earlier calls have fitted and, where
+// the default lengthscale changes, the statistics of the other length. If that is refused it frees them, and goes on.
 func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) error) {
 	s.onReserve = reserve
 }
@@ -38,12 +39,13 @@ func (s *Sampler) SetInversionLimit(bytes int64) {
 	s.paper.LimitInversion(bytes)
 }
 
-// peak returns the most memory that the call under way will need, leaving out the idle posteriors.
+// peak returns the most memory that the call under way will need, leaving out what is idle.
 func (s *Sampler) peak() int64 {
+	models, _ := s.fits.Bytes()
 	if d := s.drawing; d != nil {
-		return s.BytesFor(d.FinalLen) + d.Bytes() + d.Kept
+		return s.BytesFor(d.FinalLen) + models + d.Bytes() + d.Kept
 	}
-	return s.BytesFor(s.Len())
+	return s.BytesFor(s.Len()) + models
 }
 
 // reserve asks for extra bytes beside the peak.
@@ -54,11 +56,11 @@ func (s *Sampler) reserve(ctx context.Context, extra int64) error {
 	return s.onReserve(ctx, s.peak()+extra)
 }
 
-// keepIdle asks for the memory of the idle posteriors, beside the peak and extra bytes. They only
+// keepIdle asks for the memory of the idle posteriors and models, beside the peak and extra bytes. They only
 // save a rebuild, so if that is refused, it frees them. It reports whether it has reserved anything.
 func (s *Sampler) keepIdle(ctx context.Context, extra int64) bool {
 	idle := s.paper.Idle(s.drawing)
-	var bytes int64
+	_, bytes := s.fits.Bytes()
 	for _, p := range idle {
 		bytes += p.Bytes()
 	}
@@ -71,5 +73,6 @@ func (s *Sampler) keepIdle(ctx context.Context, extra int64) bool {
 	for _, p := range idle {
 		p.Shed()
 	}
+	s.fits.Shed()
 	return false
 }

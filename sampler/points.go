@@ -184,5 +184,5 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 // resultsChanged outdates all that rests on the results.
 func (s *Sampler) resultsChanged() {
 	s.paper.ResultsChanged()
-	s.fits.Forget()
+	s.fits.ResultsChanged()
 }

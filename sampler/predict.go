@@ -40,7 +40,10 @@ func (s *Sampler) mean(ctx context.Context) (func(units [][]float64) []float64, 
 		return s.paper.Mean(ctx)
 	}
 	m, err := s.fits.Model(ctx, fits.UsualValues)
-	return m.Means, err
+	if err != nil {
+		return nil, err
+	}
+	return m.Means, nil
 }
 
 // PredictErrors returns, for each location, the standard deviation of a new result about Predict's

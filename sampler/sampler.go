@@ -45,6 +45,7 @@ type Sampler struct {
 
 	paper      *dpp.Sampler
 	goal       Goal
+	replicates bool
 	fits       fits.Cache
 	lawChanged bool // whether the kernel, the noise, the selection or the goal has changed since the first point
 
@@ -89,8 +90,12 @@ func (s *Sampler) Update(settings Settings) error {
 		s.lawChanged = true
 	}
 	s.goal, s.badSettings = settings.Goal, field.In(err, "settings")
-	s.fits.Lengths, s.fits.Unit = l.GivenLengths(), math.Sqrt(l.Kernel.Variance)
-	s.fits.Forget()
+	s.replicates = settings.Replicates
+	known := fits.Settings{Sign: goals[s.goal].sign, Lengths: l.GivenLengths(), Unit: math.Sqrt(l.Kernel.Variance)}
+	if settings.NoiseSD != nil {
+		known.NoiseSD = new(*settings.NoiseSD)
+	}
+	s.fits.Use(known)
 	s.review(bad)
 	return nil
 }

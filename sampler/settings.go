@@ -34,6 +34,11 @@ type Settings struct {
 	// Goal, once there are enough values, takes over from Selection, for which Latin is then the best choice.
 	// It cannot be combined with WSABI, nor with a kernel that has a matrix or a finite rank.
 	Goal Goal
+	// NoiseSD, if not nil, is the standard deviation of a result about the function, in the results' units. The surrogate
+	// then takes that in place of fitting it. 0 says that the results are exact. Unlike Noise, it has no say in how points are spaced.
+	NoiseSD *float64
+	// Replicates lets a Goal run a point again where that is worth most. A finite space is then never exhausted.
+	Replicates bool
 }
 
 // law checks the settings against a space, and returns what they say of the paper's sampler.
@@ -51,6 +56,12 @@ func (s *Settings) law(r *region.Region) (*dpp.Law, error) {
 		return nil, field.Errorf("goal", "cannot be combined with the WSABI quality")
 	case s.Goal != NoGoal && !dpp.Fittable(s.Kernel):
 		return nil, field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
+	case s.Replicates && s.Goal == NoGoal:
+		return nil, field.Errorf("replicates", "needs a goal, which says what a repeat is worth")
+	case s.NoiseSD != nil && (!field.Finite(*s.NoiseSD) || *s.NoiseSD < 0):
+		return nil, field.Errorf("noise_sd", "must be finite and not negative, got %v", *s.NoiseSD)
+	case s.NoiseSD != nil && !learns(s.Goal, s.Kernel):
+		return nil, field.Errorf("noise_sd", "has no effect without a goal if the kernel has lengthscales, a matrix or a finite rank: give its variance as noise")
 	}
 	return dpp.NewLaw(r, dpp.Settings{
 		Kernel: s.Kernel, Noise: s.Noise, Selection: dpp.Selection(s.Selection), BestOf: s.BestOf, Sweeps: s.Sweeps, Engine: ledger.Engine(s.Engine),

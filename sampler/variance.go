@@ -10,6 +10,7 @@ import (
 
 // ready comes before any query of the posterior. It makes room, and returns why there can be no query, if so.
 func (s *Sampler) ready(ctx context.Context) error {
+	s.fits.Begin()
 	s.keepIdle(ctx, 0)
 	return s.refusal()
 }

@@ -14,6 +14,9 @@ import (
 // A Score returns the logarithm of its value, up to a constant, at each point of the unit scale.
 type Score func(ctx context.Context, points [][]float64) ([]float64, error)
 
+// ruledOut is below the logarithm of any true score. Multiples of it give a slope that leads a search away.
+const ruledOut = -1e30
+
 // Times returns the product of s and a power of another score.
 func (s Score) Times(other Score, power float64) Score {
 	return func(ctx context.Context, points [][]float64) ([]float64, error) {

@@ -33,7 +33,6 @@ func (s *Safety) RulesOut(point []float64) bool {
 
 // Score is the chance of a value. If strict, it is next to nothing at the points that are ruled out.
 func (s *Safety) Score(strict bool) Score {
-	const ruledOut = -1e30 // below any score, yet with a slope that leads a search to safer ground
 	return func(_ context.Context, points [][]float64) ([]float64, error) {
 		return list.Map(s.chances(points), func(chance float64) float64 {
 			if strict && chance < s.least {

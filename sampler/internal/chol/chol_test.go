@@ -91,7 +91,7 @@ func TestForksLeaveEachOtherAlone(t *testing.T) {
 	for n := range 10 { // every place within a panel
 		points := randomPoints(1, n)
 		f, mine, yours := factorOf(t, points), randomPoints(2, 6), randomPoints(3, 3)
-		a, b := f.Fork(), f.Fork()
+		a, b := f.Fork(f.Len()), f.Fork(f.Len())
 		must(0, errors.Join(a.Append(t.Context(), mine), b.Append(t.Context(), yours)))
 		checkAgainstGonum(t, a, slices.Concat(points, mine))
 		checkAgainstGonum(t, b, slices.Concat(points, yours))

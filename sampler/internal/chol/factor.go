@@ -38,14 +38,15 @@ func New(k *stationary.Kernel, noise float64) *Factor {
 // Empty returns the factor of no points, under the same kernel and noise.
 func (f *Factor) Empty() *Factor { return New(f.kernel, f.noise) }
 
-// Fork returns a factor of the same points, in O(N), whose appends leave f as it is. The two share their
+// Fork returns a factor of the first n points, in O(N), whose appends leave f as it is. The two share their
 // full panels, so neither may lose a point afterwards.
-func (f *Factor) Fork() *Factor {
+func (f *Factor) Fork(n int) *Factor {
 	fork := *f
 	fork.panels, fork.diagonal, fork.points = slices.Clone(f.panels), slices.Clone(f.diagonal), slices.Clone(f.points)
-	if last := f.Len() / vec.Rows; last < len(f.panels) {
+	if last := n / vec.Rows; last < len(f.panels) {
 		fork.panels[last] = slices.Clone(f.panels[last])
 	}
+	fork.Truncate(n)
 	return &fork
 }
 

@@ -1,13 +1,14 @@
-// Package fits says which surrogates a design's results give rise to, and keeps them until the results change.
+// Package fits says which surrogates a design's results give rise to, and keeps them.
+//
+// Each is a function of the results and the settings alone. A kept one only saves work.
 package fits
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 	"time"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
@@ -19,94 +20,217 @@ import (
 // A Subject is what a surrogate is fitted to.
 type Subject int
 
-// The subjects. A model's points are in order of id, except that under Success the failures come last.
+// The subjects.
 const (
 	Values      Subject = iota // for an integral, which cannot tell an outlier from a peak that matters
 	UsualValues                // the values without their outliers, for predictions
-	Costs                      // the values, to be minimised
-	Gains                      // the values, to be maximised: the model is of their negatives
+	Costs                      // the values that a goal goes by, times its Sign
 	Roots                      // the square roots of the values, for WSABI
-	Success                    // 1 for a value and 0 for a failure
-	Places                     // the pending points, for the weights of an integral; never kept, since draws add to them
+	Success                    // 1 for a value, and 0 for a failure or a penalty
+	Places                     // the pending points, for the weights of an integral
 	subjects
 )
 
+// Settings are what the caller says of the results.
+type Settings struct {
+	// Sign turns a value into a cost. It is 0 unless the goal has a direction.
+	Sign float64
+	// Lengths, NoiseSD and Unit are as in surrogate.Config.
+	Lengths []float64
+	NoiseSD *float64
+	Unit    float64
+}
+
+// A Model is a surrogate, with the points behind it.
+type Model struct {
+	*surrogate.Model
+	// Points are those that it is conditioned on, in order of id. Their values are the subject's.
+	Points []ledger.Point
+	// Outliers are the points that UsualValues leaves out, in order of id.
+	Outliers []ledger.Point
+}
+
 // A Cache fits each surrogate when it is first needed, so that replaying a history costs no fit.
-// Call Forget after any change to the results, Lengths or Unit.
 type Cache struct {
 	Region *region.Region
 	Points *ledger.View
 	Host   *posterior.Host
-	// Lengths and Unit are as in surrogate.Config.
-	Lengths []float64
-	Unit    float64
 	// Timer, if not nil, is told how long each fit took.
 	Timer func(time.Duration)
 
-	models [subjects]*surrogate.Model
+	settings Settings
+	slots    [subjects]slot
 }
 
-// Forget drops the models.
-func (c *Cache) Forget() { clear(c.models[:]) }
+type slot struct {
+	*Model
+	current bool // whether it rests on the present results
+	inUse   bool // whether the call under way has asked for it
+}
 
-// Bytes returns the memory held.
-func (c *Cache) Bytes() (total int64) {
-	for _, m := range c.models {
-		total += m.Bytes()
+// Use replaces the settings.
+func (c *Cache) Use(s Settings) {
+	c.settings = s
+	clear(c.slots[:])
+}
+
+// ResultsChanged must follow any change to the results.
+func (c *Cache) ResultsChanged() {
+	for i := range c.slots {
+		c.slots[i].current = false
 	}
-	return total
+	if usual := &c.slots[UsualValues]; usual.Model == c.slots[Values].Model {
+		*usual = slot{} // it would keep the old model of Values alive
+	}
+}
+
+// Begin starts a call, which uses no model yet.
+func (c *Cache) Begin() {
+	for i := range c.slots {
+		c.slots[i].inUse = false
+	}
+}
+
+// Bytes returns the memory of the models that the call under way uses, and of the others.
+func (c *Cache) Bytes() (inUse, idle int64) {
+	for i, s := range c.slots {
+		if s.Model == nil || Subject(i) == UsualValues && s.Model == c.slots[Values].Model {
+			continue
+		}
+		if bytes := s.Bytes() + int64(len(s.Points)+len(s.Outliers))*pointBytes; s.inUse {
+			inUse += bytes
+		} else {
+			idle += bytes
+		}
+	}
+	return inUse, idle
+}
+
+const pointBytes = 96 // of a ledger.Point, which shares its coordinates
+
+// Shed drops the models that the call under way does not use, except an empty one, which frees nothing.
+func (c *Cache) Shed() {
+	for i, s := range c.slots {
+		if !s.inUse && s.Model != nil && len(s.Points) > 0 {
+			c.slots[i] = slot{}
+		}
+	}
 }
 
 // Model returns the surrogate of a subject.
-func (c *Cache) Model(ctx context.Context, of Subject) (*surrogate.Model, error) {
-	if m := c.models[of]; m != nil {
-		return m, nil
-	}
-	r := c.Region
-	config := surrogate.Config{Metric: r.Metric, Lengths: c.Lengths, Unit: c.Unit, Threads: c.Host.Threads}
-	points := c.Points.That(ledger.HasValue)
-	y := ledger.Values(points)
-	var aside []ledger.Point
-	switch of {
-	case UsualValues:
-		all, err := c.Model(ctx, Values)
-		if err != nil || all.Outliers() == nil {
-			return all, err
+func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
+	if s := &c.slots[of]; s.current && of != Places { // draws add to those
+		s.inUse = true
+		if s.Model == c.slots[Values].Model {
+			c.slots[Values].inUse = true
 		}
-		aside = list.At(points, all.Outliers())
-		points, y = list.Without(points, all.Outliers()), list.Without(y, all.Outliers())
+		return s.Model, nil
+	}
+	config := c.config()
+	switch valued := c.Points.That(ledger.HasValue); of {
+	case UsualValues:
+		return c.usual(ctx)
 	case Costs:
 		config.Kind = surrogate.Costs
-	case Gains:
-		config.Kind = surrogate.Costs
-		floats.Scale(-1, y)
+		points, recent := searched(c.screen().costs, mostCosts)
+		return c.fit(ctx, of, config, points, recent)
 	case Roots:
-		config.Kind, y = surrogate.Roots, list.Map(y, math.Sqrt)
+		config.Kind, config.NoiseSD = surrogate.Roots, nil
+		return c.fit(ctx, of, config, revalued(valued, math.Sqrt), 0)
 	case Places:
-		points = c.Points.That(ledger.Pending)
-		y = make([]float64, len(points))
+		return c.fit(ctx, of, config, c.Points.That(ledger.Pending), 0)
 	case Success:
-		failed := c.Points.That(ledger.Failed)
-		y = slices.Concat(slices.Repeat([]float64{1}, len(points)), make([]float64, len(failed)))
-		points = append(points, failed...)
-		config.Lengths = nil // the caller's are those of the values
+		config.Lengths, config.NoiseSD = nil, nil // the caller's are those of the values
+		points, recent := searched(c.screen().outcomes(), mostOutcomes)
+		return c.fit(ctx, of, config, points, recent)
+	default:
+		return c.fit(ctx, of, config, valued, recentOf(len(valued), surrogate.MostFitted))
 	}
-	if err := c.Host.Reserve(ctx, surrogate.BytesFor(len(points), len(r.Axes), config.Threads)); err != nil {
-		return nil, err
+}
+
+func (c *Cache) config() surrogate.Config {
+	s := &c.settings
+	return surrogate.Config{Metric: c.Region.Metric, Lengths: s.Lengths, NoiseSD: s.NoiseSD, Unit: s.Unit, Threads: c.Host.Threads}
+}
+
+// usual returns the model of UsualValues.
+func (c *Cache) usual(ctx context.Context) (*Model, error) {
+	sc := c.screen()
+	outliers := slices.SortedFunc(slices.Values(slices.Concat(sc.penalties, sc.slips)), byID)
+	if len(outliers) == 0 {
+		all, err := c.Model(ctx, Values)
+		if err != nil {
+			return nil, err
+		}
+		indices, err := all.Model.Outliers(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if indices == nil {
+			c.slots[UsualValues] = c.slots[Values]
+			return all, nil
+		}
+		outliers = list.At(all.Points, indices)
+		c.slots[Values].inUse = false
 	}
-	began := time.Now()
-	m, err := surrogate.Fit(ctx, config, r.Units(ledger.Coordinates(points)), y)
+	points := without(c.Points.That(ledger.HasValue), outliers)
+	m, err := c.fit(ctx, UsualValues, c.config(), points, recentOf(len(points), surrogate.MostFitted))
 	if err != nil {
 		return nil, err
 	}
-	for _, p := range aside {
-		m.SetAside(r.Unit(nil, p.Coordinates), p.Value)
+	m.Outliers = outliers
+	for _, p := range outliers {
+		m.SetAside(c.Region.Unit(nil, p.Coordinates), p.Value)
+	}
+	return m, nil
+}
+
+// fit fills a subject's slot.
+func (c *Cache) fit(ctx context.Context, of Subject, config surrogate.Config, points []ledger.Point, recent int) (*Model, error) {
+	var earlier *surrogate.Model
+	if s := c.slots[of]; s.Model != nil {
+		earlier = s.Model.Model
+	}
+	c.slots[of] = slot{} // the new model takes over its memory
+	m, err := c.fresh(ctx, config, points, recent, earlier)
+	if err == nil {
+		c.slots[of] = slot{m, true, true}
+	}
+	return m, err
+}
+
+// fresh reserves the memory of a model, and fits it.
+func (c *Cache) fresh(ctx context.Context, config surrogate.Config, points []ledger.Point, recent int, earlier *surrogate.Model) (*Model, error) {
+	r, n := c.Region, len(points)
+	if err := c.Host.Reserve(ctx, surrogate.BytesFor(n, len(r.Axes), config.Threads)+int64(n)*pointBytes); err != nil {
+		return nil, err
+	}
+	began := time.Now()
+	data := surrogate.Data{Points: r.Units(ledger.Coordinates(points)), Results: ledger.Values(points), Recent: recent}
+	fitted, err := surrogate.Fit(ctx, config, data, earlier)
+	if err != nil {
+		return nil, err
 	}
 	if c.Timer != nil {
 		c.Timer(time.Since(began))
 	}
-	if of != Places {
-		c.models[of] = m
+	return &Model{Model: fitted, Points: points}, nil
+}
+
+// revalued replaces each point's value by f of it, in place.
+func revalued(points []ledger.Point, f func(float64) float64) []ledger.Point {
+	for i := range points {
+		points[i].Value = f(points[i].Value)
 	}
-	return m, nil
+	return points
+}
+
+func byID(a, b ledger.Point) int { return cmp.Compare(a.ID, b.ID) }
+
+// without deletes some points, which are in order of id, in place.
+func without(points, some []ledger.Point) []ledger.Point {
+	return slices.DeleteFunc(points, func(p ledger.Point) bool {
+		_, found := slices.BinarySearchFunc(some, p, byID)
+		return found
+	})
 }

@@ -26,6 +26,9 @@ func (v *View) Places() int { return len(v.held) }
 // Holds reports whether there is a point at x.
 func (v *View) Holds(x []float64) bool { return len(v.held) > 0 && v.held[v.region.Key(x)] > 0 }
 
+// Runs returns how many points there are at x.
+func (v *View) Runs(x []float64) int { return v.held[v.region.Key(x)] }
+
 // All returns the points in order of id. They must not be changed, and are valid until the Ledger changes.
 func (v *View) All() []Point { return v.points }
 

@@ -37,3 +37,13 @@ func (m Metric) SquareIn(lengths, u, v []float64) (sum float64) {
 	}
 	return sum
 }
+
+// Within reports whether u and v differ by less than a radius along every axis, and if so, by how much at most.
+func (m Metric) Within(radius float64, u, v []float64) (largest float64, ok bool) {
+	for d, a := range m {
+		if largest = max(largest, math.Abs(a.gap(u[d], v[d]))); largest >= radius {
+			return radius, false
+		}
+	}
+	return largest, true
+}

@@ -15,118 +15,170 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
-// An aim is what one search is for. The zero aim is the objective's score on safe ground.
+// A seeker follows one plan through a batch.
+type seeker struct {
+	*pursuit
+	*plan
+	outlook *surrogate.Outlook
+	awaited int // how many of the pending points the outlook has
+
+	ceilings map[aim][]float64      // the last score of each point in the domain's list
+	searches map[aim]*search.Search // those that serve several points
+	served   int                    // how many points those have served
+}
+
+// An aim is what one search is for. The zero aim is the plan's score on safe ground.
 type aim struct {
 	risky   bool // rule out no place for fear of failure
 	explore bool // score by V, the variance that spaces points
 }
 
-// best returns the next point.
-func (p *pursuit) best(ctx context.Context) (ledger.Point, error) {
-	var a aim
-	chosen, err := p.highest(ctx, a)
-	if err == nil && p.safety != nil && p.safety.RulesOut(p.region.Unit(nil, chosen.Coordinates)) {
+// A choice is the outcome of a search. Its coordinates are nil if that found no point.
+type choice struct {
+	ledger.Point
+	score float64
+	worth bool // whether it is worth a run
+}
+
+// newSeeker reserves the memory of a plan.
+func (p *pursuit) newSeeker(ctx context.Context, plan *plan) (s *seeker, err error) {
+	b, dim, threads := p.batch, len(p.region.Axes), p.goal.Models.Host.Threads
+	// There is nothing more to learn where a trial has failed, or where a result was left out.
+	avoided := slices.Concat(p.failed, plan.model.Aside())
+	held := len(plan.model.Points)
+	final := held + len(avoided) + len(p.pending) + b.FinalLen - b.Points.Len()
+	b.Kept += surrogate.BytesFor(final, dim, threads) - plan.model.Bytes() + plan.bytes + plan.effort().Bytes(p.region.Parameters())
+	if err := b.Reserve(ctx, 0); err != nil {
+		return nil, err
+	}
+	s = &seeker{pursuit: p, plan: plan, ceilings: map[aim][]float64{}}
+	s.outlook, err = plan.model.Outlook().Await(ctx, avoided)
+	return s, err
+}
+
+// catchUp awaits the points that have been chosen since the last call.
+func (s *seeker) catchUp(ctx context.Context) (err error) {
+	const sharingPoints = 8 // climb from one set of starts, where scores are dear
+	if s.served%sharingPoints == 0 {
+		s.searches = map[aim]*search.Search{}
+	}
+	s.served++
+	fresh := s.pending[s.awaited:]
+	s.awaited = len(s.pending)
+	for i := range fresh {
+		if s.onPending != nil {
+			s.onPending(&fresh[i])
+		}
+	}
+	s.outlook, err = s.outlook.Await(ctx, s.region.Units(ledger.Coordinates(fresh)))
+	return err
+}
+
+// best returns the best point by the plan's score or, to explore, by V.
+func (s *seeker) best(ctx context.Context, explore bool) (choice, error) {
+	a := aim{explore: explore}
+	c, err := s.highest(ctx, a)
+	if err == nil && c.Coordinates != nil && s.safety != nil && s.safety.RulesOut(s.region.Unit(nil, c.Coordinates)) {
+		if s.box != nil {
+			return choice{}, nil
+		}
 		a.risky = true // the caller's box or candidates leave no choice
-		chosen, err = p.highest(ctx, a)
+		c, err = s.highest(ctx, a)
 	}
-	if err != nil {
-		return chosen, err
+	if err != nil || c.Coordinates == nil {
+		return c, err
 	}
-	scores, err := p.score(p.outlook)(ctx, [][]float64{p.region.Unit(nil, chosen.Coordinates)})
-	if err != nil || scores[0] >= p.worthwhile {
-		return chosen, err
-	}
-	// The best score would be a near repeat. The model may have missed something, so fill the largest gap instead.
-	a.explore = true
-	return p.highest(ctx, a)
+	scores, err := s.score(s.outlook)(ctx, [][]float64{s.region.Unit(nil, c.Coordinates)})
+	c.worth = err == nil && scores[0] >= s.worthwhile && !acquire.TooNear(c.score)
+	return c, err
 }
 
 // highest returns the point of the highest score that it finds.
-func (p *pursuit) highest(ctx context.Context, a aim) (ledger.Point, error) {
-	if d := p.batch.Domain; d.Short() {
-		i, err := p.bestListed(ctx, a)
-		if err != nil {
-			return ledger.Point{}, err
+func (s *seeker) highest(ctx context.Context, a aim) (choice, error) {
+	d := s.batch.Domain
+	if d.Short() {
+		// A score falls as the batch grows, or under Learn hardly rises. So a point is scored again only if its last score could win.
+		if s.ceilings[a] == nil {
+			s.ceilings[a] = slices.Repeat([]float64{math.Inf(1)}, len(d.List))
 		}
-		return p.goal.Spacer.WithVariance(ctx, d.Listed(i, ledger.Surrogate))
+		return s.bestListed(ctx, a, d, s.ceilings[a])
 	}
-	x, err := p.search(ctx, a).Best()
-	switch {
-	case err != nil:
-		return ledger.Point{}, err
-	case x == nil: // the search has missed the region's last free points
-		return p.goal.Spacer.Sample(ctx)
+	x, score, err := s.search(ctx, a).Best()
+	c := choice{Point: ledger.Point{Coordinates: x, Engine: ledger.Surrogate, Candidate: -1}, score: score}
+	if err != nil || !s.goal.Replicates {
+		return c, err
 	}
-	return p.goal.Spacer.WithVariance(ctx, ledger.Point{Coordinates: x, Engine: ledger.Surrogate, Candidate: -1})
+	// A search seldom lands on a point that is held.
+	held := d.Held(s.batch.Points)
+	repeat, err := s.bestListed(ctx, a, held, slices.Repeat([]float64{math.Inf(1)}, len(held.List)))
+	if repeat.score >= c.score {
+		c = repeat
+	}
+	return c, err
 }
 
 // search returns the search for the next point. A score costs the square of the number of points held. So where
 // those are many, one set of starts serves several points, and a climb heeds only the points near its start.
-func (p *pursuit) search(ctx context.Context, a aim) *search.Search {
-	if s := p.searches[a]; s != nil {
-		return s
+func (s *seeker) search(ctx context.Context, a aim) *search.Search {
+	if shared := s.searches[a]; shared != nil {
+		return shared
 	}
-	s := &search.Search{Region: p.region, Anchors: p.anchors, Effort: p.effort(), Source: p.batch.Random.Next()}
-	s.Score = func(points [][]float64) ([]float64, error) { return p.logScores(ctx, a, p.outlook, points) }
-	if !p.local || p.batch.Points.Len() <= 3*surrogate.NearCount/2 { // too few to be worth a second factor
-		return s
-	}
-	p.searches[a] = s
+	q := &search.Search{Region: s.region, Anchors: s.anchors, Box: s.box, Effort: s.effort(), Source: s.batch.Random.Next()}
+	q.Score = func(points [][]float64) ([]float64, error) { return s.logScores(ctx, a, s.outlook, points) }
 	if a.explore {
-		s.Anchors, s.Steps = nil, 1 // V has no cheaper form, and any large gap will do
-		return s
+		// V is highest in the corners, where a climb would end. Any large gap will do.
+		q.Anchors, q.Effort = nil, search.Effort{Starts: 24}
+		return q
 	}
-	s.Near = func(x []float64) (search.Score, error) {
-		near, err := p.outlook.Near(ctx, p.region.Unit(nil, x))
-		return func(points [][]float64) ([]float64, error) { return p.logScores(ctx, a, near, points) }, err
+	if !s.screened || s.outlook.Len() <= 3*surrogate.NearCount/2 { // too few to be worth a second factor
+		return q
 	}
-	return s
+	s.searches[a] = q
+	q.Near = func(x []float64) (search.Score, error) {
+		near, err := s.outlook.Near(ctx, s.region.Unit(nil, x))
+		return func(points [][]float64) ([]float64, error) { return s.logScores(ctx, a, near, points) }, err
+	}
+	return q
 }
 
-// bestListed returns the index of the best point in the domain's list. It scores no more at a time than a search would.
-//
-// A score falls as the batch grows, or under Learn hardly rises. So a point is scored again only if its last score could win.
-func (p *pursuit) bestListed(ctx context.Context, a aim) (int, error) {
-	d := p.batch.Domain
-	if p.ceilings[a] == nil {
-		p.ceilings[a] = slices.Repeat([]float64{math.Inf(1)}, len(d.List))
-	}
-	best, err := search.Highest(p.ceilings[a], p.effort().Starts, func(indices []int) ([]float64, error) {
-		scores, err := p.logScores(ctx, a, p.outlook, list.At(d.List, indices))
+// bestListed returns the best point of a domain's list, given a ceiling on each score. It scores no more at a time than a search would.
+func (s *seeker) bestListed(ctx context.Context, a aim, d *design.Domain, ceilings []float64) (choice, error) {
+	best, err := search.Highest(ceilings, s.effort().Starts, func(indices []int) ([]float64, error) {
+		scores, err := s.logScores(ctx, a, s.outlook, list.At(d.List, indices))
 		if err == nil && d.Candidates {
 			floats.Add(scores, list.At(d.LogWeights, indices))
 		}
 		return scores, err
 	})
-	if err == nil && best < 0 {
-		return 0, design.ErrExhausted
+	if best < 0 {
+		return choice{score: math.Inf(-1)}, err
 	}
-	return best, err
+	return choice{Point: d.Listed(best, ledger.Surrogate), score: ceilings[best]}, nil
 }
 
-// logScores rates points in the parameters' own units: by the aim's score, the chance of a value and the prior.
-// A point that is held gets -Inf.
-func (p *pursuit) logScores(ctx context.Context, a aim, o *surrogate.Outlook, points [][]float64) ([]float64, error) {
+// logScores rates points in the parameters' own units: by the aim's score, the room around them, the chance of a
+// value and the prior. A point gets -Inf if it is outside the plan's scope, or is held and may not be repeated.
+func (s *seeker) logScores(ctx context.Context, a aim, o *surrogate.Outlook, points [][]float64) ([]float64, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	var score acquire.Score
+	score := s.score(o)
 	if a.explore {
 		score = acquire.Of(func(ctx context.Context, _ [][]float64) ([]float64, error) {
-			return p.goal.Spacer.Variances(ctx, points)
+			return s.goal.Spacer.Variances(ctx, points)
 		})
-	} else {
-		score = p.score(o)
 	}
-	if p.safety != nil {
-		score = score.Times(p.safety.Score(!a.risky), 1)
+	score = score.Times(s.apart.Score(s.blur), 1)
+	if s.safety != nil {
+		score = score.Times(s.safety.Score(!a.risky), 1)
 	}
-	if p.goal.Prior != nil {
-		score = score.Times(p.goal.Prior, p.belief)
+	if s.goal.Prior != nil {
+		score = score.Times(s.goal.Prior, s.belief)
 	}
-	scores, err := score(ctx, p.region.Units(points))
+	units := s.region.Units(points)
+	scores, err := score(ctx, units)
 	for i := range scores {
-		if p.batch.Points.Holds(points[i]) {
+		if !s.goal.Replicates && s.batch.Points.Holds(points[i]) || !s.holds(units[i]) {
 			scores[i] = math.Inf(-1)
 		}
 	}

@@ -11,76 +11,85 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
-	"github.com/repel-dpp/repel/sampler/internal/list"
+	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/search"
 	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
-// An Objective fits the model that a batch is chosen by, and plans the search.
-type Objective func(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error)
+// An Objective is the planners of a goal.
+type Objective struct {
+	// turns are groups that take turns from one point to the next. The very first planner always has a plan, for the whole domain.
+	turns [][]planner
+	// urgent planners come before any turn.
+	urgent []planner
+}
 
-// A plan is all that is particular to one objective.
+// Optimize seeks the lowest of fits.Costs by expected improvement. Every other point looks anywhere for a clear gain.
+// The rest close in on the incumbent or, once that leaves nothing to gain, on the best run of another basin.
+var Optimize = Objective{
+	turns:  [][]planner{{explore}, {exploit(0), exploit(1), exploit(2)}},
+	urgent: []planner{confirm},
+}
+
+// Learn seeks good predictions everywhere, by the fall in the mean variance over the domain's region.
+var Learn = Objective{turns: [][]planner{{learn}}}
+
+// A planner fits a model to choose points by, and plans the search. It returns nil if it has nothing to offer.
+type planner func(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error)
+
+// A plan is one way to choose a batch's points.
 type plan struct {
-	model   *surrogate.Model
-	outlook *surrogate.Outlook // given the points so far
+	model *fits.Model
+	scope
 	// score is the acquisition function under an outlook.
 	score func(*surrogate.Outlook) acquire.Score
+	// onPending, if not nil, is told of each pending point.
+	onPending func(*ledger.Point)
+	// done, if not nil, reports whether the plan needs no more points.
+	done func() bool
 	// worthwhile is the logarithm of the least score that is worth a run.
 	worthwhile float64
+	// blur is the distance to keep from every point that is held.
+	blur float64
+	// clueless says that the results might as well be noise, so that the score deserves only every other point.
+	clueless bool
+
 	// anchors are places near which the score is likely to be high.
 	anchors [][]float64
 	// effort says how hard to search for the next point.
 	effort func() search.Effort
-	// local says that the score near a place hardly depends on the points far from it.
-	local bool
+	// screened says that the score near a place hardly depends on the points far from it.
+	screened bool
 	// bytes is the memory of the score's own.
 	bytes int64
 }
 
-// Optimize seeks the best of fits.Costs or fits.Gains, by expected improvement.
-func Optimize(of fits.Subject) Objective {
-	return func(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-		m, err := models.Model(ctx, of)
-		if err != nil {
-			return nil, err
-		}
-		p := &plan{model: m, outlook: m.Outlook(), worthwhile: math.Log(m.LeastDoubt()), local: true}
-		p.score = func(o *surrogate.Outlook) acquire.Score {
-			// A gain must be one that would show. Without that margin, a batch piles up on the incumbent.
-			return acquire.Improvement(o, slices.Min(o.Expected())-m.Resolution())
-		}
-		p.effort = func() search.Effort {
-			// A score costs the square of the number of points, so beyond manyPoints there are fewer starts.
-			const starts, manyPoints = 768, 500
-			return search.Effort{Starts: min(max(starts*manyPoints/b.Points.Len(), starts/4), starts), Steps: 8}
-		}
-		const anchors = 4 // more than the incumbent, in case another basin is deeper
-		valued, ranking := b.Points.That(ledger.HasValue), list.Ranked(p.outlook.Expected())
-		p.anchors = b.Domain.Region.Units(ledger.Coordinates(list.At(valued, ranking[:min(anchors, len(ranking))])))
-		return p, nil
-	}
+// A scope is where a plan may search, on the unit scale. The zero scope is the whole domain.
+type scope struct {
+	box    *region.Box   // nil for none
+	closed []*region.Box // basins to keep out of
 }
 
-// Learn seeks good predictions everywhere, by the fall in the mean variance over the domain's region.
-//
-// Its score is not local: from the nearest points alone, it would take the places beyond them for gaps.
-func Learn() Objective {
-	return func(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-		m, err := models.Model(ctx, fits.UsualValues)
-		if err != nil {
-			return nil, err
-		}
-		const count = 43 * vec.Lanes // fixed points that stand for the region: about 500, in whole tiles
-		r := b.Domain.Region
-		probes := chol.NewProbes(r.Spread(count))
-		p := &plan{model: m, outlook: m.Outlook(), worthwhile: math.Inf(-1), bytes: chol.ProbeBytesFor(count, b.FinalLen, len(r.Axes))}
-		p.score = func(o *surrogate.Outlook) acquire.Score {
-			return acquire.Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
-				return o.Reductions(ctx, probes, points)
-			})
-		}
-		// The score is dear, and so flat near the top that more work gives no better a design.
-		p.effort = func() search.Effort { return search.Effort{Starts: 96, Steps: 3} }
-		return p, nil
+func (s *scope) holds(u []float64) bool {
+	return (s.box == nil || s.box.Holds(u)) && !slices.ContainsFunc(s.closed, func(b *region.Box) bool { return b.Holds(u) })
+}
+
+// learn's score is not screened: from the nearest points alone, it would take the places beyond them for gaps.
+func learn(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
+	m, err := models.Model(ctx, fits.UsualValues)
+	if err != nil {
+		return nil, err
 	}
+	const count = 43 * vec.Lanes // fixed points that stand for the region: about 500, in whole tiles
+	r := b.Domain.Region
+	probes := chol.NewProbes(r.Spread(count))
+	p := &plan{model: m, worthwhile: math.Inf(-1), bytes: chol.ProbeBytesFor(count, b.FinalLen, len(r.Axes))}
+	p.score = func(o *surrogate.Outlook) acquire.Score {
+		return acquire.Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
+			return o.Reductions(ctx, probes, points)
+		})
+	}
+	// The score is dear, and so flat near the top that more work gives no better a design.
+	p.effort = func() search.Effort { return search.Effort{Starts: 96, Steps: 3} }
+	return p, nil
 }

@@ -11,8 +11,6 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/region"
-	"github.com/repel-dpp/repel/sampler/internal/search"
-	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
 // A Spacer knows where the points held leave gaps, whatever their results.
@@ -32,6 +30,8 @@ type Goal struct {
 	Spacer    Spacer
 	// Prior, if not nil, is the caller's belief about good regions. It fades as results come in.
 	Prior acquire.Score
+	// Replicates lets a point that is held be chosen again.
+	Replicates bool
 }
 
 // enoughResults is how many a goal waits for, with so many parameters that vary.
@@ -45,15 +45,16 @@ func Ready(points *ledger.View, dim int) bool {
 
 // A pursuit is the state of one batch.
 type pursuit struct {
-	goal   Goal
-	batch  *design.Batch
-	region *region.Region
-	*plan
-	safety *acquire.Safety // nil while no point has failed
-	belief float64         // the power of the prior
+	goal    Goal
+	batch   *design.Batch
+	region  *region.Region
+	pending []ledger.Point // the batch's own points too
+	apart   *acquire.Apart
+	safety  *acquire.Safety // nil while no trial has failed
+	failed  [][]float64     // where they have, on the unit scale
+	belief  float64         // the power of the prior
 
-	ceilings map[aim][]float64      // the last score of each point in the domain's list
-	searches map[aim]*search.Search // those that serve several points
+	seekers map[*planner]*seeker // by planner, once it has been asked; nil if it had nothing to offer
 }
 
 // Fill chooses the batch's points, each given those before it. The results must be Ready.
@@ -62,47 +63,118 @@ func (g Goal) Fill(ctx context.Context, b *design.Batch) error {
 	if err != nil {
 		return err
 	}
-	const sharingPoints = 8 // climb from one set of starts, where scores are dear
-	pending := b.Points.That(ledger.Pending)
-	for i := range b.Size {
-		if i%sharingPoints == 0 {
-			p.searches = map[aim]*search.Search{}
-		}
-		if p.outlook, err = p.outlook.Await(ctx, p.region.Units(ledger.Coordinates(pending))); err != nil {
+	for range b.Size {
+		if err := b.Step(ctx, func() (ledger.Point, error) { return p.next(ctx) }, b.Hold); err != nil {
 			return err
 		}
-		if err := b.Step(ctx, func() (ledger.Point, error) { return p.best(ctx) }, b.Hold); err != nil {
-			return err
-		}
-		pending = b.Points.All()[b.Points.Len()-1:]
+		p.await(b.Points.All()[b.Points.Len()-1])
 	}
 	return nil
 }
 
-// begin fits the models and reserves the memory.
-func (g Goal) begin(ctx context.Context, b *design.Batch) (p *pursuit, err error) {
-	r, valued, failed := b.Domain.Region, b.Points.Count(ledger.HasValue), b.Points.That(ledger.Failed)
-	p = &pursuit{goal: g, batch: b, region: r, ceilings: map[aim][]float64{}}
-	p.belief = float64(enoughResults(len(r.Axes))) / float64(valued+len(failed))
-	if len(failed) > 0 {
-		success, err := g.Models.Model(ctx, fits.Success)
+func (g Goal) begin(ctx context.Context, b *design.Batch) (*pursuit, error) {
+	r, results := b.Domain.Region, b.Points.That(func(p *ledger.Point) bool { return !ledger.Pending(p) })
+	p := &pursuit{goal: g, batch: b, region: r, seekers: map[*planner]*seeker{}}
+	p.belief = float64(enoughResults(len(r.Axes))) / float64(len(results))
+	p.apart = acquire.NewApart(r.Metric, r.Units(ledger.Coordinates(results)))
+	for _, point := range b.Points.That(ledger.Pending) {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		p.await(point)
+	}
+	if !g.Models.Failures() {
+		return p, nil
+	}
+	success, err := g.Models.Model(ctx, fits.Success)
+	if err != nil {
+		return nil, err
+	}
+	leftOut, err := success.LeaveOneOut(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var good []float64
+	for i, point := range success.Points {
+		if point.Value > 0 {
+			good = append(good, leftOut[i])
+		} else {
+			p.failed = append(p.failed, r.Unit(nil, point.Coordinates))
+		}
+	}
+	p.safety = acquire.NewSafety(success.Means, good)
+	return p, nil
+}
+
+func (p *pursuit) await(point ledger.Point) {
+	p.pending = append(p.pending, point)
+	p.apart.Await(p.region.Unit(nil, point.Coordinates))
+}
+
+// next returns the next point: the best of the first planner that finds one worth a run. Whose turn it
+// is follows the number of points, so that single draws alternate as those of a batch do.
+func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
+	o, turn := &p.goal.Objective, p.batch.Points.Len()
+	var order []*planner
+	first := turn % len(o.turns)
+	for _, group := range slices.Concat([][]planner{o.urgent}, o.turns[first:], o.turns[:first]) {
+		for i := range group {
+			order = append(order, &group[i])
+		}
+	}
+	for _, planner := range order {
+		s, err := p.seeker(ctx, planner)
+		if err != nil {
+			return ledger.Point{}, err
+		}
+		if s == nil || s.done != nil && s.done() || s.clueless && turn%2 == 1 {
+			continue
+		}
+		if c, err := s.best(ctx, false); err != nil || c.worth {
+			return p.withVariance(ctx, c.Point, err)
+		}
+	}
+	return p.fillGap(ctx)
+}
+
+// fillGap returns a point that is far from the others. No model sees a gain, but they may have missed something.
+func (p *pursuit) fillGap(ctx context.Context) (ledger.Point, error) {
+	s, err := p.seeker(ctx, &p.goal.Objective.turns[0][0])
+	if err != nil {
+		return ledger.Point{}, err
+	}
+	c, err := s.best(ctx, true)
+	switch {
+	case err != nil || c.Coordinates != nil:
+		return p.withVariance(ctx, c.Point, err)
+	case p.batch.Domain.Short():
+		return ledger.Point{}, design.ErrExhausted
+	}
+	return p.goal.Spacer.Sample(ctx) // the search has missed the region's last free points
+}
+
+func (p *pursuit) withVariance(ctx context.Context, point ledger.Point, err error) (ledger.Point, error) {
+	if err != nil {
+		return point, err
+	}
+	return p.goal.Spacer.WithVariance(ctx, point)
+}
+
+// seeker returns that of a planner, which awaits all the pending points.
+func (p *pursuit) seeker(ctx context.Context, planner *planner) (*seeker, error) {
+	s, asked := p.seekers[planner]
+	if !asked {
+		plan, err := (*planner)(ctx, p.batch, p.goal.Models)
+		if err == nil && plan != nil {
+			s, err = p.newSeeker(ctx, plan)
+		}
 		if err != nil {
 			return nil, err
 		}
-		leftOut, err := success.LeaveOneOut(ctx)
-		if err != nil {
-			return nil, err
-		}
-		p.safety = acquire.NewSafety(success.Means, leftOut[:valued])
+		p.seekers[planner] = s
 	}
-	if p.plan, err = g.Objective(ctx, b, g.Models); err != nil {
-		return nil, err
+	if s == nil {
+		return nil, nil
 	}
-	growth := surrogate.BytesFor(b.FinalLen, len(r.Axes), g.Models.Host.Threads) - p.model.Bytes() // the outlook will hold every point
-	b.Kept = growth + p.bytes + p.effort().Bytes(r.Parameters())
-	if err := b.Reserve(ctx, 0); err != nil {
-		return nil, err
-	}
-	p.outlook, err = p.outlook.Avoid(ctx, append(r.Units(ledger.Coordinates(failed)), p.model.Aside()...))
-	return p, err
+	return s, s.catchUp(ctx)
 }

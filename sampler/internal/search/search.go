@@ -7,8 +7,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 )
@@ -24,6 +22,8 @@ type Search struct {
 	Near func(x []float64) (Score, error)
 	// Anchors are places on the unit scale near which the score is likely to be high.
 	Anchors [][]float64
+	// Box, if not nil, confines the search, and gives its steps their size.
+	Box *region.Box
 	Effort
 	Source *rand.PCG
 
@@ -51,33 +51,33 @@ type rated struct {
 	score float64
 }
 
-// Best returns the best point that it finds, or nil if it finds none that may be chosen.
+// Best returns the best point that it finds and its score, or nil if it finds none that may be chosen.
 // A later call climbs from the same starts, so the score must not have risen by much.
-func (s *Search) Best() ([]float64, error) {
+func (s *Search) Best() (x []float64, score float64, err error) {
 	if s.starts == nil {
 		s.rng = rand.New(s.Source)
 		anywhere := s.Starts
 		if len(s.Anchors) > 0 {
 			anywhere /= 3
 		}
-		s.starts = []starts{newStarts(s.anywhere(anywhere)), newStarts(Around(s.Region, s.Anchors, s.Starts-anywhere, s.rng))}
+		s.starts = []starts{newStarts(s.anywhere(anywhere)), newStarts(s.around(s.Starts - anywhere))}
 	}
 	best := rated{score: math.Inf(-1)}
 	for _, kind := range s.starts {
 		i, err := Highest(kind.scores, s.Starts, func(indices []int) ([]float64, error) { return s.Score(list.At(kind.points, indices)) })
 		if err != nil {
-			return nil, err
+			return nil, 0, err
 		}
 		if i < 0 {
 			continue
 		}
 		top, err := s.climbFrom(rated{kind.points[i], kind.scores[i]})
 		if err != nil {
-			return nil, err
+			return nil, 0, err
 		}
 		best = highest(best, top)
 	}
-	return best.x, nil
+	return best.x, best.score, nil
 }
 
 // starts are points to climb from, each with its last score.
@@ -149,8 +149,13 @@ func (s *Search) anywhere(n int) (points [][]float64) {
 	r := s.Region.Rough()
 	x := r.NewPoint()
 	for range min(n, max(mostWork/r.Work, 4)) {
-		if ok, _ := r.Sample(s.Source, x); ok {
+		if ok, _ := r.Sample(s.Source, x); !ok {
+			continue
+		}
+		if s.Box == nil {
 			points = append(points, slices.Clone(x))
+		} else if inside := s.place(s.shrink(r.Unit(nil, x))); inside != nil {
+			points = append(points, inside)
 		}
 	}
 	return points
@@ -158,12 +163,15 @@ func (s *Search) anywhere(n int) (points [][]float64) {
 
 // Around returns n points of a region at all distances from some anchors, less those that it could not place.
 // Each moves a random share of the axes, since with many parameters a good point is seldom wrong in all.
-func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) (points [][]float64) {
-	s := &Search{Region: r, rng: rng}
+func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) [][]float64 {
+	return (&Search{Region: r, Anchors: anchors, rng: rng}).around(n)
+}
+
+func (s *Search) around(n int) (points [][]float64) {
 	const nearest, farthest = 0.002, 0.4
 	u := make([]float64, len(s.Region.Axes))
 	for i := range n {
-		copy(u, anchors[i%len(anchors)])
+		copy(u, s.Anchors[i%len(s.Anchors)])
 		radius := nearest * math.Pow(farthest/nearest, s.rng.Float64())
 		share, surely := s.rng.Float64(), s.rng.IntN(len(u))
 		for d := range u {
@@ -171,7 +179,7 @@ func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) (point
 				u[d] = s.step(d, u[d], radius*s.rng.NormFloat64(), d == surely && i%2 == 0)
 			}
 		}
-		if x := r.Place(u); x != nil {
+		if x := s.place(u); x != nil {
 			points = append(points, x)
 		}
 	}
@@ -182,6 +190,7 @@ func Around(r *region.Region, anchors [][]float64, n int, rng *rand.Rand) (point
 // next level. A category has no direction, so it changes to any other, the more likely the longer the move.
 func (s *Search) step(d int, u, h float64, mustShow bool) float64 {
 	a, span := &s.Region.Axes[d], &s.Region.Spans[d]
+	h *= s.width(d)
 	switch {
 	case a.Categorical && (mustShow || s.rng.Float64() < 2*math.Abs(h)):
 		return a.Pick(span, s.rng.Float64())
@@ -211,7 +220,10 @@ func (s *Search) climb(at rated) (rated, error) {
 		if next, err = s.improve(next, s.line(before, r.Unit(nil, next.x), 1.1, 1.3, 1.6, 2, 3, 5)); err != nil {
 			return at, err
 		}
-		stride := floats.Distance(r.Unit(nil, next.x), u, math.Inf(1))
+		stride := 0.0
+		for d, v := range r.Unit(nil, next.x) {
+			stride = max(stride, math.Abs(v-u[d])/s.width(d))
+		}
 		if stride > 0 && next.score < at.score+1e-3 {
 			return next, nil
 		}
@@ -230,7 +242,7 @@ func (s *Search) lookAround(at rated, u []float64, h float64) (best rated, top [
 	for _, d := range axes {
 		for _, sign := range []float64{-1, 1} {
 			moved[d] = s.step(d, u[d], sign*h, true)
-			points = append(points, s.Region.Place(moved))
+			points = append(points, s.place(moved))
 		}
 		moved[d] = u[d]
 	}
@@ -241,7 +253,7 @@ func (s *Search) lookAround(at rated, u []float64, h float64) (best rated, top [
 	top = moved
 	for i, d := range axes {
 		if !s.Region.Axes[d].Discrete() {
-			top[d] += h * newton(around[2*i].score, at.score, around[2*i+1].score)
+			top[d] += h * s.width(d) * newton(around[2*i].score, at.score, around[2*i+1].score)
 		}
 	}
 	return highest(at, around...), top, nil
@@ -267,7 +279,7 @@ func (s *Search) line(from, to []float64, multiples ...float64) (points [][]floa
 				u[d] = to[d]
 			}
 		}
-		points = append(points, s.Region.Place(u))
+		points = append(points, s.place(u))
 	}
 	return points
 }

@@ -53,7 +53,7 @@ func TestBestFindsTheTopWithinTheRegion(t *testing.T) {
 			}
 			return scores, nil
 		}
-		if got, err := s.Best(); err != nil || floats.Distance(got, c.want, math.Inf(1)) > c.tolerance {
+		if got, _, err := s.Best(); err != nil || floats.Distance(got, c.want, math.Inf(1)) > c.tolerance {
 			t.Errorf("%s: got %v (%v), want %v", name, got, err, c.want)
 		}
 	}

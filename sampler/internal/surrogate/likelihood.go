@@ -1,16 +1,17 @@
 package surrogate
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/optimize"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/chol"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/stationary"
 )
 
@@ -21,6 +22,8 @@ type normal struct{ centre, width float64 }
 var (
 	// The noise's variance, as a fraction of the signal's.
 	noisePrior = normal{-6, 4}
+	// That fraction where the noise is known, over what it would be if the signal's variance were that of the values.
+	signalPrior = normal{0, 3}
 	// The knee, as a multiple of the median value.
 	kneePrior = normal{0, 2}
 	// A length, over √D for D axes, since distances grow so.
@@ -39,6 +42,7 @@ type shape struct {
 	lengths []float64
 	noise   float64 // as a fraction of the signal variance
 	knee    float64 // of the warp; see warp
+	signal  float64 // the signal variance, where a known noise fixes it, and otherwise 0
 }
 
 // warp compresses the values above knee, so that a few very bad ones do not drown the differences
@@ -57,11 +61,12 @@ type solution struct {
 	ones     []float64 // L⁻¹1
 	weights  []float64 // (K + sI)⁻¹(values - mean)
 	mean     float64
-	variance float64
+	variance float64 // of the signal
+	misfit   float64 // the likeliest such variance
 }
 
-// solve conditions on the values, with the likeliest mean and signal variance.
-func (c *Config) solve(ctx context.Context, sh shape, points [][]float64, values []float64, threads int) (*solution, error) {
+// newFactor returns the factor of no points under a shape.
+func (c *Config) newFactor(sh shape) (*chol.Factor, error) {
 	family := kernels.Matern52
 	if c.Kind == Roots {
 		family = kernels.SE
@@ -70,9 +75,13 @@ func (c *Config) solve(ctx context.Context, sh shape, points [][]float64, values
 	if err != nil {
 		return nil, err
 	}
-	s := &solution{factor: chol.New(k, sh.noise), values: make([]float64, len(values)), ones: slices.Repeat([]float64{1}, len(values))}
-	s.factor.Threads = max(threads, 1)
-	if err := s.factor.Append(ctx, points); err != nil || len(points) == 0 {
+	return chol.New(k, sh.noise), nil
+}
+
+// solve conditions on the values, with the likeliest mean and signal variance. It appends to f the points that that lacks.
+func (c *Config) solve(ctx context.Context, sh shape, f *chol.Factor, points [][]float64, values []float64) (*solution, error) {
+	s := &solution{factor: f, values: make([]float64, len(values)), ones: slices.Repeat([]float64{1}, len(values)), variance: sh.signal}
+	if err := f.Append(ctx, points[f.Len():]); err != nil || len(points) == 0 {
 		return s, err
 	}
 	for i, y := range values {
@@ -85,14 +94,15 @@ func (c *Config) solve(ctx context.Context, sh shape, points [][]float64, values
 		s.mean = floats.Dot(s.ones, s.weights) / floats.Dot(s.ones, s.ones)
 		floats.AddScaled(s.weights, -s.mean, s.ones)
 	}
-	s.variance = floats.Dot(s.weights, s.weights) / float64(len(values))
+	s.misfit = floats.Dot(s.weights, s.weights) / float64(len(values))
+	s.variance = cmp.Or(sh.signal, s.misfit)
 	s.factor.Backward(s.weights)
 	return s, nil
 }
 
 func (s *solution) logLikelihood() float64 {
 	n := float64(len(s.values))
-	return -(n*math.Log(2*math.Pi*math.E*s.variance) + s.factor.LogDet()) / 2
+	return -(n*(math.Log(2*math.Pi*s.variance)+s.misfit/s.variance) + s.factor.LogDet()) / 2
 }
 
 // A likelihood is the marginal likelihood of some values times a prior, as a function of θ. That holds the logarithms
@@ -102,16 +112,33 @@ type likelihood struct {
 	points        [][]float64
 	values        []float64
 	centre, width []float64 // of the normal prior on each entry of θ
+	known         float64   // the variance of the noise, if the Config gives it and it is not negligible
+	exact         bool      // whether the Config says that there is no noise to speak of
 }
 
 const noiseEntry, kneeEntry, firstLength = 0, 1, 2
 
-func newLikelihood(c *Config, points [][]float64, values []float64) *likelihood {
+func newLikelihood(c *Config, s scale, points [][]float64, values []float64) *likelihood {
 	l := &likelihood{Config: c, points: points, values: values}
 	add := func(prior normal, unit float64) {
 		l.centre, l.width = append(l.centre, prior.centre+math.Log(unit)), append(l.width, prior.width)
 	}
-	add(noisePrior, 1)
+	if c.NoiseSD != nil {
+		const negligible, overwhelming = 1e-7, 1e7 // beside the values' range
+		sd := min(*c.NoiseSD/s.unit, overwhelming)
+		if l.exact = sd < negligible; !l.exact {
+			l.known = sd * sd
+		}
+	}
+	if l.known > 0 {
+		spread := 0.0
+		if s.varied {
+			spread = stat.PopVariance(values, nil)
+		}
+		add(signalPrior, l.known/max(spread, l.known))
+	} else {
+		add(noisePrior, 1)
+	}
 	add(kneePrior, typical(values))
 	for _, axis := range c.Metric {
 		prior := lengthPrior
@@ -139,16 +166,26 @@ func (l *likelihood) shape(theta []float64) shape {
 	// A line search may try anything, and the prior alone brings it back from this far out.
 	exp := func(i int) float64 { return math.Exp(l.centre[i] + min(max(theta[i]-l.centre[i], -30), 30)) }
 	sh := shape{lengths: l.Lengths, noise: noiseFloor(len(l.values)) + exp(noiseEntry), knee: math.Inf(1)}
+	if l.exact {
+		sh.noise = noiseFloor(len(l.values))
+	}
+	sh.signal = l.known / exp(noiseEntry)
 	if l.Kind == Costs {
-		sh.knee = exp(kneeEntry)
+		sh.knee = l.leastKnee() + exp(kneeEntry)
 	}
 	if l.Lengths == nil {
 		for d := range l.Metric {
 			sh.lengths = append(sh.lengths, exp(firstLength+d))
 		}
+		if l.Extents != nil {
+			floats.Mul(sh.lengths, l.Extents)
+		}
 	}
 	return sh
 }
+
+// leastKnee keeps the warp from squeezing a known noise among the best values.
+func (l *likelihood) leastKnee() float64 { return 4 * math.Sqrt(l.known) }
 
 // logPrior returns the logarithm of the prior, up to a constant, and adds its gradient to grad.
 func (l *likelihood) logPrior(theta, grad []float64) (sum float64) {
@@ -166,10 +203,18 @@ func (l *likelihood) logPrior(theta, grad []float64) (sum float64) {
 	return sum
 }
 
+func (l *likelihood) solveAll(ctx context.Context, sh shape) (*solution, error) {
+	f, err := l.newFactor(sh)
+	if err != nil {
+		return nil, err
+	}
+	return l.solve(ctx, sh, f, l.points, l.values)
+}
+
 // at returns the logarithm of the likelihood times the prior, and sets grad to its gradient.
 func (l *likelihood) at(ctx context.Context, theta, grad []float64) (float64, error) {
 	sh := l.shape(theta)
-	s, err := l.solve(ctx, sh, l.points, l.values, 1)
+	s, err := l.solveAll(ctx, sh)
 	if err != nil {
 		return 0, err
 	}
@@ -182,10 +227,12 @@ func (l *likelihood) at(ctx context.Context, theta, grad []float64) (float64, er
 			total += math.Log(slope)
 			grad[kneeEntry] += 1 - slope - s.weights[i]/s.variance*(s.values[i]-y*slope)
 		}
+		grad[kneeEntry] *= 1 - l.leastKnee()/sh.knee
 	}
 	floats.Scale(1/math.Sqrt(s.variance), s.weights)
 	lengths, noise := s.factor.Gradient(s.weights)
-	grad[noiseEntry] = noise * (sh.noise - noiseFloor(len(l.values)))
+	// Under a known noise, a higher fraction also means a lower signal variance. Otherwise the second term is 0.
+	grad[noiseEntry] = noise*(sh.noise-noiseFloor(len(l.values))) + float64(len(l.values))*(1-s.misfit/s.variance)/2
 	if l.Lengths == nil {
 		copy(grad[firstLength:], lengths)
 	}
@@ -199,50 +246,27 @@ func (l *likelihood) fit(ctx context.Context) ([]float64, error) {
 	noisy[noiseEntry], wiggly[noiseEntry] = -5, -10
 	floats.AddConst(-1.5, wiggly[firstLength:])
 	const evaluations, refinements = 100, 20
-	if len(l.values) <= mostFitted {
-		return l.maximise(ctx, evaluations, noisy, wiggly)
+	if len(l.values) <= MostFitted {
+		theta, _, err := maximise(ctx, l.at, evaluations, noisy, wiggly)
+		return theta, err
 	}
 	// Half as many values show the way for an eighth of the work.
 	coarse := *l
-	coarse.points, coarse.values = subset(l.Kind, l.points, l.values, mostFitted/2)
-	l.points, l.values = subset(l.Kind, l.points, l.values, mostFitted)
-	theta, err := coarse.maximise(ctx, evaluations, noisy, wiggly)
-	if err != nil {
-		return nil, err
+	coarse.narrow(MostFitted / 2)
+	l.narrow(MostFitted)
+	theta, _, err := maximise(ctx, coarse.at, evaluations, noisy, wiggly)
+	if err == nil {
+		theta, _, err = maximise(ctx, l.at, refinements, theta)
 	}
-	return l.maximise(ctx, refinements, theta)
+	return theta, err
 }
 
-// maximise climbs from each start, for up to so many evaluations, and returns the best θ that it finds.
-func (l *likelihood) maximise(ctx context.Context, evaluations int, starts ...[]float64) ([]float64, error) {
-	best, highest := l.centre, math.Inf(-1)
-	var last, grad []float64 // Gonum asks for a value and then for its gradient, which come together
-	problem := optimize.Problem{
-		Func: func(theta []float64) float64 {
-			last, grad = slices.Clone(theta), make([]float64, len(theta))
-			v, err := l.at(ctx, theta, grad)
-			if err != nil || math.IsNaN(v+floats.Sum(grad)) || math.IsInf(v, 0) {
-				clear(grad)
-				return math.MaxFloat32
-			}
-			if v > highest {
-				best, highest = last, v
-			}
-			return -v
-		},
-		Status: func() (optimize.Status, error) { return optimize.NotTerminated, ctx.Err() },
+// narrow keeps so many of the values. For Costs the best are among them, near which the fit matters most.
+func (l *likelihood) narrow(most int) {
+	lowest := 1
+	if l.Kind == Costs {
+		lowest = most / 4
 	}
-	problem.Grad = func(dst, theta []float64) {
-		if !slices.Equal(theta, last) {
-			problem.Func(theta)
-		}
-		floats.ScaleTo(dst, -1, grad)
-	}
-	for _, start := range starts {
-		// Gains of a hundredth in a log likelihood change no prediction.
-		settings := &optimize.Settings{FuncEvaluations: evaluations, Converger: &optimize.FunctionConverge{Absolute: 0.01, Iterations: 2}}
-		// Near the noise floor, rounding often ends a line search with an error. The best so far is still good.
-		_, _ = optimize.Minimize(problem, start, settings, &optimize.LBFGS{})
-	}
-	return best, ctx.Err()
+	kept := Subset(l.values, lowest, most)
+	l.points, l.values = list.At(l.points, kept), list.At(l.values, kept)
 }

@@ -9,13 +9,10 @@ import (
 )
 
 // Outliers returns, in rising order, the indices of the few values of a Plain Model that stand far apart
-// from the rest and that nothing bears out, as after a slip of the decimal point. One would swamp the fit.
-func (m *Model) Outliers() []int { return m.outliers }
-
-// findOutliers returns the values that stand apart, unless one of them can be predicted from the
-// others. They are then a feature of the function, such as the one category that works.
-func (m *Model) findOutliers(ctx context.Context, values []float64) ([]int, error) {
-	suspects := farApart(values)
+// from the rest, as after a slip of the decimal point. One would swamp the fit. There are none if one of
+// them can be predicted from the others: they are then a feature of the function, such as the one category that works.
+func (m *Model) Outliers(ctx context.Context) ([]int, error) {
+	suspects := farApart(m.results)
 	if suspects == nil {
 		return nil, nil
 	}
@@ -58,7 +55,7 @@ func (m *Model) missAt(x []float64) float64 {
 func (m *Model) nearest(points [][]float64, x []float64) (index int, least float64) {
 	least = math.Inf(1)
 	for i, p := range points {
-		if square := m.metric.SquareIn(m.lengths, p, x); square < least {
+		if square := m.config.Metric.SquareIn(m.lengths, p, x); square < least {
 			index, least = i, square
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/repel-dpp/repel/kernels"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/metric"
 )
 
@@ -46,10 +47,10 @@ func results(n int, axes metric.Metric) (points [][]float64, values []float64) {
 func TestGradientAgreesWithFiniteDifferences(t *testing.T) {
 	axes := metric.Metric{{}, {Categorical: true}, {}, {Categorical: true}}
 	for _, n := range []int{2, 5, 12, 13, 31, 270} {
-		for _, c := range []Config{{Kind: Plain}, {Kind: Costs}, {Kind: Roots}, {Kind: Costs, Lengths: []float64{0.3, 1, 2, 0.5}}} {
+		for _, c := range []Config{{Kind: Plain}, {Kind: Costs}, {Kind: Roots}, {Kind: Costs, Lengths: []float64{0.3, 1, 2, 0.5}}, {NoiseSD: new(0.3)}, {Kind: Costs, NoiseSD: new(0.1)}} {
 			c.Metric = axes
 			points, values := results(n, axes)
-			l := newLikelihood(&c, points, values)
+			l := newLikelihood(&c, scale{unit: 1, varied: true}, points, values)
 			theta := []float64{-3, 0.4, -1, 0.2, -0.5, 0.9}
 			got := make([]float64, len(theta))
 			must(l.at(t.Context(), theta, got))
@@ -86,9 +87,9 @@ func krige(m *Model, points [][]float64, values, x []float64) (mean, variance fl
 func TestPredictionsAreThoseOfKriging(t *testing.T) {
 	const n = 30
 	points, values := results(n, make(metric.Metric, 2))
-	m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2)}, points, values))
+	m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2)}, Data{Points: points, Results: values}, nil))
 	at := [][]float64{{0.3, 0.6}, points[4], {3, -2}}
-	means, deviations := m.Means(at), must(m.Errors(t.Context(), at))
+	means, deviations := m.Means(at), must(m.ownErrors(t.Context(), at))
 	for i, x := range at {
 		mean, variance := krige(m, points, values, x)
 		deviation := m.SD() * math.Sqrt(variance*(1+2*5./n))
@@ -108,7 +109,7 @@ func TestIntegralIsThatOfTheMean(t *testing.T) {
 	points, values := results(20, make(metric.Metric, 2))
 	points[0] = []float64{1.2, -0.1}
 	for _, lengths := range [][]float64{nil, {0.05, 0.1}, {30, 0.3}} {
-		m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2), Lengths: lengths}, points, values))
+		m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2), Lengths: lengths}, Data{Points: points, Results: values}, nil))
 		got, _, weights, err := m.Integrate(t.Context())
 		want := quad.Fixed(func(a float64) float64 {
 			return quad.Fixed(func(b float64) float64 { return m.Means([][]float64{{a, b}})[0] }, 0, 1, 200, nil, 0)
@@ -120,7 +121,7 @@ func TestIntegralIsThatOfTheMean(t *testing.T) {
 }
 
 func TestPriorVarianceOfTheIntegral(t *testing.T) {
-	m := must(Fit(t.Context(), Config{Metric: metric.Metric{{}}, Lengths: []float64{0.3}, Unit: 2}, nil, nil))
+	m := must(Fit(t.Context(), Config{Metric: metric.Metric{{}}, Lengths: []float64{0.3}, Unit: 2}, Data{}, nil))
 	k := must(kernels.Kernel{Family: kernels.Matern52, Lengthscales: m.lengths}.Func(1))
 	want := 4 * quad.Fixed(func(r float64) float64 { return 2 * (1 - r) * k([]float64{0}, []float64{r}) }, 0, 1, 50, nil, 0)
 	if _, got, _, err := m.Integrate(t.Context()); err != nil || math.Abs(got*got-want) > 1e-13 {
@@ -156,14 +157,14 @@ func TestFarApart(t *testing.T) {
 }
 
 func TestManyValuesAreFittedOnSomeAndConditionedOnAll(t *testing.T) {
-	points, _ := results(3*mostFitted, make(metric.Metric, 2))
+	points, _ := results(3*MostFitted, make(metric.Metric, 2))
 	values := make([]float64, len(points))
 	values[777] = 1 // a subset that missed this would have nothing to fit
-	m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2), Threads: 1}, points, values))
+	m := must(Fit(t.Context(), Config{Metric: make(metric.Metric, 2), Threads: 1}, Data{Points: points, Results: values}, nil))
 	if m.factor.Len() != len(points) || !(m.SD() > 0) || m.Bytes() > BytesFor(len(points), 2, 1) {
 		t.Errorf("%d points, a deviation of %v, %d bytes", m.factor.Len(), m.SD(), m.Bytes())
 	}
-	if _, kept := subset(Costs, points, values, mostFitted); len(kept) != mostFitted || floats.Sum(kept) != 1 {
+	if kept := list.At(values, Subset(values, 80, MostFitted)); len(kept) != MostFitted || floats.Sum(kept) != 1 {
 		t.Errorf("kept %d values that sum to %v", len(kept), floats.Sum(kept))
 	}
 }
@@ -188,7 +189,7 @@ func TestFitStopsWhenCancelled(t *testing.T) {
 	for _, left := range []int{0, 7, 60} {
 		t.Run(fmt.Sprint(left), func(t *testing.T) {
 			ctx := &countdown{Context: t.Context(), left: left}
-			if _, err := Fit(ctx, Config{Metric: make(metric.Metric, 2)}, points, values); !errors.Is(err, context.Canceled) || ctx.late > 6 {
+			if _, err := Fit(ctx, Config{Metric: make(metric.Metric, 2)}, Data{Points: points, Results: values}, nil); !errors.Is(err, context.Canceled) || ctx.late > 6 {
 				t.Errorf("got %v, after %d more looks at the context", err, ctx.late)
 			}
 		})
@@ -198,7 +199,7 @@ func TestFitStopsWhenCancelled(t *testing.T) {
 func TestAnOutlookLeavesItsModelAlone(t *testing.T) {
 	ctx, axes := t.Context(), make(metric.Metric, 2)
 	points, values := results(9, axes)
-	m := must(Fit(ctx, Config{Metric: axes, Threads: 1}, points, values))
+	m := must(Fit(ctx, Config{Metric: axes, Threads: 1}, Data{Points: points, Results: values}, nil))
 	at := [][]float64{{3, 3}, {-3, -3}} // far from the points, and from each other
 	predict := func(o *Outlook) (means, deviations []float64) {
 		means, deviations, err := o.Predict(ctx, at)
@@ -207,16 +208,40 @@ func TestAnOutlookLeavesItsModelAlone(t *testing.T) {
 	first, errs := m.Outlook(), must(m.Errors(ctx, at))
 	means, deviations := predict(first)
 
-	awaiting, avoiding := must(first.Await(ctx, at[:1])), must(first.Avoid(ctx, at[1:]))
-	for i, o := range []*Outlook{awaiting, avoiding} {
+	one, other := must(first.Await(ctx, at[:1])), must(first.Await(ctx, at[1:]))
+	for i, o := range []*Outlook{one, other} {
 		if same, less := predict(o); !slices.Equal(same, means) || less[i] > deviations[i]/4 || less[1-i] < 0.9*deviations[1-i] {
 			t.Errorf("with point %d: got %v ± %v, from %v ± %v", i, same, less, means, deviations)
 		}
 	}
-	if !slices.Equal(awaiting.Expected(), append(slices.Clone(first.Expected()), means[0])) || !slices.Equal(avoiding.Expected(), first.Expected()) {
-		t.Errorf("expected %v and %v, from %v", awaiting.Expected(), avoiding.Expected(), first.Expected())
-	}
 	if _, again := predict(first); !slices.Equal(again, deviations) || !slices.Equal(must(m.Errors(ctx, at)), errs) {
 		t.Error("awaiting has changed the first outlook, or the model")
+	}
+}
+
+func TestAnEarlierModelOnlySavesWork(t *testing.T) {
+	ctx, c := t.Context(), Config{Kind: Costs, Metric: make(metric.Metric, 2)}
+	points, values := results(60, c.Metric)
+	values[55] = -3 // which widens the scale
+	earlier := must(Fit(ctx, c, Data{points[:50], values[:50], 10}, nil))
+	before := earlier.Means(points)
+	corrected, gap := slices.Clone(values), []int{45}
+	corrected[3]++
+	for name, test := range map[string]struct {
+		Data
+		sameShape bool
+	}{
+		"more results":     {Data{points, values, 20}, true},
+		"one is removed":   {Data{list.Without(slices.Clone(points), gap), list.Without(slices.Clone(values), gap), 19}, true},
+		"more are settled": {Data{points, values, 19}, false},
+		"a correction":     {Data{points, corrected, 20}, false},
+	} {
+		got, want := must(Fit(ctx, c, test.Data, earlier)), must(Fit(ctx, c, test.Data, nil))
+		if !slices.Equal(got.Means(points), want.Means(points)) || got.SD() != want.SD() || (got.choice == earlier.choice) != test.sameShape {
+			t.Errorf("%s: got %+v, want %+v", name, got.shape, want.shape)
+		}
+	}
+	if !slices.Equal(earlier.Means(points), before) || earlier.factor.Len() != 50 {
+		t.Error("the earlier model has changed")
 	}
 }

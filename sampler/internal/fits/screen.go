@@ -1,0 +1,74 @@
+package fits
+
+import (
+	"slices"
+
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
+	"github.com/repel-dpp/repel/sampler/internal/list"
+)
+
+// A screening sorts the results by what a goal makes of them. Each list is in order of id.
+type screening struct {
+	// costs are the usable points, with their values times the Sign if there is one.
+	costs []ledger.Point
+	// penalties have values that stand for a failure, and slips values that are too good to be true.
+	failed, penalties, slips []ledger.Point
+}
+
+func (c *Cache) screen() screening {
+	sign, valued := c.settings.Sign, c.Points.That(ledger.HasValue)
+	s := screening{costs: valued, failed: c.Points.That(ledger.Failed)}
+	if sign == 0 {
+		return s
+	}
+	costs := revalued(slices.Clone(valued), func(y float64) float64 { return sign * y })
+	order := list.Ranked(ledger.Values(costs))
+	ranked := list.At(costs, order)
+	usable := withoutPenalties(ledger.Values(ranked))
+	slips := list.At(order, c.slips(ranked[:usable]))
+	s.slips = list.At(valued, slices.Sorted(slices.Values(slips)))
+	s.penalties = list.At(valued, slices.Sorted(slices.Values(order[usable:])))
+	s.costs = without(without(costs, s.slips), s.penalties)
+	return s
+}
+
+// outcomes returns the points that have a result, with the value 1 for a success and 0 for a failure.
+func (s screening) outcomes() []ledger.Point {
+	return slices.SortedFunc(slices.Values(slices.Concat(
+		revalued(s.costs, func(float64) float64 { return 1 }),
+		revalued(slices.Concat(s.failed, s.penalties), func(float64) float64 { return 0 }),
+	)), byID)
+}
+
+// Usable returns the points whose values a goal goes by, with their costs.
+func (c *Cache) Usable() []ledger.Point { return c.screen().costs }
+
+// Failures reports whether a trial has failed, or got a penalty.
+func (c *Cache) Failures() bool {
+	s := c.screen()
+	return len(s.failed)+len(s.penalties) > 0
+}
+
+// withoutPenalties returns how many of some rising costs are no penalties. Those are the made-up values that
+// stand for a crash, such as 1e6: all much the same, and far above the range of the others. No warp
+// smooths such a cliff, and a process that tried to follow it would see nothing else.
+func withoutPenalties(costs []float64) int {
+	const (
+		cliff  = 10  // the gap below the penalties, over the range of the other costs
+		same   = 100 // and over their own range
+		alone  = 100 // in place of cliff, for a single one, which may be the end of a long tail
+		levels = 4   // fewer distinct costs give no range to go by
+	)
+	distinct := slices.Compact(slices.Clone(costs))
+	n := len(costs)
+	for i := n - 1; i > 0 && len(distinct) > levels && costs[i-1] >= distinct[levels-1]; i-- {
+		gap, least := costs[i]/2-costs[i-1]/2, float64(cliff)
+		if i == n-1 {
+			least = alone
+		}
+		if gap/least > costs[i-1]/2-costs[0]/2 && gap/same > costs[n-1]/2-costs[i]/2 {
+			n = i // there may be other penalties below
+		}
+	}
+	return n
+}
