@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
 )
@@ -47,6 +48,15 @@ func TestSessionWithAGoal(t *testing.T) {
 	fit := must(r.GetSession(t.Context(), &pb.GetSessionRequest{SessionId: "s", WithFit: true}))(t).GetFit()
 	if fit.GetValueCount() != 11 || fit.GetFailedCount() != 1 || fit.GetBest().GetValue() < 101.3 || fit.GetLeaveOneOutR2() < 0.99 || len(fit.GetLengthscales()) != 2 {
 		t.Errorf("got %v", fit)
+	}
+	best := must(r.GetSession(t.Context(), text[pb.GetSessionRequest](`session_id: "s" with_best: true box {lower: [0, 0] upper: [0.5, 1]}`)))(t).GetBest()
+	if len(best) != 1 || best[0].GetPoint().GetCoordinates()[0] > 0.5 || math.Abs(best[0].GetMean()-best[0].GetPoint().GetValue()) > 2*best[0].GetError() {
+		t.Errorf("got %v", best)
+	}
+	for _, bad := range []string{`box {lower: [0, 0] upper: [1, 1]}`, `with_best: true box {}`, `with_best: true box {lower: [2, 2] upper: [3, 3]}`} {
+		if _, err := r.GetSession(t.Context(), text[pb.GetSessionRequest](`session_id: "s" %s`, bad)); status.Code(err) != codes.InvalidArgument {
+			t.Errorf("%s: got %v", bad, err)
+		}
 	}
 	p := must(r.Predict(t.Context(), text[pb.PredictRequest](`session_id: "s" locations {coordinates: [0.5, 0.25]}`)))(t)
 	if e := p.GetErrors()[0]; math.Abs(p.GetMeans()[0]-100.75) > 2*e || e > 0.01 {

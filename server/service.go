@@ -68,7 +68,7 @@ func (s *service) create(ctx context.Context, r *repelv1.CreateSessionRequest) (
 
 func (s *service) GetSession(ctx context.Context, r *repelv1.GetSessionRequest) (*repelv1.GetSessionResponse, error) {
 	name, err := target(ctx, r.GetSessionId(), "")
-	if err != nil {
+	if err := cmp.Or(err, convert.CheckGet(r)); err != nil {
 		return nil, err
 	}
 	return s.sessions.Get(ctx, name, r)

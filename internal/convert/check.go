@@ -58,7 +58,6 @@ func CheckSettings(s *repelv1.Settings) error {
 
 // CheckDraw refuses an empty box or list, which the sampler would take for the whole space.
 func CheckDraw(r *repelv1.DrawRequest) error {
-	empty := func(box *repelv1.Box) bool { return box != nil && len(box.GetLower()) == 0 }
 	switch {
 	case empty(r.GetBox()):
 		return field.Errorf("box.lower", "need one value per parameter")
@@ -69,6 +68,20 @@ func CheckDraw(r *repelv1.DrawRequest) error {
 	}
 	return nil
 }
+
+// CheckGet checks a request to describe a session.
+func CheckGet(r *repelv1.GetSessionRequest) error {
+	switch {
+	case r.GetBox() != nil && !r.GetWithBest():
+		return field.Errorf("box", "needs with_best")
+	case empty(r.GetBox()):
+		return field.Errorf("box.lower", "need one value per parameter")
+	}
+	return nil
+}
+
+// empty reports whether a box is there, but would convert to none.
+func empty(box *repelv1.Box) bool { return box != nil && len(box.GetLower()) == 0 }
 
 // CheckEnums reports the first field, at any depth, whose number its enum does not have.
 // The API has no lists of enums, and no maps of enums or messages.

@@ -62,7 +62,10 @@ func Settings(s *repelv1.Settings) sampler.Settings {
 	out := sampler.Settings{
 		Kernel: Kernel(s.GetKernel()), Noise: s.GetNoise(), Selection: selections.from(s.GetSelection()),
 		BestOf: int(s.GetBestOf()), Sweeps: int(s.GetSweeps()), Engine: engines.from(s.GetEngine()),
-		WSABI: s.GetQuality().GetWsabi() != nil, Goal: goals.from(s.GetGoal()),
+		WSABI: s.GetQuality().GetWsabi() != nil, Goal: goals.from(s.GetGoal()), Replicates: s.GetReplicates(),
+	}
+	if s != nil {
+		out.NoiseSD = s.NoiseSd
 	}
 	for _, g := range s.GetQuality().GetMixture().GetComponents() {
 		out.Mixture = append(out.Mixture, sampler.Gaussian{Weight: g.GetWeight(), Mean: g.GetMean(), Widths: g.GetWidths()})
@@ -133,12 +136,21 @@ func FitMessage(f sampler.Fit) *repelv1.Fit {
 	out := &repelv1.Fit{
 		ValueCount: int64(f.ValueCount), FailedCount: int64(f.FailedCount), Lengthscales: f.Lengthscales,
 		Mean: f.Mean, SignalSd: f.SignalSD, NoiseSd: f.NoiseSD, OutlierIds: f.OutlierIDs[:min(len(f.OutlierIDs), mostOutliers)],
+		NoiseLow: f.NoiseLow, NoiseHigh: f.NoiseHigh, NoiseUnclear: f.NoiseUnclear,
 	}
 	if f.Best != nil {
 		out.Best = PointMessages([]sampler.Point{*f.Best})[0]
 	}
 	if !math.IsNaN(f.LeaveOneOutR2) {
 		out.LeaveOneOutR2 = new(f.LeaveOneOutR2)
+	}
+	return out
+}
+
+// RecommendationMessages converts the runs to trust.
+func RecommendationMessages(runs []sampler.Recommendation) (out []*repelv1.Recommendation) {
+	for _, r := range runs {
+		out = append(out, &repelv1.Recommendation{Point: PointMessages([]sampler.Point{r.Point})[0], Mean: r.Mean, Error: r.Error})
 	}
 	return out
 }

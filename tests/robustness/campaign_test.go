@@ -22,7 +22,7 @@ func campaign(t *testing.T, kill bool) (places []float64) {
 	if _, err := c.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: session}); err != nil {
 		t.Fatal(err)
 	}
-	for round := range 8 {
+	for round := range 14 { // into the results that a kept shape serves
 		report := &repelv1.ReportValuesRequest{SessionId: "s"}
 		var g errgroup.Group
 		g.Go(func() error {
@@ -40,7 +40,7 @@ func campaign(t *testing.T, kill bool) (places []float64) {
 			return nil
 		})
 		if kill {
-			time.Sleep(time.Duration(round) * 5 * time.Millisecond)
+			time.Sleep(time.Duration(round) * 3 * time.Millisecond)
 			server.Kill()
 			server.Start()
 		}
@@ -55,7 +55,7 @@ func campaign(t *testing.T, kill bool) (places []float64) {
 }
 
 func TestKilledCampaignGetsTheSamePoints(t *testing.T) {
-	if got, want := campaign(t, true), campaign(t, false); len(want) != 8*12*4 || !slices.Equal(got, want) {
+	if got, want := campaign(t, true), campaign(t, false); len(want) != 14*12*4 || !slices.Equal(got, want) {
 		t.Errorf("got\n%v\nwant\n%v", got, want)
 	}
 }

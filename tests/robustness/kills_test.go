@@ -55,6 +55,7 @@ var scenarios = []scenario{
 	{"sparse-mixture", sparseMixture(), nil, 60, 4},
 	{"markov-chain", rankedShares(), nil, 40, 4},
 	{"minimize", branches(), &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE}, 30, 5},
+	{"replicates", cube(2), &repelv1.Settings{Goal: repelv1.Goal_GOAL_MAXIMIZE, Replicates: true, NoiseSd: new(0.05)}, 30, 5},
 	{"learn", shares(3), &repelv1.Settings{Goal: repelv1.Goal_GOAL_LEARN}, 20, 4},
 }
 

@@ -114,3 +114,45 @@ def test_progress(client, selection):
     np.testing.assert_equal(watched.x, sessions[1].draw(40).x)
     assert shares == sorted(shares)
     assert 0 < shares[0] < shares[-1] == 1
+
+
+def test_the_run_to_trust_is_not_the_luckiest(client):
+    session = client.create_session({"x": (0, 1)}, goal="maximize")
+    assert session.best() is None
+    session.add([[0.3]] * 4 + [[0.7]] * 4, [55, 91, 50, 52, 84, 86, 85, 83])
+    best = session.best()
+    assert best.params == {"x": 0.7}
+    assert best.mean == pytest.approx(84, abs=2)
+    assert best.error == session.predict([best]).error[0]
+    assert session.fit().best.value == 91
+    assert session.best(box=({"x": 0}, {"x": 0.5})).params == {"x": 0.3}
+    assert pickle.loads(pickle.dumps(best)) == best
+    session.update(goal="learn")
+    with pytest.raises(RepelError, match="minimize or to maximize"):
+        session.best()
+
+
+def test_noise_is_a_range_unless_it_is_given(client):
+    session = client.create_session([(0, 1)] * 4, goal="maximize", seed=1)
+    session.report(session.draw(30).ids, np.random.default_rng(1).uniform(50, 70, 30))
+    fit = session.fit()
+    assert fit.noise_unclear
+    assert fit.noise_low < 5.8 < fit.noise_high
+
+    assert session.update(noise_sd=5.8).settings["noise_sd"] == 5.8
+    assert session.fit().noise_sd == pytest.approx(5.8)
+    assert (session.predict(session.draw(3)).error >= 5.8).all()
+    assert session.update(noise_sd=0).settings["noise_sd"] == 0
+    assert "noise_sd" not in session.update(noise_sd=None).settings
+    with pytest.raises(RepelError, match="noise_sd"):
+        session.update(noise_sd=-1)
+
+
+def test_replicates_are_on_request(client):
+    session = client.create_session({"x": repel.Integer(0, 2)}, goal="minimize")
+    with pytest.raises(RepelError, match="3 remain"):
+        session.draw(6)
+    assert session.update(replicates=True).settings["replicates"]
+    assert sorted(session.draw(6).x.ravel()) == [0, 0, 1, 1, 2, 2]
+    with pytest.raises(RepelError, match="replicates"):
+        session.update(replicates="no")

@@ -311,7 +311,11 @@ type GetSessionRequest struct {
 	WithFit bool `protobuf:"varint,2,opt,name=with_fit,json=withFit,proto3" json:"with_fit,omitempty"`
 	// Leave out the fields that take computing, as ListSessions does. For a large
 	// session that is not in memory, this is much quicker.
-	Brief         bool `protobuf:"varint,3,opt,name=brief,proto3" json:"brief,omitempty"`
+	Brief bool `protobuf:"varint,3,opt,name=brief,proto3" json:"brief,omitempty"`
+	// Also name the run to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE.
+	WithBest bool `protobuf:"varint,4,opt,name=with_best,json=withBest,proto3" json:"with_best,omitempty"`
+	// If present, with_best counts only the runs within it.
+	Box           *Box `protobuf:"bytes,5,opt,name=box,proto3" json:"box,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -367,13 +371,30 @@ func (x *GetSessionRequest) GetBrief() bool {
 	return false
 }
 
+func (x *GetSessionRequest) GetWithBest() bool {
+	if x != nil {
+		return x.WithBest
+	}
+	return false
+}
+
+func (x *GetSessionRequest) GetBox() *Box {
+	if x != nil {
+		return x.Box
+	}
+	return nil
+}
+
 // The reply of GetSession.
 type GetSessionResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The session as it is now.
 	Session *Session `protobuf:"bytes,1,opt,name=session,proto3" json:"session,omitempty"`
 	// Present if with_fit was set.
-	Fit           *Fit `protobuf:"bytes,2,opt,name=fit,proto3" json:"fit,omitempty"`
+	Fit *Fit `protobuf:"bytes,2,opt,name=fit,proto3" json:"fit,omitempty"`
+	// If with_best was set: the run to trust, among those within the space, its
+	// constraints and the box. Empty if none of them has a value.
+	Best          []*Recommendation `protobuf:"bytes,3,rep,name=best,proto3" json:"best,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -418,6 +439,13 @@ func (x *GetSessionResponse) GetSession() *Session {
 func (x *GetSessionResponse) GetFit() *Fit {
 	if x != nil {
 		return x.Fit
+	}
+	return nil
+}
+
+func (x *GetSessionResponse) GetBest() []*Recommendation {
+	if x != nil {
+		return x.Best
 	}
 	return nil
 }
@@ -1905,15 +1933,18 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\"D\n" +
 	"\x15CreateSessionResponse\x12+\n" +
-	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"i\n" +
+	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"\xa7\x01\n" +
 	"\x11GetSessionRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x19\n" +
 	"\bwith_fit\x18\x02 \x01(\bR\awithFit\x12\x1a\n" +
-	"\x05brief\x18\x03 \x01(\bB\x04\xb8\x80$\x01R\x05brief\"b\n" +
+	"\x05brief\x18\x03 \x01(\bB\x04\xb8\x80$\x01R\x05brief\x12\x1b\n" +
+	"\twith_best\x18\x04 \x01(\bR\bwithBest\x12\x1f\n" +
+	"\x03box\x18\x05 \x01(\v2\r.repel.v1.BoxR\x03box\"\x90\x01\n" +
 	"\x12GetSessionResponse\x12+\n" +
 	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\x12\x1f\n" +
-	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\"Q\n" +
+	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\x12,\n" +
+	"\x04best\x18\x03 \x03(\v2\x18.repel.v1.RecommendationR\x04best\"Q\n" +
 	"\x13ListSessionsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -2112,62 +2143,65 @@ var file_repel_v1_service_proto_goTypes = []any{
 	(*IntegrateResponse)(nil),     // 29: repel.v1.IntegrateResponse
 	(*Session)(nil),               // 30: repel.v1.Session
 	(*Fit)(nil),                   // 31: repel.v1.Fit
-	(*Settings)(nil),              // 32: repel.v1.Settings
-	(*fieldmaskpb.FieldMask)(nil), // 33: google.protobuf.FieldMask
-	(*Location)(nil),              // 34: repel.v1.Location
-	(*Point)(nil),                 // 35: repel.v1.Point
+	(*Recommendation)(nil),        // 32: repel.v1.Recommendation
+	(*Settings)(nil),              // 33: repel.v1.Settings
+	(*fieldmaskpb.FieldMask)(nil), // 34: google.protobuf.FieldMask
+	(*Location)(nil),              // 35: repel.v1.Location
+	(*Point)(nil),                 // 36: repel.v1.Point
 }
 var file_repel_v1_service_proto_depIdxs = []int32{
 	30, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
 	30, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
-	30, // 2: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
-	31, // 3: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
-	30, // 4: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
-	32, // 5: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
-	33, // 6: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
-	30, // 7: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
-	34, // 8: repel.v1.Candidates.locations:type_name -> repel.v1.Location
-	12, // 9: repel.v1.Candidates.box:type_name -> repel.v1.Box
-	12, // 10: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
-	13, // 11: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
-	35, // 12: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
-	14, // 13: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
-	35, // 14: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
-	35, // 15: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
-	35, // 16: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
-	34, // 17: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
-	1,  // 18: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
-	2,  // 19: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
-	4,  // 20: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
-	6,  // 21: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
-	8,  // 22: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
-	10, // 23: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
-	14, // 24: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
-	16, // 25: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
-	18, // 26: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
-	20, // 27: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
-	22, // 28: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
-	24, // 29: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
-	26, // 30: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
-	28, // 31: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
-	3,  // 32: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
-	5,  // 33: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
-	7,  // 34: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
-	9,  // 35: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
-	11, // 36: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
-	15, // 37: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
-	17, // 38: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
-	19, // 39: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
-	21, // 40: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
-	23, // 41: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
-	25, // 42: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
-	27, // 43: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
-	29, // 44: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
-	32, // [32:45] is the sub-list for method output_type
-	19, // [19:32] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	12, // 2: repel.v1.GetSessionRequest.box:type_name -> repel.v1.Box
+	30, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
+	31, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
+	32, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
+	30, // 6: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
+	33, // 7: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
+	34, // 8: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
+	30, // 9: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
+	35, // 10: repel.v1.Candidates.locations:type_name -> repel.v1.Location
+	12, // 11: repel.v1.Candidates.box:type_name -> repel.v1.Box
+	12, // 12: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
+	13, // 13: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
+	36, // 14: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
+	14, // 15: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
+	36, // 16: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
+	36, // 17: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
+	36, // 18: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
+	35, // 19: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
+	1,  // 20: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
+	2,  // 21: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
+	4,  // 22: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
+	6,  // 23: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
+	8,  // 24: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
+	10, // 25: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
+	14, // 26: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
+	16, // 27: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
+	18, // 28: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
+	20, // 29: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
+	22, // 30: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
+	24, // 31: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
+	26, // 32: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
+	28, // 33: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
+	3,  // 34: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
+	5,  // 35: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
+	7,  // 36: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
+	9,  // 37: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
+	11, // 38: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
+	15, // 39: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
+	17, // 40: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
+	19, // 41: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
+	21, // 42: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
+	23, // 43: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
+	25, // 44: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
+	27, // 45: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
+	29, // 46: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
+	34, // [34:47] is the sub-list for method output_type
+	21, // [21:34] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_service_proto_init() }

@@ -1136,7 +1136,15 @@ type Settings struct {
 	// A factor on the density. Absent means none.
 	Quality *Quality `protobuf:"bytes,7,opt,name=quality,proto3" json:"quality,omitempty"`
 	// What the reported values are for.
-	Goal          Goal `protobuf:"varint,8,opt,name=goal,proto3,enum=repel.v1.Goal" json:"goal,omitempty"`
+	Goal Goal `protobuf:"varint,8,opt,name=goal,proto3,enum=repel.v1.Goal" json:"goal,omitempty"`
+	// The standard deviation of a result about the function, in the results'
+	// units, if it is known. The surrogate then takes it in place of fitting it.
+	// 0 says that the results are exact. Unlike noise, it has no say in how
+	// points are spaced.
+	NoiseSd *float64 `protobuf:"fixed64,9,opt,name=noise_sd,json=noiseSd,proto3,oneof" json:"noise_sd,omitempty"`
+	// The goal may run a point again where that is worth most, so a finite space
+	// is never exhausted. Needs a goal.
+	Replicates    bool `protobuf:"varint,10,opt,name=replicates,proto3" json:"replicates,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1227,11 +1235,26 @@ func (x *Settings) GetGoal() Goal {
 	return Goal_GOAL_UNSPECIFIED
 }
 
+func (x *Settings) GetNoiseSd() float64 {
+	if x != nil && x.NoiseSd != nil {
+		return *x.NoiseSd
+	}
+	return 0
+}
+
+func (x *Settings) GetReplicates() bool {
+	if x != nil {
+		return x.Replicates
+	}
+	return false
+}
+
 // What a session has learnt. Its surrogate is a Gaussian process with a
 // constant mean and a Matérn 5/2 kernel, fitted to the reported values.
 type Fit struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Under GOAL_MINIMIZE or GOAL_MAXIMIZE, the point of the best value, if any.
+	// Under noise it may only have been lucky: see Recommendation.
 	Best *Point `protobuf:"bytes,1,opt,name=best,proto3" json:"best,omitempty"`
 	// How many points have a value.
 	ValueCount int64 `protobuf:"varint,2,opt,name=value_count,json=valueCount,proto3" json:"value_count,omitempty"`
@@ -1253,7 +1276,14 @@ type Fit struct {
 	LeaveOneOutR2 *float64 `protobuf:"fixed64,8,opt,name=leave_one_out_r2,json=leaveOneOutR2,proto3,oneof" json:"leave_one_out_r2,omitempty"`
 	// The points whose values lie far from the rest, with none to bear them out.
 	// Predict and the fields above leave them out. At most 1,000 are listed.
-	OutlierIds    []int64 `protobuf:"varint,9,rep,packed,name=outlier_ids,json=outlierIds,proto3" json:"outlier_ids,omitempty"`
+	OutlierIds []int64 `protobuf:"varint,9,rep,packed,name=outlier_ids,json=outlierIds,proto3" json:"outlier_ids,omitempty"`
+	// The least noise_sd that the results allow.
+	NoiseLow float64 `protobuf:"fixed64,10,opt,name=noise_low,json=noiseLow,proto3" json:"noise_low,omitempty"`
+	// The most noise_sd that the results allow.
+	NoiseHigh float64 `protobuf:"fixed64,11,opt,name=noise_high,json=noiseHigh,proto3" json:"noise_high,omitempty"`
+	// The results cannot tell noise from fine detail, and it matters. Repeating a
+	// run or two would settle that.
+	NoiseUnclear  bool `protobuf:"varint,12,opt,name=noise_unclear,json=noiseUnclear,proto3" json:"noise_unclear,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1351,6 +1381,92 @@ func (x *Fit) GetOutlierIds() []int64 {
 	return nil
 }
 
+func (x *Fit) GetNoiseLow() float64 {
+	if x != nil {
+		return x.NoiseLow
+	}
+	return 0
+}
+
+func (x *Fit) GetNoiseHigh() float64 {
+	if x != nil {
+		return x.NoiseHigh
+	}
+	return 0
+}
+
+func (x *Fit) GetNoiseUnclear() bool {
+	if x != nil {
+		return x.NoiseUnclear
+	}
+	return false
+}
+
+// A run to trust: one that the goal's model ranks first. Under noise that need
+// not be the one of the best value.
+type Recommendation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The run, with its own value.
+	Point *Point `protobuf:"bytes,1,opt,name=point,proto3" json:"point,omitempty"`
+	// The expected result of another run there, as Predict gives it.
+	Mean float64 `protobuf:"fixed64,2,opt,name=mean,proto3" json:"mean,omitempty"`
+	// The standard deviation of that result about the mean, noise included.
+	Error         float64 `protobuf:"fixed64,3,opt,name=error,proto3" json:"error,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Recommendation) Reset() {
+	*x = Recommendation{}
+	mi := &file_repel_v1_session_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Recommendation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Recommendation) ProtoMessage() {}
+
+func (x *Recommendation) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Recommendation.ProtoReflect.Descriptor instead.
+func (*Recommendation) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Recommendation) GetPoint() *Point {
+	if x != nil {
+		return x.Point
+	}
+	return nil
+}
+
+func (x *Recommendation) GetMean() float64 {
+	if x != nil {
+		return x.Mean
+	}
+	return 0
+}
+
+func (x *Recommendation) GetError() float64 {
+	if x != nil {
+		return x.Error
+	}
+	return 0
+}
+
 // A covariance function. Lengths are fractions of a parameter's range (of its
 // logarithm's range, on a log scale).
 type Kernel struct {
@@ -1379,7 +1495,7 @@ type Kernel struct {
 
 func (x *Kernel) Reset() {
 	*x = Kernel{}
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1391,7 +1507,7 @@ func (x *Kernel) String() string {
 func (*Kernel) ProtoMessage() {}
 
 func (x *Kernel) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1404,7 +1520,7 @@ func (x *Kernel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kernel.ProtoReflect.Descriptor instead.
 func (*Kernel) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Kernel) GetFamily() KernelFamily {
@@ -1472,7 +1588,7 @@ type Quality struct {
 
 func (x *Quality) Reset() {
 	*x = Quality{}
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1484,7 +1600,7 @@ func (x *Quality) String() string {
 func (*Quality) ProtoMessage() {}
 
 func (x *Quality) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1497,7 +1613,7 @@ func (x *Quality) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quality.ProtoReflect.Descriptor instead.
 func (*Quality) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Quality) GetKind() isQuality_Kind {
@@ -1554,7 +1670,7 @@ type Mixture struct {
 
 func (x *Mixture) Reset() {
 	*x = Mixture{}
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1566,7 +1682,7 @@ func (x *Mixture) String() string {
 func (*Mixture) ProtoMessage() {}
 
 func (x *Mixture) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1579,7 +1695,7 @@ func (x *Mixture) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mixture.ProtoReflect.Descriptor instead.
 func (*Mixture) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Mixture) GetComponents() []*Gaussian {
@@ -1606,7 +1722,7 @@ type Gaussian struct {
 
 func (x *Gaussian) Reset() {
 	*x = Gaussian{}
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1618,7 +1734,7 @@ func (x *Gaussian) String() string {
 func (*Gaussian) ProtoMessage() {}
 
 func (x *Gaussian) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1631,7 +1747,7 @@ func (x *Gaussian) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gaussian.ProtoReflect.Descriptor instead.
 func (*Gaussian) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Gaussian) GetWeight() float64 {
@@ -1666,7 +1782,7 @@ type Wsabi struct {
 
 func (x *Wsabi) Reset() {
 	*x = Wsabi{}
-	mi := &file_repel_v1_session_proto_msgTypes[16]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1678,7 +1794,7 @@ func (x *Wsabi) String() string {
 func (*Wsabi) ProtoMessage() {}
 
 func (x *Wsabi) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[16]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1691,7 +1807,7 @@ func (x *Wsabi) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wsabi.ProtoReflect.Descriptor instead.
 func (*Wsabi) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
 }
 
 // A point of a session.
@@ -1724,7 +1840,7 @@ type Point struct {
 
 func (x *Point) Reset() {
 	*x = Point{}
-	mi := &file_repel_v1_session_proto_msgTypes[17]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1736,7 +1852,7 @@ func (x *Point) String() string {
 func (*Point) ProtoMessage() {}
 
 func (x *Point) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[17]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1749,7 +1865,7 @@ func (x *Point) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Point.ProtoReflect.Descriptor instead.
 func (*Point) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Point) GetId() int64 {
@@ -1819,7 +1935,7 @@ type Location struct {
 
 func (x *Location) Reset() {
 	*x = Location{}
-	mi := &file_repel_v1_session_proto_msgTypes[18]
+	mi := &file_repel_v1_session_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1831,7 +1947,7 @@ func (x *Location) String() string {
 func (*Location) ProtoMessage() {}
 
 func (x *Location) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[18]
+	mi := &file_repel_v1_session_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1844,7 +1960,7 @@ func (x *Location) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Location.ProtoReflect.Descriptor instead.
 func (*Location) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Location) GetCoordinates() []float64 {
@@ -1949,7 +2065,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x05count\x18\x01 \x01(\x05R\x05count\x12\x1e\n" +
 	"\n" +
 	"parameters\x18\x02 \x03(\tR\n" +
-	"parameters\"\xa9\x02\n" +
+	"parameters\"\xf6\x02\n" +
 	"\bSettings\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.repel.v1.KernelR\x06kernel\x12\x14\n" +
 	"\x05noise\x18\x02 \x01(\x01R\x05noise\x121\n" +
@@ -1958,7 +2074,13 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x06sweeps\x18\x05 \x01(\x05R\x06sweeps\x12(\n" +
 	"\x06engine\x18\x06 \x01(\x0e2\x10.repel.v1.EngineR\x06engine\x12+\n" +
 	"\aquality\x18\a \x01(\v2\x11.repel.v1.QualityR\aquality\x12\"\n" +
-	"\x04goal\x18\b \x01(\x0e2\x0e.repel.v1.GoalR\x04goal\"\xc2\x02\n" +
+	"\x04goal\x18\b \x01(\x0e2\x0e.repel.v1.GoalR\x04goal\x12\x1e\n" +
+	"\bnoise_sd\x18\t \x01(\x01H\x00R\anoiseSd\x88\x01\x01\x12\x1e\n" +
+	"\n" +
+	"replicates\x18\n" +
+	" \x01(\bR\n" +
+	"replicatesB\v\n" +
+	"\t_noise_sd\"\xa3\x03\n" +
 	"\x03Fit\x12#\n" +
 	"\x04best\x18\x01 \x01(\v2\x0f.repel.v1.PointR\x04best\x12\x1f\n" +
 	"\vvalue_count\x18\x02 \x01(\x03R\n" +
@@ -1970,8 +2092,17 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\bnoise_sd\x18\a \x01(\x01R\anoiseSd\x12,\n" +
 	"\x10leave_one_out_r2\x18\b \x01(\x01H\x00R\rleaveOneOutR2\x88\x01\x01\x12\x1f\n" +
 	"\voutlier_ids\x18\t \x03(\x03R\n" +
-	"outlierIdsB\x13\n" +
-	"\x11_leave_one_out_r2\"\xe8\x01\n" +
+	"outlierIds\x12\x1b\n" +
+	"\tnoise_low\x18\n" +
+	" \x01(\x01R\bnoiseLow\x12\x1d\n" +
+	"\n" +
+	"noise_high\x18\v \x01(\x01R\tnoiseHigh\x12#\n" +
+	"\rnoise_unclear\x18\f \x01(\bR\fnoiseUnclearB\x13\n" +
+	"\x11_leave_one_out_r2\"a\n" +
+	"\x0eRecommendation\x12%\n" +
+	"\x05point\x18\x01 \x01(\v2\x0f.repel.v1.PointR\x05point\x12\x12\n" +
+	"\x04mean\x18\x02 \x01(\x01R\x04mean\x12\x14\n" +
+	"\x05error\x18\x03 \x01(\x01R\x05error\"\xe8\x01\n" +
 	"\x06Kernel\x12.\n" +
 	"\x06family\x18\x01 \x01(\x0e2\x16.repel.v1.KernelFamilyR\x06family\x12\"\n" +
 	"\flengthscales\x18\x02 \x03(\x01R\flengthscales\x12\x16\n" +
@@ -2054,7 +2185,7 @@ func file_repel_v1_session_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_repel_v1_session_proto_goTypes = []any{
 	(Goal)(0),                         // 0: repel.v1.Goal
 	(KernelFamily)(0),                 // 1: repel.v1.KernelFamily
@@ -2072,22 +2203,23 @@ var file_repel_v1_session_proto_goTypes = []any{
 	(*AtMost)(nil),                    // 13: repel.v1.AtMost
 	(*Settings)(nil),                  // 14: repel.v1.Settings
 	(*Fit)(nil),                       // 15: repel.v1.Fit
-	(*Kernel)(nil),                    // 16: repel.v1.Kernel
-	(*Quality)(nil),                   // 17: repel.v1.Quality
-	(*Mixture)(nil),                   // 18: repel.v1.Mixture
-	(*Gaussian)(nil),                  // 19: repel.v1.Gaussian
-	(*Wsabi)(nil),                     // 20: repel.v1.Wsabi
-	(*Point)(nil),                     // 21: repel.v1.Point
-	(*Location)(nil),                  // 22: repel.v1.Location
-	nil,                               // 23: repel.v1.Constraint.CoefficientsEntry
-	(*timestamppb.Timestamp)(nil),     // 24: google.protobuf.Timestamp
-	(*descriptorpb.FieldOptions)(nil), // 25: google.protobuf.FieldOptions
+	(*Recommendation)(nil),            // 16: repel.v1.Recommendation
+	(*Kernel)(nil),                    // 17: repel.v1.Kernel
+	(*Quality)(nil),                   // 18: repel.v1.Quality
+	(*Mixture)(nil),                   // 19: repel.v1.Mixture
+	(*Gaussian)(nil),                  // 20: repel.v1.Gaussian
+	(*Wsabi)(nil),                     // 21: repel.v1.Wsabi
+	(*Point)(nil),                     // 22: repel.v1.Point
+	(*Location)(nil),                  // 23: repel.v1.Location
+	nil,                               // 24: repel.v1.Constraint.CoefficientsEntry
+	(*timestamppb.Timestamp)(nil),     // 25: google.protobuf.Timestamp
+	(*descriptorpb.FieldOptions)(nil), // 26: google.protobuf.FieldOptions
 }
 var file_repel_v1_session_proto_depIdxs = []int32{
 	5,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
 	14, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
-	16, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
-	24, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	17, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
+	25, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
 	2,  // 4: repel.v1.Session.resolved_selection:type_name -> repel.v1.Selection
 	6,  // 5: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
 	12, // 6: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
@@ -2097,25 +2229,26 @@ var file_repel_v1_session_proto_depIdxs = []int32{
 	11, // 10: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
 	8,  // 11: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
 	7,  // 12: repel.v1.Parameter.when:type_name -> repel.v1.Condition
-	23, // 13: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
-	16, // 14: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
+	24, // 13: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
+	17, // 14: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
 	2,  // 15: repel.v1.Settings.selection:type_name -> repel.v1.Selection
 	3,  // 16: repel.v1.Settings.engine:type_name -> repel.v1.Engine
-	17, // 17: repel.v1.Settings.quality:type_name -> repel.v1.Quality
+	18, // 17: repel.v1.Settings.quality:type_name -> repel.v1.Quality
 	0,  // 18: repel.v1.Settings.goal:type_name -> repel.v1.Goal
-	21, // 19: repel.v1.Fit.best:type_name -> repel.v1.Point
-	1,  // 20: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
-	1,  // 21: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
-	18, // 22: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
-	20, // 23: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
-	19, // 24: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
-	3,  // 25: repel.v1.Point.engine:type_name -> repel.v1.Engine
-	25, // 26: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	26, // [26:27] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	22, // 19: repel.v1.Fit.best:type_name -> repel.v1.Point
+	22, // 20: repel.v1.Recommendation.point:type_name -> repel.v1.Point
+	1,  // 21: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
+	1,  // 22: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
+	19, // 23: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
+	21, // 24: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
+	20, // 25: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
+	3,  // 26: repel.v1.Point.engine:type_name -> repel.v1.Engine
+	26, // 27: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	27, // [27:28] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_session_proto_init() }
@@ -2130,19 +2263,20 @@ func file_repel_v1_session_proto_init() {
 		(*Parameter_Categorical)(nil),
 		(*Parameter_Levels)(nil),
 	}
+	file_repel_v1_session_proto_msgTypes[10].OneofWrappers = []any{}
 	file_repel_v1_session_proto_msgTypes[11].OneofWrappers = []any{}
-	file_repel_v1_session_proto_msgTypes[13].OneofWrappers = []any{
+	file_repel_v1_session_proto_msgTypes[14].OneofWrappers = []any{
 		(*Quality_Mixture)(nil),
 		(*Quality_Wsabi)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[17].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[18].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_session_proto_rawDesc), len(file_repel_v1_session_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   20,
+			NumMessages:   21,
 			NumExtensions: 1,
 			NumServices:   0,
 		},

@@ -26,7 +26,7 @@ func work(ctx context.Context, m *Manager, name Name, bytes int64, takes time.Du
 		return done
 	}
 	go func() {
-		done <- call.End(m.cache.with(ctx, name, func(e *entry) error {
+		done <- call.End(m.cache.with(ctx, name, light, func(e *entry) error {
 			if err := m.cache.reserve(ctx, e, bytes); err != nil {
 				return err
 			}
@@ -139,7 +139,7 @@ func TestARequestAndItsSessionMustFitTogether(t *testing.T) {
 	m := budgeted(100 * mib)
 	ctx, call, _ := m.Begin(t.Context(), "a", false)
 	check(t, call.Hold(ctx, 40*mib))
-	check(t, m.cache.with(ctx, Name{Tenant: "a"}, func(e *entry) error {
+	check(t, m.cache.with(ctx, Name{Tenant: "a"}, light, func(e *entry) error {
 		check(t, m.cache.reserve(ctx, e, 50*mib))
 		for _, err := range []error{m.cache.reserve(ctx, e, 61*mib), call.Hold(ctx, 51*mib)} {
 			if _, ok := errors.AsType[*LimitError](err); !ok {

@@ -13,6 +13,7 @@ type entry struct {
 	name    Name
 	account *account
 	turn    chan struct{} // holds a token while a call has its turn
+	line    chan struct{} // holds one while a call that computes has its turn, or is the next such to get it
 
 	// These belong to the call whose turn it is.
 	state *state // nil if not in memory
@@ -48,21 +49,31 @@ func newCache(budget int64, storeBytes func() int64) *cache {
 	return &cache{budget: budget, storeBytes: storeBytes, entries: map[Name]*entry{}, accounts: map[string]*account{}}
 }
 
-// with runs f when it is this call's turn on the session.
-func (c *cache) with(ctx context.Context, name Name, f func(*entry) error) error {
+// A weight says how long a call keeps its turn.
+type weight bool
+
+const (
+	light weight = false // it only stores or lists
+	heavy weight = true  // it computes
+)
+
+// with runs f when it is this call's turn on the session. Heavy calls queue for the turn one at a
+// time, so a light one waits for the call under way, and not for all the draws of a hundred workers.
+func (c *cache) with(ctx context.Context, name Name, w weight, f func(*entry) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	e := c.join(name)
-	select {
-	case e.turn <- struct{}{}:
-	default:
-		select {
-		case e.turn <- struct{}{}:
-		case <-ctx.Done():
+	if w == heavy {
+		if !take(ctx, e.line) {
 			c.leave(e, nil, nil)
 			return ctx.Err()
 		}
+		defer func() { <-e.line }()
+	}
+	if !take(ctx, e.turn) {
+		c.leave(e, nil, nil)
+		return ctx.Err()
 	}
 	call := CallOf(ctx)
 	c.enter(call, e)
@@ -81,12 +92,27 @@ func (c *cache) with(ctx context.Context, name Name, f func(*entry) error) error
 	return err
 }
 
+// take waits to put a token in a channel, and reports whether it could before ctx ended.
+func take(ctx context.Context, tokens chan<- struct{}) bool {
+	select {
+	case tokens <- struct{}{}:
+		return true
+	default:
+	}
+	select {
+	case tokens <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
 func (c *cache) join(name Name) *entry {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e := c.entries[name]
 	if e == nil {
-		e = &entry{name: name, account: c.account(name.Tenant), turn: make(chan struct{}, 1)}
+		e = &entry{name: name, account: c.account(name.Tenant), turn: make(chan struct{}, 1), line: make(chan struct{}, 1)}
 		e.place, c.entries[name] = c.recent.PushFront(e), e
 	}
 	e.users++

@@ -69,7 +69,11 @@ func (m *Manager) try(ctx context.Context, e *entry, origin *repelv1.Session, se
 // A fit that was asked for is never left out.
 func (m *Manager) Get(ctx context.Context, name Name, r *repelv1.GetSessionRequest) (*repelv1.GetSessionResponse, error) {
 	out := &repelv1.GetSessionResponse{}
-	return out, m.read(ctx, name, func(e *entry) (err error) {
+	w := heavy
+	if r.GetBrief() && !r.GetWithFit() && !r.GetWithBest() {
+		w = light
+	}
+	return out, m.read(ctx, name, w, func(e *entry) (err error) {
 		if !r.GetBrief() {
 			out.Session, err = m.describe(ctx, e)
 		}
@@ -79,18 +83,32 @@ func (m *Manager) Get(ctx context.Context, name Name, r *repelv1.GetSessionReque
 			return err
 		}
 		identify(out.Session, name.ID, e.state.origin)
-		if !r.GetWithFit() {
-			return nil
+		return m.addLearnt(ctx, e, r, out)
+	})
+}
+
+// addLearnt adds the fit and the run to trust to a description, if they are asked for.
+func (m *Manager) addLearnt(ctx context.Context, e *entry, r *repelv1.GetSessionRequest, out *repelv1.GetSessionResponse) error {
+	if !r.GetWithFit() && !r.GetWithBest() {
+		return nil
+	}
+	t := m.cpu.begin(ctx, e.name.Tenant)
+	defer t.end()
+	if r.GetWithBest() {
+		best, err := e.state.sampler.Best(t, r.GetBox().GetLower(), r.GetBox().GetUpper())
+		if err != nil {
+			return err
 		}
-		t := m.cpu.begin(ctx, name.Tenant)
-		defer t.end()
+		out.Best = convert.RecommendationMessages(best)
+	}
+	if r.GetWithFit() {
 		fit, err := e.state.sampler.Fit(t)
 		if err != nil {
 			return err
 		}
 		out.Fit = convert.FitMessage(fit)
-		return nil
-	})
+	}
+	return nil
 }
 
 // Update changes a session's settings, and describes it as it was just afterwards.
@@ -98,7 +116,7 @@ func (m *Manager) Get(ctx context.Context, name Name, r *repelv1.GetSessionReque
 func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessionRequest,
 	apply func(*repelv1.Space, *repelv1.Settings) (*repelv1.Settings, error),
 ) (*repelv1.Session, error) {
-	r, origin, err := m.once(ctx, name, newRequest(u), func(e *entry) (*record, error) {
+	r, origin, err := m.once(ctx, name, heavy, newRequest(u), func(e *entry) (*record, error) {
 		s := e.state
 		settings, err := apply(s.origin.GetSpace(), s.settings)
 		if err != nil {

@@ -116,7 +116,7 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 		key   journal.Key
 		drawn []sampler.Point // unless c comes from the journal
 	)
-	err := m.change(ctx, d.name, func(e *entry, log journal.Log) (_ *record, err error) {
+	err := m.change(ctx, d.name, heavy, func(e *entry, log journal.Log) (_ *record, err error) {
 		drawn, key = nil, e.state.head.Key
 		a, err := m.checkDrawing(e.state, d)
 		if err != nil {

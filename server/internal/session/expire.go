@@ -107,7 +107,7 @@ func (m *Manager) expire(ctx context.Context, s journal.Idle) error {
 	brief, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	busy := true
-	err = m.cache.with(brief, s.Name, func(e *entry) error {
+	err = m.cache.with(brief, s.Name, light, func(e *entry) error {
 		busy = false
 		e.state = nil
 		err := m.cfg.Store.Expire(ctx, s, kept, time.Now())

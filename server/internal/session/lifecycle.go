@@ -31,7 +31,7 @@ func (m *Manager) Create(ctx context.Context, tenant string, c *repelv1.CreateSe
 		origin.Seed = new(random() % (1 << 53)) // larger numbers do not survive JSON and spreadsheets
 	}
 	req := newRequest(c)
-	err = m.cache.with(ctx, name, func(e *entry) error {
+	err = m.cache.with(ctx, name, light, func(e *entry) error {
 		out, err = m.create(ctx, e, req, origin)
 		return err
 	})
@@ -103,7 +103,7 @@ func (m *Manager) findCreation(ctx context.Context, name Name, req request) (*re
 // Delete removes a session, even one that cannot be read.
 func (m *Manager) Delete(ctx context.Context, name Name, r *repelv1.DeleteSessionRequest) error {
 	req := newRequest(r)
-	return m.cache.with(ctx, name, func(e *entry) error {
+	return m.cache.with(ctx, name, light, func(e *entry) error {
 		for {
 			// The key is read before the receipt. Otherwise an earlier copy of this request could
 			// delete the session in between, and this one would then delete a successor.

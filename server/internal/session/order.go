@@ -21,9 +21,9 @@ const (
 )
 
 // read runs f on the session as it is now.
-func (m *Manager) read(ctx context.Context, name Name, f func(*entry) error) error {
+func (m *Manager) read(ctx context.Context, name Name, w weight, f func(*entry) error) error {
 	defer m.keep(name)()
-	return m.cache.with(ctx, name, func(e *entry) error {
+	return m.cache.with(ctx, name, w, func(e *entry) error {
 		if _, err := m.catchUp(ctx, e, m.cfg.Store); err != nil {
 			return err
 		}
@@ -37,9 +37,9 @@ func (m *Manager) read(ctx context.Context, name Name, f func(*entry) error) err
 type mutation func(e *entry, log journal.Log) (*record, error)
 
 // change runs f as the session's next change, and stores its record.
-func (m *Manager) change(ctx context.Context, name Name, f mutation) error {
+func (m *Manager) change(ctx context.Context, name Name, w weight, f mutation) error {
 	defer m.keep(name)()
-	return m.cache.with(ctx, name, func(e *entry) error {
+	return m.cache.with(ctx, name, w, func(e *entry) error {
 		for {
 			again, err := m.attempt(ctx, e, f)
 			if !again {
@@ -111,8 +111,8 @@ func (m *Manager) store(ctx context.Context, e *entry, log journal.Log, r *recor
 
 // once runs f as a change, unless req was answered before. It returns the record of the
 // first answer, and the session as it was created.
-func (m *Manager) once(ctx context.Context, name Name, req request, f func(*entry) (*record, error)) (first *record, origin *repelv1.Session, err error) {
-	err = m.change(ctx, name, func(e *entry, log journal.Log) (*record, error) {
+func (m *Manager) once(ctx context.Context, name Name, w weight, req request, f func(*entry) (*record, error)) (first *record, origin *repelv1.Session, err error) {
+	err = m.change(ctx, name, w, func(e *entry, log journal.Log) (*record, error) {
 		origin = e.state.origin
 		a, err := e.state.recall(req)
 		if err != nil {

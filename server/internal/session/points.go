@@ -12,7 +12,7 @@ import (
 // Add adds points that were chosen elsewhere, and returns their ids.
 func (m *Manager) Add(ctx context.Context, name Name, add *repelv1.AddPointsRequest) ([]int64, error) {
 	n := len(add.GetPoints())
-	r, _, err := m.once(ctx, name, newRequest(add), func(e *entry) (*record, error) {
+	r, _, err := m.once(ctx, name, light, newRequest(add), func(e *entry) (*record, error) {
 		s := e.state
 		if err := m.checkPoints(s.settings, s.sampler.Len()+n); err != nil {
 			return nil, err
@@ -50,7 +50,7 @@ func (m *Manager) Report(ctx context.Context, name Name, r *repelv1.ReportValues
 
 // amend makes a change to points held, whose record is known in advance.
 func (m *Manager) amend(ctx context.Context, name Name, req request, r *record) error {
-	_, _, err := m.once(ctx, name, req, func(e *entry) (*record, error) {
+	_, _, err := m.once(ctx, name, light, req, func(e *entry) (*record, error) {
 		if err := m.admit(ctx, e, e.state.bytes(), 8*int64(len(r.PointIds)+len(r.Values))); err != nil {
 			return nil, err
 		}
@@ -62,7 +62,7 @@ func (m *Manager) amend(ctx context.Context, name Name, req request, r *record) 
 // Points returns up to limit points whose ids are above after, and whether more follow.
 func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int) (_ []*repelv1.Point, more bool, err error) {
 	var points []sampler.Point
-	err = m.read(ctx, name, func(e *entry) error {
+	err = m.read(ctx, name, light, func(e *entry) error {
 		s := e.state
 		limit = min(limit, m.cfg.MaxReplyBytes/pointBytes(s.dim()), s.sampler.Len())
 		if err := CallOf(ctx).Hold(ctx, replyBytes(limit, s.dim())); err != nil {
@@ -76,7 +76,7 @@ func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int)
 
 // Analyse runs a query that needs the sampler's statistics, under the context that it is given. It must not change the sampler.
 func (m *Manager) Analyse(ctx context.Context, name Name, query func(context.Context, *sampler.Sampler) error) error {
-	return m.read(ctx, name, func(e *entry) error {
+	return m.read(ctx, name, heavy, func(e *entry) error {
 		return m.analyse(ctx, e, func(ctx context.Context) error { return query(ctx, e.state.sampler) })
 	})
 }

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
@@ -142,4 +144,30 @@ func TestSlowReplicaIsNotStarved(t *testing.T) {
 			t.Errorf("the slow replica lost %d races", conflicts)
 		}
 	}, "postgres")
+}
+
+func TestAReportDoesNotWaitBehindQueuedDraws(t *testing.T) {
+	const workers = 8
+	m, name, ctx := newManager(openStore(t, "memory")), Name{Tenant: "lab", ID: "s"}, t.Context()
+	createCube(t, m, name, 2)
+	must(m.Draw(ctx, name, &pb.DrawRequest{Count: 1}))
+	synctest.Test(t, func(t *testing.T) {
+		m := newManager(m.cfg.Store) // whose channels belong to the bubble
+		proceed := make(chan struct{})
+		m.cfg.Stepped = func(sampler.Step) { <-proceed }
+		for range workers {
+			go func() { must(m.Draw(t.Context(), name, &pb.DrawRequest{Count: 1})) }()
+		}
+		synctest.Wait()
+		var reported atomic.Bool
+		go func() { reported.Store(m.Report(t.Context(), name, report(1)) == nil) }()
+		synctest.Wait()
+		proceed <- struct{}{}
+		synctest.Wait()
+		if !reported.Load() {
+			t.Error("the report waits for more than the draw under way")
+		}
+		close(proceed)
+		synctest.Wait()
+	})
 }

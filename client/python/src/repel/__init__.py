@@ -13,7 +13,7 @@ The Optuna sampler is in repel.optuna.
 from repel._client import Client
 from repel._errors import RepelError
 from repel._local import local
-from repel._results import Fit, Integral, Point, Points, Prediction, SessionInfo
+from repel._results import Fit, Integral, Point, Points, Prediction, Recommendation, SessionInfo
 from repel._session import Session
 from repel._settings import Family, Gaussian, Kernel, Settings
 from repel._space import AtMost, Categorical, Constraint, Domain, Integer, Levels, Real
@@ -37,6 +37,7 @@ __all__ = [
     "Points",
     "Prediction",
     "Real",
+    "Recommendation",
     "RepelError",
     "Session",
     "SessionInfo",

@@ -158,7 +158,8 @@ class Fit:
     """What a session has learnt from its results.
 
     Attributes:
-        best: The point of the best result, if the goal is "minimize" or "maximize".
+        best: The point of the best result, if the goal is "minimize" or "maximize". Under noise
+            it may only have been lucky: see Session.best.
         value_count: How many points have a value.
         failed_count: How many have failed.
         lengthscales: By parameter, as fractions of its range. Those with the longest matter
@@ -171,6 +172,10 @@ class Fit:
             there are three results, and two that differ.
         outlier_ids: The points whose results lie so far from the rest that predictions and the
             figures here leave them out.
+        noise_low: The least noise_sd that the results allow.
+        noise_high: The most noise_sd that the results allow.
+        noise_unclear: Whether the results cannot tell noise from fine detail, and it matters.
+            Repeating a run or two would settle that.
     """
 
     best: Point | None
@@ -182,9 +187,13 @@ class Fit:
     noise_sd: float
     leave_one_out_r2: float | None
     outlier_ids: tuple[int, ...]
+    noise_low: float | None = None  # None from an older server
+    noise_high: float | None = None
+    noise_unclear: bool = False
 
 
 def decode_fit(space: Space, message: pb.Fit) -> Fit:
+    ranged = message.noise_high >= message.noise_sd
     return Fit(
         best=decode_point(space, message.best) if message.HasField("best") else None,
         value_count=message.value_count,
@@ -195,7 +204,28 @@ def decode_fit(space: Space, message: pb.Fit) -> Fit:
         noise_sd=message.noise_sd,
         leave_one_out_r2=message.leave_one_out_r2 if message.HasField("leave_one_out_r2") else None,
         outlier_ids=tuple(message.outlier_ids),
+        noise_low=message.noise_low if ranged else None,
+        noise_high=message.noise_high if ranged else None,
+        noise_unclear=message.noise_unclear,
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recommendation(Point):
+    """A run to trust. It is a Point, whose value is that of this one run.
+
+    Attributes:
+        mean: The expected result of another run there.
+        error: The standard deviation of that result about the mean, noise included.
+    """
+
+    mean: float
+    error: float
+
+
+def decode_recommendation(space: Space, message: pb.Recommendation) -> Recommendation:
+    point = decode_point(space, message.point)
+    return Recommendation(**vars(point), mean=message.mean, error=message.error)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,9 +28,11 @@ from repel._results import (
     Point,
     Points,
     Prediction,
+    Recommendation,
     SessionInfo,
     decode_fit,
     decode_point,
+    decode_recommendation,
     decode_session,
 )
 from repel._settings import ESTIMATORS, Settings, encode_settings
@@ -81,10 +83,23 @@ class Session:
         return decode_session(reply.session)
 
     def fit(self) -> Fit:
-        """Returns what has been learnt: the best point, and the model and how well it predicts."""
+        """Returns what has been learnt: the best result, and the model and how well it predicts."""
         request = api.GetSessionRequest(session_id=self.id, with_fit=True)
         reply = self._transport.call(lambda s: s.GetSession, request, self.id)
         return decode_fit(self.space, reply.fit)
+
+    def best(self, *, box: BoxLike | None = None) -> Recommendation | None:
+        """Returns the run that the model ranks first, with what to expect of it.
+
+        Under noise that need not be the run of the best result, which fit().best is. Only runs
+        within the space, its constraints and the box count. If none has a result, it is None.
+        The goal must be "minimize" or "maximize".
+        """
+        request = api.GetSessionRequest(session_id=self.id, brief=True, with_best=True)
+        if box is not None:
+            request.box.CopyFrom(encode_box(self.space, box))
+        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
+        return decode_recommendation(self.space, reply.best[0]) if reply.best else None
 
     def update(self, *, request_id: str | None = None, **settings: Unpack[Settings]) -> SessionInfo:
         """Replaces the settings that are named. The others, the points and the values stay."""

@@ -82,6 +82,9 @@ class Settings(TypedDict, total=False):
         quality: A factor on the density: a mixture of Gaussians, or "wsabi".
         goal: What the results are for. Once there are enough of them, a model that is fitted
             to them chooses the points, in place of the selection.
+        noise_sd: The standard deviation of a result about the function, in the results' units,
+            if you know it. 0 says that they are exact. By default it is fitted.
+        replicates: Lets the goal run a point again where that is worth most.
     """
 
     kernel: Kernel | Family | None
@@ -92,6 +95,8 @@ class Settings(TypedDict, total=False):
     engine: Literal["auto", "thinning", "inverse-cdf"] | None
     quality: Sequence[Gaussian] | Literal["wsabi"] | None
     goal: Literal["minimize", "maximize", "learn"] | None
+    noise_sd: float | None
+    replicates: bool | None
 
 
 class _Names:
@@ -131,6 +136,9 @@ def check_keywords(settings: Settings) -> None:
 
 def encode_settings(settings: Settings, space: Space, field: str) -> pb.Settings:
     check_keywords(settings)
+    noise_sd, replicates = settings.get("noise_sd"), settings.get("replicates")
+    if replicates not in (None, False, True):
+        raise invalid(f"{field}.replicates", f"need True or False, got {replicates!r}")
     return pb.Settings(
         kernel=_encode_kernel(settings.get("kernel"), f"{field}.kernel"),
         noise=_scalar(settings.get("noise") or 0, f"{field}.noise"),
@@ -140,6 +148,8 @@ def encode_settings(settings: Settings, space: Space, field: str) -> pb.Settings
         engine=ENGINES.number(settings.get("engine"), f"{field}.engine"),
         quality=_encode_quality(settings.get("quality"), space, f"{field}.quality"),
         goal=_GOALS.number(settings.get("goal"), f"{field}.goal"),
+        noise_sd=None if noise_sd is None else _scalar(noise_sd, f"{field}.noise_sd"),
+        replicates=bool(replicates),
     )
 
 
@@ -206,6 +216,10 @@ def decode_settings(session: pb.Session) -> Settings:
     )
     if message.goal:
         settings["goal"] = _GOALS.name(message.goal)
+    if message.HasField("noise_sd"):
+        settings["noise_sd"] = message.noise_sd
+    if message.replicates:
+        settings["replicates"] = True
     if components := message.quality.mixture.components:
         settings["quality"] = [Gaussian(list(g.mean), list(g.widths), g.weight) for g in components]
     return settings

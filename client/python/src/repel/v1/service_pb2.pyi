@@ -224,6 +224,8 @@ class GetSessionRequest(google.protobuf.message.Message):
     SESSION_ID_FIELD_NUMBER: builtins.int
     WITH_FIT_FIELD_NUMBER: builtins.int
     BRIEF_FIELD_NUMBER: builtins.int
+    WITH_BEST_FIELD_NUMBER: builtins.int
+    BOX_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to describe."""
     with_fit: builtins.bool
@@ -232,14 +234,23 @@ class GetSessionRequest(google.protobuf.message.Message):
     """Leave out the fields that take computing, as ListSessions does. For a large
     session that is not in memory, this is much quicker.
     """
+    with_best: builtins.bool
+    """Also name the run to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE."""
+    @property
+    def box(self) -> global___Box:
+        """If present, with_best counts only the runs within it."""
+
     def __init__(
         self,
         *,
         session_id: builtins.str = ...,
         with_fit: builtins.bool = ...,
         brief: builtins.bool = ...,
+        with_best: builtins.bool = ...,
+        box: global___Box | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["brief", b"brief", "session_id", b"session_id", "with_fit", b"with_fit"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["box", b"box"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["box", b"box", "brief", b"brief", "session_id", b"session_id", "with_best", b"with_best", "with_fit", b"with_fit"]) -> None: ...
 
 global___GetSessionRequest = GetSessionRequest
 
@@ -251,6 +262,7 @@ class GetSessionResponse(google.protobuf.message.Message):
 
     SESSION_FIELD_NUMBER: builtins.int
     FIT_FIELD_NUMBER: builtins.int
+    BEST_FIELD_NUMBER: builtins.int
     @property
     def session(self) -> repel.v1.session_pb2.Session:
         """The session as it is now."""
@@ -259,14 +271,21 @@ class GetSessionResponse(google.protobuf.message.Message):
     def fit(self) -> repel.v1.session_pb2.Fit:
         """Present if with_fit was set."""
 
+    @property
+    def best(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Recommendation]:
+        """If with_best was set: the run to trust, among those within the space, its
+        constraints and the box. Empty if none of them has a value.
+        """
+
     def __init__(
         self,
         *,
         session: repel.v1.session_pb2.Session | None = ...,
         fit: repel.v1.session_pb2.Fit | None = ...,
+        best: collections.abc.Iterable[repel.v1.session_pb2.Recommendation] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["fit", b"fit", "session", b"session"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["fit", b"fit", "session", b"session"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best", "fit", b"fit", "session", b"session"]) -> None: ...
 
 global___GetSessionResponse = GetSessionResponse
 

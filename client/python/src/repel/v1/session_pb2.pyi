@@ -623,6 +623,8 @@ class Settings(google.protobuf.message.Message):
     ENGINE_FIELD_NUMBER: builtins.int
     QUALITY_FIELD_NUMBER: builtins.int
     GOAL_FIELD_NUMBER: builtins.int
+    NOISE_SD_FIELD_NUMBER: builtins.int
+    REPLICATES_FIELD_NUMBER: builtins.int
     noise: builtins.float
     """The variance of the observation noise, in the units of kernel.variance.
     At least 1e-12 of kernel.variance is used.
@@ -641,6 +643,16 @@ class Settings(google.protobuf.message.Message):
     """Which engine draws. The law is the same for all."""
     goal: global___Goal.ValueType
     """What the reported values are for."""
+    noise_sd: builtins.float
+    """The standard deviation of a result about the function, in the results'
+    units, if it is known. The surrogate then takes it in place of fitting it.
+    0 says that the results are exact. Unlike noise, it has no say in how
+    points are spaced.
+    """
+    replicates: builtins.bool
+    """The goal may run a point again where that is worth most, so a finite space
+    is never exhausted. Needs a goal.
+    """
     @property
     def kernel(self) -> global___Kernel:
         """The covariance function."""
@@ -660,9 +672,12 @@ class Settings(google.protobuf.message.Message):
         engine: global___Engine.ValueType = ...,
         quality: global___Quality | None = ...,
         goal: global___Goal.ValueType = ...,
+        noise_sd: builtins.float | None = ...,
+        replicates: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["kernel", b"kernel", "quality", b"quality"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best_of", b"best_of", "engine", b"engine", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "quality", b"quality", "selection", b"selection", "sweeps", b"sweeps"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "kernel", b"kernel", "noise_sd", b"noise_sd", "quality", b"quality"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "best_of", b"best_of", "engine", b"engine", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "noise_sd", b"noise_sd", "quality", b"quality", "replicates", b"replicates", "selection", b"selection", "sweeps", b"sweeps"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_noise_sd", b"_noise_sd"]) -> typing.Literal["noise_sd"] | None: ...
 
 global___Settings = Settings
 
@@ -683,6 +698,9 @@ class Fit(google.protobuf.message.Message):
     NOISE_SD_FIELD_NUMBER: builtins.int
     LEAVE_ONE_OUT_R2_FIELD_NUMBER: builtins.int
     OUTLIER_IDS_FIELD_NUMBER: builtins.int
+    NOISE_LOW_FIELD_NUMBER: builtins.int
+    NOISE_HIGH_FIELD_NUMBER: builtins.int
+    NOISE_UNCLEAR_FIELD_NUMBER: builtins.int
     value_count: builtins.int
     """How many points have a value."""
     failed_count: builtins.int
@@ -698,9 +716,19 @@ class Fit(google.protobuf.message.Message):
     from the others: 1 is perfect, and 0 no better than their mean. Absent
     unless there are three values, and two that differ.
     """
+    noise_low: builtins.float
+    """The least noise_sd that the results allow."""
+    noise_high: builtins.float
+    """The most noise_sd that the results allow."""
+    noise_unclear: builtins.bool
+    """The results cannot tell noise from fine detail, and it matters. Repeating a
+    run or two would settle that.
+    """
     @property
     def best(self) -> global___Point:
-        """Under GOAL_MINIMIZE or GOAL_MAXIMIZE, the point of the best value, if any."""
+        """Under GOAL_MINIMIZE or GOAL_MAXIMIZE, the point of the best value, if any.
+        Under noise it may only have been lucky: see Recommendation.
+        """
 
     @property
     def lengthscales(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
@@ -727,12 +755,46 @@ class Fit(google.protobuf.message.Message):
         noise_sd: builtins.float = ...,
         leave_one_out_r2: builtins.float | None = ...,
         outlier_ids: collections.abc.Iterable[builtins.int] | None = ...,
+        noise_low: builtins.float = ...,
+        noise_high: builtins.float = ...,
+        noise_unclear: builtins.bool = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "leave_one_out_r2", b"leave_one_out_r2"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "failed_count", b"failed_count", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_sd", b"noise_sd", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "failed_count", b"failed_count", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_high", b"noise_high", "noise_low", b"noise_low", "noise_sd", b"noise_sd", "noise_unclear", b"noise_unclear", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2"]) -> typing.Literal["leave_one_out_r2"] | None: ...
 
 global___Fit = Fit
+
+@typing.final
+class Recommendation(google.protobuf.message.Message):
+    """A run to trust: one that the goal's model ranks first. Under noise that need
+    not be the one of the best value.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    POINT_FIELD_NUMBER: builtins.int
+    MEAN_FIELD_NUMBER: builtins.int
+    ERROR_FIELD_NUMBER: builtins.int
+    mean: builtins.float
+    """The expected result of another run there, as Predict gives it."""
+    error: builtins.float
+    """The standard deviation of that result about the mean, noise included."""
+    @property
+    def point(self) -> global___Point:
+        """The run, with its own value."""
+
+    def __init__(
+        self,
+        *,
+        point: global___Point | None = ...,
+        mean: builtins.float = ...,
+        error: builtins.float = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["point", b"point"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["error", b"error", "mean", b"mean", "point", b"point"]) -> None: ...
+
+global___Recommendation = Recommendation
 
 @typing.final
 class Kernel(google.protobuf.message.Message):
