@@ -24,6 +24,12 @@ func shiftIndex(err error, by int) error {
 	return err
 }
 
+// tooOld reports whether the client has refused to send a field that the server does not know.
+func tooOld(err error) bool {
+	e, ok := errors.AsType[*client.Error](err)
+	return ok && e.Reason == repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED && e.Field != ""
+}
+
 // explain restates a server's refusal in terms of flags.
 func (j *job) explain(err error) error {
 	e, ok := errors.AsType[*client.Error](err)
@@ -46,7 +52,7 @@ func (j *job) explain(err error) error {
 	case repelv1.ErrorReason_ERROR_REASON_UNAUTHENTICATED:
 		return fmt.Errorf("%s (see --token-file and $REPEL_TOKEN)", message)
 	case repelv1.ErrorReason_ERROR_REASON_UNSPECIFIED:
-		if e.Field != "" { // the client has found the server too old
+		if tooOld(e) {
 			return fmt.Errorf("--server: %s: %s", e.Field, message)
 		}
 		return err

@@ -57,7 +57,7 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 			return campaign.BadFlag("--value", "no point has a value, so there are only --weights")
 		}
 		if learns(session) {
-			fit, err := j.fitOf(ctx, session)
+			fit, err := j.fitOf(ctx, session, nil)
 			if err != nil {
 				return err
 			}

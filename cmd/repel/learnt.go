@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -24,68 +25,129 @@ func learns(s *repelv1.Session) bool {
 // hasNumber reports whether a point has a value, and not a failure.
 func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.GetValue(), 0) }
 
-// learnt is a session's fit, with the values of its outliers.
+// learnt is what a session has learnt.
 type learnt struct {
 	*repelv1.Fit
-	outliers []float64
+	trusted  *repelv1.Recommendation // nil without one
+	boxed    bool                    // whether that is the best of a box
+	outliers []string                // where each stands, and its value
 }
 
-func (j *job) fitOf(ctx context.Context, session *repelv1.Session) (learnt, error) {
-	reply, err := j.client.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: session.GetId(), WithFit: true})
-	fit := learnt{Fit: reply.GetFit()}
-	if err != nil || len(fit.GetOutlierIds()) == 0 {
-		return fit, err
+// fitOf asks what a session has learnt. box may be nil.
+func (j *job) fitOf(ctx context.Context, session *repelv1.Session, box *repelv1.Box) (learnt, error) {
+	request := &repelv1.GetSessionRequest{SessionId: session.GetId(), WithFit: true}
+	if direction(session.GetSettings().GetGoal()) != 0 {
+		request.WithBest, request.Box = true, box
 	}
-	for p, err := range j.client.Points(ctx, session.GetId()) {
-		if err != nil {
-			return learnt{}, err
-		}
-		if slices.Contains(fit.GetOutlierIds(), p.GetId()) {
-			fit.outliers = append(fit.outliers, p.GetValue())
-		}
+	reply, err := j.client.GetSession(ctx, request)
+	if tooOld(err) { // such a server has the fit alone
+		request.WithBest, request.Box = false, nil
+		reply, err = j.client.GetSession(ctx, request)
 	}
-	return fit, nil
+	if err != nil {
+		return learnt{}, err
+	}
+	return j.learntFrom(ctx, reply, request.GetBox())
 }
 
-// noteFit says what has been learnt, if anything: one line on the results, and one on the model.
+func (j *job) learntFrom(ctx context.Context, reply *repelv1.GetSessionResponse, box *repelv1.Box) (learnt, error) {
+	fit := learnt{Fit: reply.GetFit(), trusted: cmp.Or(reply.GetBest()...), boxed: box != nil}
+	if len(fit.GetOutlierIds()) == 0 {
+		return fit, nil
+	}
+	held, err := allPoints(ctx, j.client, reply.GetSession().GetId())
+	twins, _ := pair(j.Parameters(), j.Given.Points, held)
+	for _, p := range held {
+		if !slices.Contains(fit.GetOutlierIds(), p.GetId()) {
+			continue
+		}
+		where := fmt.Sprint("point ", p.GetId())
+		if i := slices.Index(twins, p); i >= 0 {
+			where = fmt.Sprint("row ", j.Given.Rows[i])
+		}
+		fit.outliers = append(fit.outliers, fmt.Sprintf("%v in %s", p.GetValue(), where))
+	}
+	return fit, err
+}
+
+// noteFit says what has been learnt, if anything: one line on the results, one on the model, and any warnings.
 // unused says that points were drawn without that model.
 func (j *job) noteFit(fit learnt, unused bool) {
 	if fit.Fit == nil || fit.GetValueCount()+fit.GetFailedCount() == 0 && len(j.Given.Points) == 0 {
 		return
 	}
-	j.con.notef("%s", describeResults(fit.Fit, j.Parameters()))
+	j.con.notef("%s", describeResults(fit, j.Parameters()))
 	switch {
 	case unused:
 		j.con.notef("too few different results to learn from: these points only spread out")
 	case fit.LeaveOneOutR2 != nil:
 		j.con.notef("%s", describeModel(fit.Fit, j.Parameters()))
+		if fit.GetNoiseUnclear() {
+			j.con.notef("the results cannot tell noise from detail: the noise may be anything from %.2g to %.2g. Repeat a run or two, or give --noise-sd", fit.GetNoiseLow(), fit.GetNoiseHigh())
+		}
 	}
 	if len(fit.outliers) > 0 {
-		j.con.notef("warning: far from the other results, so check for a slip: %s. Predictions and the model above leave such values out, but integrals and the search for the best do not",
-			listSome(len(fit.outliers), func(i int) string { return fmt.Sprint(fit.outliers[i]) }))
+		j.con.notef("warning: far from the other results, so check for a slip: %s. Predictions and the model above leave such values out",
+			listSome(len(fit.outliers), func(i int) string { return fit.outliers[i] }))
 	}
 }
 
-func describeResults(fit *repelv1.Fit, params []*repelv1.Parameter) string {
+func describeResults(fit learnt, params []*repelv1.Parameter) string {
 	text := english.Plural(int(fit.GetValueCount()), "result", "")
 	if n := fit.GetFailedCount(); n > 0 {
 		text += fmt.Sprintf(" and %d failed", n)
 	}
-	if best := fit.GetBest(); best != nil {
-		text += fmt.Sprintf("; the best is %.6g, at ", best.GetValue()) + listParameters(params, func(i int) string {
-			x := best.GetCoordinates()[i]
-			switch p := params[i]; {
-			case math.IsNaN(x):
-				return " inactive"
-			case p.GetCategorical() != nil:
-				return "=" + campaign.Word(p.GetCategorical().GetNames()[int(x)])
-			case p.GetInteger() != nil:
-				return "=" + strconv.FormatFloat(x, 'f', -1, 64)
-			}
-			return fmt.Sprintf("=%.6g", x)
-		})
+	if fit.boxed && fit.trusted == nil {
+		return text + "; none is in the box"
 	}
-	return text
+	record, run := fit.GetBest(), cmp.Or(fit.trusted.GetPoint(), fit.GetBest())
+	if run == nil {
+		return text
+	}
+	best := "the best"
+	if fit.boxed {
+		best += " in the box"
+	}
+	switch place := describePlace(run, params); {
+	case fit.trusted == nil:
+		return text + fmt.Sprintf("; the best is %.6g, at %s", run.GetValue(), place)
+	case run.GetValue() == record.GetValue():
+		return text + fmt.Sprintf("; %s is %.6g, at %s; expect %s there", best, run.GetValue(), place, describeExpected(fit.trusted))
+	default:
+		text += fmt.Sprintf("; %s is at %s: expect %s there", best, place, describeExpected(fit.trusted))
+		if other := describePlace(record, params); !fit.boxed && other != place {
+			text += fmt.Sprintf(". One run gave %.6g, at %s", record.GetValue(), other)
+		}
+		return text
+	}
+}
+
+func describePlace(point *repelv1.Point, params []*repelv1.Parameter) string {
+	return listParameters(params, func(i int) string {
+		x := point.GetCoordinates()[i]
+		switch p := params[i]; {
+		case math.IsNaN(x):
+			return " inactive"
+		case p.GetCategorical() != nil:
+			return "=" + campaign.Word(p.GetCategorical().GetNames()[int(x)])
+		case p.GetInteger() != nil:
+			return "=" + strconv.FormatFloat(x, 'f', -1, 64)
+		}
+		return fmt.Sprintf("=%.6g", x)
+	})
+}
+
+// describeExpected gives the error to two digits, and the mean to the same place.
+func describeExpected(r *repelv1.Recommendation) string {
+	digits := 2 + math.Floor(math.Log10(math.Abs(r.GetMean()))) - math.Floor(math.Log10(r.GetError()))
+	if !(digits <= 6) {
+		digits = 6
+	}
+	round := func(v, digits float64) float64 {
+		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', int(max(digits, 1)), 64), 64)
+		return v
+	}
+	return fmt.Sprintf("%.6g ± %.6g", round(r.GetMean(), digits), round(r.GetError(), 2))
 }
 
 func describeModel(fit *repelv1.Fit, params []*repelv1.Parameter) string {

@@ -37,13 +37,13 @@ func TestGoalFromAFile(t *testing.T) {
 	}
 	plot := filepath.Join(t.TempDir(), "plot.svg")
 	r := repel(t, sample+" --given "+file(t, text)+" --plot "+plot)
-	summary := regexp.MustCompile(`^repel: 24 results and 2 failed; the best is (90|89\.99\d*), at x1=0\..*\n.* R² (0\.9|1\.).*\n$`)
+	summary := regexp.MustCompile(`^repel: 24 results and 2 failed; the best is (90|89\.99\d*), at x1=0\..*; expect (.*) there\n.* R² (0\.9|1\.).*\n$`)
 	match := summary.FindStringSubmatch(r.stderr)
 	if len(numbers(t, r.stdout)) != 6 || match == nil {
 		t.Fatalf("got %+v", r)
 	}
 	picture, _ := os.ReadFile(plot)
-	for _, label := range []string{"24 with a result", "2 failed", "2 awaited", "6 drawn", "best so far: " + match[1], "yield"} {
+	for _, label := range []string{"24 with a result", "2 failed", "2 awaited", "6 drawn", "best run: expect " + match[2], "yield"} {
 		if !strings.Contains(string(picture), label) {
 			t.Errorf("the plot lacks %q", label)
 		}
@@ -210,7 +210,7 @@ func TestASessionGainsAGoalAndASlipIsCorrected(t *testing.T) {
 	sample := "sample -n 0 --maximize y" + at + "--given "
 	rest := "x1,x2,y\n" + results(points[1:], "%.2f", hill)
 	slip := results(points[:1], "%.2f", func([]float64) float64 { return 8500 })
-	if r := repel(t, sample+file(t, rest+slip)); !strings.Contains(r.stderr, "the best is 8500") || !strings.Contains(r.stderr, "a slip: 8500.") {
+	if r := repel(t, sample+file(t, rest+slip)); !strings.Contains(r.stderr, "the best is 8500") || !strings.Contains(r.stderr, "a slip: 8500 in row 21.") {
 		t.Errorf("got %+v", r)
 	}
 	r := repel(t, sample+file(t, rest+results(points[:1], "%.2f", hill)+"0.123456,0.5,85\n"))

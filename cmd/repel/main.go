@@ -29,6 +29,7 @@ const (
 
 type commands struct {
 	Sample    sampleCommand    `cmd:"" help:"Draw points and print them."`
+	Best      bestCommand      `cmd:"" help:"Print the run to trust, with its expected result and error."`
 	Predict   predictCommand   `cmd:"" help:"Predict results, with their errors, from points and their values."`
 	Integrate integrateCommand `cmd:"" help:"Estimate an integral from points and their values."`
 	Serve     serveCommand     `cmd:"" help:"Run the gRPC server."`

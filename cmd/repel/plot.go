@@ -13,14 +13,25 @@ import (
 	"gonum.org/v1/plot/vg"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// checkPlot fails before any point is drawn if the plot could not be saved.
+// checkPlot fails before any point is drawn if --plot names a file that could not be saved.
 func checkPlot(file string) error {
+	if file == "" {
+		return nil
+	}
+	if err := checkSaving(file); err != nil {
+		return &campaign.FlagError{Flag: "--plot", Err: err}
+	}
+	return nil
+}
+
+func checkSaving(file string) error {
 	if _, err := chart.Format(file); err != nil {
 		return err
 	}
@@ -59,23 +70,23 @@ func (g pointGroup) coordinate(i int) []float64 {
 	return values
 }
 
-// plotSession draws all points of a session, and sets apart those whose ids are in drawn. Under a goal
-// it shows their results, by that name, once there are any.
-func plotSession(ctx context.Context, c *client.Client, session *repelv1.Session, drawn map[int64]bool, results, file string) error {
-	p := &picture{client: c, session: session, params: session.GetSpace().GetParameters()}
+// plot draws all points of a session, and sets apart those whose ids are in drawn. Under a goal
+// it shows their results, once there are any.
+func (j *job) plot(ctx context.Context, session *repelv1.Session, drawn map[int64]bool, fit learnt, file string) error {
+	p := &picture{client: j.client, session: session, params: session.GetSpace().GetParameters()}
 	p.domains = convert.Domains(p.params)
 	for i, d := range p.domains {
 		if d.Lower < d.Upper {
 			p.shown = append(p.shown, i)
 		}
 	}
-	points, err := allPoints(ctx, c, session.GetId())
+	points, err := allPoints(ctx, j.client, session.GetId())
 	if err != nil {
 		return err
 	}
 	var figure chart.Figure
 	if session.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED && slices.ContainsFunc(points, hasNumber) {
-		figure = p.results(points, drawn, results)
+		figure = p.results(points, drawn, fit.trusted, j.Results)
 	} else if figure, err = p.design(ctx, points, drawn); err != nil {
 		return err
 	}

@@ -11,9 +11,9 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// results shows how a campaign is going: the results in order with the best so far, and then against each
-// parameter. Points without a value stand in a strip along the foot. Some point must have one.
-func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, name string) chart.Figure {
+// results shows how a campaign is going: the results in order with the record so far, and then against each
+// parameter. Points without a value stand in a strip along the foot. Some point must have one. trusted may be nil.
+func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, trusted *repelv1.Recommendation, name string) chart.Figure {
 	const mostParameters = 8
 	shown := p.shown[:min(len(p.shown), mostParameters)]
 	perRow := 3
@@ -31,8 +31,8 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, name st
 	pad := cmp.Or(high/10-low/10, math.Abs(low)/10, 1)
 	y := chart.Axis{Name: cmp.Or(name, "value"), Lower: low - 1.6*pad, Upper: high + pad/2}
 
-	// The best so far, as a staircase over the points' numbers.
-	sign := map[repelv1.Goal]int{repelv1.Goal_GOAL_MINIMIZE: -1, repelv1.Goal_GOAL_MAXIMIZE: 1}[p.session.GetSettings().GetGoal()]
+	// The record so far, as a staircase over the points' numbers.
+	sign := direction(p.session.GetSettings().GetGoal())
 	best := valued[0]
 	var stairX, stairY []float64
 	for _, i := range valued {
@@ -54,7 +54,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, name st
 			return points[i].Value == nil && !points[i].GetFailed() && !drawn[points[i].GetId()]
 		}},
 		{"drawn", chart.Dot{Fill: chart.Orange, Edge: color.White, Radius: 2.6}, func(i int) bool { return drawn[points[i].GetId()] }},
-		{"best", chart.Dot{Fill: chart.Green, Edge: color.White, Radius: 3.6}, func(i int) bool { return sign != 0 && i == best }},
+		{"best", chart.Dot{Fill: chart.Green, Edge: color.White, Radius: 3.6}, func(i int) bool { return points[i].GetId() == trusted.GetPoint().GetId() }},
 	}
 	var figure chart.Figure
 	var panels []*chart.Panel
@@ -85,8 +85,9 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, name st
 	for _, d := range shown {
 		addPanel(axisOf(p.params[d]), func(i int) float64 { return points[i].GetCoordinates()[d] })
 	}
-	if sign != 0 {
-		figure.Keys[len(figure.Keys)-1].Label = fmt.Sprintf("best so far: %.6g", points[best].GetValue())
+	if last := len(figure.Keys) - 1; slices.ContainsFunc(points, func(p *repelv1.Point) bool { return p.GetId() == trusted.GetPoint().GetId() }) {
+		lead := chart.Key{Label: "best run: expect " + describeExpected(trusted), Dot: figure.Keys[last].Dot}
+		figure.Keys = append([]chart.Key{lead}, figure.Keys[:last]...)
 	}
 	if len(shown) < len(p.shown) {
 		panels[0].Title = fmt.Sprintf("%d of %d parameters are shown", len(shown), len(p.shown))

@@ -15,14 +15,14 @@ type predictCommand struct {
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 
 	Model      campaign.ModelFlags `embed:""`
-	Shape      campaign.ShapeFlags `embed:""`
+	Law        campaign.LawFlags   `embed:""`
 	Candidates string              `group:"Space" placeholder:"FILE" help:"The file from which --param NAME takes its values, as for sample."`
 	Given      campaign.GivenFlags `embed:"" group:"Points and values"`
 	Server     serverFlags         `embed:"" group:"Server"`
 }
 
 func (c *predictCommand) Run(ctx context.Context, con console) error {
-	flags := campaign.Flags{Model: c.Model, Law: campaign.LawFlags{Shape: c.Shape}, Given: c.Given, Candidates: c.Candidates}
+	flags := campaign.Flags{Model: c.Model, Law: c.Law, Given: c.Given, Candidates: c.Candidates}
 	return analyse(ctx, con, flags, c.Server, c.predict)
 }
 
@@ -43,7 +43,7 @@ func (c *predictCommand) predict(ctx context.Context, j *job) error {
 	}
 	return j.in(ctx, func(session *repelv1.Session) error {
 		if learns(session) {
-			fit, err := j.fitOf(ctx, session)
+			fit, err := j.fitOf(ctx, session, nil)
 			if err != nil {
 				return err
 			}

@@ -4,17 +4,11 @@ import (
 	"cmp"
 	"context"
 	cryptorand "crypto/rand"
-	"errors"
-	"math/rand/v2"
 	"slices"
 
-	"google.golang.org/grpc/codes"
-
-	"github.com/repel-dpp/repel/client"
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
-	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -23,6 +17,8 @@ type sampleCommand struct {
 	Repeat *int32 `xor:"request" placeholder:"R" help:"Draw R independent designs, numbered in a first column 'design'."`
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 	Plot   string `placeholder:"FILE" help:"Also draw the design, or under a goal the results, to a .png or .svg file."`
+
+	WithPredictions bool `help:"Add each point's expected result and its error, as COLUMN_mean and COLUMN_error."`
 
 	Model campaign.ModelFlags `embed:""`
 	Law   campaign.LawFlags   `embed:""`
@@ -49,23 +45,33 @@ func (c *sampleCommand) Run(ctx context.Context, con console) error {
 	case c.Score != "" && c.Candidates == "":
 		return campaign.BadFlag("--score", "names a column of --candidates, which is missing")
 	}
-	if c.Plot != "" {
-		if err := checkPlot(c.Plot); err != nil {
-			return &campaign.FlagError{Flag: "--plot", Err: err}
-		}
+	if err := checkPlot(c.Plot); err != nil {
+		return err
 	}
 	return runJob(ctx, con, campaign.Flags{Model: c.Model, Law: c.Law, Given: c.Given, Candidates: c.Candidates}, c.Server, c.sample)
 }
 
-func (c *sampleCommand) sample(ctx context.Context, j *job) error {
-	columns := j.Columns()
-	if c.Repeat != nil {
-		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == "design" }) {
-			return campaign.BadFlag("--repeat", `adds a column "design", which is also a parameter's name`)
-		}
-		columns = slices.Insert(columns, 0, table.Column{Name: "design"})
+func (c *sampleCommand) columns(j *job) ([]table.Column, error) {
+	var extra []string
+	if c.WithPredictions {
+		extra = predictionColumns(j)
 	}
-	if err := j.ReadGiven(j.UsesResults()); err != nil {
+	columns, err := j.ColumnsWith("--with-predictions", extra...)
+	if err != nil || c.Repeat == nil {
+		return columns, err
+	}
+	if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == "design" }) {
+		return nil, campaign.BadFlag("--repeat", `adds a column "design", which is also a parameter's name`)
+	}
+	return slices.Insert(columns, 0, table.Column{Name: "design"}), nil
+}
+
+func (c *sampleCommand) sample(ctx context.Context, j *job) error {
+	if err := j.ReadGiven(j.UsesResults() || c.WithPredictions); err != nil {
+		return err
+	}
+	columns, err := c.columns(j)
+	if err != nil {
 		return err
 	}
 	request, err := c.request(j)
@@ -74,7 +80,7 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 	}
 
 	designs := *cmp.Or(c.Repeat, new(int32(1)))
-	d := &drawing{job: j, request: request, plot: c.Plot, stream: j.client.NewStream(ctx)}
+	d := &drawing{job: j, request: request, plotFile: c.Plot, predicts: c.WithPredictions, stream: j.client.NewStream(ctx)}
 	defer d.stream.Close()
 	d.progress = startProgress(j.con, int64(c.Count)*int64(designs))
 	d.stream.OnProgress(func(done float64) { d.progress.ahead.Store(d.progress.done.Load() + int64(done*float64(c.Count))) })
@@ -91,14 +97,13 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 	return err
 }
 
-func (c *sampleCommand) request(j *job) (_ *repelv1.DrawRequest, err error) {
+func (c *sampleCommand) request(j *job) (*repelv1.DrawRequest, error) {
 	request := &repelv1.DrawRequest{Count: c.Count, RequestId: cmp.Or(c.RequestID, cryptorand.Text())}
-	var box *repelv1.Box
-	if c.Box != nil {
-		box, err = spec.Box(c.Box, j.Parameters())
-		if err != nil {
-			return nil, &campaign.FlagError{Flag: "--box", Err: err}
-		}
+	box, err := j.box(c.Box)
+	if err != nil {
+		return nil, err
+	}
+	if box != nil {
 		request.Within = &repelv1.DrawRequest_Box{Box: box}
 	}
 	if c.Candidates == "" {
@@ -119,119 +124,14 @@ func (c *sampleCommand) request(j *job) (_ *repelv1.DrawRequest, err error) {
 	return request, nil
 }
 
-// A drawing is one run of sample.
-type drawing struct {
-	*job
-	request  *repelv1.DrawRequest
-	plot     string
-	stream   *client.Stream
-	progress *progress
-	out      *table.Writer
-
-	first      *repelv1.Session
-	fit        learnt // under a goal
-	saturated  bool
-	chained    bool   // a point was proposed by a Markov chain
-	spread     bool   // a point was drawn by the selection, not for a goal
-	received   bool   // a point, which the session now holds
-	unfinished string // the id of a request that was cut short
-}
-
-func (d *drawing) designs(ctx context.Context, n int32, numbered bool) error {
-	var seeds *rand.Rand
-	for i := range n {
-		var prefix []float64
-		if numbered {
-			prefix = []float64{float64(i + 1)}
-		}
-		err := d.in(ctx, func(session *repelv1.Session) error {
-			if i > 0 {
-				_, err := d.design(session, prefix)
-				return err
-			}
-			d.first = session
-			// Seeds that counted up would make runs with neighbouring seeds share designs.
-			seeds = rand.New(rand.NewPCG(session.GetSeed(), 0))
-			drawn, err := d.design(session, prefix)
-			if err == nil && session.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED {
-				d.fit, err = d.fitOf(ctx, session)
-			}
-			if err != nil || d.plot == "" {
-				return err
-			}
-			return plotSession(ctx, d.client, session, drawn, d.Results, d.plot)
-		})
-		if err != nil {
-			return err
-		}
-		d.Want.Seed = new(seeds.Uint64())
+// box reads the arguments of --box. It returns nil for none.
+func (j *job) box(arguments []string) (*repelv1.Box, error) {
+	if arguments == nil {
+		return nil, nil
 	}
-	return nil
-}
-
-// design prints the new points of a session, and returns their ids if a plot needs them.
-func (d *drawing) design(session *repelv1.Session, prefix []float64) (map[int64]bool, error) {
-	drawn := map[int64]bool{}
-	d.request.SessionId = session.GetId()
-	for p, err := range d.stream.Draws(d.request) {
-		if e, ok := errors.AsType[*client.Error](err); ok && cutShort(e) {
-			d.unfinished = e.RequestID
-		}
-		if err != nil {
-			return nil, err
-		}
-		d.received = true
-		d.chained = d.chained || p.GetEngine() == repelv1.Engine_ENGINE_MARKOV_CHAIN
-		d.spread = d.spread || p.GetEngine() != repelv1.Engine_ENGINE_SURROGATE
-		if err := d.out.Write(slices.Concat(prefix, p.GetCoordinates())); err != nil {
-			return nil, err
-		}
-		d.progress.done.Add(1)
-		if d.plot != "" {
-			drawn[p.GetId()] = true
-		}
+	box, err := spec.Box(arguments, j.Parameters())
+	if err != nil {
+		return nil, &campaign.FlagError{Flag: "--box", Err: err}
 	}
-	d.saturated = d.saturated || d.stream.Saturated()
-	return drawn, nil
-}
-
-func cutShort(e *client.Error) bool {
-	return e.Code == codes.Canceled || e.Code == codes.DeadlineExceeded || e.Code == codes.Unavailable
-}
-
-// remark says what the points alone do not.
-func (d *drawing) remark() {
-	if d.unfinished != "" && d.Want.GetId() != "" {
-		d.con.notef("the session may hold points that were not printed: to get the whole draw, run again with --request-id %s", d.unfinished)
-	}
-	d.noteFit(d.fit, d.spread)
-	if d.saturated && (d.spread || d.fit.Fit == nil) {
-		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so further draws tend to uniform. %s", saturationAdvice(d.first))
-	}
-	if d.chained || d.first.GetMarkovChain() && d.request.GetCandidates() == nil {
-		d.con.notef("the region is so thin that proposals come from a Markov chain: the points follow their law closely, but not exactly")
-	}
-	d.noteApproximation(d.first)
-	if d.first != nil && d.Flags.Law.Seed == nil && d.Want.GetId() == "" && d.out.Started() && terminalWidth(d.con.stderr) > 0 {
-		d.con.notef("drawn with --seed %d", d.first.GetSeed())
-	}
-}
-
-func saturationAdvice(s *repelv1.Session) string {
-	switch k := s.GetSettings().GetKernel(); {
-	case k.GetDegree() > 0:
-		return "Try a higher --degree."
-	case k.GetRank() > 0:
-		return "Try a higher --rank or a shorter --lengthscale."
-	default:
-		return "Try a shorter --lengthscale, or none."
-	}
-}
-
-func (j *job) noteApproximation(s *repelv1.Session) {
-	if s != nil && s.ApproximationError != nil {
-		k := s.GetResolvedKernel()
-		j.con.notef("the kernel is an approximation of %s at rank %d, with errors up to %.2g of the signal variance",
-			convert.Name(k.GetBase()), k.GetRank(), s.GetApproximationError())
-	}
+	return box, nil
 }

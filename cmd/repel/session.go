@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -19,6 +20,7 @@ type job struct {
 	*campaign.Campaign
 	con    console
 	client *client.Client
+	warned bool // of --noise
 }
 
 // runJob connects, works out the campaign that the flags describe, and runs work on it.
@@ -50,6 +52,9 @@ func analyse(ctx context.Context, con console, flags campaign.Flags, server serv
 	return runJob(ctx, con, flags, server, func(ctx context.Context, j *job) error {
 		if j.Existing == nil && flags.Given.Given == "" {
 			return campaign.BadFlag("--session", "the server has no session %q", server.Session)
+		}
+		if changes, _ := j.Changes(); changes != nil { // which a user may not expect of a query
+			con.notef("session %q is given the %s of these flags", server.Session, strings.Join(changes, " and "))
 		}
 		return work(ctx, j)
 	})
@@ -89,6 +94,10 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 			}
 		}()
 	}
+	if j.Flags.Model.Noise != nil && j.Results != "" && j.Flags.Model.NoiseSD == "" && learns(session) && !j.warned {
+		j.con.notef("warning: --noise only spaces points. For the noise of the results, give --noise-sd")
+		j.warned = true
+	}
 	if err := j.give(ctx, session.GetId()); err != nil {
 		return err
 	}
@@ -97,7 +106,7 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 
 func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 	if j.Existing != nil {
-		return j.withGoal(ctx, j.Existing)
+		return j.update(ctx)
 	}
 	reply, err := j.client.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: proto.CloneOf(j.Want)})
 	if reason(err) != repelv1.ErrorReason_ERROR_REASON_SESSION_EXISTS {
@@ -107,20 +116,17 @@ func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 	if err := j.find(ctx, j.Want.GetId()); err != nil {
 		return nil, err
 	}
-	if err := j.Contradiction(); err != nil {
-		return nil, err
-	}
 	return j.open(ctx)
 }
 
-// withGoal gives a session the goal of the flags, if it has none: a first design is often drawn before there is one.
-func (j *job) withGoal(ctx context.Context, session *repelv1.Session) (*repelv1.Session, error) {
-	goal := j.Want.GetSettings().GetGoal()
-	if goal == repelv1.Goal_GOAL_UNSPECIFIED || goal == session.GetSettings().GetGoal() {
-		return session, nil
+// update gives the existing session the settings that the flags change.
+func (j *job) update(ctx context.Context) (*repelv1.Session, error) {
+	changes, err := j.Changes()
+	if changes == nil {
+		return j.Existing, err
 	}
 	reply, err := j.client.UpdateSession(ctx, &repelv1.UpdateSessionRequest{
-		SessionId: session.GetId(), Settings: &repelv1.Settings{Goal: goal}, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"goal"}},
+		SessionId: j.Existing.GetId(), Settings: j.Want.GetSettings(), UpdateMask: &fieldmaskpb.FieldMask{Paths: changes},
 	})
 	return reply.GetSession(), err
 }

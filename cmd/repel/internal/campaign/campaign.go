@@ -46,7 +46,8 @@ func (c *Campaign) Plan(id string) error {
 		}
 	}
 	c.Want.Id, c.Want.Space = id, space
-	return c.Contradiction()
+	_, err = c.Changes()
+	return err
 }
 
 // session returns the existing session if there is one, since that may have conditions and settings that the flags leave out.
@@ -57,7 +58,12 @@ func (c *Campaign) Parameters() []*repelv1.Parameter { return c.session().GetSpa
 
 // UsesResults reports whether draws will depend on the results.
 func (c *Campaign) UsesResults() bool {
-	return c.wsabi() || cmp.Or(c.Want.GetSettings().GetGoal(), c.Existing.GetSettings().GetGoal()) != repelv1.Goal_GOAL_UNSPECIFIED
+	return c.wsabi() || c.Goal() != repelv1.Goal_GOAL_UNSPECIFIED
+}
+
+// Goal returns that of the flags, or else of the existing session.
+func (c *Campaign) Goal() repelv1.Goal {
+	return cmp.Or(c.Want.GetSettings().GetGoal(), c.Existing.GetSettings().GetGoal())
 }
 
 func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().GetWsabi() != nil }
@@ -65,8 +71,7 @@ func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().
 // ReadGiven reads --given. Its results come from the column that a flag names, or else, if they are needed, from "value".
 func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	f := c.Flags.Given
-	_, _, columns := c.Flags.Law.goal()
-	if c.Results = cmp.Or(cmp.Or(columns...), f.Value); c.Results == "" && needResults {
+	if c.Results = c.Flags.resultColumn(); c.Results == "" && needResults {
 		c.Results = "value"
 	}
 	if f.Given == "" {

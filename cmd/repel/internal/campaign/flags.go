@@ -1,6 +1,7 @@
 package campaign
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -30,10 +31,12 @@ type ModelFlags struct {
 	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
 	Matrix      string    `group:"Kernel" placeholder:"A,B;B,C" help:"For se, in place of lengthscales: a covariance matrix, row by row."`
 	Variance    *float64  `group:"Kernel" placeholder:"V" help:"The signal variance. Default: ${variance}."`
-	Noise       *float64  `group:"Kernel" placeholder:"S" help:"The noise variance, in the units of --variance."`
+	Noise       *float64  `group:"Kernel" placeholder:"S" help:"The noise variance by which points are spaced, in the units of --variance. For that of the results, see --noise-sd."`
 	Rank        *int32    `group:"Kernel" placeholder:"F" help:"The number of features of nystrom and fourier."`
 	Base        *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"The kernel that they approximate. Default: se."`
 	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
+
+	NoiseSD string `name:"noise-sd" group:"Goal" placeholder:"[COLUMN=]SD" help:"The standard deviation of repeated results, in their own units; 0 if they are exact. Default: fitted."`
 }
 
 // ShapeFlags make a space other than a box.
@@ -58,6 +61,8 @@ type LawFlags struct {
 	Minimize Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the lowest result. COLUMN is that of --given which holds the results."`
 	Maximize Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the highest result."`
 	Learn    Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
+
+	Replicates bool `group:"Goal" help:"Let the goal run a point again where that is worth most."`
 }
 
 // goal returns the flag that sets a goal, that goal, and its arguments, which name the column of results. All are zero if there is none.
@@ -71,6 +76,12 @@ func (l LawFlags) goal() (flag string, goal repelv1.Goal, columns []string) {
 		return "--learn", repelv1.Goal_GOAL_LEARN, l.Learn
 	}
 	return "", repelv1.Goal_GOAL_UNSPECIFIED, nil
+}
+
+// resultColumn returns the column of results that the flags name, or "".
+func (f *Flags) resultColumn() string {
+	_, _, columns := f.Law.goal()
+	return cmp.Or(cmp.Or(columns...), f.Given.Value)
 }
 
 // Check refuses flags that are wrong on any space and server.

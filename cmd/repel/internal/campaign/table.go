@@ -3,6 +3,7 @@ package campaign
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -25,6 +26,8 @@ type row struct {
 	set func() error
 	// has is what the session has, with the defaults filled in. Values that mean the same print the same.
 	has any
+	// changes says that the flag may change an existing session's setting, where others contradict it.
+	changes bool
 	// item, if not nil, names the argument or the file's row behind element i of the field, or returns "".
 	item func(i int) string
 }
@@ -67,7 +70,9 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		choice("--engine", "engine", l.Engine, &set.Engine, 0),
 		{flag: "--mixture", field: "mixture", given: l.Mixture != nil, set: func() error { return l.setMixture(set) }, has: set.Quality, item: items(l.Mixture, strconv.Quote)},
 		{flag: "--wsabi", field: "wsabi", given: l.WSABI, set: assign(&set.Quality, wsabi), has: set.Quality},
-		{flag: goalFlag, field: "goal", given: goalFlag != "", set: assign(&set.Goal, goal), has: convert.Name(set.Goal)},
+		{flag: goalFlag, field: "goal", given: goalFlag != "", set: assign(&set.Goal, goal), has: convert.Name(set.Goal), changes: set.Goal == 0},
+		{flag: "--noise-sd", field: "noise_sd", given: m.NoiseSD != "", set: func() error { return c.Flags.setNoiseSD(set) }, has: *cmp.Or(set.NoiseSd, new(math.NaN())), changes: true},
+		{flag: "--replicates", field: "replicates", given: l.Replicates, set: assign(&set.Replicates, true), has: set.Replicates, changes: true},
 
 		// These are fields of requests, and not of the session.
 		{flag: "--session", field: "id"},
@@ -119,6 +124,25 @@ func (m *ModelFlags) setMatrix(k *repelv1.Kernel) (err error) {
 	return nil
 }
 
+func (f *Flags) setNoiseSD(s *repelv1.Settings) error {
+	text, column := f.Model.NoiseSD, f.resultColumn()
+	if column == "" && f.Given.Given != "" {
+		column = "value"
+	}
+	if i := strings.LastIndex(text, "="); i >= 0 {
+		if name := strings.TrimSpace(text[:i]); column != "" && name != column {
+			return BadFlag("--noise-sd", "names %q, but the results are in %q", name, column)
+		}
+		text = text[i+1:]
+	}
+	sd, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	if err != nil {
+		return BadFlag("--noise-sd", "want a number, or COLUMN=NUMBER, got %q", f.Model.NoiseSD)
+	}
+	s.NoiseSd = &sd
+	return nil
+}
+
 func (l *LawFlags) setMixture(s *repelv1.Settings) error {
 	mixture := &repelv1.Mixture{}
 	for _, text := range l.Mixture {
@@ -132,25 +156,32 @@ func (l *LawFlags) setMixture(s *repelv1.Settings) error {
 	return nil
 }
 
-// Contradiction reports the first flag that asks for something other than what Existing has.
-// A session without a goal may be given one.
-func (c *Campaign) Contradiction() error {
+// Changes returns the settings that the flags change in Existing. That may gain a goal, since a first design is often
+// drawn before there is one, and learn of its noise. Any other flag that asks for something else than it has is an error.
+func (c *Campaign) Changes() (fields []string, err error) {
 	if c.Existing == nil {
-		return nil
+		return nil, nil
 	}
 	have := blankSession()
-	have.Settings.Goal = c.Want.GetSettings().GetGoal()
 	proto.Merge(have, c.Existing)
+	before := c.rows(have)
+	have.Settings.Goal = cmp.Or(have.Settings.Goal, c.Want.GetSettings().GetGoal()) // which decides some defaults
 	held := c.rows(have)
 	for i, wanted := range c.rows(c.Want) {
-		if has := fmt.Sprint(held[i].has); wanted.given && has != fmt.Sprint(wanted.has) {
+		switch has, want := fmt.Sprint(held[i].has), fmt.Sprint(wanted.has); {
+		case !wanted.given:
+		case before[i].changes:
+			if fmt.Sprint(before[i].has) != want {
+				fields = append(fields, wanted.field)
+			}
+		case has != want:
 			if slices.Contains([]string{"[]", "0", "<nil>", "unspecified"}, has) && wanted.flag != "--seed" {
 				has = "none set"
 			}
-			return BadFlag(wanted.flag, "contradicts session %q, which has %.400s", have.GetId(), has)
+			return nil, BadFlag(wanted.flag, "contradicts session %q, which has %.400s", have.GetId(), has)
 		}
 	}
-	return nil
+	return fields, nil
 }
 
 // FieldIndex matches the index of an element in the path of a field.
