@@ -49,7 +49,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego test-arm64 \
 	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-learn bench-quadrature bench-memory bench-released bench-arm64 figures
+	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-campaigns bench-learn bench-quadrature bench-memory bench-released bench-arm64 figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -212,11 +212,14 @@ bench-corners: $(BENCH_ENV)/installed ## The slowest of 400 unusual requests
 bench-designs: build $(BENCH_ENV)/installed ## Designs beside Sobol, SciPy's optimised Latin hypercube and MaxPro
 	$(BENCH_ENV)/bin/python bench/designs.py
 
-bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna's GPSampler and TPE; TABLES may name CSV files of experiments
-	$(BENCH_ENV)/bin/python bench/optimize.py --tables $(TABLES)
+bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna, CMA-ES and the last release (needs git history); TABLES may name CSV files of experiments
+	set -e; $(call CHECK_OUT,$(lastword $(RELEASES))); $(BENCH_ENV)/bin/python bench/optimize.py --tables $(TABLES)
 
-bench-learn: build $(BENCH_ENV)/installed ## The goal learn beside Sobol, and how honest the errors are
-	$(BENCH_ENV)/bin/python bench/learn.py
+bench-campaigns: build $(BENCH_ENV)/torch ## Awkward campaigns beside random search and TPE, with the worst
+	$(BENCH_ENV)/bin/python bench/campaigns.py
+
+bench-learn: build $(BENCH_ENV)/installed ## The goal learn beside Sobol, and how honest the errors are; TABLES may name CSV files with repeated runs
+	$(BENCH_ENV)/bin/python bench/learn.py --repeats $(TABLES)
 
 bench-quadrature: build $(BENCH_ENV)/installed ## Integrate beside Sobol and Monte Carlo
 	$(BENCH_ENV)/bin/python bench/quadrature.py

@@ -1,5 +1,6 @@
 """What the benchmarks share: Go programs, a server, and Markdown."""
 
+import json
 import os
 import platform
 import re
@@ -7,9 +8,10 @@ import resource
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import repel
 
@@ -45,6 +47,15 @@ def serve(binary: str) -> Iterator[repel.Client]:
         finally:
             server.terminate()
             server.wait()
+
+
+def kept(name: str, compute: Callable[[], Any]) -> Any:
+    """Returns a slow peer's results from an earlier run, or computes and keeps them."""
+    path = ROOT / ".cache" / "bench" / "kept" / f"{name}.json"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(compute()))
+    return json.loads(path.read_text())
 
 
 def children_cpu() -> float:

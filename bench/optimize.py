@@ -1,36 +1,53 @@
-"""Compares sessions that have a goal with Optuna's GPSampler and TPE, and with Sobol points.
+"""Compares sessions that have a goal with Optuna's GPSampler and TPE, CMA-ES and Sobol points.
 
 Every method starts from the same points, runs on one thread, and keeps its defaults.
+Optuna's results are kept in .cache/bench/kept: delete that to compute them again.
 """
 
 import argparse
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import optuna
 import torch
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
 import repel
-from harness import children_cpu, print_table, processor, serve, server_binary
-from optimizers import Optimizer, Optuna, Repel
+from harness import children_cpu, kept, print_table, processor, serve, server_binary
+from optimizers import CMAES, Optimizer, Optuna, Released, Repel
 from problems import START, Problem, Table, bbob, mixed_integer, noisy
 
-BATCHES, BATCH = 6, 8
+BATCH = 8
 TABLE_START, TABLE_BATCHES, TABLE_BATCH = 10, 8, 5
 FLOOR = 1e-8  # COCO counts a smaller regret as solved
 METHODS = ["Repel", "GPSampler", "TPE"]
 SOME = [1, 3, 6, 8, 10, 12, 15, 17, 20, 21]  # two from each of BBOB's five groups
+
+
+@dataclass(frozen=True)
+class Suite:
+    make: Callable[[int, int, int], Problem]
+    functions: Sequence[int]
+    dims: Sequence[int]
+    batches: int = 6
+    peers: Sequence[str] = ("GPSampler", "TPE")  # regrets are ratios to the first one's
+
+
 SUITES = {
-    "BBOB": (bbob, range(1, 25), [2, 5, 10]),
-    "Mixed-integer": (mixed_integer, SOME, [5, 10]),
-    "Noisy": (noisy, SOME, [2, 5]),
+    "BBOB": Suite(bbob, range(1, 25), [2, 5, 10]),
+    "Mixed-integer": Suite(mixed_integer, SOME, [5, 10]),
+    "Noisy": Suite(noisy, SOME, [2, 5]),
+    "Long": Suite(bbob, SOME, [5, 8], 38, ("CMA-ES", "Last release", "TPE")),
 }
 
 Factory = Callable[[list[repel.Domain], int], Optimizer]
@@ -41,65 +58,78 @@ def method(name: str) -> Iterator[Factory]:
     if name == "Repel":
         with serve(server_binary()) as client:
             yield partial(Repel, client)
+    elif name == "Last release":
+        with serve(os.environ["REPEL_RELEASED"]) as client:
+            yield partial(Released, client)
     else:
-        yield partial(Optuna, name)
+        yield CMAES if name == "CMA-ES" else partial(Optuna, name)
 
 
-def final_regret(p: Problem, x: np.ndarray, y: np.ndarray) -> float:
-    """Returns the true regret of the point whose observed value is the best."""
-    return max(p.regret(x[y.argmin()]), FLOOR)
+def results(name: str, what: str, compute: Callable[[Factory], Any]) -> tuple[Any, float]:
+    """Returns what a method achieves, and its CPU seconds: the client's and the server's."""
+
+    def run() -> tuple[Any, float]:
+        print(f"{name}: {what}", file=sys.stderr)
+        began = time.process_time() + children_cpu()
+        with method(name) as new:
+            achieved = compute(new)
+        return achieved, time.process_time() + children_cpu() - began
+
+    slow = name in ("GPSampler", "TPE")
+    return kept(f"{name} {optuna.__version__} {what}", run) if slow else run()
 
 
-def campaign(new: Factory, p: Problem) -> float:
+def regret(p: Problem, x: np.ndarray) -> float:
+    return max(p.regret(x), FLOOR)
+
+
+def campaign(new: Factory, p: Problem, batches: int) -> tuple[float, float]:
+    """Returns the true regret of the run that the method names, and of its best reading."""
     optimizer, x = new(p.space, p.seed), p.sobol(START)
     y = p.observe(x, 0)
     optimizer.tell(x, y)
-    for _ in range(BATCHES):
+    for _ in range(batches):
         batch = optimizer.ask(BATCH)
         values = p.observe(batch, len(x))
         optimizer.tell(batch, values)
         x, y = np.vstack([x, batch]), np.append(y, values)
-    return final_regret(p, x, y)
+    luckiest, named = x[y.argmin()], optimizer.recommend()
+    return regret(p, luckiest if named is None else named), regret(p, luckiest)
 
 
-def sobol_regret(p: Problem) -> float:
-    x = p.sobol(START + BATCHES * BATCH)
-    return final_regret(p, x, p.observe(x, 0))
-
-
-def run(name: str, problems: Sequence[Problem]) -> tuple[np.ndarray, float]:
-    """Returns the regrets, and the CPU seconds of a batch: the client's and the server's."""
-    print(f"{name}: {len(problems)} problems", file=sys.stderr)
-    began = time.process_time() + children_cpu()
-    with method(name) as new:
-        regrets = np.array([campaign(new, p) for p in problems])
-    return regrets, (time.process_time() + children_cpu() - began) / (BATCHES * len(problems))
+def sobol_regret(p: Problem, batches: int) -> float:
+    x = p.sobol(START + batches * BATCH)
+    return regret(p, x[p.observe(x, 0).argmin()])
 
 
 def report_suite(title: str, instances: Sequence[int]) -> None:
-    make, functions, dims = SUITES[title]
-    problems = [make(*key) for key in product(functions, dims, instances)]
+    suite = SUITES[title]
+    problems = [suite.make(*key) for key in product(suite.functions, suite.dims, instances)]
+
+    def run(new: Factory) -> list[tuple[float, float]]:
+        return [campaign(new, p, suite.batches) for p in problems]
+
     regrets, seconds = {}, {}
-    for name in METHODS:
-        regrets[name], seconds[name] = run(name, problems)
-    regrets["Sobol"] = np.array([sobol_regret(p) for p in problems])
-    shape = len(functions), len(dims), len(instances)
-    ratios = {name: (r / regrets["GPSampler"]).reshape(shape) for name, r in regrets.items()}
+    for name in ("Repel", *suite.peers):
+        pairs, seconds[name] = results(name, f"{title} {instances}", run)
+        regrets[name], luckiest = np.transpose(pairs)
+        if name == "Repel":
+            regrets["Repel's best reading"] = luckiest
+    regrets["Sobol"] = np.array([sobol_regret(p, suite.batches) for p in problems])
+    shape = len(suite.functions), len(suite.dims), len(instances)
+    ratios = {name: (r / regrets[suite.peers[0]]).reshape(shape) for name, r in regrets.items()}
 
     def row(name: str) -> list[str]:
         r = ratios[name]
         means = [f"{m:.2f}" for m in (*gmean(r, axis=(0, 2)), gmean(r, axis=None))]
-        cpu = f"{seconds[name]:.3f} s" if name in seconds else ""
+        cpu = f"{seconds[name] / suite.batches / len(problems):.3f} s" if name in seconds else ""
         return [name, *means, f"{(r < 0.99).sum()}, {(r > 1.01).sum()}", cpu]
 
-    print(f"\n### {title}\n\nRegret over GPSampler's, in the geometric mean.")
-    by_dim = [f"D = {d}" for d in dims]
+    print(f"\n### {title}\n\nRegret over {suite.peers[0]}'s, in the geometric mean.")
+    by_dim = [f"D = {d}" for d in suite.dims]
     print_table(["", *by_dim, "All", "Wins, losses", "CPU a batch"], map(row, ratios))
-    cells = gmean(ratios["Repel"], axis=2)
-    print_table(
-        ["Repel on", *by_dim],
-        ([f"f{f}", *(f"{r:.2g}" for r in rs)] for f, rs in zip(functions, cells, strict=True)),
-    )
+    cells = zip(suite.functions, gmean(ratios["Repel"], axis=2), strict=True)
+    print_table(["Repel on", *by_dim], ([f"f{f}", *(f"{r:.2g}" for r in rs)] for f, rs in cells))
 
 
 def table_campaign(new: Factory | None, table: Table, seed: int) -> np.ndarray:
@@ -117,22 +147,20 @@ def table_campaign(new: Factory | None, table: Table, seed: int) -> np.ndarray:
 
 
 def report_table(table: Table, seeds: range) -> None:
-    def row(name: str, new: Factory | None) -> list[str]:
-        print(f"{name}: {table.name}", file=sys.stderr)
-        results = np.array([table_campaign(new, table, seed) for seed in seeds])
-        found = (results >= np.quantile(table.y, 0.95)).sum(axis=1)
-        regrets = (table.y.max() - results.max(axis=1)) / (table.y.max() - np.median(table.y))
+    def run(new: Factory | None) -> list[list[float]]:
+        return [table_campaign(new, table, seed).tolist() for seed in seeds]
+
+    def row(name: str) -> list[str]:
+        what = f"{table.name} {seeds}"
+        y = np.array(run(None) if name == "Random" else results(name, what, run)[0])
+        found = (y >= np.quantile(table.y, 0.95)).sum(axis=1)
+        regrets = (table.y.max() - y.max(axis=1)) / (table.y.max() - np.median(table.y))
         error = found.std(ddof=1) / np.sqrt(len(found))
         return [name, f"{found.mean():.1f} ± {error:.1f}", f"{regrets.mean():.3f}"]
 
-    def rows() -> Iterator[list[str]]:
-        for name in METHODS:
-            with method(name) as new:
-                yield row(name, new)
-        yield row("Random", None)
-
     print(f"\n### {table.name}\n\nMeans of {len(seeds)} seeds, with the standard error.")
-    print_table(["", "Runs among the best 5%", "Regret over that of the median"], rows())
+    header = ["", "Runs among the best 5%", "Regret over that of the median"]
+    print_table(header, map(row, [*METHODS, "Random"]))
 
 
 def main() -> None:

@@ -1,8 +1,9 @@
-"""Repel and Optuna's samplers behind one interface. All minimize."""
+"""Repel, Optuna's samplers and CMA-ES behind one interface. All minimize."""
 
 import warnings
 from typing import Protocol
 
+import cmaes
 import numpy as np
 import optuna
 from optuna.distributions import (
@@ -25,6 +26,9 @@ class Optimizer(Protocol):
     def ask(self, n: int, candidates: np.ndarray | None = None) -> np.ndarray:
         """Returns a batch. A method that cannot keep to the candidates ignores them."""
 
+    def recommend(self) -> np.ndarray | None:
+        """Returns the run to trust, or None if that is simply the one of the best reading."""
+
 
 class Repel:
     def __init__(self, client: repel.Client, space: list[repel.Domain], seed: int) -> None:
@@ -41,6 +45,43 @@ class Repel:
     def ask(self, n: int, candidates: np.ndarray | None = None) -> np.ndarray:
         self.batch = self.session.draw(n, candidates=candidates)
         return self.batch.x
+
+    def recommend(self) -> np.ndarray | None:
+        best = self.session.best()
+        return None if best is None else best.x
+
+
+class Released(Repel):
+    """A server of the last release, which names no run to trust."""
+
+    def recommend(self) -> None:
+        return None
+
+
+class CMAES:
+    """Starts from the best starting point, with Optuna's step size. A batch is a generation."""
+
+    def __init__(self, space: list[repel.Domain], seed: int) -> None:
+        self.bounds, self.seed = np.array([(d.lower, d.upper) for d in space]), seed
+        self.start = np.empty(0)
+        self.strategy: cmaes.CMA | None = None
+
+    def tell(self, x: np.ndarray, y: np.ndarray) -> None:
+        if self.strategy is None:
+            self.start = x[y.argmin()]
+        else:
+            self.strategy.tell(list(zip(x, y, strict=True)))
+
+    def ask(self, n: int, candidates: np.ndarray | None = None) -> np.ndarray:
+        if self.strategy is None:
+            step = np.ptp(self.bounds, axis=1).min() / 6
+            self.strategy = cmaes.CMA(
+                self.start, step, self.bounds, seed=self.seed, population_size=n
+            )
+        return np.array([self.strategy.ask() for _ in range(n)])
+
+    def recommend(self) -> None:
+        return None
 
 
 class Optuna:
@@ -73,6 +114,9 @@ class Optuna:
     def ask(self, n: int, candidates: np.ndarray | None = None) -> np.ndarray:
         self.batch = [self.study.ask(self.space) for _ in range(n)]
         return np.array([[t.params[name] for name in self.space] for t in self.batch], dtype=float)
+
+    def recommend(self) -> None:
+        return None
 
 
 def distribution(domain: repel.Domain) -> BaseDistribution:

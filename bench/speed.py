@@ -36,6 +36,7 @@ class Case:
     goal: str = ""
     shape: str = ""  # of the space, if it is not a cube
     values: int = 0  # the results that the goal starts from
+    rounds: int = 0  # of a report and a draw, whose mean is timed in place of the first draw
     repeats: int = 1  # in one turn, so that quick designs are timed warm
     turns: int = 1  # a multiple of --turns, since a quick turn feels every hiccup of the machine
     cholesky: bool = False
@@ -49,7 +50,7 @@ class Case:
 
     def flags(self) -> list[str]:
         names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine")
-        names += ("goal", "shape", "values", "repeats")
+        names += ("goal", "shape", "values", "rounds", "repeats")
         return [f"-{name}={value}" for name in names if (value := getattr(self, name))]
 
     def lengthscales(self) -> np.ndarray:
@@ -63,6 +64,7 @@ class Case:
         parts += [f"lengthscale {self.lengthscale}"] if self.lengthscale else []
         parts += [f"noise {self.noise:g}"] if self.noise else []
         parts += [f"`{self.goal}` from {self.values:,} values"] if self.goal else []
+        parts += [f"mean of {self.rounds} reports and draws"] if self.rounds else []
         return ", ".join(parts)
 
 
@@ -82,6 +84,9 @@ for goal in ("minimize", "learn"):
     batch = partial(Case, 10, 8, kernel="default", goal=goal, cholesky=True, cholesky_size=1000)
     CASES[f"{goal}-200"] = batch(values=200, repeats=9)
     CASES[f"{goal}-2000"] = batch(values=2000)
+for values in (200, 2000, 10_000):
+    single = partial(Case, 10, 1, kernel="default", cholesky=True, cholesky_size=1000)
+    CASES[f"report-{values}"] = single(goal="minimize", values=values, rounds=300)
 for shape in ("mixture", "order chain", "ranked mixture"):
     for selection in ("sample", "latin"):
         thin = partial(Case, 20, 64, kernel="default", cholesky_size=1000, cholesky=True)

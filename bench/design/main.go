@@ -21,10 +21,10 @@ import (
 )
 
 type job struct {
-	settings                         sampler.Settings
-	dim, n, values, threads, repeats int
-	seed                             uint64
-	shape                            string
+	settings                                 sampler.Settings
+	dim, n, values, threads, repeats, rounds int
+	seed                                     uint64
+	shape                                    string
 }
 
 type result struct {
@@ -48,6 +48,7 @@ func main() {
 	flag.StringVar(&j.shape, "shape", "", "mixture, order chain or ranked mixture, in place of a cube")
 	flag.IntVar(&j.n, "n", 1000, "points")
 	flag.IntVar(&j.values, "values", 0, "results to start from")
+	flag.IntVar(&j.rounds, "rounds", 0, "time so many rounds of a report and a draw, after a first draw")
 	flag.IntVar(&j.threads, "threads", 1, "threads, the garbage collector's included")
 	flag.IntVar(&j.repeats, "repeats", 1, "designs to draw, each with the next seed")
 	flag.Uint64Var(&j.seed, "seed", 1, "seed of the first design")
@@ -89,14 +90,39 @@ func (j *job) run(ctx context.Context) (result, error) {
 		if _, err := s.Add(results...); err != nil {
 			return r, err
 		}
-		if _, err := s.Draw(ctx, j.n, nil); err != nil {
+		batch, err := s.Draw(ctx, j.n, nil)
+		if j.rounds > 0 {
+			start = time.Now()
+		}
+		for round := 0; round < j.rounds && err == nil; round++ {
+			batch, err = next(ctx, s, batch)
+		}
+		if err != nil {
 			return r, err
 		}
-		r.Seconds = append(r.Seconds, time.Since(start).Seconds())
+		r.Seconds = append(r.Seconds, time.Since(start).Seconds()/float64(max(j.rounds, 1)))
 		r.Bytes = max(r.Bytes, s.Bytes())
 	}
 	r.PeakRSS = peakRSS()
 	return r, nil
+}
+
+// next reports on a batch, and draws another as large.
+func next(ctx context.Context, s *sampler.Sampler, batch []sampler.Point) ([]sampler.Point, error) {
+	for _, p := range batch {
+		if err := s.Report([]int64{p.ID}, []float64{smooth(p.Coordinates)}); err != nil {
+			return nil, err
+		}
+	}
+	return s.Draw(ctx, len(batch), nil)
+}
+
+// smooth is a function in which every parameter matters.
+func smooth(x []float64) (y float64) {
+	for d := range x {
+		y += math.Sin(3*x[d]+float64(d)) * x[(d+1)%len(x)]
+	}
+	return y
 }
 
 // space returns the cube, in which a mixture's parameters sum to 1, and those of a chain or a ranking rise.
@@ -114,18 +140,15 @@ func (j *job) space() space.Space {
 	return sp
 }
 
-// results returns uniform points, with the values of a smooth function in which every parameter matters.
+// results returns uniform points, with their values.
 func (j *job) results(repeat uint64) []sampler.Point {
 	rng, points := rand.New(rand.NewPCG(j.seed, repeat)), make([]sampler.Point, j.values)
 	for i := range points {
-		x, y := make([]float64, j.dim), 0.0
+		x := make([]float64, j.dim)
 		for d := range x {
 			x[d] = rng.Float64()
 		}
-		for d := range x {
-			y += math.Sin(3*x[d]+float64(d)) * x[(d+1)%j.dim]
-		}
-		points[i] = sampler.Point{Coordinates: x, Value: y, HasValue: true}
+		points[i] = sampler.Point{Coordinates: x, Value: smooth(x), HasValue: true}
 	}
 	return points
 }
