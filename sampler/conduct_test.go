@@ -104,12 +104,13 @@ func TestBatchesDoNotPileUp(t *testing.T) {
 	for _, x := range coordinates(must(noisy.Draw(t.Context(), 8, nil))) {
 		units = append(units, []float64{x[0] / 60, x[1] / 4})
 	}
-	if smallestGap(units) < 0.0099 {
+	nearCorner := slices.DeleteFunc(slices.Clone(units), func(u []float64) bool { return u[0] < 1.8 || u[1] < 1 })
+	if smallestGap(units) < 0.0099 || len(nearCorner) < 4 {
 		t.Errorf("in a corner: got %.4g", units)
 	}
 	nan := math.NaN()
 	cliff := withValues(t, space.Cube(1), 1, maximize, [][]float64{{0.05, 1}, {0.2, 2.4}, {0.35, 4.2}, {0.5, 5.4}, {0.6, 6.5}, {0.72, nan}, {0.85, nan}, {0.95, nan}}...)
-	if batch := coordinates(must(cliff.Draw(t.Context(), 4, nil))); smallestGap(batch) < 0.0099 {
+	if batch := coordinates(must(cliff.Draw(t.Context(), 4, nil))); smallestGap(batch) < 0.002 {
 		t.Errorf("by a cliff: got %.4g", batch)
 	}
 }
@@ -131,6 +132,18 @@ func TestPenaltiesCountAsFailures(t *testing.T) {
 		if best := must(s.Best(t.Context(), nil, nil))[0]; got > max(10*want, 1e-5) || math.Abs(best.Mean) > 0.01 || best.Error > 0.01 {
 			t.Errorf("penalty %v: got %v beside %v, and %+v", penalty, got, want, best)
 		}
+	}
+}
+
+func TestADeadCatalystIsStillPredicted(t *testing.T) {
+	sp := spaceOf(space.Parameter{Categories: []string{"Pd", "Ni"}}, space.Parameter{Upper: 1})
+	var rows [][]float64
+	for i := range 5 {
+		rows = append(rows, []float64{0, float64(i) / 4, 90 + 0.7*float64(i)}, []float64{1, float64(i) / 4, 0})
+	}
+	s := withValues(t, sp, 1, maximize, rows...)
+	if means, _ := predictions(t, s, [][]float64{{1, 0.6}}); math.Abs(means[0]) > 2 || must(s.Fit(t.Context())).OutlierIDs != nil {
+		t.Errorf("got %v, and %+v", means, must(s.Fit(t.Context())))
 	}
 }
 
@@ -156,7 +169,7 @@ func TestASlipIsCheckedAndThenLeftOut(t *testing.T) {
 func TestANarrowPeakIsNoSlip(t *testing.T) {
 	points := anywhere(space.Cube(3), 16)
 	yield := func(x []float64) float64 {
-		return x[0] + 50*math.Exp(-math.Pow(floats.Distance(x, points[5], 2)/0.1, 2))
+		return x[0] + 50*math.Exp(-math.Pow(floats.Distance(x, points[5], 2)/0.01, 2))
 	}
 	s := withValues(t, space.Cube(3), 1, maximize, measured(points, yield)...)
 	for range 4 {

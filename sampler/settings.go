@@ -35,7 +35,8 @@ type Settings struct {
 	// It cannot be combined with WSABI, nor with a kernel that has a matrix or a finite rank.
 	Goal Goal
 	// NoiseSD, if not nil, is the standard deviation of a result about the function, in the results' units. The surrogate
-	// then takes that in place of fitting it. 0 says that the results are exact. Unlike Noise, it has no say in how points are spaced.
+	// then takes that in place of fitting it, unless repeated runs contradict it. 0 says that the results are exact.
+	// Unlike Noise, it has no say in how points are spaced.
 	NoiseSD *float64
 	// Replicates lets a Goal run a point again where that is worth most. A finite space is then never exhausted.
 	Replicates bool

@@ -1138,9 +1138,9 @@ type Settings struct {
 	// What the reported values are for.
 	Goal Goal `protobuf:"varint,8,opt,name=goal,proto3,enum=repel.v1.Goal" json:"goal,omitempty"`
 	// The standard deviation of a result about the function, in the results'
-	// units, if it is known. The surrogate then takes it in place of fitting it.
-	// 0 says that the results are exact. Unlike noise, it has no say in how
-	// points are spaced.
+	// units, if it is known. The surrogate then takes it in place of fitting it,
+	// unless repeated runs contradict it. 0 says that the results are exact.
+	// Unlike noise, it has no say in how points are spaced.
 	NoiseSd *float64 `protobuf:"fixed64,9,opt,name=noise_sd,json=noiseSd,proto3,oneof" json:"noise_sd,omitempty"`
 	// The goal may run a point again where that is worth most, so a finite space
 	// is never exhausted. Needs a goal.

@@ -156,7 +156,7 @@ func (c *Cache) config() surrogate.Config {
 // usual returns the model of UsualValues.
 func (c *Cache) usual(ctx context.Context) (*Model, error) {
 	sc := c.screen()
-	outliers := slices.SortedFunc(slices.Values(slices.Concat(sc.penalties, sc.slips)), byID)
+	outliers := slices.SortedFunc(slices.Values(slices.Concat(sc.madeUp(), sc.slips)), byID)
 	if len(outliers) == 0 {
 		all, err := c.Model(ctx, Values)
 		if err != nil {

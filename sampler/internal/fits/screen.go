@@ -1,7 +1,10 @@
 package fits
 
 import (
+	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
@@ -38,6 +41,14 @@ func (s screening) outcomes() []ledger.Point {
 		revalued(s.costs, func(float64) float64 { return 1 }),
 		revalued(slices.Concat(s.failed, s.penalties), func(float64) float64 { return 0 }),
 	)), byID)
+}
+
+// madeUp returns the penalties that are too large to have been measured. The others, such as the yields of
+// a dead catalyst, are ground for a search to keep off, but are still results to predict.
+func (s screening) madeUp() []ledger.Point {
+	const factor = 100
+	largest := floats.Norm(ledger.Values(s.costs), math.Inf(1))
+	return slices.DeleteFunc(slices.Clone(s.penalties), func(p ledger.Point) bool { return math.Abs(p.Value)/factor <= largest })
 }
 
 // Usable returns the points whose values a goal goes by, with their costs.

@@ -1,6 +1,8 @@
 package fits
 
 import (
+	"slices"
+
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -15,8 +17,8 @@ const (
 	// striking is a difference that calls for them, as a share of the range of the other results. A
 	// decimal point that has slipped far enough to make a record makes one of at least 0.9.
 	striking = 0.75
-	// witnessReach is how near they must be, as a share of each range.
-	witnessReach = 0.03
+	// WitnessReach is how near they must be, as a share of each range. They are all but repeats, since a real peak may be narrow.
+	WitnessReach = 0.004
 )
 
 // witnessBox returns where the witnesses of a result at u may lie. A different category or a coarse step may change anything.
@@ -25,22 +27,23 @@ func witnessBox(r *region.Region, u []float64) *region.Box {
 	reaches := make([]float64, len(u))
 	for d, a := range r.Metric {
 		if step := r.Step(d, u[d]); !a.Categorical && step < coarse {
-			reaches[d] = max(witnessReach, step)
+			reaches[d] = max(WitnessReach, step)
 		}
 	}
 	return region.BoxAround(u, reaches)
 }
 
-// Unconfirmed returns where to check the best of the runs that are allowed, if it has a striking lead. Otherwise it returns nil.
+// Unconfirmed returns where to check the best of the runs that are allowed, if it has a striking lead over them. Otherwise it returns nil.
 func (c *Cache) Unconfirmed(allows func(*ledger.Point) bool) *region.Box {
-	const fewest = 10 // among fewer, such a lead is common; a slip will keep it
-	costs := c.Usable()
-	if len(costs) < fewest {
+	// Such a lead is common in a first batch, and a slip will keep it.
+	const fewestResults, fewestRivals = 10, 5
+	costs := slices.DeleteFunc(c.Usable(), func(p ledger.Point) bool { return !allows(&p) })
+	if len(costs) <= fewestRivals || c.Points.Len()-c.Points.Count(ledger.Pending) < fewestResults {
 		return nil
 	}
 	ranked := list.At(costs, list.Ranked(ledger.Values(costs)))
 	best, second, worst := ranked[0].Value/2, ranked[1].Value/2, ranked[len(ranked)-1].Value/2
-	if second-best <= striking*(worst-second) || !allows(&ranked[0]) {
+	if second-best <= striking*(worst-second) {
 		return nil
 	}
 	return witnessBox(c.Region, c.Region.Unit(nil, ranked[0].Coordinates))
@@ -51,6 +54,10 @@ func (c *Cache) Unconfirmed(allows func(*ledger.Point) bool) *region.Box {
 func (c *Cache) slips(ranked []ledger.Point) (slips []int) {
 	const few = 8
 	r, costs := c.Region, list.Map(ledger.Values(ranked), func(y float64) float64 { return y / 2 })
+	noise := 0.0 // the most that a known noise explains, in halves like the costs
+	if sd := c.settings.NoiseSD; sd != nil {
+		noise = 2 * *sd
+	}
 	units := r.Units(ledger.Coordinates(ranked))
 	for i := range min(few, len(ranked)/4) {
 		box := witnessBox(r, units[i])
@@ -66,9 +73,10 @@ func (c *Cache) slips(ranked []ledger.Point) (slips []int) {
 		first, middle := witnesses[0], witnesses[(len(witnesses)-1)/2]
 		gap, spread := costs[middle]-costs[i], costs[len(costs)-1]-costs[i+1]
 		// Where a step keeps the witnesses farther off, the gap must be wider.
+		const steep = 0.06 // of a range, over which a function may change by its whole spread
 		distance, _ := r.Metric.Within(1, units[i], units[middle])
 		borneOut := costs[first]-costs[i] < gap/2
-		if spread > 0 && gap > spread*max(striking, distance/(2*witnessReach)) && !borneOut {
+		if spread > 0 && gap > spread*max(striking, distance/steep) && gap > noise && !borneOut {
 			slips = append(slips, i)
 		}
 	}

@@ -89,7 +89,8 @@ func (s *seeker) best(ctx context.Context, explore bool) (choice, error) {
 		return c, err
 	}
 	scores, err := s.score(s.outlook)(ctx, [][]float64{s.region.Unit(nil, c.Coordinates)})
-	c.worth = err == nil && scores[0] >= s.worthwhile && !acquire.TooNear(c.score)
+	hedge := s.unproven && s.exploitsNow() && !s.batch.Points.Holds(c.Coordinates)
+	c.worth = err == nil && (scores[0] >= s.worthwhile || hedge) && !acquire.TooNear(c.score)
 	return c, err
 }
 

@@ -109,7 +109,7 @@ func confirm(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, e
 		return nil, err
 	}
 	p := improve(b, m, scope{box: box}, 0)
-	p.done, p.worthwhile, p.blur, p.clueless = done, math.Inf(-1), acquire.Distinct, false
+	p.done, p.worthwhile, p.blur, p.clueless = done, math.Inf(-1), fits.WitnessReach/2, false
 	return p, nil
 }
 
@@ -130,8 +130,8 @@ func improve(b *design.Batch, m *fits.Model, within scope, margin float64) *plan
 		}
 	}
 	p.onPending = func(pending *ledger.Point) {
-		if allows(pending) {
-			incumbent = min(incumbent, outlook.Means([][]float64{r.Unit(nil, pending.Coordinates)})[0])
+		if mean := outlook.Means([][]float64{r.Unit(nil, pending.Coordinates)})[0]; mean < incumbent && allows(pending) {
+			incumbent, p.unproven = mean, true
 		}
 	}
 	margin = max(margin, m.Resolution())

@@ -49,6 +49,8 @@ type plan struct {
 	done func() bool
 	// worthwhile is the logarithm of the least score that is worth a run.
 	worthwhile float64
+	// unproven says that the incumbent is still pending. It may disappoint, so points near it are worth a run whatever their score.
+	unproven bool
 	// blur is the distance to keep from every point that is held.
 	blur float64
 	// clueless says that the results might as well be noise, so that the score deserves only every other point.

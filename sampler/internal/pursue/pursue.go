@@ -127,7 +127,7 @@ func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
 		if err != nil {
 			return ledger.Point{}, err
 		}
-		if s == nil || s.done != nil && s.done() || s.clueless && turn%2 == 1 {
+		if s == nil || s.done != nil && s.done() || s.clueless && p.exploitsNow() {
 			continue
 		}
 		if c, err := s.best(ctx, false); err != nil || c.worth {
@@ -136,6 +136,9 @@ func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
 	}
 	return p.fillGap(ctx)
 }
+
+// exploitsNow reports whether this is one of every other point, which Optimize gives to exploit first.
+func (p *pursuit) exploitsNow() bool { return p.batch.Points.Len()%2 == 1 }
 
 // fillGap returns a point that is far from the others. No model sees a gain, but they may have missed something.
 func (p *pursuit) fillGap(ctx context.Context) (ledger.Point, error) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
@@ -53,6 +54,30 @@ func (m *Model) NoiseRange(ctx context.Context) (NoiseRange, error) {
 	r := NoiseRange{Low: min(sd, ch.scale.unit*ch.noise.low/doubt), High: max(sd, ch.scale.unit*ch.noise.high*doubt)}
 	r.Unclear = ch.noise.high/wide > ch.noise.low && r.High > matters*m.unit*stat.StdDev(m.values, nil)
 	return r, nil
+}
+
+// contradicts reports whether the runs that were repeated differ by far more than such a noise explains.
+func (d Data) contradicts(sd float64) bool {
+	order := make([]int, len(d.Points))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return slices.Compare(d.Points[i], d.Points[j]) })
+	var squares, repeats, mean, count float64 // the last two are those of one place so far
+	for k, i := range order {
+		if k == 0 || !slices.Equal(d.Points[i], d.Points[order[k-1]]) {
+			mean, count = d.Results[i], 1
+			continue
+		}
+		count, repeats = count+1, repeats+1
+		if miss := d.Results[i] - mean; miss != 0 {
+			squares += (miss / sd) * (miss / sd) * (count - 1) / count
+			mean += miss / count
+		}
+	}
+	// The second test spares a noise that is only roughly known.
+	const chance, factor = 1e-4, 2
+	return squares > factor*factor*repeats && (math.IsInf(squares, 1) || distuv.ChiSquared{K: repeats}.Survival(squares) < chance)
 }
 
 // findNoisier conditions on the values under the noisiest shape that they allow. That is needless

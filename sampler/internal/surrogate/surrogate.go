@@ -39,7 +39,8 @@ type Config struct {
 	Lengths []float64 // one for each axis, to keep; or nil, to fit them
 	// Extents, if not nil, are the widths of a box that holds most of the points. Lengths are expected in proportion.
 	Extents []float64
-	// NoiseSD is the standard deviation of the noise in the results' units, or nil to fit it.
+	// NoiseSD is the standard deviation of the noise in the results' units, or nil to fit it. It is also
+	// fitted if repeated runs contradict it, since a process that had to pass through them all would swing wildly.
 	NoiseSD *float64
 	// Unit is the size of the values, to go by if there is none or all are 0.
 	Unit    float64
@@ -61,6 +62,10 @@ func (d Data) settled() Data {
 		n = len(d.Results)
 	}
 	return Data{Points: d.Points[:n], Results: d.Results[:n]}
+}
+
+func (d Data) equal(other Data) bool {
+	return slices.Equal(d.Results, other.Results) && common(d.Points, other.Points) == len(d.Points)
 }
 
 // Model is a fitted process. It is not safe for concurrent use.
@@ -104,9 +109,12 @@ func BytesFor(n, dim, threads int) int64 {
 // earlier is nil, or a Model of the same Config, apart from its Threads. While the results that choose the
 // shape are the same as its own, each further one costs O(N²).
 func Fit(ctx context.Context, c Config, d Data, earlier *Model) (*Model, error) {
+	if c.NoiseSD != nil && d.contradicts(*c.NoiseSD) {
+		c.NoiseSD = nil
+	}
 	m, settled := &Model{config: c, points: d.Points, results: d.Results}, d.settled()
 	var known *chol.Factor
-	if earlier != nil && slices.Equal(earlier.choice.of.Results, settled.Results) && common(earlier.choice.of.Points, settled.Points) == len(settled.Points) {
+	if earlier != nil && earlier.config.NoiseSD == c.NoiseSD && earlier.choice.of.equal(settled) {
 		m.choice, known = earlier.choice, earlier.factor.Fork(common(earlier.points, d.Points))
 	} else {
 		var err error

@@ -645,9 +645,9 @@ class Settings(google.protobuf.message.Message):
     """What the reported values are for."""
     noise_sd: builtins.float
     """The standard deviation of a result about the function, in the results'
-    units, if it is known. The surrogate then takes it in place of fitting it.
-    0 says that the results are exact. Unlike noise, it has no say in how
-    points are spaced.
+    units, if it is known. The surrogate then takes it in place of fitting it,
+    unless repeated runs contradict it. 0 says that the results are exact.
+    Unlike noise, it has no say in how points are spaced.
     """
     replicates: builtins.bool
     """The goal may run a point again where that is worth most, so a finite space
