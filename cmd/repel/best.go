@@ -44,11 +44,12 @@ func (c *bestCommand) best(ctx context.Context, j *job) error {
 		return err
 	}
 	return j.in(ctx, func(session *repelv1.Session) error {
-		reply, err := j.client.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: session.GetId(), Brief: true, WithFit: true, WithBest: true, Box: box})
+		request := &repelv1.GetSessionRequest{SessionId: session.GetId(), Brief: true, WithFit: true, WithBest: true, Box: box}
+		reply, err := j.client.GetSession(ctx, request)
 		if err != nil {
 			return err
 		}
-		fit, err := j.learntFrom(ctx, reply, box)
+		fit, err := j.learntFrom(ctx, request, reply)
 		if err != nil {
 			return err
 		}

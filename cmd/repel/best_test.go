@@ -18,6 +18,7 @@ func TestBestIsNotTheLuckiest(t *testing.T) {
 		t.Errorf("got %+v", r)
 	}
 	refused(t, exitBadInput, "--maximize or --minimize", "best --param x=0:1 --value yield --given "+file(t, luckyRuns))
+	refused(t, exitFailure, "none is within the ranges", "best --param x=0.8:1 --maximize yield --given "+file(t, luckyRuns))
 	refused(t, exitFailure, "no run to name", "best --box x=0.4:0.5"+flags)
 	refused(t, exitBadInput, "--box", "best --box x=2:3"+flags)
 }
@@ -56,6 +57,10 @@ func TestNoiseIsOwnedUpToOrGiven(t *testing.T) {
 	if r := repel(t, predict+" --noise-sd y=5"); strings.Contains(r.stderr, "Repeat a run") || !strings.Contains(r.stderr, "noise 5,") {
 		t.Errorf("got %+v", r)
 	}
+	repeats := file(t, "x,y\n0.3,52\n0.3,53\n0.7,84\n0.7,86\n")
+	if r := repel(t, "predict --param x=0:1 --value y --noise-sd 0 --at "+given+" --given "+repeats); !strings.Contains(r.stderr, "fitted instead") || numbers(t, r.stdout)[2][2] > 50 {
+		t.Errorf("got %+v", r)
+	}
 	refused(t, exitBadInput, `--noise-sd: names "z", but the results are in "y"`, predict+" --noise-sd z=5")
 	refused(t, exitBadInput, "--noise-sd: want a number", predict+" --noise-sd y=high")
 	refused(t, exitBadInput, "--noise-sd: must be finite", predict+" --noise-sd y=-1")
@@ -71,6 +76,10 @@ func TestASessionMayTurnToReplicates(t *testing.T) {
 	}
 	if got := body(output(t, "best --value y"+at+"--given "+file(t, sheet))); !strings.HasPrefix(got, "0,1,") || len(held(t, c)) != 12 {
 		t.Errorf("got %q, and %d points", got, len(held(t, c)))
+	}
+	refused(t, exitBadInput, "--noise-sd: would change session", "best --noise-sd 9"+at)
+	if r := repel(t, "sample -n 0 --noise-sd fit"+at); r.code != 0 || strings.Contains(r.stderr, "noise 2,") {
+		t.Errorf("got %+v", r)
 	}
 	refused(t, exitBadInput, "--replicates: needs a goal", "sample -n 1 --dim 1 --replicates")
 }

@@ -122,7 +122,7 @@ func (d *drawing) remark() {
 		d.con.notef("the session may hold points that were not printed: to get the whole draw, run again with --request-id %s", d.unfinished)
 	}
 	d.noteFit(d.fit, d.spread)
-	if d.saturated && (d.spread || d.fit.Fit == nil) {
+	if d.saturated && (d.spread || d.fit.Fit == nil) && !d.first.GetSettings().GetReplicates() {
 		d.con.notef("warning: the session is saturated: the kernel has little left to tell points apart, so further draws tend to uniform. %s", saturationAdvice(d.first))
 	}
 	if d.chained || d.first.GetMarkovChain() && d.request.GetCandidates() == nil {

@@ -28,9 +28,11 @@ func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.G
 // learnt is what a session has learnt.
 type learnt struct {
 	*repelv1.Fit
-	trusted  *repelv1.Recommendation // nil without one
-	boxed    bool                    // whether that is the best of a box
-	outliers []string                // where each stands, and its value
+	trusted    *repelv1.Recommendation // nil without one
+	ranked     bool                    // whether one was asked for
+	boxed      bool                    // whether that is the best of a box
+	noiseGiven bool
+	outliers   []string // where each stands, and its value
 }
 
 // fitOf asks what a session has learnt. box may be nil.
@@ -47,11 +49,12 @@ func (j *job) fitOf(ctx context.Context, session *repelv1.Session, box *repelv1.
 	if err != nil {
 		return learnt{}, err
 	}
-	return j.learntFrom(ctx, reply, request.GetBox())
+	return j.learntFrom(ctx, request, reply)
 }
 
-func (j *job) learntFrom(ctx context.Context, reply *repelv1.GetSessionResponse, box *repelv1.Box) (learnt, error) {
-	fit := learnt{Fit: reply.GetFit(), trusted: cmp.Or(reply.GetBest()...), boxed: box != nil}
+func (j *job) learntFrom(ctx context.Context, request *repelv1.GetSessionRequest, reply *repelv1.GetSessionResponse) (learnt, error) {
+	fit := learnt{Fit: reply.GetFit(), trusted: cmp.Or(reply.GetBest()...), ranked: request.GetWithBest(), boxed: request.GetBox() != nil}
+	fit.noiseGiven = reply.GetSession().GetSettings() != nil && reply.GetSession().GetSettings().NoiseSd != nil
 	if len(fit.GetOutlierIds()) == 0 {
 		return fit, nil
 	}
@@ -82,12 +85,14 @@ func (j *job) noteFit(fit learnt, unused bool) {
 		j.con.notef("too few different results to learn from: these points only spread out")
 	case fit.LeaveOneOutR2 != nil:
 		j.con.notef("%s", describeModel(fit.Fit, j.Parameters()))
-		if fit.GetNoiseUnclear() {
+		if fit.noiseGiven && fit.GetNoiseLow() < fit.GetNoiseHigh() {
+			j.con.notef("warning: repeated runs differ by more than --noise-sd explains, so the noise is fitted instead")
+		} else if fit.GetNoiseUnclear() {
 			j.con.notef("the results cannot tell noise from detail: the noise may be anything from %.2g to %.2g. Repeat a run or two, or give --noise-sd", fit.GetNoiseLow(), fit.GetNoiseHigh())
 		}
 	}
 	if len(fit.outliers) > 0 {
-		j.con.notef("warning: far from the other results, so check for a slip: %s. Predictions and the model above leave such values out",
+		j.con.notef("warning: far from the other results, so check for a slip or repeat the run: %s. Predictions and the model above leave such values out",
 			listSome(len(fit.outliers), func(i int) string { return fit.outliers[i] }))
 	}
 }
@@ -97,8 +102,12 @@ func describeResults(fit learnt, params []*repelv1.Parameter) string {
 	if n := fit.GetFailedCount(); n > 0 {
 		text += fmt.Sprintf(" and %d failed", n)
 	}
-	if fit.boxed && fit.trusted == nil {
+	switch {
+	case fit.trusted != nil || !fit.ranked || fit.GetValueCount() == 0:
+	case fit.boxed:
 		return text + "; none is in the box"
+	default:
+		return text + "; none is within the ranges and the constraints"
 	}
 	record, run := fit.GetBest(), cmp.Or(fit.trusted.GetPoint(), fit.GetBest())
 	if run == nil {

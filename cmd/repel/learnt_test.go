@@ -210,7 +210,7 @@ func TestASessionGainsAGoalAndASlipIsCorrected(t *testing.T) {
 	sample := "sample -n 0 --maximize y" + at + "--given "
 	rest := "x1,x2,y\n" + results(points[1:], "%.2f", hill)
 	slip := results(points[:1], "%.2f", func([]float64) float64 { return 8500 })
-	if r := repel(t, sample+file(t, rest+slip)); !strings.Contains(r.stderr, "the best is 8500") || !strings.Contains(r.stderr, "a slip: 8500 in row 21.") {
+	if r := repel(t, sample+file(t, rest+slip)); !strings.Contains(r.stderr, "the best is 8500") || !strings.Contains(r.stderr, "the run: 8500 in row 21.") {
 		t.Errorf("got %+v", r)
 	}
 	r := repel(t, sample+file(t, rest+results(points[:1], "%.2f", hill)+"0.123456,0.5,85\n"))

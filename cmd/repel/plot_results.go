@@ -65,7 +65,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, trusted
 			panel.Line([]float64{x.Lower, x.Upper}, []float64{low - pad/2, low - pad/2}, chart.Grey, 0.5)
 		}
 		if len(panels) == 0 && sign != 0 {
-			panel.Line(stairX, stairY, chart.Green, 1.3)
+			panel.Line(stairX, stairY, chart.Grey, 1)
 		}
 		for _, g := range groups {
 			var xs, ys []float64

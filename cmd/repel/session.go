@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -44,7 +43,7 @@ func runJob(ctx context.Context, con console, flags campaign.Flags, server serve
 	return j.explain(err)
 }
 
-// analyse is runJob for a command that draws nothing, and so needs points to be there.
+// analyse is runJob for a command that draws nothing. It needs points to be there, and changes no setting.
 func analyse(ctx context.Context, con console, flags campaign.Flags, server serverFlags, work func(context.Context, *job) error) error {
 	if flags.Given.Given == "" && server.Session == "" {
 		return campaign.BadFlag("--given", "needed, unless --server and --session name the points")
@@ -53,8 +52,8 @@ func analyse(ctx context.Context, con console, flags campaign.Flags, server serv
 		if j.Existing == nil && flags.Given.Given == "" {
 			return campaign.BadFlag("--session", "the server has no session %q", server.Session)
 		}
-		if changes, _ := j.Changes(); changes != nil { // which a user may not expect of a query
-			con.notef("session %q is given the %s of these flags", server.Session, strings.Join(changes, " and "))
+		if changes, _ := j.Changes(); changes != nil {
+			return campaign.BadFlag(j.Blame(changes[0]), "would change session %q for all its users: to do that, give it to repel sample -n 0", server.Session)
 		}
 		return work(ctx, j)
 	})

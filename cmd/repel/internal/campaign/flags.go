@@ -36,7 +36,7 @@ type ModelFlags struct {
 	Base        *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"The kernel that they approximate. Default: se."`
 	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
 
-	NoiseSD string `name:"noise-sd" group:"Goal" placeholder:"[COLUMN=]SD" help:"The standard deviation of repeated results, in their own units; 0 if they are exact. Default: fitted."`
+	NoiseSD string `name:"noise-sd" group:"Goal" placeholder:"[COLUMN=]SD" help:"The standard deviation of repeated results, in their own units; 0 if they are exact. Default: fit."`
 }
 
 // ShapeFlags make a space other than a box.

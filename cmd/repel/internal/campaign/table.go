@@ -135,9 +135,12 @@ func (f *Flags) setNoiseSD(s *repelv1.Settings) error {
 		}
 		text = text[i+1:]
 	}
+	if text == "fit" {
+		return nil
+	}
 	sd, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
 	if err != nil {
-		return BadFlag("--noise-sd", "want a number, or COLUMN=NUMBER, got %q", f.Model.NoiseSD)
+		return BadFlag("--noise-sd", "want a number, COLUMN=NUMBER or fit, got %q", f.Model.NoiseSD)
 	}
 	s.NoiseSd = &sd
 	return nil
