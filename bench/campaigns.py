@@ -150,8 +150,8 @@ def show(client: repel.Client, c: Campaign) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=9)
-    parser.add_argument("--count", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=10)
+    parser.add_argument("--count", type=int, default=600)
     parser.add_argument("--show", type=int, metavar="NUMBER")
     args = parser.parse_args()
 

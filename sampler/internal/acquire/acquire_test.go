@@ -36,10 +36,10 @@ func TestScoresMultiply(t *testing.T) {
 	safety := NewSafety(chances, []float64{0.9})
 	// At the target the improvement is 2/√(2π), and far below it the distance.
 	want := []float64{math.Log(2 / math.Sqrt(2*math.Pi) * 0.5), math.Log(51 * 0.9)}
-	if got, err := Improvement(line{}, 1).Times(safety.Score(false), 0.5)(t.Context(), points); err != nil || !floats.EqualApprox(got, want, 1e-12) {
+	if got, err := Improvement(line{}, 1).Times(safety.Score(Reckless), 0.5)(t.Context(), points); err != nil || !floats.EqualApprox(got, want, 1e-12) {
 		t.Errorf("got %v (%v), want %v", got, err, want)
 	}
-	if got, _ := Improvement(line{}, 1).Times(safety.Score(true), 0.5)(t.Context(), points); got[0] > -1e20 || math.Abs(got[1]-want[1]) > 1e-12 {
+	if got, _ := Improvement(line{}, 1).Times(safety.Score(Careful), 0.5)(t.Context(), points); got[0] > -1e20 || math.Abs(got[1]-want[1]) > 1e-12 {
 		t.Errorf("got %v, want the first point alone ruled out", got)
 	}
 }

@@ -27,10 +27,10 @@ type seeker struct {
 	served   int                    // how many points those have served
 }
 
-// An aim is what one search is for. The zero aim is the plan's score on safe ground.
+// An aim is what one search is for.
 type aim struct {
-	risky   bool // rule out no place for fear of failure
-	explore bool // score by V, the variance that spaces points
+	caution acquire.Caution
+	gap     bool // score by V, the variance that spaces points
 }
 
 // A choice is the outcome of a search. Its coordinates are nil if that found no point.
@@ -74,15 +74,14 @@ func (s *seeker) catchUp(ctx context.Context) (err error) {
 	return err
 }
 
-// best returns the best point by the plan's score or, to explore, by V.
-func (s *seeker) best(ctx context.Context, explore bool) (choice, error) {
-	a := aim{explore: explore}
+// best returns the best point for an aim, and says whether the plan finds it worth a run.
+func (s *seeker) best(ctx context.Context, a aim) (choice, error) {
 	c, err := s.highest(ctx, a)
-	if err == nil && c.Coordinates != nil && s.safety != nil && s.safety.RulesOut(s.region.Unit(nil, c.Coordinates)) {
+	if err == nil && c.Coordinates != nil && s.safety != nil && s.safety.RulesOut(s.region.Unit(nil, c.Coordinates), a.caution) {
 		if s.box != nil {
 			return choice{}, nil
 		}
-		a.risky = true // the caller's box or candidates leave no choice
+		a.caution = acquire.Reckless // the caller's box or candidates leave no choice
 		c, err = s.highest(ctx, a)
 	}
 	if err != nil || c.Coordinates == nil {
@@ -126,7 +125,7 @@ func (s *seeker) search(ctx context.Context, a aim) *search.Search {
 	}
 	q := &search.Search{Region: s.region, Anchors: s.anchors, Box: s.box, Effort: s.effort(), Source: s.batch.Random.Next()}
 	q.Score = func(points [][]float64) ([]float64, error) { return s.logScores(ctx, a, s.outlook, points) }
-	if a.explore {
+	if a.gap {
 		// V is highest in the corners, where a climb would end. Any large gap will do.
 		q.Anchors, q.Effort = nil, search.Effort{Starts: 24}
 		return q
@@ -164,14 +163,14 @@ func (s *seeker) logScores(ctx context.Context, a aim, o *surrogate.Outlook, poi
 		return nil, err
 	}
 	score := s.score(o)
-	if a.explore {
+	if a.gap {
 		score = acquire.Of(func(ctx context.Context, _ [][]float64) ([]float64, error) {
 			return s.goal.Spacer.Variances(ctx, points)
 		})
 	}
 	score = score.Times(s.apart.Score(s.blur), 1)
 	if s.safety != nil {
-		score = score.Times(s.safety.Score(!a.risky), 1)
+		score = score.Times(s.safety.Score(a.caution), 1)
 	}
 	if s.goal.Prior != nil {
 		score = score.Times(s.goal.Prior, s.belief)

@@ -130,23 +130,30 @@ func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
 		if s == nil || s.done != nil && s.done() || s.clueless && p.exploitsNow() {
 			continue
 		}
-		if c, err := s.best(ctx, false); err != nil || c.worth {
+		if c, err := s.best(ctx, aim{caution: acquire.Careful}); err != nil || c.worth {
 			return p.withVariance(ctx, c.Point, err)
 		}
 	}
-	return p.fillGap(ctx)
+	return p.lastResort(ctx)
 }
 
 // exploitsNow reports whether this is one of every other point, which Optimize gives to exploit first.
 func (p *pursuit) exploitsNow() bool { return p.batch.Points.Len()%2 == 1 }
 
-// fillGap returns a point that is far from the others. No model sees a gain, but they may have missed something.
-func (p *pursuit) fillGap(ctx context.Context) (ledger.Point, error) {
+// lastResort returns a point for when no model sees a gain on safe ground. Now and then that is one nearer to the
+// failures. Otherwise it is far from the others, since the models may have missed something.
+func (p *pursuit) lastResort(ctx context.Context) (ledger.Point, error) {
 	s, err := p.seeker(ctx, &p.goal.Objective.turns[0][0])
 	if err != nil {
 		return ledger.Point{}, err
 	}
-	c, err := s.best(ctx, true)
+	const rarity = 8 // about half of such runs fail
+	if p.safety != nil && !s.clueless && p.batch.Points.Len()%rarity == 0 {
+		if c, err := s.best(ctx, aim{caution: acquire.Bold}); err != nil || c.worth {
+			return p.withVariance(ctx, c.Point, err)
+		}
+	}
+	c, err := s.best(ctx, aim{acquire.Careful, true})
 	switch {
 	case err != nil || c.Coordinates != nil:
 		return p.withVariance(ctx, c.Point, err)
