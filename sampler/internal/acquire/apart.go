@@ -1,7 +1,9 @@
 package acquire
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/metric"
@@ -13,7 +15,7 @@ import (
 // Distances here are the largest difference in one parameter, as a share of its range.
 type Apart struct {
 	metric  metric.Metric
-	results [][]float64
+	results [][]float64 // in order of their first coordinate
 	pending [][]float64
 	radii   []float64 // one for each pending point
 }
@@ -21,8 +23,9 @@ type Apart struct {
 // Distinct is a distance that any experimenter can tell apart.
 const Distinct = 0.01
 
-// NewApart takes the places that have a result.
+// NewApart takes the places that have a result, and sorts them. They must have an axis.
 func NewApart(m metric.Metric, results [][]float64) *Apart {
+	slices.SortFunc(results, func(u, v []float64) int { return cmp.Compare(u[0], v[0]) })
 	return &Apart{metric: m, results: results}
 }
 
@@ -57,7 +60,11 @@ func TooNear(score float64) bool { return score < 1e30*ruledOut }
 
 // overlap returns how far x is within the clearing of another point, from 0 outside to 1 at its centre.
 func (a *Apart) overlap(x []float64, blur float64) (most float64) {
-	for i, others := range [][][]float64{a.results, a.pending} {
+	from := func(edge float64) int {
+		i, _ := slices.BinarySearchFunc(a.results, edge, func(u []float64, edge float64) int { return cmp.Compare(u[0], edge) })
+		return i
+	}
+	for i, others := range [][][]float64{a.results[from(x[0]-2*blur):from(x[0]+2*blur)], a.pending} {
 		for j, other := range others {
 			radius := blur
 			if i == 1 {

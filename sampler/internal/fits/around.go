@@ -44,7 +44,7 @@ func Around(r *region.Region, points []ledger.Point, centre, lengths []float64) 
 // both a bowl and the ripples at its bottom, so this one has a shape of its own.
 func (c *Cache) Local(ctx context.Context, n *Neighbourhood) (*Model, error) {
 	config := c.config()
-	config.Kind = surrogate.Costs
+	config.Kind, config.Quick = surrogate.Costs, len(c.screen().costs) > freshSearch
 	for d := range c.Region.Axes {
 		config.Extents = append(config.Extents, n.Box.Width(d))
 	}

@@ -48,6 +48,16 @@ type Model struct {
 	Points []ledger.Point
 	// Outliers are the points that UsualValues leaves out, in order of id.
 	Outliers []ledger.Point
+
+	expected []float64
+}
+
+// Expected returns the mean of the Outlook at each of the Points, for reading.
+func (m *Model) Expected() []float64 {
+	if m.expected == nil {
+		m.expected = m.Outlook().Means(m.Places())
+	}
+	return m.expected
 }
 
 // A Cache fits each surrogate when it is first needed, so that replaying a history costs no fit.
@@ -60,6 +70,7 @@ type Cache struct {
 
 	settings Settings
 	slots    [subjects]slot
+	screened *screening // nil until it is needed
 }
 
 type slot struct {
@@ -72,10 +83,12 @@ type slot struct {
 func (c *Cache) Use(s Settings) {
 	c.settings = s
 	clear(c.slots[:])
+	c.screened = nil
 }
 
 // ResultsChanged must follow any change to the results.
 func (c *Cache) ResultsChanged() {
+	c.screened = nil
 	for i := range c.slots {
 		c.slots[i].current = false
 	}
@@ -86,6 +99,7 @@ func (c *Cache) ResultsChanged() {
 
 // Begin starts a call, which uses no model yet.
 func (c *Cache) Begin() {
+	c.screened = nil
 	for i := range c.slots {
 		c.slots[i].inUse = false
 	}
@@ -102,6 +116,9 @@ func (c *Cache) Bytes() (inUse, idle int64) {
 		} else {
 			idle += bytes
 		}
+	}
+	if c.screened != nil {
+		inUse += int64(c.Points.Len()) * pointBytes
 	}
 	return inUse, idle
 }
@@ -132,7 +149,7 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 		return c.usual(ctx)
 	case Costs:
 		config.Kind = surrogate.Costs
-		points, recent := searched(c.screen().costs, mostCosts)
+		points, recent := searched(c.Usable(), mostCosts)
 		return c.fit(ctx, of, config, points, recent)
 	case Roots:
 		config.Kind, config.NoiseSD = surrogate.Roots, nil

@@ -19,11 +19,11 @@ const (
 
 // recentOf returns how many of n results, the last by id, have no say in the shape. That is none up to fresh.
 func recentOf(n, fresh int) int {
-	step := func(n int) int { return min(n/8, 256) }
+	step := func(n int) int { return min(n/4, 256) }
 	// Results come in out of order, and one that lands among the earlier ones costs a new shape.
-	// So the shape stays half a step behind.
+	// So the shape stays a quarter of a step behind.
 	settled := min(n, fresh)
-	for next := settled + step(settled); n > fresh && next+step(next)/2 <= n; next += step(next) {
+	for next := settled + step(settled); n > fresh && next+step(next)/4 <= n; next += step(next) {
 		settled = next
 	}
 	return n - settled

@@ -18,7 +18,15 @@ type screening struct {
 	failed, penalties, slips []ledger.Point
 }
 
+// screen returns the screening of the present results, for reading.
 func (c *Cache) screen() screening {
+	if c.screened == nil {
+		c.screened = new(c.sort())
+	}
+	return *c.screened
+}
+
+func (c *Cache) sort() screening {
 	sign, valued := c.settings.Sign, c.Points.That(ledger.HasValue)
 	s := screening{costs: valued, failed: c.Points.That(ledger.Failed)}
 	if sign == 0 {
@@ -38,7 +46,7 @@ func (c *Cache) screen() screening {
 // outcomes returns the points that have a result, with the value 1 for a success and 0 for a failure.
 func (s screening) outcomes() []ledger.Point {
 	return slices.SortedFunc(slices.Values(slices.Concat(
-		revalued(s.costs, func(float64) float64 { return 1 }),
+		revalued(slices.Clone(s.costs), func(float64) float64 { return 1 }),
 		revalued(slices.Concat(s.failed, s.penalties), func(float64) float64 { return 0 }),
 	)), byID)
 }
@@ -52,7 +60,7 @@ func (s screening) madeUp() []ledger.Point {
 }
 
 // Usable returns the points whose values a goal goes by, with their costs.
-func (c *Cache) Usable() []ledger.Point { return c.screen().costs }
+func (c *Cache) Usable() []ledger.Point { return slices.Clone(c.screen().costs) }
 
 // Failures reports whether a trial has failed, or got a penalty.
 func (c *Cache) Failures() bool {

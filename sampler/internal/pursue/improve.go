@@ -73,8 +73,8 @@ func basin(ctx context.Context, d *design.Domain, m *fits.Model, costs []ledger.
 		finest, fine = 2e-5, 0.01
 	)
 	r, allows, within := d.Region, d.Allows(), scope{}
-	units := r.Units(ledger.Coordinates(m.Points))
-	for _, i := range list.Ranked(m.Outlook().Means(units)) {
+	units := m.Places()
+	for _, i := range list.Ranked(m.Expected()) {
 		if !allows(&m.Points[i]) || !within.holds(units[i]) {
 			continue
 		}
@@ -120,8 +120,7 @@ func improve(b *design.Batch, m *fits.Model, within scope, margin float64) *plan
 	allows := func(p *ledger.Point) bool { return inDomain(p) && within.holds(r.Unit(nil, p.Coordinates)) }
 	p := &plan{model: m, scope: within, worthwhile: math.Log(m.LeastDoubt()), clueless: clueless(m), screened: true}
 
-	units := r.Units(ledger.Coordinates(m.Points))
-	means := outlook.Means(units)
+	units, means := m.Places(), m.Expected()
 	incumbent := slices.Max(means) // where no run is allowed, any will improve
 	const anchors = 4              // more than the incumbent, in case another basin is deeper
 	for _, i := range list.Ranked(means) {
@@ -139,13 +138,14 @@ func improve(b *design.Batch, m *fits.Model, within scope, margin float64) *plan
 
 	// Over this distance the function changes by about a tenth of the noise, so a nearer run would be a repeat in all but name.
 	p.blur = min(math.Sqrt(m.Noise())/10, acquire.Distinct)
-	const starts, steps, manyPoints = 768, 8, 300
-	p.effort = func() search.Effort { // a score costs the square of the number of points
-		return search.Effort{Starts: min(max(starts*manyPoints/b.Points.Len(), starts/4), starts), Steps: steps}
-	}
+	starts := 768
 	if box := within.box; box != nil {
 		p.blur *= min(slices.Min(floats.SubTo(slices.Clone(box.Upper), box.Upper, box.Lower)), 1)
-		p.effort = func() search.Effort { return search.Effort{Starts: starts / 2, Steps: steps} }
+		starts /= 2
+	}
+	p.effort = func() search.Effort { // a score costs the square of the number of points
+		const manyPoints, fewestStarts = 96, 96
+		return search.Effort{Starts: min(max(starts*manyPoints/b.Points.Len(), fewestStarts), starts), Steps: 8}
 	}
 	return p
 }

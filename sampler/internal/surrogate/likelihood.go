@@ -246,6 +246,12 @@ func (l *likelihood) fit(ctx context.Context) ([]float64, error) {
 	noisy[noiseEntry], wiggly[noiseEntry] = -5, -10
 	floats.AddConst(-1.5, wiggly[firstLength:])
 	const evaluations, refinements = 100, 20
+	if l.Quick {
+		floats.Add(noisy, wiggly)
+		floats.Scale(0.5, noisy)
+		theta, _, err := maximise(ctx, l.at, refinements, noisy)
+		return theta, err
+	}
 	if len(l.values) <= MostFitted {
 		theta, _, err := maximise(ctx, l.at, evaluations, noisy, wiggly)
 		return theta, err

@@ -42,6 +42,8 @@ type Config struct {
 	// NoiseSD is the standard deviation of the noise in the results' units, or nil to fit it. It is also
 	// fitted if repeated runs contradict it, since a process that had to pass through them all would swing wildly.
 	NoiseSD *float64
+	// Quick climbs the likelihood from one start, and briefly. It is for a fit that must be made at every result of a long study.
+	Quick bool
 	// Unit is the size of the values, to go by if there is none or all are 0.
 	Unit    float64
 	Threads int
@@ -206,3 +208,6 @@ func (m *Model) SD() float64 { return m.unit * math.Sqrt(m.variance) }
 
 // NoiseSD returns the standard deviation of the noise.
 func (m *Model) NoiseSD() float64 { return m.SD() * math.Sqrt(m.noise) }
+
+// Places returns the points of the Data, for reading.
+func (m *Model) Places() [][]float64 { return m.points }
