@@ -18,9 +18,9 @@ def test_from_python(command_on_path, tmp_path, monkeypatch):
     names = {}
     exec(blocks("python"), names)
     names["client"].close()
-    fit = names["fit"]
-    assert fit.best.value > 89
-    assert fit.best.params["solvent"] == "ethanol"
+    best, fit = names["best"], names["fit"]
+    assert best.mean > 89
+    assert best.params["solvent"] == "ethanol"
     assert 0 < fit.failed_count < 8
     assert 0.2 < fit.noise_sd < 1
 
@@ -37,8 +37,8 @@ def test_from_a_spreadsheet(tmp_path):
         ["sh", "-ec", blocks("sh")], cwd=tmp_path, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    best = re.findall(r"the best is ([\d.]+), at .* solvent=(\w+)", done.stderr)[-1]
-    assert (float(best[0]) > 89, best[1]) == (True, "ethanol")
+    (best,) = csv.DictReader((tmp_path / "best.csv").read_text().splitlines())
+    assert (float(best["yield"]) > 89, best["solvent"]) == (True, "ethanol")
     assert (tmp_path / "campaign.png").stat().st_size > 0
     (row,) = csv.DictReader(done.stdout.splitlines())
     assert abs(float(row["mean"]) - 79.2) < 2 * float(row["error"]) < 10
