@@ -66,7 +66,11 @@ func noPointIsGivenTwice(h history) error {
 	receiver := make(map[any]string)
 	for _, a := range h.answers {
 		for _, p := range a.points {
-			for _, key := range []any{p.GetId(), place(p)} {
+			keys := []any{p.GetId(), place(p)}
+			if h.session.GetSettings().GetReplicates() { // which come back to a place, under a new id
+				keys = keys[:1]
+			}
+			for _, key := range keys {
 				if first, ok := receiver[key]; ok {
 					return fmt.Errorf("point %v went to requests %q and %q", key, first, a.request.GetRequestId())
 				}
