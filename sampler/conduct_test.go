@@ -213,16 +213,18 @@ func TestGoalDescendsTerraces(t *testing.T) {
 		a, b := math.Round(100*(0.8*x[0]+0.6*x[1]-0.53)), math.Round(100*(0.6*x[0]-0.8*x[1]+0.31))
 		return a*a + 100*b*b
 	}
-	var reached int
-	for seed := range uint64(8) {
-		s := must(sampler.New(space.Cube(2), seed, minimize))
-		run(t, s, 16, nil, f)
-		if lowest, _ := campaign(t, s, 8, nil, f); lowest <= 1 {
-			reached++
+	reached := func(settings sampler.Settings) (n int) {
+		for seed := range uint64(8) {
+			s := must(sampler.New(space.Cube(2), seed, settings))
+			run(t, s, 16, nil, f)
+			if lowest, _ := campaign(t, s, 8, nil, f); lowest <= 1 {
+				n++
+			}
 		}
+		return n
 	}
-	if reached < 7 {
-		t.Errorf("%d of 8 have reached the lowest terraces", reached)
+	if got, blind := reached(minimize), reached(sampler.Settings{}); got < 7 || blind >= 7 {
+		t.Errorf("%d of 8 have reached the lowest terraces, and %d without a goal", got, blind)
 	}
 }
 
