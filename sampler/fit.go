@@ -67,7 +67,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	}
 	valued := list.Map(s.points.That(ledger.HasValue), exported)
 	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)
-	for _, p := range m.Outliers {
+	for _, p := range m.LeftOut {
 		fit.OutlierIDs = append(fit.OutlierIDs, p.ID)
 	}
 	sign := goals[s.goal].sign

@@ -23,7 +23,8 @@ type Domain struct {
 	LogWeights []float64 // one for each point of List
 	Candidates bool
 
-	tooMany bool // whether the region has turned out too large to list
+	tooMany bool        // whether the region has turned out too large to list
+	taken   [][]float64 // see valuesTaken; nil until Allows needs it
 }
 
 // Limits confine a draw. sampler.DrawOptions documents the fields.

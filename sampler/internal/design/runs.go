@@ -5,35 +5,36 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
+	"github.com/repel-dpp/repel/sampler/internal/list"
+	"github.com/repel-dpp/repel/sampler/internal/region"
 )
 
-// Allows returns a test of whether a run lies where this domain's points do. For candidates that is within the
+// Allows reports whether a run lies where this domain's points do. For candidates that is within the
 // values that they take, since a list often leaves out the rows that have been run.
-func (d *Domain) Allows() func(*ledger.Point) bool {
-	r := d.Region
-	if !d.Candidates {
-		return func(p *ledger.Point) bool { return r.Allows(p.Coordinates) }
+func (d *Domain) Allows(p *ledger.Point) bool {
+	if d.Candidates && d.taken == nil {
+		d.taken = list.Map(d.Region.Axes, d.valuesTaken)
 	}
-	taken := make([][]float64, len(r.Axes)) // by each axis, in rising order
-	for k, a := range r.Axes {
-		for i, x := range d.List {
-			if !math.IsInf(d.LogWeights[i], -1) && !math.IsNaN(x[a.Index]) {
-				taken[k] = append(taken[k], x[a.Index])
-			}
+	for k, taken := range d.taken {
+		a := &d.Region.Axes[k]
+		v := p.Coordinates[a.Index]
+		i, found := slices.BinarySearch(taken, a.Snap(v))
+		if !found && !math.IsNaN(v) && (a.Categorical || i == 0 || i == len(taken)) {
+			return false
 		}
-		slices.Sort(taken[k])
-		taken[k] = slices.Clone(slices.Compact(taken[k]))
 	}
-	return func(p *ledger.Point) bool {
-		for k, a := range r.Axes {
-			v := p.Coordinates[a.Index]
-			i, found := slices.BinarySearch(taken[k], a.Snap(v))
-			if !found && !math.IsNaN(v) && (a.Categorical || i == 0 || i == len(taken[k])) {
-				return false
-			}
+	return d.Region.Allows(p.Coordinates)
+}
+
+// valuesTaken returns those of the candidates along an axis, in rising order.
+func (d *Domain) valuesTaken(a region.Axis) (values []float64) {
+	for i, x := range d.List {
+		if !math.IsInf(d.LogWeights[i], -1) && !math.IsNaN(x[a.Index]) {
+			values = append(values, x[a.Index])
 		}
-		return r.Allows(p.Coordinates)
 	}
+	slices.Sort(values)
+	return slices.Clone(slices.Compact(values))
 }
 
 // Held returns the domain of those points of d that are held already, which a draw may repeat.

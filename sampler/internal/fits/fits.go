@@ -46,8 +46,8 @@ type Model struct {
 	*surrogate.Model
 	// Points are those that it is conditioned on, in order of id. Their values are the subject's.
 	Points []ledger.Point
-	// Outliers are the points that UsualValues leaves out, in order of id.
-	Outliers []ledger.Point
+	// LeftOut are the outliers that UsualValues leaves out, in order of id.
+	LeftOut []ledger.Point
 
 	expected []float64
 }
@@ -111,7 +111,7 @@ func (c *Cache) Bytes() (inUse, idle int64) {
 		if s.Model == nil || Subject(i) == UsualValues && s.Model == c.slots[Values].Model {
 			continue
 		}
-		if bytes := s.Bytes() + int64(len(s.Points)+len(s.Outliers))*pointBytes; s.inUse {
+		if bytes := s.Bytes() + int64(len(s.Points)+len(s.LeftOut))*pointBytes; s.inUse {
 			inUse += bytes
 		} else {
 			idle += bytes
@@ -144,7 +144,7 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 		return s.Model, nil
 	}
 	config := c.config()
-	switch valued := c.Points.That(ledger.HasValue); of {
+	switch of {
 	case UsualValues:
 		return c.usual(ctx)
 	case Costs:
@@ -153,7 +153,7 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 		return c.fit(ctx, of, config, points, recent)
 	case Roots:
 		config.Kind, config.NoiseSD = surrogate.Roots, nil
-		return c.fit(ctx, of, config, revalued(valued, math.Sqrt), 0)
+		return c.fit(ctx, of, config, revalued(c.Points.That(ledger.HasValue), math.Sqrt), 0)
 	case Places:
 		return c.fit(ctx, of, config, c.Points.That(ledger.Pending), 0)
 	case Success:
@@ -161,6 +161,7 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 		points, recent := searched(c.screen().outcomes(), mostOutcomes)
 		return c.fit(ctx, of, config, points, recent)
 	default:
+		valued := c.Points.That(ledger.HasValue)
 		return c.fit(ctx, of, config, valued, recentOf(len(valued), surrogate.MostFitted))
 	}
 }
@@ -179,7 +180,7 @@ func (c *Cache) usual(ctx context.Context) (*Model, error) {
 		if err != nil {
 			return nil, err
 		}
-		indices, err := all.Model.Outliers(ctx)
+		indices, err := all.Outliers(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -195,7 +196,7 @@ func (c *Cache) usual(ctx context.Context) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	m.Outliers = outliers
+	m.LeftOut = outliers
 	for _, p := range outliers {
 		m.SetAside(c.Region.Unit(nil, p.Coordinates), p.Value)
 	}

@@ -72,10 +72,10 @@ func basin(ctx context.Context, d *design.Domain, m *fits.Model, costs []ledger.
 		// A search has closed in once its box is this narrow. Only the best basin deserves the last digits.
 		finest, fine = 2e-5, 0.01
 	)
-	r, allows, within := d.Region, d.Allows(), scope{}
+	r, within := d.Region, scope{}
 	units := m.Places()
 	for _, i := range list.Ranked(m.Expected()) {
-		if !allows(&m.Points[i]) || !within.holds(units[i]) {
+		if !d.Allows(&m.Points[i]) || !within.holds(units[i]) {
 			continue
 		}
 		near := fits.Around(r, costs, units[i], m.Lengths())
@@ -97,7 +97,7 @@ func basin(ctx context.Context, d *design.Domain, m *fits.Model, costs []ledger.
 
 // confirm plans runs beside a result that is too good to take on trust.
 func confirm(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-	box := models.Unconfirmed(b.Domain.Allows())
+	box := models.Unconfirmed(b.Domain.Allows)
 	done := func() bool {
 		return b.Points.Count(func(p *ledger.Point) bool { return box.Holds(b.Domain.Region.Unit(nil, p.Coordinates)) }) > fits.Witnesses
 	}
@@ -116,8 +116,8 @@ func confirm(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, e
 // improve plans expected improvement, by a margin, on the incumbent. That is the lowest posterior mean among
 // the runs that the search could have chosen: a better run elsewhere would leave it nothing to hope for.
 func improve(b *design.Batch, m *fits.Model, within scope, margin float64) *plan {
-	r, outlook, inDomain := b.Domain.Region, m.Outlook(), b.Domain.Allows()
-	allows := func(p *ledger.Point) bool { return inDomain(p) && within.holds(r.Unit(nil, p.Coordinates)) }
+	r, outlook := b.Domain.Region, m.Outlook()
+	allows := func(p *ledger.Point) bool { return b.Domain.Allows(p) && within.holds(r.Unit(nil, p.Coordinates)) }
 	p := &plan{model: m, scope: within, worthwhile: math.Log(m.LeastDoubt()), clueless: clueless(m), screened: true}
 
 	units, means := m.Places(), m.Expected()

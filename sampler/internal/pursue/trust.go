@@ -20,8 +20,7 @@ import (
 // The best reading is often just the luckiest. Runs are ranked by their posterior mean plus one
 // standard deviation, so that one which its neighbours or its repeats bear out comes first.
 func Trusted(ctx context.Context, d *design.Domain, models *fits.Cache) (*ledger.Point, error) {
-	allows := d.Allows()
-	runs := slices.DeleteFunc(models.Usable(), func(p ledger.Point) bool { return !allows(&p) })
+	runs := slices.DeleteFunc(models.Usable(), func(p ledger.Point) bool { return !d.Allows(&p) })
 	if len(runs) == 0 {
 		return nil, nil
 	}
