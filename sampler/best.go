@@ -1,49 +1,92 @@
 package sampler
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
+	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/pursue"
 )
 
 // A Recommendation is a run to trust.
 type Recommendation struct {
 	Point Point
-	// Mean and Error are what Predict and PredictErrors give for another run at that point.
+	// Mean and Error are what Predict and PredictErrors give for another run at that point. With Outcomes they are NaN.
 	Mean, Error float64
+	// Means and Errors are those of each outcome that has results, by name.
+	Means, Errors map[string]float64
+	// Chance is that of another run there meeting all the limits, or nil if there are none.
+	Chance *float64
+	// MissesLimits says that no run meets the limits, and that this one comes nearest.
+	MissesLimits bool
 }
 
-// Best returns the run that the goal's model ranks first, which under noise need not be that of the best value. Only runs
-// that a draw could have chosen count: those within the space, its constraints and, unless they are nil, lower and upper.
+// Best returns the runs to trust, as the goal's models rank them. Under noise those need not be the runs of the best
+// results. Only runs that a draw could have chosen count: those within the space, its constraints and, unless they
+// are nil, lower and upper. They must have a result for every objective, and meet the limits.
 //
-// The list has one run, or none if no such run has a value. Best returns ErrUnsupported unless the goal is Minimize or Maximize.
+// That is one run for one objective; the Pareto front for several, from the best in the first; and for limits alone all
+// such runs, from the surest. If no run meets the limits, it is the nearest. It is none if no run has the results to tell by.
+//
+// Best returns ErrUnsupported if there is neither an objective nor a limit.
 func (s *Sampler) Best(ctx context.Context, lower, upper []float64) ([]Recommendation, error) {
 	if err := s.ready(ctx); err != nil {
 		return nil, err
 	}
-	if goals[s.goal].sign == 0 {
-		return nil, fmt.Errorf("%w: no run is the best unless the goal is to minimize or to maximize", ErrUnsupported)
+	judged := s.fits.That(func(o *fits.Outcome) bool { return o.Objective() || o.Limited() })
+	if len(judged) == 0 {
+		return nil, fmt.Errorf("%w: no run is the best without a goal to minimize or to maximize, a target or a limit", ErrUnsupported)
 	}
 	d, err := s.whole.Within(design.Limits{Lower: lower, Upper: upper})
 	if err != nil {
 		return nil, err
 	}
-	run, err := pursue.Trusted(ctx, d, &s.fits)
-	if run == nil {
+	runs, err := pursue.Trusted(ctx, d, judged)
+	if len(runs) == 0 {
 		return nil, err
 	}
-	s.fits.Begin() // the goal's model may give way
-	m, err := s.fits.Model(ctx, fits.UsualValues)
+	best, err := s.recommend(ctx, runs)
+	slices.SortStableFunc(best, s.compareBest)
+	return best, err
+}
+
+// recommend says what to expect of another run at each of some points.
+func (s *Sampler) recommend(ctx context.Context, runs []ledger.Point) ([]Recommendation, error) {
+	predictions, chances, err := s.predictEach(ctx, s.region.Units(ledger.Coordinates(runs)))
 	if err != nil {
 		return nil, err
 	}
-	at := [][]float64{s.region.Unit(nil, run.Coordinates)}
-	errors, err := m.Errors(ctx, at)
-	if err != nil {
-		return nil, err
+	best := make([]Recommendation, len(runs))
+	for i, run := range runs {
+		r := &best[i]
+		*r = Recommendation{Point: s.Points(run.ID-1, 1)[0], Mean: predictions[0].Means[i], Error: predictions[0].Errors[i]}
+		if len(s.outcomes) == 0 {
+			continue
+		}
+		r.Mean, r.Error, r.Means, r.Errors = math.NaN(), math.NaN(), map[string]float64{}, map[string]float64{}
+		for _, p := range predictions {
+			if !math.IsNaN(p.Means[i]) {
+				r.Means[p.Name], r.Errors[p.Name] = p.Means[i], p.Errors[i]
+			}
+		}
+		if chances != nil {
+			r.Chance, r.MissesLimits = &chances[i], !s.fits.Meets(&run)
+		}
 	}
-	return []Recommendation{{s.Points(run.ID-1, 1)[0], m.Means(at)[0], errors[0]}}, nil
+	return best, nil
+}
+
+// compareBest orders several Recommendations by their result for the first objective or, if there is none, by their Chance.
+func (s *Sampler) compareBest(a, b Recommendation) int {
+	for _, name := range s.outcomes {
+		if o := s.fits.Of(name); o.Objective() {
+			return cmp.Compare(o.Cost(a.Point.Results[name]), o.Cost(b.Point.Results[name]))
+		}
+	}
+	return cmp.Compare(*b.Chance, *a.Chance)
 }

@@ -1,21 +1,23 @@
 package sampler
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
-	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
 // Fit is what a Sampler has learnt from its results. The surrogate behind it is a Gaussian process
 // with a constant mean and a Matérn 5/2 kernel.
 type Fit struct {
-	// Best is the point of the best value, under Minimize or Maximize. It is nil if there is none.
+	// Best is the point of the best value, under Minimize or Maximize or with a Target, whatever the limits. It is nil if there is none.
 	// Under noise it may only have been lucky: see Sampler.Best.
 	Best *Point
 	// ValueCount counts the points that have a value, and FailedCount those that failed.
@@ -37,6 +39,13 @@ type Fit struct {
 	// OutlierIDs are the ids of the points whose values lie far from the rest, with none to bear them out.
 	// Predict and the surrogate's figures here leave them out.
 	OutlierIDs []int64
+
+	// Outcomes has a Fit for each of Settings.Outcomes, in their order. If there are any, the Fit that holds them has only the counts.
+	Outcomes []Fit
+	// Outcome is the name of one of those.
+	Outcome string
+	// WithinLimitsCount counts the points whose results are within the limits. It is nil if there are no limits.
+	WithinLimitsCount *int
 }
 
 // Fit returns what the results so far show. It takes O(N³) for N values. It returns ErrUnsupported for a
@@ -48,11 +57,28 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	if !dpp.Fittable(s.paper.Law().Kernel) {
 		return Fit{}, fmt.Errorf("%w: nothing is fitted under a kernel that has a matrix or a finite rank", ErrUnsupported)
 	}
-	m, err := s.fits.Model(ctx, fits.UsualValues)
-	if err != nil {
+	nan := math.NaN()
+	whole := Fit{ValueCount: s.points.Count(ledger.Measured), FailedCount: s.points.Count(ledger.Failed), Mean: nan, SignalSD: nan, NoiseSD: nan, LeaveOneOutR2: nan}
+	err := s.eachModel(ctx, func(m *fits.Model) error {
+		fit, err := s.fitOf(ctx, m)
+		whole.Outcomes = append(whole.Outcomes, fit)
+		return err
+	})
+	switch {
+	case err != nil:
 		return Fit{}, err
+	case len(s.outcomes) == 0:
+		return whole.Outcomes[0], nil
+	case len(s.fits.That((*fits.Outcome).Limited)) > 0:
+		whole.WithinLimitsCount = new(s.points.Count(s.fits.Meets))
 	}
-	fit := Fit{Mean: m.Mean(), SignalSD: m.SD(), NoiseSD: m.NoiseSD()}
+	return whole, nil
+}
+
+// fitOf returns the Fit of one outcome, or of the values.
+func (s *Sampler) fitOf(ctx context.Context, m *fits.Model) (fit Fit, err error) {
+	o := m.Of
+	fit = Fit{Outcome: o.Name, Mean: m.Mean(), SignalSD: m.SD(), NoiseSD: m.NoiseSD()}
 	if fit.LeaveOneOutR2, err = m.LeaveOneOutR2(ctx); err != nil {
 		return Fit{}, err
 	}
@@ -65,16 +91,17 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	for d, a := range s.region.Axes {
 		fit.Lengthscales[a.Index] = m.Lengths()[d]
 	}
-	valued := list.Map(s.points.That(ledger.HasValue), exported)
+	valued := s.points.Valued(o.Name)
 	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)
 	for _, p := range m.LeftOut {
 		fit.OutlierIDs = append(fit.OutlierIDs, p.ID)
 	}
-	sign := goals[s.goal].sign
-	for i, p := range valued {
-		if sign != 0 && (fit.Best == nil || sign*p.Value < sign*fit.Best.Value) {
-			fit.Best = &valued[i]
-		}
+	if o.Limited() {
+		fit.WithinLimitsCount = new(s.points.Count(o.Meets))
+	}
+	if o.Objective() && len(valued) > 0 {
+		best := slices.MinFunc(valued, func(a, b ledger.Point) int { return cmp.Compare(o.Cost(a.Value), o.Cost(b.Value)) })
+		fit.Best = &s.Points(best.ID-1, 1)[0]
 	}
 	return fit, nil
 }
@@ -83,7 +110,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 func (s *Sampler) SetFitTimer(fitted func(elapsed time.Duration)) { s.fits.Timer = fitted }
 
 // learns reports whether Predict and Integrate rest on the surrogate, and not on a kernel of the caller's.
-func (s *Sampler) learns() bool { return learns(s.goal, s.paper.Law().Kernel) }
+func (s *Sampler) learns() bool { return len(s.outcomes) > 0 || learns(s.goal, s.paper.Law().Kernel) }
 
 func learns(goal Goal, k kernels.Kernel) bool {
 	return goal != NoGoal || dpp.Fittable(k) && len(k.Lengthscales) == 0

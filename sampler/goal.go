@@ -29,16 +29,15 @@ const (
 )
 
 type goalRow struct {
-	name      string
-	objective pursue.Objective
-	sign      float64 // turns a value into a cost; 0 for a goal without a direction
+	name string
+	sign float64 // turns a value into a cost; 0 for a goal without a direction
 }
 
 var goals = enum.Table[Goal, goalRow]{
 	NoGoal:   {name: "none"},
-	Minimize: {"minimize", pursue.Optimize, 1},
-	Maximize: {"maximize", pursue.Optimize, -1},
-	Learn:    {"learn", pursue.Learn, 0},
+	Minimize: {"minimize", 1},
+	Maximize: {"maximize", -1},
+	Learn:    {name: "learn"},
 }
 
 var goalNames = goals.Names(func(g goalRow) string { return g.name })
@@ -53,12 +52,12 @@ func (g *Goal) UnmarshalText(text []byte) error { return goalNames.Parse(g, text
 
 // pursuing reports whether the goal chooses the next points.
 func (s *Sampler) pursuing() bool {
-	return s.goal != NoGoal && pursue.Ready(&s.points.View, len(s.region.Axes))
+	return pursue.Ready(&s.fits)
 }
 
 // pursuit returns the goal of the draw under way.
 func (s *Sampler) pursuit() pursue.Goal {
-	g := pursue.Goal{Objective: goals[s.goal].objective, Models: &s.fits, Spacer: s.drawing, Replicates: s.replicates}
+	g := pursue.Goal{Models: &s.fits, Spacer: s.drawing, Replicates: s.replicates}
 	if prior := s.paper.Law().Prior(); len(prior) > 0 {
 		g.Prior = proposal.Quality{Mixture: prior}.Log
 	}

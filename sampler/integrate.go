@@ -97,6 +97,8 @@ func (s *Sampler) whyNoIntegral(estimator Estimator, volume float64) string {
 		why = l.WhyNoCube()
 	}
 	switch {
+	case len(s.outcomes) > 0:
+		return "needs a session that has one unnamed value"
 	case why != "":
 		return why
 	case slices.ContainsFunc(s.region.Axes, func(a region.Axis) bool { return a.Log }):
@@ -132,7 +134,7 @@ func (s *Sampler) integrateCube(ctx context.Context, estimator Estimator) (dpp.I
 	case !square:
 		return s.integrateSurrogate(ctx)
 	}
-	m, err := s.fits.Model(ctx, fits.Roots)
+	m, err := s.fits.Of("").Model(ctx, fits.Roots)
 	if err != nil {
 		return dpp.Integral{}, err
 	}
@@ -144,7 +146,7 @@ func (s *Sampler) integrateSurrogate(ctx context.Context) (dpp.Integral, error) 
 	if len(points) == 0 {
 		points, of = s.points.That(ledger.Pending), fits.Places
 	}
-	m, err := s.fits.Model(ctx, of)
+	m, err := s.fits.Of("").Model(ctx, of)
 	if err != nil {
 		return dpp.Integral{}, err
 	}

@@ -7,7 +7,13 @@ import (
 // pointBytes is the memory of the space and of n points, each with its key and its place in the posterior.
 func (s *Sampler) pointBytes(n int) int64 {
 	parameters := int64(s.region.Parameters())
-	return 2048 + (256+16*int64(len(s.paper.Law().Prior())))*parameters + int64(n)*(176+9*parameters)
+	each := 184 + 9*parameters
+	for i, name := range s.outcomes { // as if every point had them all
+		if each += 72 + int64(len(name)); i == 0 {
+			each += 192
+		}
+	}
+	return 2048 + (256+16*int64(len(s.paper.Law().Prior())))*parameters + 1024*int64(len(s.outcomes)) + int64(n)*each
 }
 
 // Bytes estimates the memory that the sampler holds: its points and its statistics.

@@ -10,7 +10,7 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
-// Point is a point of a design. The Coordinates of one that a Sampler returns are
+// Point is a point of a design. The Coordinates and Results of one that a Sampler returns are
 // shared with it, and must not be changed.
 type Point struct {
 	// ID counts up from 1, and is never used again.
@@ -32,6 +32,8 @@ type Point struct {
 	Candidate int
 	// InBox says that the point was drawn in a box smaller than the space.
 	InBox bool
+	// Results take the place of Value if there are Outcomes: those that have been measured, by name.
+	Results map[string]float64
 }
 
 // Len returns the number of points held.
@@ -47,8 +49,8 @@ func (s *Sampler) Points(after int64, limit int) []Point {
 }
 
 // Add takes points that were chosen elsewhere, so that draws avoid them, and returns their ids.
-// It reads Coordinates, Failed, and Value if HasValue, as Report does. The points may lie outside
-// the space, and may repeat.
+// It reads Coordinates, Failed, and Value if HasValue, as Report does, and Results as ReportResults does.
+// The points may lie outside the space, and may repeat.
 func (s *Sampler) Add(points ...Point) ([]int64, error) {
 	if err := s.checkNewPoints(points); err != nil {
 		return nil, err
@@ -56,7 +58,7 @@ func (s *Sampler) Add(points ...Point) ([]int64, error) {
 	ids := make([]int64, len(points))
 	for i, p := range points {
 		x := s.region.Blank(slices.Clone(p.Coordinates))
-		s.admit(ledger.Point{Coordinates: x, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Candidate: -1})
+		s.admit(ledger.Point{Coordinates: x, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed, Results: p.Results, Candidate: -1})
 		ids[i] = s.points.LastID()
 	}
 	return ids, nil
@@ -83,7 +85,7 @@ func (s *Sampler) checkNewPoints(points []Point) error {
 }
 
 func (s *Sampler) checkPoint(p Point) error {
-	if err := s.region.Check("coordinates", p.Coordinates); err != nil || !p.HasValue {
+	if err := cmp.Or(s.region.Check("coordinates", p.Coordinates), s.checkResults("results", p.Results)); err != nil || !p.HasValue {
 		return err
 	}
 	if p.Failed && field.Finite(p.Value) {
@@ -93,7 +95,10 @@ func (s *Sampler) checkPoint(p Point) error {
 }
 
 func (s *Sampler) checkValue(name string, v float64) error {
-	if s.paper.Law().WSABI && v < 0 && field.Finite(v) {
+	switch {
+	case len(s.outcomes) > 0 && field.Finite(v):
+		return field.Errorf(name, "got a bare value, but the session's results have names: give them for %s", quoted(s.outcomes))
+	case s.paper.Law().WSABI && v < 0 && field.Finite(v):
 		return field.Errorf(name, "must not be negative under the WSABI quality, got %v", v)
 	}
 	return nil
@@ -110,14 +115,14 @@ func (s *Sampler) admit(p ledger.Point) {
 
 // exported returns the ledger's point as callers see it.
 func exported(p ledger.Point) Point {
-	return Point{p.ID, p.Coordinates, p.Value, p.HasValue, p.Failed, p.Variance, Engine(p.Engine), p.Candidate, p.InBox}
+	return Point{p.ID, p.Coordinates, p.Value, p.HasValue, p.Failed, p.Variance, Engine(p.Engine), p.Candidate, p.InBox, p.Results}
 }
 
 // entry is the inverse of exported.
 func entry(p Point) ledger.Point {
 	return ledger.Point{
 		ID: p.ID, Coordinates: p.Coordinates, Value: p.Value, HasValue: p.HasValue, Failed: p.Failed,
-		Variance: p.Variance, Engine: ledger.Engine(p.Engine), Candidate: p.Candidate, InBox: p.InBox,
+		Variance: p.Variance, Engine: ledger.Engine(p.Engine), Candidate: p.Candidate, InBox: p.InBox, Results: p.Results,
 	}
 }
 
@@ -157,7 +162,7 @@ func (s *Sampler) Remove(ids ...int64) error {
 }
 
 // Report records the results of evaluating points, in place of any earlier ones. NaN or an infinity
-// marks a point as Failed.
+// marks a point as Failed. If there are Outcomes, it takes no other value: see ReportResults.
 func (s *Sampler) Report(ids []int64, values []float64) error {
 	if len(values) != len(ids) {
 		return field.Errorf("values", "need %d (one per point), got %d", len(ids), len(values))
@@ -166,6 +171,11 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 	for _, v := range values {
 		bad = cmp.Or(bad, s.checkValue("values", v))
 	}
+	return s.report(ids, bad, func(i, index int) { s.points.Report(index, values[i]) })
+}
+
+// report calls record for each id, with its place in ids and in the ledger. bad is what is wrong with the results, if anything.
+func (s *Sampler) report(ids []int64, bad error, record func(i, index int)) error {
 	if bad != nil && !s.replaying {
 		return bad
 	}
@@ -174,7 +184,7 @@ func (s *Sampler) Report(ids []int64, values []float64) error {
 		return err
 	}
 	for i, index := range indices {
-		s.points.Report(index, values[i])
+		record(i, index)
 	}
 	s.resultsChanged()
 	s.review(bad)

@@ -11,6 +11,7 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
+	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/random"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -27,14 +28,15 @@ func Reopen(sp space.Space, seed uint64, settings Settings) *Sampler {
 		s.objection = s.badSpace
 		r, _ = region.New(space.Cube(max(len(sp.Parameters), 1))) // only to hold points of that length
 	}
+	s.parameters = list.Map(sp.Parameters, func(p space.Parameter) string { return p.Name })
 	s.region, s.whole, s.points = r, design.Domain{Region: r, Whole: true}, ledger.New(r)
 	s.paper = dpp.New(&s.points.View, &s.host)
-	s.fits = fits.Cache{Region: r, Points: &s.points.View, Host: &s.host}
+	s.fits = fits.Set{Region: r, Points: &s.points.View, Host: &s.host}
 	_ = s.Replay(func() error { return s.Update(settings) }) // which cannot fail there
 	return s
 }
 
-// Replay runs a function that repeats stored changes, by Restore, Add, Remove, Report and Update.
+// Replay runs a function that repeats stored changes, by Restore, Add, Remove, Report, ReportResults and Update.
 // A later release may check input more strictly than the one that accepted it, and that must not
 // cost anyone their points. So during Replay these methods fail only for a change that does not
 // fit the ones before it, such as a wrong id or number of coordinates.

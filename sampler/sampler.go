@@ -31,22 +31,24 @@ import (
 
 // Sampler holds a growing design. It is not safe for concurrent use.
 //
-// A call that fails or is cancelled changes nothing. Add, Restore, Remove, Report and Update only
+// A call that fails or is cancelled changes nothing. Add, Restore, Remove, Report, ReportResults and Update only
 // record a change: the statistics follow in the next call that takes a context, and keep their
 // progress if that is cancelled.
 //
 // On one build and machine, the same seed and the same changes give the same points, bit for bit,
 // on any number of threads. Where CanSplit is true, it does not matter how draws are split into calls.
 type Sampler struct {
-	region   *region.Region
-	whole    design.Domain // the space, as the domain of a draw
-	points   ledger.Ledger
-	sequence random.Sequence
+	region     *region.Region
+	parameters []string      // their names
+	whole      design.Domain // the space, as the domain of a draw
+	points     ledger.Ledger
+	sequence   random.Sequence
 
 	paper      *dpp.Sampler
 	goal       Goal
 	replicates bool
-	fits       fits.Cache
+	outcomes   []string // their names, in the caller's order
+	fits       fits.Set
 	lawChanged bool // whether the kernel, the noise, the selection or the goal has changed since the first point
 
 	host      posterior.Host
@@ -76,9 +78,15 @@ func (s *Sampler) Update(settings Settings) error {
 		return err
 	}
 	l, err := settings.law(s.region)
-	bad := field.In(cmp.Or(err, s.checkRoots(settings)), "settings")
+	err = cmp.Or(settings.checkOutcomes(s.parameters), err)
+	bad := field.In(cmp.Or(err, s.checkRoots(settings), s.checkKept(settings)), "settings")
 	if bad != nil && !s.replaying {
 		return bad
+	}
+	// The changes that follow in a replay must mean what they did, even if these settings are now refused.
+	if s.outcomes = settings.outcomeNames(); len(s.outcomes) > 0 && s.points.Count(ledger.HasValue) > 0 {
+		s.points.NameValues(settings.valueName())
+		s.resultsChanged()
 	}
 	if err != nil {
 		settings = Settings{}
@@ -91,11 +99,7 @@ func (s *Sampler) Update(settings Settings) error {
 	}
 	s.goal, s.badSettings = settings.Goal, field.In(err, "settings")
 	s.replicates = settings.Replicates
-	known := fits.Settings{Sign: goals[s.goal].sign, Lengths: l.GivenLengths(), Unit: math.Sqrt(l.Kernel.Variance)}
-	if settings.NoiseSD != nil {
-		known.NoiseSD = new(*settings.NoiseSD)
-	}
-	s.fits.Use(known)
+	s.fits.Use(settings.wishes(), l.GivenLengths(), math.Sqrt(l.Kernel.Variance))
 	s.review(bad)
 	return nil
 }

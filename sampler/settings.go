@@ -5,6 +5,7 @@ import (
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
@@ -40,6 +41,11 @@ type Settings struct {
 	NoiseSD *float64
 	// Replicates lets a Goal run a point again where that is worth most. A finite space is then never exhausted.
 	Replicates bool
+	// Outcomes name what each run measures, if that is more than one unnamed value, and take the place of Goal and NoiseSD.
+	// There may be 32, of which 8 are objectives. An Update must keep those that have results.
+	Outcomes []Outcome
+	// ValueName is the outcome to which the values so far belong, when an Update first gives Outcomes. The default is "value".
+	ValueName string
 }
 
 // law checks the settings against a space, and returns what they say of the paper's sampler.
@@ -57,7 +63,7 @@ func (s *Settings) law(r *region.Region) (*dpp.Law, error) {
 		return nil, field.Errorf("goal", "cannot be combined with the WSABI quality")
 	case s.Goal != NoGoal && !dpp.Fittable(s.Kernel):
 		return nil, field.Errorf("goal", "cannot be combined with a kernel that has a matrix or a finite rank")
-	case s.Replicates && s.Goal == NoGoal:
+	case s.Replicates && s.count((*fits.Outcome).Wanted) == 0:
 		return nil, field.Errorf("replicates", "needs a goal, which says what a repeat is worth")
 	case s.NoiseSD != nil && (!field.Finite(*s.NoiseSD) || *s.NoiseSD < 0):
 		return nil, field.Errorf("noise_sd", "must be finite and not negative, got %v", *s.NoiseSD)

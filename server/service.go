@@ -246,6 +246,9 @@ func (s *service) ReportValues(ctx context.Context, r *repelv1.ReportValuesReque
 	if err != nil {
 		return nil, err
 	}
+	if len(r.GetValues()) > 0 && len(r.GetResults()) > 0 {
+		return nil, field.Errorf("results", "cannot be given together with values")
+	}
 	return &repelv1.ReportValuesResponse{}, s.sessions.Report(ctx, name, r)
 }
 
@@ -259,9 +262,23 @@ func (s *service) Predict(ctx context.Context, r *repelv1.PredictRequest) (*repe
 	}
 	reply := &repelv1.PredictResponse{}
 	locations := convert.Locations(r.GetLocations())
-	return reply, s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler) (err error) {
-		reply.Means, reply.Variances, err = design.Predict(ctx, locations)
-		if err == nil && n <= mostErrors {
+	return reply, s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler, settings *repelv1.Settings) (err error) {
+		outcomes := len(settings.GetOutcomes())
+		if outcomes > 0 {
+			bytes := 24*n*(1+outcomes) + proto.Size(settings) // three numbers for each location, and for each outcome there
+			if err := checkReply(bytes, advice); err != nil {
+				return err
+			}
+		}
+		if reply.Means, reply.Variances, err = design.Predict(ctx, locations); err != nil {
+			return err
+		}
+		switch {
+		case outcomes > 0:
+			var predictions []sampler.Prediction
+			predictions, reply.Chances, err = design.PredictOutcomes(ctx, locations)
+			reply.Outcomes = convert.PredictionMessages(predictions)
+		case n <= mostErrors:
 			reply.Errors, err = design.PredictErrors(ctx, locations)
 		}
 		return err
@@ -274,7 +291,7 @@ func (s *service) Integrate(ctx context.Context, r *repelv1.IntegrateRequest) (*
 		return nil, err
 	}
 	var integral sampler.Integral
-	err := s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler) (err error) {
+	err := s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler, _ *repelv1.Settings) (err error) {
 		integral, err = design.Integrate(ctx, convert.Estimator(r.GetEstimator()))
 		return err
 	})

@@ -6,7 +6,6 @@ package convert
 
 import (
 	"cmp"
-	"math"
 
 	"github.com/repel-dpp/repel/internal/param"
 	"github.com/repel-dpp/repel/kernels"
@@ -63,14 +62,20 @@ func Settings(s *repelv1.Settings) sampler.Settings {
 		Kernel: Kernel(s.GetKernel()), Noise: s.GetNoise(), Selection: selections.from(s.GetSelection()),
 		BestOf: int(s.GetBestOf()), Sweeps: int(s.GetSweeps()), Engine: engines.from(s.GetEngine()),
 		WSABI: s.GetQuality().GetWsabi() != nil, Goal: goals.from(s.GetGoal()), Replicates: s.GetReplicates(),
+		ValueName: s.GetValueName(),
 	}
 	if s != nil {
 		out.NoiseSD = s.NoiseSd
 	}
+	for _, o := range s.GetOutcomes() {
+		out.Outcomes = append(out.Outcomes, sampler.Outcome{
+			Name: o.GetName(), Goal: goals.from(o.GetGoal()), Target: o.Target, Lower: o.Lower, Upper: o.Upper, NoiseSD: o.NoiseSd,
+		})
+	}
 	for _, g := range s.GetQuality().GetMixture().GetComponents() {
 		out.Mixture = append(out.Mixture, sampler.Gaussian{Weight: g.GetWeight(), Mean: g.GetMean(), Widths: g.GetWidths()})
 	}
-	if s.GetSelection() == repelv1.Selection_SELECTION_UNSPECIFIED && out.Goal != sampler.NoGoal && !out.WSABI && out.Mixture == nil {
+	if s.GetSelection() == repelv1.Selection_SELECTION_UNSPECIFIED && HasGoal(s) && !out.WSABI && out.Mixture == nil {
 		out.Selection = sampler.Latin
 	}
 	return out
@@ -104,6 +109,7 @@ func Points(points []*repelv1.Point) []sampler.Point {
 		out[i] = sampler.Point{
 			ID: p.GetId(), Coordinates: p.GetCoordinates(), Value: p.GetValue(), HasValue: p.Value != nil,
 			Variance: p.GetVariance(), Engine: engines.from(p.GetEngine()), Candidate: -1, Failed: p.GetFailed(), InBox: p.GetInBox(),
+			Results: p.GetResults(),
 		}
 		if p.CandidateIndex != nil {
 			out[i].Candidate = int(p.GetCandidateIndex())
@@ -118,7 +124,7 @@ func PointMessages(points []sampler.Point) []*repelv1.Point {
 	for i, p := range points {
 		q := &backing[i]
 		q.Id, q.Coordinates, q.Variance, q.Engine = p.ID, p.Coordinates, p.Variance, engines.to(p.Engine)
-		q.Failed, q.InBox = p.Failed, p.InBox
+		q.Failed, q.InBox, q.Results = p.Failed, p.InBox, p.Results
 		if p.HasValue {
 			q.Value = new(p.Value)
 		}
@@ -130,27 +136,11 @@ func PointMessages(points []sampler.Point) []*repelv1.Point {
 	return out
 }
 
-// FitMessage converts what a sampler has learnt.
-func FitMessage(f sampler.Fit) *repelv1.Fit {
-	const mostOutliers = 1000 // so that the reply stays small
-	out := &repelv1.Fit{
-		ValueCount: int64(f.ValueCount), FailedCount: int64(f.FailedCount), Lengthscales: f.Lengthscales,
-		Mean: f.Mean, SignalSd: f.SignalSD, NoiseSd: f.NoiseSD, OutlierIds: f.OutlierIDs[:min(len(f.OutlierIDs), mostOutliers)],
-		NoiseLow: f.NoiseLow, NoiseHigh: f.NoiseHigh, NoiseUnclear: f.NoiseUnclear,
-	}
-	if f.Best != nil {
-		out.Best = PointMessages([]sampler.Point{*f.Best})[0]
-	}
-	if !math.IsNaN(f.LeaveOneOutR2) {
-		out.LeaveOneOutR2 = new(f.LeaveOneOutR2)
-	}
-	return out
-}
-
-// RecommendationMessages converts the runs to trust.
-func RecommendationMessages(runs []sampler.Recommendation) (out []*repelv1.Recommendation) {
-	for _, r := range runs {
-		out = append(out, &repelv1.Recommendation{Point: PointMessages([]sampler.Point{r.Point})[0], Mean: r.Mean, Error: r.Error})
+// Results converts the results of some runs.
+func Results(results []*repelv1.Results) []map[string]float64 {
+	out := make([]map[string]float64, len(results))
+	for i, r := range results {
+		out[i] = r.GetValues()
 	}
 	return out
 }

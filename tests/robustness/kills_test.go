@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -17,6 +18,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/client"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/tests/internal/harness"
 )
@@ -57,6 +59,10 @@ var scenarios = []scenario{
 	{"minimize", branches(), &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE}, 30, 5},
 	{"replicates", cube(2), &repelv1.Settings{Goal: repelv1.Goal_GOAL_MAXIMIZE, Replicates: true, NoiseSd: new(0.05)}, 30, 5},
 	{"learn", shares(3), &repelv1.Settings{Goal: repelv1.Goal_GOAL_LEARN}, 20, 4},
+	{"trade-off", branches(), &repelv1.Settings{Outcomes: []*repelv1.Outcome{
+		{Name: "a", Goal: repelv1.Goal_GOAL_MINIMIZE}, {Name: "bb", Target: new(0.5)}, {Name: "ccc", Upper: new(1.0)}, {Name: "dddd"},
+	}}, 30, 5},
+	{"specification", cube(3), &repelv1.Settings{Outcomes: []*repelv1.Outcome{{Name: "a", Lower: new(1.2)}, {Name: "bb", Lower: new(0.0), Upper: new(0.9)}}}, 24, 4},
 }
 
 // streamLoad keeps one session of every scenario under way until it is stopped.
@@ -96,7 +102,7 @@ func (l *streamLoad) run(ctx context.Context, s scenario, own *progress, rng *ra
 		}
 		var streams errgroup.Group
 		for part := range slices.Chunk(h.answers, each) {
-			streams.Go(func() error { return l.ask(ctx, part, own, h.hasGoal()) })
+			streams.Go(func() error { return l.ask(ctx, part, own, session) })
 		}
 		if err := streams.Wait(); err != nil {
 			return nil, err
@@ -107,7 +113,7 @@ func (l *streamLoad) run(ctx context.Context, s scenario, own *progress, rng *ra
 }
 
 // ask fills in the answers. It never retries: that is the client's job.
-func (l *streamLoad) ask(ctx context.Context, answers []answer, own *progress, report bool) (err error) {
+func (l *streamLoad) ask(ctx context.Context, answers []answer, own *progress, session *repelv1.Session) (err error) {
 	stream := l.client.NewStream(ctx)
 	defer stream.Close()
 	for i := range answers {
@@ -115,8 +121,8 @@ func (l *streamLoad) ask(ctx context.Context, answers []answer, own *progress, r
 		if a.points, err = collect(stream.Draws(a.request)); err != nil {
 			return fmt.Errorf("request {%v}: %w", a.request, err)
 		}
-		if report {
-			if err := evaluate(ctx, l.client, a.request.GetSessionId(), a.points); err != nil {
+		if convert.HasGoal(session.GetSettings()) {
+			if err := evaluate(ctx, l.client, session, a.points); err != nil {
 				return err
 			}
 		}
@@ -129,19 +135,40 @@ func (l *streamLoad) ask(ctx context.Context, answers []answer, own *progress, r
 	return nil
 }
 
-func (h *history) hasGoal() bool { return h.session.GetSettings().GetGoal() != 0 }
+func (h *history) hasGoal() bool { return convert.HasGoal(h.session.GetSettings()) }
 
-func result(p *repelv1.Point) float64 {
-	return math.Sin(5*p.GetCoordinates()[1]) + p.GetCoordinates()[0]
+func result(p *repelv1.Point, outcome string) float64 {
+	return math.Sin(float64(5+len(outcome))*p.GetCoordinates()[1]) + p.GetCoordinates()[0]
 }
 
-func evaluate(ctx context.Context, c *client.Client, session string, points []*repelv1.Point) error {
-	report := &repelv1.ReportValuesRequest{SessionId: session}
-	for _, p := range points {
-		report.PointIds, report.Values = append(report.PointIds, p.GetId()), append(report.Values, result(p))
+func results(p *repelv1.Point, outcomes []*repelv1.Outcome) map[string]float64 {
+	all := map[string]float64{}
+	for _, o := range outcomes {
+		all[o.GetName()] = result(p, o.GetName())
 	}
-	_, err := c.ReportValues(ctx, report)
-	return err
+	return all
+}
+
+// evaluate reports named outcomes in two calls, so that a kill may come between them.
+func evaluate(ctx context.Context, c *client.Client, session *repelv1.Session, points []*repelv1.Point) error {
+	parts := [][]*repelv1.Outcome{nil}
+	if outcomes := session.GetSettings().GetOutcomes(); len(outcomes) > 0 {
+		parts = [][]*repelv1.Outcome{outcomes[:1], outcomes[1:]}
+	}
+	for _, part := range parts {
+		report := &repelv1.ReportValuesRequest{SessionId: session.GetId()}
+		for _, p := range points {
+			if report.PointIds = append(report.PointIds, p.GetId()); part == nil {
+				report.Values = append(report.Values, result(p, ""))
+			} else {
+				report.Results = append(report.Results, &repelv1.Results{Values: results(p, part)})
+			}
+		}
+		if _, err := c.ReportValues(ctx, report); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // complete adds what the killed server says now, and what an undisturbed one draws.
@@ -151,10 +178,11 @@ func (h *history) complete(ctx context.Context, killed, undisturbed *client.Clie
 		return err
 	}
 	for _, p := range h.stored {
-		if h.hasGoal() && p.GetValue() != result(p) {
+		want := results(p, h.session.GetSettings().GetOutcomes())
+		if !maps.Equal(p.GetResults(), want) || h.hasGoal() && len(want) == 0 && p.GetValue() != result(p, "") {
 			return fmt.Errorf("the result of {%v} is lost", p)
 		}
-		p.Value = nil // which it did not have when it was drawn
+		p.Value, p.Results = nil, nil // which it did not have when it was drawn
 	}
 	stream := killed.NewStream(ctx)
 	defer stream.Close()
@@ -178,7 +206,7 @@ func (h *history) complete(ctx context.Context, killed, undisturbed *client.Clie
 	for _, request := range requests {
 		drawn, err := undisturbed.Draw(ctx, request)
 		if err == nil {
-			err = evaluate(ctx, undisturbed, id, drawn.GetPoints())
+			err = evaluate(ctx, undisturbed, h.session, drawn.GetPoints())
 		}
 		if err != nil {
 			return err

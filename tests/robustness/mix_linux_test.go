@@ -20,13 +20,17 @@ import (
 // A mixer is a caller that makes random calls on the sessions of its tenant, which it shares with others. It never retries.
 type mixer struct {
 	repelv1.SamplerServiceClient
-	rng     *rand.Rand
-	session string
-	dim     int
+	rng      *rand.Rand
+	session  string
+	dim      int
+	outcomes int
 }
 
 // mixedSpaces are those of a tenant's sessions.
 var mixedSpaces = []*repelv1.Space{cube(2), cube(5), cube(10), cube(10), cube(40), cube(300), sparseMixture(), rankedShares(), branches()}
+
+// mixedOutcomes says how many named outcomes each of those sessions has.
+var mixedOutcomes = []int{0, 3, 0, 32, 0, 0, 0, 0, 8}
 
 // calls has every RPC, some more than once.
 var calls = []struct {
@@ -42,7 +46,7 @@ var calls = []struct {
 		return errOf(c.UpdateSession(ctx, &repelv1.UpdateSessionRequest{SessionId: c.session, Settings: c.settings()}))
 	}},
 	{"GetSession", func(c *mixer, ctx context.Context) error {
-		return errOf(c.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: c.session, WithFit: c.rng.IntN(2) == 0}))
+		return errOf(c.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: c.session, WithFit: c.rng.IntN(2) == 0, WithBest: c.outcomes > 0}))
 	}},
 	{"Integrate", func(c *mixer, ctx context.Context) error {
 		return errOf(c.Integrate(ctx, &repelv1.IntegrateRequest{SessionId: c.session}))
@@ -60,12 +64,17 @@ var calls = []struct {
 
 func errOf[T any](_ T, err error) error { return err }
 
+const withOutcomes = " with outcomes"
+
 // call makes one, with a deadline that often cuts it short, and returns its name.
 func (c *mixer) call(ctx context.Context) (string, error) {
 	i, call := c.rng.IntN(len(mixedSpaces)), calls[c.rng.IntN(len(calls))]
-	c.session, c.dim = fmt.Sprint(i), len(mixedSpaces[i].GetParameters())
+	c.session, c.dim, c.outcomes = fmt.Sprint(i), len(mixedSpaces[i].GetParameters()), mixedOutcomes[i]
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(c.upTo(200))*100*time.Millisecond)
 	defer cancel()
+	if c.outcomes > 0 {
+		return call.name + withOutcomes, call.make(c, ctx)
+	}
 	return call.name, call.make(c, ctx)
 }
 
@@ -76,6 +85,21 @@ func (c *mixer) settings() *repelv1.Settings {
 	s := &repelv1.Settings{Kernel: &repelv1.Kernel{}}
 	if c.rng.IntN(2) == 0 {
 		s.Selection = repelv1.Selection(c.rng.IntN(len(repelv1.Selection_name)))
+	}
+	for k := range c.outcomes {
+		o := &repelv1.Outcome{Name: fmt.Sprint("y", k)}
+		switch wish := c.rng.IntN(4); {
+		case wish == 0:
+			o.Upper = new(1.5 * c.rng.Float64())
+		case wish == 1 && k < 8:
+			o.Target = new(0.5)
+		case k < 8:
+			o.Goal = repelv1.Goal_GOAL_MINIMIZE
+		}
+		s.Outcomes = append(s.Outcomes, o)
+	}
+	if c.outcomes > 0 {
+		return s
 	}
 	switch c.rng.IntN(8) {
 	case 0, 1, 2:
@@ -179,9 +203,23 @@ func (c *mixer) add(ctx context.Context) error {
 	r := &repelv1.AddPointsRequest{SessionId: c.session}
 	for _, place := range c.places(c.upTo(4000)) {
 		x := place.GetCoordinates()
-		r.Points = append(r.Points, &repelv1.Point{Coordinates: x, Value: new(x[0] + x[1]*x[1])})
+		p := &repelv1.Point{Coordinates: x, Results: c.results(func(k int) float64 { return x[0] + math.Sin(float64(k+1)*x[1]) })}
+		if r.Points = append(r.Points, p); c.outcomes == 0 {
+			p.Value = new(x[0] + x[1]*x[1])
+		}
 	}
 	return errOf(c.AddPoints(ctx, r))
+}
+
+// results leaves a few outcomes out.
+func (c *mixer) results(f func(k int) float64) map[string]float64 {
+	results := map[string]float64{}
+	for k := range c.outcomes {
+		if c.rng.IntN(4*c.outcomes) > 0 {
+			results[fmt.Sprint("y", k)] = f(k)
+		}
+	}
+	return results
 }
 
 func (c *mixer) someIDs(ctx context.Context, most int) (ids []int64, err error) {
@@ -197,11 +235,16 @@ func (c *mixer) report(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	values := make([]float64, len(ids))
-	for i := range values {
-		values[i] = math.Sqrt(c.rng.Float64() - 0.05) // a few fail
+	r := &repelv1.ReportValuesRequest{SessionId: c.session, PointIds: ids}
+	for range ids {
+		value := math.Sqrt(c.rng.Float64() - 0.05) // a few fail
+		if c.outcomes == 0 {
+			r.Values = append(r.Values, value)
+		} else {
+			r.Results = append(r.Results, &repelv1.Results{Values: c.results(func(int) float64 { return value * c.rng.Float64() })})
+		}
 	}
-	return errOf(c.ReportValues(ctx, &repelv1.ReportValuesRequest{SessionId: c.session, PointIds: ids, Values: values}))
+	return errOf(c.ReportValues(ctx, r))
 }
 
 func (c *mixer) remove(ctx context.Context) error {

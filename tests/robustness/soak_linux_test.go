@@ -137,8 +137,8 @@ func TestSoak(t *testing.T) {
 		t.Error("the light tenant was held up")
 	}
 	for _, call := range calls {
-		if served[call.name] == 0 {
-			t.Errorf("the run shows too little: %s never succeeded", call.name)
+		if served[call.name] == 0 || served[call.name+withOutcomes] == 0 && call.name != "Integrate" {
+			t.Errorf("the run shows too little: %s never succeeded, with named outcomes or without", call.name)
 		}
 	}
 }

@@ -312,7 +312,8 @@ type GetSessionRequest struct {
 	// Leave out the fields that take computing, as ListSessions does. For a large
 	// session that is not in memory, this is much quicker.
 	Brief bool `protobuf:"varint,3,opt,name=brief,proto3" json:"brief,omitempty"`
-	// Also name the run to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE.
+	// Also name the runs to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE, or an
+	// outcome that is an objective or has a limit.
 	WithBest bool `protobuf:"varint,4,opt,name=with_best,json=withBest,proto3" json:"with_best,omitempty"`
 	// If present, with_best counts only the runs within it.
 	Box           *Box `protobuf:"bytes,5,opt,name=box,proto3" json:"box,omitempty"`
@@ -390,11 +391,20 @@ type GetSessionResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The session as it is now.
 	Session *Session `protobuf:"bytes,1,opt,name=session,proto3" json:"session,omitempty"`
-	// Present if with_fit was set.
+	// Present if with_fit was set. If the session has outcomes, it has only the
+	// counts, of runs, and the rest is in outcome_fits.
 	Fit *Fit `protobuf:"bytes,2,opt,name=fit,proto3" json:"fit,omitempty"`
-	// If with_best was set: the run to trust, among those within the space, its
-	// constraints and the box. Empty if none of them has a value.
-	Best          []*Recommendation `protobuf:"bytes,3,rep,name=best,proto3" json:"best,omitempty"`
+	// If with_best was set: the runs to trust, among those that lie within the
+	// space, its constraints and the box, and that meet the limits. That is one
+	// run for one objective; the Pareto front for several, from the best in the
+	// first; and for limits alone all such runs, from the surest. If no run meets
+	// the limits, it is the nearest. Empty if no run has the results to tell by.
+	Best []*Recommendation `protobuf:"bytes,3,rep,name=best,proto3" json:"best,omitempty"`
+	// If with_fit was set: one for each outcome, in their order.
+	OutcomeFits []*Fit `protobuf:"bytes,4,rep,name=outcome_fits,json=outcomeFits,proto3" json:"outcome_fits,omitempty"`
+	// How many runs are left out of best, at even intervals, so that the reply
+	// has room.
+	BestOmitted   int32 `protobuf:"varint,5,opt,name=best_omitted,json=bestOmitted,proto3" json:"best_omitted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -448,6 +458,20 @@ func (x *GetSessionResponse) GetBest() []*Recommendation {
 		return x.Best
 	}
 	return nil
+}
+
+func (x *GetSessionResponse) GetOutcomeFits() []*Fit {
+	if x != nil {
+		return x.OutcomeFits
+	}
+	return nil
+}
+
+func (x *GetSessionResponse) GetBestOmitted() int32 {
+	if x != nil {
+		return x.BestOmitted
+	}
+	return 0
 }
 
 // The request of ListSessions.
@@ -1555,10 +1579,12 @@ type ReportValuesRequest struct {
 	// Points that the session holds, each named once.
 	PointIds []int64 `protobuf:"varint,2,rep,packed,name=point_ids,json=pointIds,proto3" json:"point_ids,omitempty"`
 	// One value per point. It replaces an earlier one. NaN or an infinity marks
-	// the point as failed.
+	// the point as failed. A session that has outcomes takes no other value here.
 	Values []float64 `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
 	// Makes the call safe to repeat.
-	RequestId     string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// In place of values, if the session has outcomes: one per point.
+	Results       []*Results `protobuf:"bytes,5,rep,name=results,proto3" json:"results,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1621,6 +1647,62 @@ func (x *ReportValuesRequest) GetRequestId() string {
 	return ""
 }
 
+func (x *ReportValuesRequest) GetResults() []*Results {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+// Some of the results of one run.
+type Results struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// By the outcome's name. Each replaces an earlier one, and the other outcomes
+	// stay as they are. NaN means that an outcome was not measured. The run has
+	// failed if every outcome is NaN, or if these are all NaN and it has no other
+	// results. It also counts as failed for as long as one result is infinite.
+	Values        map[string]float64 `protobuf:"bytes,1,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Results) Reset() {
+	*x = Results{}
+	mi := &file_repel_v1_service_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Results) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Results) ProtoMessage() {}
+
+func (x *Results) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_service_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Results.ProtoReflect.Descriptor instead.
+func (*Results) Descriptor() ([]byte, []int) {
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Results) GetValues() map[string]float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
 // The reply of ReportValues.
 type ReportValuesResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1630,7 +1712,7 @@ type ReportValuesResponse struct {
 
 func (x *ReportValuesResponse) Reset() {
 	*x = ReportValuesResponse{}
-	mi := &file_repel_v1_service_proto_msgTypes[23]
+	mi := &file_repel_v1_service_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1642,7 +1724,7 @@ func (x *ReportValuesResponse) String() string {
 func (*ReportValuesResponse) ProtoMessage() {}
 
 func (x *ReportValuesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[23]
+	mi := &file_repel_v1_service_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1655,7 +1737,7 @@ func (x *ReportValuesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportValuesResponse.ProtoReflect.Descriptor instead.
 func (*ReportValuesResponse) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{23}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{24}
 }
 
 // The request of Predict.
@@ -1671,7 +1753,7 @@ type PredictRequest struct {
 
 func (x *PredictRequest) Reset() {
 	*x = PredictRequest{}
-	mi := &file_repel_v1_service_proto_msgTypes[24]
+	mi := &file_repel_v1_service_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1683,7 +1765,7 @@ func (x *PredictRequest) String() string {
 func (*PredictRequest) ProtoMessage() {}
 
 func (x *PredictRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[24]
+	mi := &file_repel_v1_service_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1696,7 +1778,7 @@ func (x *PredictRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PredictRequest.ProtoReflect.Descriptor instead.
 func (*PredictRequest) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{24}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *PredictRequest) GetSessionId() string {
@@ -1718,7 +1800,8 @@ type PredictResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The expected value at each location, by the surrogate. If the session has
 	// no goal, and its kernel has lengthscales, a matrix or a finite rank, it is
-	// that kernel's posterior mean from a prior mean of 0.
+	// that kernel's posterior mean from a prior mean of 0. NaN if the session has
+	// outcomes.
 	Means []float64 `protobuf:"fixed64,1,rep,packed,name=means,proto3" json:"means,omitempty"`
 	// The posterior variance at each location, noise included, given all points
 	// held, in the units of kernel.variance.
@@ -1727,14 +1810,20 @@ type PredictResponse struct {
 	// result about each, noise included, in the values' units; infinite while
 	// there is no value. Empty otherwise, and beyond 170,000 locations, where
 	// the reply has no room.
-	Errors        []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
+	Errors []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
+	// One for each of the session's outcomes, in their order.
+	Outcomes []*OutcomePrediction `protobuf:"bytes,4,rep,name=outcomes,proto3" json:"outcomes,omitempty"`
+	// If there are limits: the chance that a new run at each location meets them
+	// all, taking the outcomes as independent. NaN while an outcome that has a
+	// limit has no result.
+	Chances       []float64 `protobuf:"fixed64,5,rep,packed,name=chances,proto3" json:"chances,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PredictResponse) Reset() {
 	*x = PredictResponse{}
-	mi := &file_repel_v1_service_proto_msgTypes[25]
+	mi := &file_repel_v1_service_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1746,7 +1835,7 @@ func (x *PredictResponse) String() string {
 func (*PredictResponse) ProtoMessage() {}
 
 func (x *PredictResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[25]
+	mi := &file_repel_v1_service_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1759,7 +1848,7 @@ func (x *PredictResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PredictResponse.ProtoReflect.Descriptor instead.
 func (*PredictResponse) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{25}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *PredictResponse) GetMeans() []float64 {
@@ -1783,6 +1872,93 @@ func (x *PredictResponse) GetErrors() []float64 {
 	return nil
 }
 
+func (x *PredictResponse) GetOutcomes() []*OutcomePrediction {
+	if x != nil {
+		return x.Outcomes
+	}
+	return nil
+}
+
+func (x *PredictResponse) GetChances() []float64 {
+	if x != nil {
+		return x.Chances
+	}
+	return nil
+}
+
+// What to expect of one outcome.
+type OutcomePrediction struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The outcome's name.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// The expected result at each location. NaN while the outcome has none.
+	Means []float64 `protobuf:"fixed64,2,rep,packed,name=means,proto3" json:"means,omitempty"`
+	// As in PredictResponse.
+	Errors []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
+	// If the outcome has limits: the chance that a new result is within them.
+	Chances       []float64 `protobuf:"fixed64,4,rep,packed,name=chances,proto3" json:"chances,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OutcomePrediction) Reset() {
+	*x = OutcomePrediction{}
+	mi := &file_repel_v1_service_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OutcomePrediction) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OutcomePrediction) ProtoMessage() {}
+
+func (x *OutcomePrediction) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_service_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OutcomePrediction.ProtoReflect.Descriptor instead.
+func (*OutcomePrediction) Descriptor() ([]byte, []int) {
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{27}
+}
+
+func (x *OutcomePrediction) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *OutcomePrediction) GetMeans() []float64 {
+	if x != nil {
+		return x.Means
+	}
+	return nil
+}
+
+func (x *OutcomePrediction) GetErrors() []float64 {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
+}
+
+func (x *OutcomePrediction) GetChances() []float64 {
+	if x != nil {
+		return x.Chances
+	}
+	return nil
+}
+
 // The request of Integrate. The parameters must be continuous or constant, on
 // linear scales, without constraints.
 type IntegrateRequest struct {
@@ -1799,7 +1975,7 @@ type IntegrateRequest struct {
 
 func (x *IntegrateRequest) Reset() {
 	*x = IntegrateRequest{}
-	mi := &file_repel_v1_service_proto_msgTypes[26]
+	mi := &file_repel_v1_service_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1811,7 +1987,7 @@ func (x *IntegrateRequest) String() string {
 func (*IntegrateRequest) ProtoMessage() {}
 
 func (x *IntegrateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[26]
+	mi := &file_repel_v1_service_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1824,7 +2000,7 @@ func (x *IntegrateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrateRequest.ProtoReflect.Descriptor instead.
 func (*IntegrateRequest) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{26}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *IntegrateRequest) GetSessionId() string {
@@ -1867,7 +2043,7 @@ type IntegrateResponse struct {
 
 func (x *IntegrateResponse) Reset() {
 	*x = IntegrateResponse{}
-	mi := &file_repel_v1_service_proto_msgTypes[27]
+	mi := &file_repel_v1_service_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1879,7 +2055,7 @@ func (x *IntegrateResponse) String() string {
 func (*IntegrateResponse) ProtoMessage() {}
 
 func (x *IntegrateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[27]
+	mi := &file_repel_v1_service_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1892,7 +2068,7 @@ func (x *IntegrateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrateResponse.ProtoReflect.Descriptor instead.
 func (*IntegrateResponse) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{27}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *IntegrateResponse) GetEstimate() float64 {
@@ -1940,11 +2116,13 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\bwith_fit\x18\x02 \x01(\bR\awithFit\x12\x1a\n" +
 	"\x05brief\x18\x03 \x01(\bB\x04\xb8\x80$\x01R\x05brief\x12\x1b\n" +
 	"\twith_best\x18\x04 \x01(\bR\bwithBest\x12\x1f\n" +
-	"\x03box\x18\x05 \x01(\v2\r.repel.v1.BoxR\x03box\"\x90\x01\n" +
+	"\x03box\x18\x05 \x01(\v2\r.repel.v1.BoxR\x03box\"\xe5\x01\n" +
 	"\x12GetSessionResponse\x12+\n" +
 	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\x12\x1f\n" +
 	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\x12,\n" +
-	"\x04best\x18\x03 \x03(\v2\x18.repel.v1.RecommendationR\x04best\"Q\n" +
+	"\x04best\x18\x03 \x03(\v2\x18.repel.v1.RecommendationR\x04best\x120\n" +
+	"\foutcome_fits\x18\x04 \x03(\v2\r.repel.v1.FitR\voutcomeFits\x12!\n" +
+	"\fbest_omitted\x18\x05 \x01(\x05R\vbestOmitted\"Q\n" +
 	"\x13ListSessionsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -2025,23 +2203,36 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"page_token\x18\x03 \x01(\tR\tpageToken\"e\n" +
 	"\x12ListPointsResponse\x12'\n" +
 	"\x06points\x18\x01 \x03(\v2\x0f.repel.v1.PointR\x06points\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x88\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb5\x01\n" +
 	"\x13ReportValuesRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x1b\n" +
 	"\tpoint_ids\x18\x02 \x03(\x03R\bpointIds\x12\x16\n" +
 	"\x06values\x18\x03 \x03(\x01R\x06values\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x04 \x01(\tR\trequestId\"\x16\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\x12+\n" +
+	"\aresults\x18\x05 \x03(\v2\x11.repel.v1.ResultsR\aresults\"{\n" +
+	"\aResults\x125\n" +
+	"\x06values\x18\x01 \x03(\v2\x1d.repel.v1.Results.ValuesEntryR\x06values\x1a9\n" +
+	"\vValuesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x16\n" +
 	"\x14ReportValuesResponse\"a\n" +
 	"\x0ePredictRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x120\n" +
-	"\tlocations\x18\x02 \x03(\v2\x12.repel.v1.LocationR\tlocations\"]\n" +
+	"\tlocations\x18\x02 \x03(\v2\x12.repel.v1.LocationR\tlocations\"\xb0\x01\n" +
 	"\x0fPredictResponse\x12\x14\n" +
 	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x1c\n" +
 	"\tvariances\x18\x02 \x03(\x01R\tvariances\x12\x16\n" +
-	"\x06errors\x18\x03 \x03(\x01R\x06errors\"\x87\x01\n" +
+	"\x06errors\x18\x03 \x03(\x01R\x06errors\x127\n" +
+	"\boutcomes\x18\x04 \x03(\v2\x1b.repel.v1.OutcomePredictionR\boutcomes\x12\x18\n" +
+	"\achances\x18\x05 \x03(\x01R\achances\"o\n" +
+	"\x11OutcomePrediction\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05means\x18\x02 \x03(\x01R\x05means\x12\x16\n" +
+	"\x06errors\x18\x03 \x03(\x01R\x06errors\x12\x18\n" +
+	"\achances\x18\x04 \x03(\x01R\achances\"\x87\x01\n" +
 	"\x10IntegrateRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x121\n" +
@@ -2109,7 +2300,7 @@ func file_repel_v1_service_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_service_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_repel_v1_service_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_repel_v1_service_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_repel_v1_service_proto_goTypes = []any{
 	(ErrorReason)(0),              // 0: repel.v1.ErrorReason
 	(Estimator)(0),                // 1: repel.v1.Estimator
@@ -2136,72 +2327,79 @@ var file_repel_v1_service_proto_goTypes = []any{
 	(*ListPointsRequest)(nil),     // 22: repel.v1.ListPointsRequest
 	(*ListPointsResponse)(nil),    // 23: repel.v1.ListPointsResponse
 	(*ReportValuesRequest)(nil),   // 24: repel.v1.ReportValuesRequest
-	(*ReportValuesResponse)(nil),  // 25: repel.v1.ReportValuesResponse
-	(*PredictRequest)(nil),        // 26: repel.v1.PredictRequest
-	(*PredictResponse)(nil),       // 27: repel.v1.PredictResponse
-	(*IntegrateRequest)(nil),      // 28: repel.v1.IntegrateRequest
-	(*IntegrateResponse)(nil),     // 29: repel.v1.IntegrateResponse
-	(*Session)(nil),               // 30: repel.v1.Session
-	(*Fit)(nil),                   // 31: repel.v1.Fit
-	(*Recommendation)(nil),        // 32: repel.v1.Recommendation
-	(*Settings)(nil),              // 33: repel.v1.Settings
-	(*fieldmaskpb.FieldMask)(nil), // 34: google.protobuf.FieldMask
-	(*Location)(nil),              // 35: repel.v1.Location
-	(*Point)(nil),                 // 36: repel.v1.Point
+	(*Results)(nil),               // 25: repel.v1.Results
+	(*ReportValuesResponse)(nil),  // 26: repel.v1.ReportValuesResponse
+	(*PredictRequest)(nil),        // 27: repel.v1.PredictRequest
+	(*PredictResponse)(nil),       // 28: repel.v1.PredictResponse
+	(*OutcomePrediction)(nil),     // 29: repel.v1.OutcomePrediction
+	(*IntegrateRequest)(nil),      // 30: repel.v1.IntegrateRequest
+	(*IntegrateResponse)(nil),     // 31: repel.v1.IntegrateResponse
+	nil,                           // 32: repel.v1.Results.ValuesEntry
+	(*Session)(nil),               // 33: repel.v1.Session
+	(*Fit)(nil),                   // 34: repel.v1.Fit
+	(*Recommendation)(nil),        // 35: repel.v1.Recommendation
+	(*Settings)(nil),              // 36: repel.v1.Settings
+	(*fieldmaskpb.FieldMask)(nil), // 37: google.protobuf.FieldMask
+	(*Location)(nil),              // 38: repel.v1.Location
+	(*Point)(nil),                 // 39: repel.v1.Point
 }
 var file_repel_v1_service_proto_depIdxs = []int32{
-	30, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
-	30, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
+	33, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
+	33, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
 	12, // 2: repel.v1.GetSessionRequest.box:type_name -> repel.v1.Box
-	30, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
-	31, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
-	32, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
-	30, // 6: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
-	33, // 7: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
-	34, // 8: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
-	30, // 9: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
-	35, // 10: repel.v1.Candidates.locations:type_name -> repel.v1.Location
-	12, // 11: repel.v1.Candidates.box:type_name -> repel.v1.Box
-	12, // 12: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
-	13, // 13: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
-	36, // 14: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
-	14, // 15: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
-	36, // 16: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
-	36, // 17: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
-	36, // 18: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
-	35, // 19: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
-	1,  // 20: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
-	2,  // 21: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
-	4,  // 22: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
-	6,  // 23: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
-	8,  // 24: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
-	10, // 25: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
-	14, // 26: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
-	16, // 27: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
-	18, // 28: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
-	20, // 29: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
-	22, // 30: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
-	24, // 31: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
-	26, // 32: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
-	28, // 33: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
-	3,  // 34: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
-	5,  // 35: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
-	7,  // 36: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
-	9,  // 37: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
-	11, // 38: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
-	15, // 39: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
-	17, // 40: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
-	19, // 41: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
-	21, // 42: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
-	23, // 43: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
-	25, // 44: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
-	27, // 45: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
-	29, // 46: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
-	34, // [34:47] is the sub-list for method output_type
-	21, // [21:34] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	33, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
+	34, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
+	35, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
+	34, // 6: repel.v1.GetSessionResponse.outcome_fits:type_name -> repel.v1.Fit
+	33, // 7: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
+	36, // 8: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
+	37, // 9: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
+	33, // 10: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
+	38, // 11: repel.v1.Candidates.locations:type_name -> repel.v1.Location
+	12, // 12: repel.v1.Candidates.box:type_name -> repel.v1.Box
+	12, // 13: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
+	13, // 14: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
+	39, // 15: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
+	14, // 16: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
+	39, // 17: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
+	39, // 18: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
+	39, // 19: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
+	25, // 20: repel.v1.ReportValuesRequest.results:type_name -> repel.v1.Results
+	32, // 21: repel.v1.Results.values:type_name -> repel.v1.Results.ValuesEntry
+	38, // 22: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
+	29, // 23: repel.v1.PredictResponse.outcomes:type_name -> repel.v1.OutcomePrediction
+	1,  // 24: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
+	2,  // 25: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
+	4,  // 26: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
+	6,  // 27: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
+	8,  // 28: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
+	10, // 29: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
+	14, // 30: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
+	16, // 31: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
+	18, // 32: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
+	20, // 33: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
+	22, // 34: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
+	24, // 35: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
+	27, // 36: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
+	30, // 37: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
+	3,  // 38: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
+	5,  // 39: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
+	7,  // 40: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
+	9,  // 41: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
+	11, // 42: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
+	15, // 43: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
+	17, // 44: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
+	19, // 45: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
+	21, // 46: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
+	23, // 47: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
+	26, // 48: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
+	28, // 49: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
+	31, // 50: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
+	38, // [38:51] is the sub-list for method output_type
+	25, // [25:38] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_service_proto_init() }
@@ -2215,14 +2413,14 @@ func file_repel_v1_service_proto_init() {
 		(*DrawRequest_Candidates)(nil),
 	}
 	file_repel_v1_service_proto_msgTypes[15].OneofWrappers = []any{}
-	file_repel_v1_service_proto_msgTypes[27].OneofWrappers = []any{}
+	file_repel_v1_service_proto_msgTypes[29].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_service_proto_rawDesc), len(file_repel_v1_service_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   28,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -1144,7 +1144,15 @@ type Settings struct {
 	NoiseSd *float64 `protobuf:"fixed64,9,opt,name=noise_sd,json=noiseSd,proto3,oneof" json:"noise_sd,omitempty"`
 	// The goal may run a point again where that is worth most, so a finite space
 	// is never exhausted. Needs a goal.
-	Replicates    bool `protobuf:"varint,10,opt,name=replicates,proto3" json:"replicates,omitempty"`
+	Replicates bool `protobuf:"varint,10,opt,name=replicates,proto3" json:"replicates,omitempty"`
+	// What each run measures, if that is more than one unnamed value, and what is
+	// wanted of it. At most 32, of which at most 8 are objectives. They take the
+	// place of goal and noise_sd. An update may add outcomes and change what is
+	// wanted of them, but must keep those that have results.
+	Outcomes []*Outcome `protobuf:"bytes,11,rep,name=outcomes,proto3" json:"outcomes,omitempty"`
+	// The outcome to which the unnamed values belong, when a session that has some
+	// is given outcomes. The default is "value".
+	ValueName     string `protobuf:"bytes,12,opt,name=value_name,json=valueName,proto3" json:"value_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1249,6 +1257,113 @@ func (x *Settings) GetReplicates() bool {
 	return false
 }
 
+func (x *Settings) GetOutcomes() []*Outcome {
+	if x != nil {
+		return x.Outcomes
+	}
+	return nil
+}
+
+func (x *Settings) GetValueName() string {
+	if x != nil {
+		return x.ValueName
+	}
+	return ""
+}
+
+// One thing that a run measures. With a goal to minimize or maximize it, or a
+// target, it is an objective. With neither of those nor a limit, it is only
+// recorded. Limits without any objective ask for runs that meet them all.
+type Outcome struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// 1 to 128 bytes, and unlike that of any other outcome or any parameter.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// GOAL_LEARN needs all the other outcomes to be only recorded.
+	Goal Goal `protobuf:"varint,2,opt,name=goal,proto3,enum=repel.v1.Goal" json:"goal,omitempty"`
+	// The result to come nearest to, in place of a goal.
+	Target *float64 `protobuf:"fixed64,3,opt,name=target,proto3,oneof" json:"target,omitempty"`
+	// The least result that is acceptable.
+	Lower *float64 `protobuf:"fixed64,4,opt,name=lower,proto3,oneof" json:"lower,omitempty"`
+	// The most that is acceptable.
+	Upper *float64 `protobuf:"fixed64,5,opt,name=upper,proto3,oneof" json:"upper,omitempty"`
+	// As in Settings.
+	NoiseSd       *float64 `protobuf:"fixed64,6,opt,name=noise_sd,json=noiseSd,proto3,oneof" json:"noise_sd,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Outcome) Reset() {
+	*x = Outcome{}
+	mi := &file_repel_v1_session_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Outcome) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Outcome) ProtoMessage() {}
+
+func (x *Outcome) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
+func (*Outcome) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Outcome) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Outcome) GetGoal() Goal {
+	if x != nil {
+		return x.Goal
+	}
+	return Goal_GOAL_UNSPECIFIED
+}
+
+func (x *Outcome) GetTarget() float64 {
+	if x != nil && x.Target != nil {
+		return *x.Target
+	}
+	return 0
+}
+
+func (x *Outcome) GetLower() float64 {
+	if x != nil && x.Lower != nil {
+		return *x.Lower
+	}
+	return 0
+}
+
+func (x *Outcome) GetUpper() float64 {
+	if x != nil && x.Upper != nil {
+		return *x.Upper
+	}
+	return 0
+}
+
+func (x *Outcome) GetNoiseSd() float64 {
+	if x != nil && x.NoiseSd != nil {
+		return *x.NoiseSd
+	}
+	return 0
+}
+
 // What a session has learnt. Its surrogate is a Gaussian process with a
 // constant mean and a Matérn 5/2 kernel, fitted to the reported values.
 type Fit struct {
@@ -1283,14 +1398,18 @@ type Fit struct {
 	NoiseHigh float64 `protobuf:"fixed64,11,opt,name=noise_high,json=noiseHigh,proto3" json:"noise_high,omitempty"`
 	// The results cannot tell noise from fine detail, and it matters. Repeating a
 	// run or two would settle that.
-	NoiseUnclear  bool `protobuf:"varint,12,opt,name=noise_unclear,json=noiseUnclear,proto3" json:"noise_unclear,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	NoiseUnclear bool `protobuf:"varint,12,opt,name=noise_unclear,json=noiseUnclear,proto3" json:"noise_unclear,omitempty"`
+	// The name of the outcome, in GetSessionResponse.outcome_fits.
+	Outcome string `protobuf:"bytes,13,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	// How many points have results within the limits, if there are any.
+	WithinLimitsCount *int64 `protobuf:"varint,14,opt,name=within_limits_count,json=withinLimitsCount,proto3,oneof" json:"within_limits_count,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Fit) Reset() {
 	*x = Fit{}
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1421,7 @@ func (x *Fit) String() string {
 func (*Fit) ProtoMessage() {}
 
 func (x *Fit) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1434,7 @@ func (x *Fit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fit.ProtoReflect.Descriptor instead.
 func (*Fit) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Fit) GetBest() *Point {
@@ -1402,23 +1521,47 @@ func (x *Fit) GetNoiseUnclear() bool {
 	return false
 }
 
+func (x *Fit) GetOutcome() string {
+	if x != nil {
+		return x.Outcome
+	}
+	return ""
+}
+
+func (x *Fit) GetWithinLimitsCount() int64 {
+	if x != nil && x.WithinLimitsCount != nil {
+		return *x.WithinLimitsCount
+	}
+	return 0
+}
+
 // A run to trust: one that the goal's model ranks first. Under noise that need
 // not be the one of the best value.
 type Recommendation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The run, with its own value.
 	Point *Point `protobuf:"bytes,1,opt,name=point,proto3" json:"point,omitempty"`
-	// The expected result of another run there, as Predict gives it.
+	// The expected result of another run there, as Predict gives it. NaN if the
+	// session has outcomes.
 	Mean float64 `protobuf:"fixed64,2,opt,name=mean,proto3" json:"mean,omitempty"`
 	// The standard deviation of that result about the mean, noise included.
-	Error         float64 `protobuf:"fixed64,3,opt,name=error,proto3" json:"error,omitempty"`
+	Error float64 `protobuf:"fixed64,3,opt,name=error,proto3" json:"error,omitempty"`
+	// The mean of each outcome that has results.
+	Means map[string]float64 `protobuf:"bytes,4,rep,name=means,proto3" json:"means,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The error of each of those means.
+	Errors map[string]float64 `protobuf:"bytes,5,rep,name=errors,proto3" json:"errors,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The chance that another run there meets all the limits: see
+	// PredictResponse.chances.
+	Chance *float64 `protobuf:"fixed64,6,opt,name=chance,proto3,oneof" json:"chance,omitempty"`
+	// No run meets the limits, and this one comes nearest.
+	MissesLimits  bool `protobuf:"varint,7,opt,name=misses_limits,json=missesLimits,proto3" json:"misses_limits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Recommendation) Reset() {
 	*x = Recommendation{}
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1430,7 +1573,7 @@ func (x *Recommendation) String() string {
 func (*Recommendation) ProtoMessage() {}
 
 func (x *Recommendation) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1443,7 +1586,7 @@ func (x *Recommendation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recommendation.ProtoReflect.Descriptor instead.
 func (*Recommendation) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Recommendation) GetPoint() *Point {
@@ -1465,6 +1608,34 @@ func (x *Recommendation) GetError() float64 {
 		return x.Error
 	}
 	return 0
+}
+
+func (x *Recommendation) GetMeans() map[string]float64 {
+	if x != nil {
+		return x.Means
+	}
+	return nil
+}
+
+func (x *Recommendation) GetErrors() map[string]float64 {
+	if x != nil {
+		return x.Errors
+	}
+	return nil
+}
+
+func (x *Recommendation) GetChance() float64 {
+	if x != nil && x.Chance != nil {
+		return *x.Chance
+	}
+	return 0
+}
+
+func (x *Recommendation) GetMissesLimits() bool {
+	if x != nil {
+		return x.MissesLimits
+	}
+	return false
 }
 
 // A covariance function. Lengths are fractions of a parameter's range (of its
@@ -1495,7 +1666,7 @@ type Kernel struct {
 
 func (x *Kernel) Reset() {
 	*x = Kernel{}
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1507,7 +1678,7 @@ func (x *Kernel) String() string {
 func (*Kernel) ProtoMessage() {}
 
 func (x *Kernel) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1520,7 +1691,7 @@ func (x *Kernel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kernel.ProtoReflect.Descriptor instead.
 func (*Kernel) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Kernel) GetFamily() KernelFamily {
@@ -1588,7 +1759,7 @@ type Quality struct {
 
 func (x *Quality) Reset() {
 	*x = Quality{}
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1600,7 +1771,7 @@ func (x *Quality) String() string {
 func (*Quality) ProtoMessage() {}
 
 func (x *Quality) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1613,7 +1784,7 @@ func (x *Quality) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quality.ProtoReflect.Descriptor instead.
 func (*Quality) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Quality) GetKind() isQuality_Kind {
@@ -1670,7 +1841,7 @@ type Mixture struct {
 
 func (x *Mixture) Reset() {
 	*x = Mixture{}
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1682,7 +1853,7 @@ func (x *Mixture) String() string {
 func (*Mixture) ProtoMessage() {}
 
 func (x *Mixture) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1695,7 +1866,7 @@ func (x *Mixture) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mixture.ProtoReflect.Descriptor instead.
 func (*Mixture) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Mixture) GetComponents() []*Gaussian {
@@ -1722,7 +1893,7 @@ type Gaussian struct {
 
 func (x *Gaussian) Reset() {
 	*x = Gaussian{}
-	mi := &file_repel_v1_session_proto_msgTypes[16]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1734,7 +1905,7 @@ func (x *Gaussian) String() string {
 func (*Gaussian) ProtoMessage() {}
 
 func (x *Gaussian) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[16]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1747,7 +1918,7 @@ func (x *Gaussian) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gaussian.ProtoReflect.Descriptor instead.
 func (*Gaussian) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Gaussian) GetWeight() float64 {
@@ -1782,7 +1953,7 @@ type Wsabi struct {
 
 func (x *Wsabi) Reset() {
 	*x = Wsabi{}
-	mi := &file_repel_v1_session_proto_msgTypes[17]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1794,7 +1965,7 @@ func (x *Wsabi) String() string {
 func (*Wsabi) ProtoMessage() {}
 
 func (x *Wsabi) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[17]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1807,7 +1978,7 @@ func (x *Wsabi) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wsabi.ProtoReflect.Descriptor instead.
 func (*Wsabi) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
 }
 
 // A point of a session.
@@ -1833,14 +2004,17 @@ type Point struct {
 	// NaN or infinite means the same.
 	Failed bool `protobuf:"varint,7,opt,name=failed,proto3" json:"failed,omitempty"`
 	// Output only. The point was drawn in a box that is smaller than the space.
-	InBox         bool `protobuf:"varint,8,opt,name=in_box,json=inBox,proto3" json:"in_box,omitempty"`
+	InBox bool `protobuf:"varint,8,opt,name=in_box,json=inBox,proto3" json:"in_box,omitempty"`
+	// In place of value, if the session has outcomes: those that have been
+	// measured, by name. AddPoints reads them as ReportValues does.
+	Results       map[string]float64 `protobuf:"bytes,9,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Point) Reset() {
 	*x = Point{}
-	mi := &file_repel_v1_session_proto_msgTypes[18]
+	mi := &file_repel_v1_session_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1852,7 +2026,7 @@ func (x *Point) String() string {
 func (*Point) ProtoMessage() {}
 
 func (x *Point) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[18]
+	mi := &file_repel_v1_session_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1865,7 +2039,7 @@ func (x *Point) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Point.ProtoReflect.Descriptor instead.
 func (*Point) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Point) GetId() int64 {
@@ -1924,6 +2098,13 @@ func (x *Point) GetInBox() bool {
 	return false
 }
 
+func (x *Point) GetResults() map[string]float64 {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
 // A place in a search space.
 type Location struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1935,7 +2116,7 @@ type Location struct {
 
 func (x *Location) Reset() {
 	*x = Location{}
-	mi := &file_repel_v1_session_proto_msgTypes[19]
+	mi := &file_repel_v1_session_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1947,7 +2128,7 @@ func (x *Location) String() string {
 func (*Location) ProtoMessage() {}
 
 func (x *Location) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[19]
+	mi := &file_repel_v1_session_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1960,7 +2141,7 @@ func (x *Location) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Location.ProtoReflect.Descriptor instead.
 func (*Location) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{19}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Location) GetCoordinates() []float64 {
@@ -2065,7 +2246,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x05count\x18\x01 \x01(\x05R\x05count\x12\x1e\n" +
 	"\n" +
 	"parameters\x18\x02 \x03(\tR\n" +
-	"parameters\"\xf6\x02\n" +
+	"parameters\"\xc4\x03\n" +
 	"\bSettings\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.repel.v1.KernelR\x06kernel\x12\x14\n" +
 	"\x05noise\x18\x02 \x01(\x01R\x05noise\x121\n" +
@@ -2079,8 +2260,22 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\n" +
 	"replicates\x18\n" +
 	" \x01(\bR\n" +
-	"replicatesB\v\n" +
-	"\t_noise_sd\"\xa3\x03\n" +
+	"replicates\x12-\n" +
+	"\boutcomes\x18\v \x03(\v2\x11.repel.v1.OutcomeR\boutcomes\x12\x1d\n" +
+	"\n" +
+	"value_name\x18\f \x01(\tR\tvalueNameB\v\n" +
+	"\t_noise_sd\"\xe0\x01\n" +
+	"\aOutcome\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
+	"\x04goal\x18\x02 \x01(\x0e2\x0e.repel.v1.GoalR\x04goal\x12\x1b\n" +
+	"\x06target\x18\x03 \x01(\x01H\x00R\x06target\x88\x01\x01\x12\x19\n" +
+	"\x05lower\x18\x04 \x01(\x01H\x01R\x05lower\x88\x01\x01\x12\x19\n" +
+	"\x05upper\x18\x05 \x01(\x01H\x02R\x05upper\x88\x01\x01\x12\x1e\n" +
+	"\bnoise_sd\x18\x06 \x01(\x01H\x03R\anoiseSd\x88\x01\x01B\t\n" +
+	"\a_targetB\b\n" +
+	"\x06_lowerB\b\n" +
+	"\x06_upperB\v\n" +
+	"\t_noise_sd\"\x8a\x04\n" +
 	"\x03Fit\x12#\n" +
 	"\x04best\x18\x01 \x01(\v2\x0f.repel.v1.PointR\x04best\x12\x1f\n" +
 	"\vvalue_count\x18\x02 \x01(\x03R\n" +
@@ -2097,12 +2292,27 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	" \x01(\x01R\bnoiseLow\x12\x1d\n" +
 	"\n" +
 	"noise_high\x18\v \x01(\x01R\tnoiseHigh\x12#\n" +
-	"\rnoise_unclear\x18\f \x01(\bR\fnoiseUnclearB\x13\n" +
-	"\x11_leave_one_out_r2\"a\n" +
+	"\rnoise_unclear\x18\f \x01(\bR\fnoiseUnclear\x12\x18\n" +
+	"\aoutcome\x18\r \x01(\tR\aoutcome\x123\n" +
+	"\x13within_limits_count\x18\x0e \x01(\x03H\x01R\x11withinLimitsCount\x88\x01\x01B\x13\n" +
+	"\x11_leave_one_out_r2B\x16\n" +
+	"\x14_within_limits_count\"\x9c\x03\n" +
 	"\x0eRecommendation\x12%\n" +
 	"\x05point\x18\x01 \x01(\v2\x0f.repel.v1.PointR\x05point\x12\x12\n" +
 	"\x04mean\x18\x02 \x01(\x01R\x04mean\x12\x14\n" +
-	"\x05error\x18\x03 \x01(\x01R\x05error\"\xe8\x01\n" +
+	"\x05error\x18\x03 \x01(\x01R\x05error\x129\n" +
+	"\x05means\x18\x04 \x03(\v2#.repel.v1.Recommendation.MeansEntryR\x05means\x12<\n" +
+	"\x06errors\x18\x05 \x03(\v2$.repel.v1.Recommendation.ErrorsEntryR\x06errors\x12\x1b\n" +
+	"\x06chance\x18\x06 \x01(\x01H\x00R\x06chance\x88\x01\x01\x12#\n" +
+	"\rmisses_limits\x18\a \x01(\bR\fmissesLimits\x1a8\n" +
+	"\n" +
+	"MeansEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a9\n" +
+	"\vErrorsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\t\n" +
+	"\a_chance\"\xe8\x01\n" +
 	"\x06Kernel\x12.\n" +
 	"\x06family\x18\x01 \x01(\x0e2\x16.repel.v1.KernelFamilyR\x06family\x12\"\n" +
 	"\flengthscales\x18\x02 \x03(\x01R\flengthscales\x12\x16\n" +
@@ -2123,7 +2333,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x06weight\x18\x01 \x01(\x01R\x06weight\x12\x12\n" +
 	"\x04mean\x18\x02 \x03(\x01R\x04mean\x12\x16\n" +
 	"\x06widths\x18\x03 \x03(\x01R\x06widths\"\a\n" +
-	"\x05Wsabi\"\x9b\x02\n" +
+	"\x05Wsabi\"\x8f\x03\n" +
 	"\x05Point\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12 \n" +
 	"\vcoordinates\x18\x02 \x03(\x01R\vcoordinates\x12\x19\n" +
@@ -2132,7 +2342,11 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x06engine\x18\x05 \x01(\x0e2\x10.repel.v1.EngineR\x06engine\x12,\n" +
 	"\x0fcandidate_index\x18\x06 \x01(\x05H\x01R\x0ecandidateIndex\x88\x01\x01\x12\x16\n" +
 	"\x06failed\x18\a \x01(\bR\x06failed\x12\x1b\n" +
-	"\x06in_box\x18\b \x01(\bB\x04\xb8\x80$\x01R\x05inBoxB\b\n" +
+	"\x06in_box\x18\b \x01(\bB\x04\xb8\x80$\x01R\x05inBox\x126\n" +
+	"\aresults\x18\t \x03(\v2\x1c.repel.v1.Point.ResultsEntryR\aresults\x1a:\n" +
+	"\fResultsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\b\n" +
 	"\x06_valueB\x12\n" +
 	"\x10_candidate_index\",\n" +
 	"\bLocation\x12 \n" +
@@ -2185,7 +2399,7 @@ func file_repel_v1_session_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_repel_v1_session_proto_goTypes = []any{
 	(Goal)(0),                         // 0: repel.v1.Goal
 	(KernelFamily)(0),                 // 1: repel.v1.KernelFamily
@@ -2202,24 +2416,28 @@ var file_repel_v1_session_proto_goTypes = []any{
 	(*Constraint)(nil),                // 12: repel.v1.Constraint
 	(*AtMost)(nil),                    // 13: repel.v1.AtMost
 	(*Settings)(nil),                  // 14: repel.v1.Settings
-	(*Fit)(nil),                       // 15: repel.v1.Fit
-	(*Recommendation)(nil),            // 16: repel.v1.Recommendation
-	(*Kernel)(nil),                    // 17: repel.v1.Kernel
-	(*Quality)(nil),                   // 18: repel.v1.Quality
-	(*Mixture)(nil),                   // 19: repel.v1.Mixture
-	(*Gaussian)(nil),                  // 20: repel.v1.Gaussian
-	(*Wsabi)(nil),                     // 21: repel.v1.Wsabi
-	(*Point)(nil),                     // 22: repel.v1.Point
-	(*Location)(nil),                  // 23: repel.v1.Location
-	nil,                               // 24: repel.v1.Constraint.CoefficientsEntry
-	(*timestamppb.Timestamp)(nil),     // 25: google.protobuf.Timestamp
-	(*descriptorpb.FieldOptions)(nil), // 26: google.protobuf.FieldOptions
+	(*Outcome)(nil),                   // 15: repel.v1.Outcome
+	(*Fit)(nil),                       // 16: repel.v1.Fit
+	(*Recommendation)(nil),            // 17: repel.v1.Recommendation
+	(*Kernel)(nil),                    // 18: repel.v1.Kernel
+	(*Quality)(nil),                   // 19: repel.v1.Quality
+	(*Mixture)(nil),                   // 20: repel.v1.Mixture
+	(*Gaussian)(nil),                  // 21: repel.v1.Gaussian
+	(*Wsabi)(nil),                     // 22: repel.v1.Wsabi
+	(*Point)(nil),                     // 23: repel.v1.Point
+	(*Location)(nil),                  // 24: repel.v1.Location
+	nil,                               // 25: repel.v1.Constraint.CoefficientsEntry
+	nil,                               // 26: repel.v1.Recommendation.MeansEntry
+	nil,                               // 27: repel.v1.Recommendation.ErrorsEntry
+	nil,                               // 28: repel.v1.Point.ResultsEntry
+	(*timestamppb.Timestamp)(nil),     // 29: google.protobuf.Timestamp
+	(*descriptorpb.FieldOptions)(nil), // 30: google.protobuf.FieldOptions
 }
 var file_repel_v1_session_proto_depIdxs = []int32{
 	5,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
 	14, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
-	17, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
-	25, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	18, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
+	29, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
 	2,  // 4: repel.v1.Session.resolved_selection:type_name -> repel.v1.Selection
 	6,  // 5: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
 	12, // 6: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
@@ -2229,26 +2447,31 @@ var file_repel_v1_session_proto_depIdxs = []int32{
 	11, // 10: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
 	8,  // 11: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
 	7,  // 12: repel.v1.Parameter.when:type_name -> repel.v1.Condition
-	24, // 13: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
-	17, // 14: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
+	25, // 13: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
+	18, // 14: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
 	2,  // 15: repel.v1.Settings.selection:type_name -> repel.v1.Selection
 	3,  // 16: repel.v1.Settings.engine:type_name -> repel.v1.Engine
-	18, // 17: repel.v1.Settings.quality:type_name -> repel.v1.Quality
+	19, // 17: repel.v1.Settings.quality:type_name -> repel.v1.Quality
 	0,  // 18: repel.v1.Settings.goal:type_name -> repel.v1.Goal
-	22, // 19: repel.v1.Fit.best:type_name -> repel.v1.Point
-	22, // 20: repel.v1.Recommendation.point:type_name -> repel.v1.Point
-	1,  // 21: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
-	1,  // 22: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
-	19, // 23: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
-	21, // 24: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
-	20, // 25: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
-	3,  // 26: repel.v1.Point.engine:type_name -> repel.v1.Engine
-	26, // 27: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	27, // [27:28] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	15, // 19: repel.v1.Settings.outcomes:type_name -> repel.v1.Outcome
+	0,  // 20: repel.v1.Outcome.goal:type_name -> repel.v1.Goal
+	23, // 21: repel.v1.Fit.best:type_name -> repel.v1.Point
+	23, // 22: repel.v1.Recommendation.point:type_name -> repel.v1.Point
+	26, // 23: repel.v1.Recommendation.means:type_name -> repel.v1.Recommendation.MeansEntry
+	27, // 24: repel.v1.Recommendation.errors:type_name -> repel.v1.Recommendation.ErrorsEntry
+	1,  // 25: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
+	1,  // 26: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
+	20, // 27: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
+	22, // 28: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
+	21, // 29: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
+	3,  // 30: repel.v1.Point.engine:type_name -> repel.v1.Engine
+	28, // 31: repel.v1.Point.results:type_name -> repel.v1.Point.ResultsEntry
+	30, // 32: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	32, // [32:33] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_session_proto_init() }
@@ -2265,18 +2488,20 @@ func file_repel_v1_session_proto_init() {
 	}
 	file_repel_v1_session_proto_msgTypes[10].OneofWrappers = []any{}
 	file_repel_v1_session_proto_msgTypes[11].OneofWrappers = []any{}
-	file_repel_v1_session_proto_msgTypes[14].OneofWrappers = []any{
+	file_repel_v1_session_proto_msgTypes[12].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[13].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[15].OneofWrappers = []any{
 		(*Quality_Mixture)(nil),
 		(*Quality_Wsabi)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[18].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[19].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_session_proto_rawDesc), len(file_repel_v1_session_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   21,
+			NumMessages:   25,
 			NumExtensions: 1,
 			NumServices:   0,
 		},

@@ -46,25 +46,53 @@ type Model interface {
 	Predict(ctx context.Context, points [][]float64) (means, deviations []float64, err error)
 }
 
-// Improvement is the expected amount by which the outcome falls below a target.
-func Improvement(m Model, target float64) Score {
+// Narrowed is a Model whose standard deviations are a share of another's.
+type Narrowed struct {
+	Model
+	Share float64
+}
+
+// Predict implements Model.
+func (n Narrowed) Predict(ctx context.Context, points [][]float64) (means, deviations []float64, err error) {
+	means, deviations, err = n.Model.Predict(ctx, points)
+	floats.Scale(n.Share, deviations)
+	return means, deviations, err
+}
+
+// Within is the chance that the outcome lies between two limits, which may be infinite.
+func Within(m Model, lower, upper float64) Score {
 	return func(ctx context.Context, points [][]float64) ([]float64, error) {
 		means, deviations, err := m.Predict(ctx, points)
 		logs := make([]float64, len(means))
 		for i, sd := range deviations {
-			logs[i] = math.Log(sd) + logImprovement((target-means[i])/sd)
+			logs[i] = LogChance((lower-means[i])/sd, (upper-means[i])/sd)
 		}
 		return logs, err
 	}
 }
 
-// logImprovement returns the logarithm of E max(z - Z, 0) for a standard normal Z.
-func logImprovement(z float64) float64 {
-	const logDensityAtZero = -0.9189385332046728
-	if z < -20 {
-		// The two terms below cancel, and soon underflow. This is their asymptotic series.
-		w := 1 / (z * z)
-		return logDensityAtZero - z*z/2 + math.Log(w*(1-3*w*(1-5*w*(1-7*w))))
+// LogChance returns the logarithm of the chance that a standard normal number lies between a and b.
+func LogChance(a, b float64) float64 {
+	if a > -b { // the lower tail is the accurate one
+		a, b = -b, -a
 	}
-	return math.Log(math.Exp(logDensityAtZero-z*z/2) + z*math.Erfc(-z/math.Sqrt2)/2)
+	below := logBelow(b)
+	return below + math.Log(max(-math.Expm1(logBelow(a)-below), math.SmallestNonzeroFloat64))
+}
+
+const (
+	logDensityAtZero = -0.9189385332046728
+	// Below farTail, the normal distribution's functions cancel or soon underflow, and their asymptotic series take over.
+	farTail = -20
+	// Below hopeless all scores are alike, so that none overflows or passes for ruledOut.
+	hopeless = -1e13
+)
+
+func logBelow(z float64) float64 {
+	if z < farTail {
+		z = max(z, hopeless)
+		w := 1 / (z * z)
+		return logDensityAtZero - z*z/2 + math.Log((1-w*(1-3*w*(1-5*w)))/-z)
+	}
+	return math.Log(math.Erfc(-z/math.Sqrt2) / 2)
 }

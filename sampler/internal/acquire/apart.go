@@ -3,6 +3,7 @@ package acquire
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"github.com/repel-dpp/repel/sampler/internal/list"
@@ -50,6 +51,23 @@ func (a *Apart) Score(blur float64) Score {
 			return list.Map(part, func(x []float64) float64 { return tooNear * a.overlap(x, blur) })
 		})
 	}
+}
+
+// Room is the distance from the nearest result or pending point. Unlike the others here, it is Euclidean.
+func (a *Apart) Room() Score {
+	return Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
+		return list.InParts(ctx, points, func(part [][]float64) []float64 {
+			return list.Map(part, func(x []float64) float64 {
+				least := math.Inf(1)
+				for _, others := range [][][]float64{a.results, a.pending} {
+					for _, other := range others {
+						least = min(least, a.metric.Square(x, other))
+					}
+				}
+				return math.Sqrt(least)
+			})
+		})
+	})
 }
 
 // tooNear is worse than any risk.

@@ -10,12 +10,11 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
-	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
 // A Neighbourhood is the results nearest to a place, and a box that holds most of them.
 type Neighbourhood struct {
-	Points []ledger.Point // with their costs, in order of id
+	Points []ledger.Point // in order of id
 	Box    *region.Box
 	// Width is the mean of the box's, over the axes that are numbers.
 	Width float64
@@ -43,12 +42,12 @@ func Around(r *region.Region, points []ledger.Point, centre, lengths []float64) 
 // Local fits the costs of a Neighbourhood alone, and does not keep the model. One stationary process cannot follow
 // both a bowl and the ripples at its bottom, so this one has a shape of its own.
 func (c *Cache) Local(ctx context.Context, n *Neighbourhood) (*Model, error) {
-	config := c.config()
-	config.Kind, config.Quick = surrogate.Costs, len(c.screen().costs) > freshSearch
-	for d := range c.Region.Axes {
+	config := c.goalConfig()
+	config.Quick = len(c.screen().costs) > freshSearch
+	for d := range c.set.Region.Axes {
 		config.Extents = append(config.Extents, n.Box.Width(d))
 	}
-	return c.fresh(ctx, config, n.Points, 0, nil)
+	return c.fresh(ctx, config, only(c.Usable(), n.Points), 0, nil)
 }
 
 // reaches returns, for each axis, the distance from the centre within which three quarters of the points lie, and the

@@ -12,8 +12,6 @@ import (
 
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
-	"github.com/repel-dpp/repel/sampler/internal/posterior"
-	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
@@ -24,26 +22,17 @@ type Subject int
 const (
 	Values      Subject = iota // for an integral, which cannot tell an outlier from a peak that matters
 	UsualValues                // the values without their outliers, for predictions
-	Costs                      // the values that a goal goes by, times its Sign
+	Costs                      // the values that a goal goes by: times the Sign, or around a target or a limit
 	Roots                      // the square roots of the values, for WSABI
-	Success                    // 1 for a value, and 0 for a failure or a penalty
+	success                    // see Set.Success
 	Places                     // the pending points, for the weights of an integral
 	subjects
 )
 
-// Settings are what the caller says of the results.
-type Settings struct {
-	// Sign turns a value into a cost. It is 0 unless the goal has a direction.
-	Sign float64
-	// Lengths, NoiseSD and Unit are as in surrogate.Config.
-	Lengths []float64
-	NoiseSD *float64
-	Unit    float64
-}
-
 // A Model is a surrogate, with the points behind it.
 type Model struct {
 	*surrogate.Model
+	Of *Outcome
 	// Points are those that it is conditioned on, in order of id. Their values are the subject's.
 	Points []ledger.Point
 	// LeftOut are the outliers that UsualValues leaves out, in order of id.
@@ -60,15 +49,18 @@ func (m *Model) Expected() []float64 {
 	return m.expected
 }
 
-// A Cache fits each surrogate when it is first needed, so that replaying a history costs no fit.
-type Cache struct {
-	Region *region.Region
-	Points *ledger.View
-	Host   *posterior.Host
-	// Timer, if not nil, is told how long each fit took.
-	Timer func(time.Duration)
+// ExpectedAt is Expected for any runs, which lie at some places on the unit scale.
+func (m *Model) ExpectedAt(runs []ledger.Point, units [][]float64) []float64 {
+	if slices.EqualFunc(runs, m.Points, func(a, b ledger.Point) bool { return a.ID == b.ID }) {
+		return m.Expected()
+	}
+	return m.Outlook().Means(units)
+}
 
-	settings Settings
+// A Cache fits each surrogate of one outcome when it is first needed, so that replaying a history costs no fit.
+type Cache struct {
+	Outcome
+	set      *Set
 	slots    [subjects]slot
 	screened *screening // nil until it is needed
 }
@@ -79,15 +71,7 @@ type slot struct {
 	inUse   bool // whether the call under way has asked for it
 }
 
-// Use replaces the settings.
-func (c *Cache) Use(s Settings) {
-	c.settings = s
-	clear(c.slots[:])
-	c.screened = nil
-}
-
-// ResultsChanged must follow any change to the results.
-func (c *Cache) ResultsChanged() {
+func (c *Cache) resultsChanged() {
 	c.screened = nil
 	for i := range c.slots {
 		c.slots[i].current = false
@@ -97,16 +81,14 @@ func (c *Cache) ResultsChanged() {
 	}
 }
 
-// Begin starts a call, which uses no model yet.
-func (c *Cache) Begin() {
+func (c *Cache) begin() {
 	c.screened = nil
 	for i := range c.slots {
 		c.slots[i].inUse = false
 	}
 }
 
-// Bytes returns the memory of the models that the call under way uses, and of the others.
-func (c *Cache) Bytes() (inUse, idle int64) {
+func (c *Cache) bytes() (inUse, idle int64) {
 	for i, s := range c.slots {
 		if s.Model == nil || Subject(i) == UsualValues && s.Model == c.slots[Values].Model {
 			continue
@@ -118,15 +100,15 @@ func (c *Cache) Bytes() (inUse, idle int64) {
 		}
 	}
 	if c.screened != nil {
-		inUse += int64(c.Points.Len()) * pointBytes
+		inUse += int64(c.set.Points.Len()) * pointBytes
 	}
 	return inUse, idle
 }
 
-const pointBytes = 96 // of a ledger.Point, which shares its coordinates
+const pointBytes = 104 // of a ledger.Point, which shares its coordinates and results
 
-// Shed drops the models that the call under way does not use, except an empty one, which frees nothing.
-func (c *Cache) Shed() {
+// shed keeps an empty model, which would free nothing.
+func (c *Cache) shed() {
 	for i, s := range c.slots {
 		if !s.inUse && s.Model != nil && len(s.Points) > 0 {
 			c.slots[i] = slot{}
@@ -148,28 +130,41 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 	case UsualValues:
 		return c.usual(ctx)
 	case Costs:
-		config.Kind = surrogate.Costs
-		points, recent := searched(c.Usable(), mostCosts)
-		return c.fit(ctx, of, config, points, recent)
+		points, recent := searched(c.Usable(), c.badness, mostCosts)
+		return c.fit(ctx, of, c.goalConfig(), points, recent)
 	case Roots:
 		config.Kind, config.NoiseSD = surrogate.Roots, nil
-		return c.fit(ctx, of, config, revalued(c.Points.That(ledger.HasValue), math.Sqrt), 0)
+		return c.fit(ctx, of, config, revalued(c.Valued(), math.Sqrt), 0)
 	case Places:
-		return c.fit(ctx, of, config, c.Points.That(ledger.Pending), 0)
-	case Success:
+		return c.fit(ctx, of, config, c.set.Points.That(ledger.Pending), 0)
+	case success:
 		config.Lengths, config.NoiseSD = nil, nil // the caller's are those of the values
-		points, recent := searched(c.screen().outcomes(), mostOutcomes)
+		points, recent := searched(c.set.successes(), func(y float64) float64 { return y }, mostOutcomes)
 		return c.fit(ctx, of, config, points, recent)
 	default:
-		valued := c.Points.That(ledger.HasValue)
+		valued := c.Valued()
 		return c.fit(ctx, of, config, valued, recentOf(len(valued), surrogate.MostFitted))
 	}
 }
 
 func (c *Cache) config() surrogate.Config {
-	s := &c.settings
-	return surrogate.Config{Metric: c.Region.Metric, Lengths: s.Lengths, NoiseSD: s.NoiseSD, Unit: s.Unit, Threads: c.Host.Threads}
+	s := c.set
+	return surrogate.Config{Metric: s.Region.Metric, Lengths: s.lengths, NoiseSD: c.NoiseSD, Unit: s.unit, Threads: s.Host.Threads}
 }
+
+// goalConfig is that of Costs.
+func (c *Cache) goalConfig() surrogate.Config {
+	config := c.config()
+	if c.Sign == 0 {
+		config.Kind, config.Centre = surrogate.Centred, c.centre()
+	} else {
+		config.Kind, config.Broad = surrogate.Costs, len(c.set.That((*Outcome).Objective)) > 1
+	}
+	return config
+}
+
+// Valued returns the points that have a result for this outcome, with that as their value.
+func (c *Cache) Valued() []ledger.Point { return c.set.Points.Valued(c.Name) }
 
 // usual returns the model of UsualValues.
 func (c *Cache) usual(ctx context.Context) (*Model, error) {
@@ -191,14 +186,14 @@ func (c *Cache) usual(ctx context.Context) (*Model, error) {
 		outliers = list.At(all.Points, indices)
 		c.slots[Values].inUse = false
 	}
-	points := without(c.Points.That(ledger.HasValue), outliers)
+	points := without(c.Valued(), outliers)
 	m, err := c.fit(ctx, UsualValues, c.config(), points, recentOf(len(points), surrogate.MostFitted))
 	if err != nil {
 		return nil, err
 	}
 	m.LeftOut = outliers
 	for _, p := range outliers {
-		m.SetAside(c.Region.Unit(nil, p.Coordinates), p.Value)
+		m.SetAside(c.set.Region.Unit(nil, p.Coordinates), p.Value)
 	}
 	return m, nil
 }
@@ -219,8 +214,8 @@ func (c *Cache) fit(ctx context.Context, of Subject, config surrogate.Config, po
 
 // fresh reserves the memory of a model, and fits it.
 func (c *Cache) fresh(ctx context.Context, config surrogate.Config, points []ledger.Point, recent int, earlier *surrogate.Model) (*Model, error) {
-	r, n := c.Region, len(points)
-	if err := c.Host.Reserve(ctx, surrogate.BytesFor(n, len(r.Axes), config.Threads)+int64(n)*pointBytes); err != nil {
+	r, n := c.set.Region, len(points)
+	if err := c.set.Host.Reserve(ctx, surrogate.BytesFor(n, len(r.Axes), config.Threads)+int64(n)*pointBytes); err != nil {
 		return nil, err
 	}
 	began := time.Now()
@@ -229,10 +224,10 @@ func (c *Cache) fresh(ctx context.Context, config surrogate.Config, points []led
 	if err != nil {
 		return nil, err
 	}
-	if c.Timer != nil {
-		c.Timer(time.Since(began))
+	if c.set.Timer != nil {
+		c.set.Timer(time.Since(began))
 	}
-	return &Model{Model: fitted, Points: points}, nil
+	return &Model{Model: fitted, Of: &c.Outcome, Points: points}, nil
 }
 
 // revalued replaces each point's value by f of it, in place.
@@ -247,8 +242,15 @@ func byID(a, b ledger.Point) int { return cmp.Compare(a.ID, b.ID) }
 
 // without deletes some points, which are in order of id, in place.
 func without(points, some []ledger.Point) []ledger.Point {
-	return slices.DeleteFunc(points, func(p ledger.Point) bool {
-		_, found := slices.BinarySearchFunc(some, p, byID)
-		return found
-	})
+	return slices.DeleteFunc(points, func(p ledger.Point) bool { return holds(some, p) })
+}
+
+// only is like without, but deletes all the others.
+func only(points, some []ledger.Point) []ledger.Point {
+	return slices.DeleteFunc(points, func(p ledger.Point) bool { return !holds(some, p) })
+}
+
+func holds(points []ledger.Point, p ledger.Point) bool {
+	_, found := slices.BinarySearchFunc(points, p, byID)
+	return found
 }

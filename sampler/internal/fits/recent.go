@@ -30,10 +30,10 @@ func recentOf(n, fresh int) int {
 }
 
 // searched returns the points to condition a search on, and how many of them are recent. Of the earlier
-// ones it keeps at most so many, and a quarter of those are the lowest.
-func searched(points []ledger.Point, most int) (kept []ledger.Point, recent int) {
+// ones it keeps at most so many, and a quarter of those are the least bad.
+func searched(points []ledger.Point, badness func(float64) float64, most int) (kept []ledger.Point, recent int) {
 	recent = recentOf(len(points), freshSearch)
 	earlier := points[:len(points)-recent]
-	kept = list.At(earlier, surrogate.Subset(ledger.Values(earlier), most/4, most))
+	kept = list.At(earlier, surrogate.Subset(list.Map(ledger.Values(earlier), badness), most/4, most))
 	return append(kept, points[len(earlier):]...), recent
 }

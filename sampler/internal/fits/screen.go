@@ -15,7 +15,7 @@ type screening struct {
 	// costs are the usable points, with their values times the Sign if there is one.
 	costs []ledger.Point
 	// penalties have values that stand for a failure, and slips values that are too good to be true.
-	failed, penalties, slips []ledger.Point
+	penalties, slips []ledger.Point
 }
 
 // screen returns the screening of the present results, for reading.
@@ -27,8 +27,8 @@ func (c *Cache) screen() screening {
 }
 
 func (c *Cache) sort() screening {
-	sign, valued := c.settings.Sign, c.Points.That(ledger.HasValue)
-	s := screening{costs: valued, failed: c.Points.That(ledger.Failed)}
+	sign, valued := c.Sign, c.Valued()
+	s := screening{costs: valued}
 	if sign == 0 {
 		return s
 	}
@@ -39,16 +39,12 @@ func (c *Cache) sort() screening {
 	slips := list.At(order, c.slips(ranked[:usable]))
 	s.slips = list.At(valued, slices.Sorted(slices.Values(slips)))
 	s.penalties = list.At(valued, slices.Sorted(slices.Values(order[usable:])))
-	s.costs = without(without(costs, s.slips), s.penalties)
+	s.costs = without(without(slices.Clone(costs), s.slips), s.penalties)
+	if c.set.tradesOff() { // the dearest runs may be the best in another outcome
+		s.penalties = s.madeUp()
+		s.costs = without(without(costs, s.slips), s.penalties)
+	}
 	return s
-}
-
-// outcomes returns the points that have a result, with the value 1 for a success and 0 for a failure.
-func (s screening) outcomes() []ledger.Point {
-	return slices.SortedFunc(slices.Values(slices.Concat(
-		revalued(slices.Clone(s.costs), func(float64) float64 { return 1 }),
-		revalued(slices.Concat(s.failed, s.penalties), func(float64) float64 { return 0 }),
-	)), byID)
 }
 
 // madeUp returns the penalties that are too large to have been measured. The others, such as the yields of
@@ -61,12 +57,6 @@ func (s screening) madeUp() []ledger.Point {
 
 // Usable returns the points whose values a goal goes by, with their costs.
 func (c *Cache) Usable() []ledger.Point { return slices.Clone(c.screen().costs) }
-
-// Failures reports whether a trial has failed, or got a penalty.
-func (c *Cache) Failures() bool {
-	s := c.screen()
-	return len(s.failed)+len(s.penalties) > 0
-}
 
 // withoutPenalties returns how many of some rising costs are no penalties. Those are the made-up values that
 // stand for a crash, such as 1e6: all much the same, and far above the range of the others. No warp

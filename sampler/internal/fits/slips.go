@@ -33,12 +33,13 @@ func witnessBox(r *region.Region, u []float64) *region.Box {
 	return region.BoxAround(u, reaches)
 }
 
-// Unconfirmed returns where to check the best of the runs that are allowed, if it has a striking lead over them. Otherwise it returns nil.
+// Unconfirmed returns where to check the best of the runs that are allowed and meet the limits, if it has a striking lead over them. Otherwise it returns nil.
 func (c *Cache) Unconfirmed(allows func(*ledger.Point) bool) *region.Box {
 	// Such a lead is common in a first batch, and a slip will keep it.
 	const fewestResults, fewestRivals = 10, 5
-	costs := slices.DeleteFunc(c.Usable(), func(p ledger.Point) bool { return !allows(&p) })
-	if len(costs) <= fewestRivals || c.Points.Len()-c.Points.Count(ledger.Pending) < fewestResults {
+	r, points := c.set.Region, c.set.Points
+	costs := slices.DeleteFunc(c.Usable(), func(p ledger.Point) bool { return !allows(&p) || !c.set.Meets(&p) })
+	if c.Sign == 0 || len(costs) <= fewestRivals || points.Len()-points.Count(ledger.Pending) < fewestResults {
 		return nil
 	}
 	ranked := list.At(costs, list.Ranked(ledger.Values(costs)))
@@ -46,16 +47,16 @@ func (c *Cache) Unconfirmed(allows func(*ledger.Point) bool) *region.Box {
 	if second-best <= striking*(worst-second) {
 		return nil
 	}
-	return witnessBox(c.Region, c.Region.Unit(nil, ranked[0].Coordinates))
+	return witnessBox(r, r.Unit(nil, ranked[0].Coordinates))
 }
 
 // slips returns the indices of those results, which are ranked by cost, that their witnesses contradict.
 // It looks only at the best few, since a slip among the others misleads no search.
 func (c *Cache) slips(ranked []ledger.Point) (slips []int) {
 	const few = 8
-	r, costs := c.Region, list.Map(ledger.Values(ranked), func(y float64) float64 { return y / 2 })
+	r, costs := c.set.Region, list.Map(ledger.Values(ranked), func(y float64) float64 { return y / 2 })
 	noise := 0.0 // the most that a known noise explains, in halves like the costs
-	if sd := c.settings.NoiseSD; sd != nil {
+	if sd := c.NoiseSD; sd != nil {
 		noise = 2 * *sd
 	}
 	units := r.Units(ledger.Coordinates(ranked))

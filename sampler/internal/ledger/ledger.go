@@ -42,6 +42,16 @@ func (v *View) That(test func(*Point) bool) (points []Point) {
 	return points
 }
 
+// Valued returns the points that have a Result for an outcome, in order of id, with that as their Value.
+func (v *View) Valued(outcome string) (points []Point) {
+	for _, p := range v.points {
+		if p.Value, p.HasValue = p.Result(outcome); p.HasValue {
+			points = append(points, p)
+		}
+	}
+	return points
+}
+
 // Count returns how many points pass a test.
 func (v *View) Count(test func(*Point) bool) (n int) {
 	for i := range v.points {
@@ -72,7 +82,10 @@ func (l *Ledger) LastID() int64 { return l.lastID }
 // Add gives a point the next id and holds it.
 func (l *Ledger) Add(p Point) {
 	l.lastID++
-	p.ID = l.lastID
+	results, failed := p.Results, p.Failed
+	p.ID, p.Results = l.lastID, nil
+	p.merge(results, true)
+	p.Failed = p.Failed || failed
 	if p.HasValue {
 		p.setResult(p.Value)
 	} else {
@@ -84,6 +97,20 @@ func (l *Ledger) Add(p Point) {
 
 // Report sets the result of the point at an index. NaN and the infinities mean failure.
 func (l *Ledger) Report(index int, value float64) { l.points[index].setResult(value) }
+
+// ReportResults adds results by name to the point at an index. all says that they name every outcome.
+func (l *Ledger) ReportResults(index int, results map[string]float64, all bool) {
+	l.points[index].merge(results, all)
+}
+
+// NameValues turns each value into the result of an outcome.
+func (l *Ledger) NameValues(outcome string) {
+	for i := range l.points {
+		if p := &l.points[i]; p.HasValue {
+			p.Results, p.Value, p.HasValue = map[string]float64{outcome: p.Value}, 0, false
+		}
+	}
+}
 
 // Remove deletes the points at some indices, which are in rising order.
 func (l *Ledger) Remove(indices ...int) {

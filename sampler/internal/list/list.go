@@ -56,3 +56,20 @@ func Ranked(values []float64) []int {
 	floats.ArgsortStable(slices.Clone(values), order)
 	return order
 }
+
+// Indices returns 0 to n-1.
+func Indices(n int) []int {
+	indices := make([]int, n)
+	for i := range indices {
+		indices[i] = i
+	}
+	return indices
+}
+
+// Evenly returns at most so many of the items, at even intervals from the first to the last. most must be at least 2.
+func Evenly[T any](items []T, most int) []T {
+	if len(items) <= most {
+		return items
+	}
+	return Map(Indices(most), func(i int) T { return items[i*(len(items)-1)/(most-1)] })
+}

@@ -19,8 +19,8 @@ import (
 type seeker struct {
 	*pursuit
 	*plan
-	outlook *surrogate.Outlook
-	awaited int // how many of the pending points the outlook has
+	outlooks []*surrogate.Outlook // one for each of the plan's models
+	awaited  int                  // how many of the pending points they have
 
 	ceilings map[aim][]float64      // the last score of each point in the domain's list
 	searches map[aim]*search.Search // those that serve several points
@@ -41,19 +41,47 @@ type choice struct {
 }
 
 // newSeeker reserves the memory of a plan.
-func (p *pursuit) newSeeker(ctx context.Context, plan *plan) (s *seeker, err error) {
+func (p *pursuit) newSeeker(ctx context.Context, plan *plan) (*seeker, error) {
 	b, dim, threads := p.batch, len(p.region.Axes), p.goal.Models.Host.Threads
-	// There is nothing more to learn where a trial has failed, or where a result was left out.
-	avoided := slices.Concat(p.failed, plan.model.Aside())
-	held := len(plan.model.Points)
-	final := held + len(avoided) + len(p.pending) + b.FinalLen - b.Points.Len()
-	b.Kept += surrogate.BytesFor(final, dim, threads) - plan.model.Bytes() + plan.bytes + plan.effort().Bytes(p.region.Parameters())
-	if err := b.Reserve(ctx, 0); err != nil {
-		return nil, err
+	s := &seeker{pursuit: p, plan: plan, ceilings: map[aim][]float64{}}
+	b.Kept += plan.bytes + plan.effort().Bytes(p.region.Parameters())
+	for _, m := range plan.models {
+		lacking := slices.DeleteFunc(slices.Clone(p.partial), func(run ledger.Point) bool { _, has := run.Result(m.Of.Name); return has })
+		// There is nothing more to learn where a trial has failed, or where a result was left out.
+		avoided := slices.Concat(p.failed, m.Aside(), p.region.Units(ledger.Coordinates(lacking)))
+		final := len(m.Points) + len(avoided) + len(p.pending) + b.FinalLen - b.Points.Len()
+		b.Kept += surrogate.BytesFor(final, dim, threads) - m.Bytes()
+		if err := b.Reserve(ctx, 0); err != nil {
+			return nil, err
+		}
+		outlook, err := m.Outlook().Await(ctx, avoided)
+		if err != nil {
+			return nil, err
+		}
+		s.outlooks = append(s.outlooks, outlook)
 	}
-	s = &seeker{pursuit: p, plan: plan, ceilings: map[aim][]float64{}}
-	s.outlook, err = plan.model.Outlook().Await(ctx, avoided)
-	return s, err
+	s.expect(p.partial)
+	return s, nil
+}
+
+// expect tells the plan of runs whose results are to come.
+func (s *seeker) expect(runs []ledger.Point) {
+	for i := range runs {
+		if s.onPending != nil {
+			s.onPending(&runs[i])
+		}
+	}
+}
+
+// changed returns what a function makes of each outlook.
+func (s *seeker) changed(f func(*surrogate.Outlook) (*surrogate.Outlook, error)) (outlooks []*surrogate.Outlook, err error) {
+	outlooks = make([]*surrogate.Outlook, len(s.outlooks))
+	for i, o := range s.outlooks {
+		if outlooks[i], err = f(o); err != nil {
+			return nil, err
+		}
+	}
+	return outlooks, nil
 }
 
 // catchUp awaits the points that have been chosen since the last call.
@@ -65,12 +93,12 @@ func (s *seeker) catchUp(ctx context.Context) (err error) {
 	s.served++
 	fresh := s.pending[s.awaited:]
 	s.awaited = len(s.pending)
-	for i := range fresh {
-		if s.onPending != nil {
-			s.onPending(&fresh[i])
-		}
+	s.expect(fresh)
+	if len(s.limits) > 0 {
+		clear(s.ceilings) // the chance of meeting a limit may rise
 	}
-	s.outlook, err = s.outlook.Await(ctx, s.region.Units(ledger.Coordinates(fresh)))
+	units := s.region.Units(ledger.Coordinates(fresh))
+	s.outlooks, err = s.changed(func(o *surrogate.Outlook) (*surrogate.Outlook, error) { return o.Await(ctx, units) })
 	return err
 }
 
@@ -87,7 +115,7 @@ func (s *seeker) best(ctx context.Context, a aim) (choice, error) {
 	if err != nil || c.Coordinates == nil {
 		return c, err
 	}
-	scores, err := s.score(s.outlook)(ctx, [][]float64{s.region.Unit(nil, c.Coordinates)})
+	scores, err := s.score(s.outlooks, s.apart)(ctx, [][]float64{s.region.Unit(nil, c.Coordinates)})
 	hedge := s.unproven && s.exploitsNow() && !s.batch.Points.Holds(c.Coordinates)
 	c.worth = err == nil && (scores[0] >= s.worthwhile || hedge) && !acquire.TooNear(c.score)
 	return c, err
@@ -124,18 +152,18 @@ func (s *seeker) search(ctx context.Context, a aim) *search.Search {
 		return shared
 	}
 	q := &search.Search{Region: s.region, Anchors: s.anchors, Box: s.box, Effort: s.effort(), Source: s.batch.Random.Next()}
-	q.Score = func(points [][]float64) ([]float64, error) { return s.logScores(ctx, a, s.outlook, points) }
+	q.Score = func(points [][]float64) ([]float64, error) { return s.logScores(ctx, a, s.outlooks, points) }
 	if a.gap {
 		// V is highest in the corners, where a climb would end. Any large gap will do.
 		q.Anchors, q.Effort = nil, search.Effort{Starts: 24}
 		return q
 	}
-	if !s.screened || s.outlook.Len() <= 3*surrogate.NearCount/2 { // too few to be worth a second factor
+	if !s.screened || s.outlooks[0].Len() <= 3*surrogate.NearCount/2 { // too few to be worth a second factor
 		return q
 	}
 	s.searches[a] = q
 	q.Near = func(x []float64) (search.Score, error) {
-		near, err := s.outlook.Near(ctx, s.region.Unit(nil, x))
+		near, err := s.changed(func(o *surrogate.Outlook) (*surrogate.Outlook, error) { return o.Near(ctx, s.region.Unit(nil, x)) })
 		return func(points [][]float64) ([]float64, error) { return s.logScores(ctx, a, near, points) }, err
 	}
 	return q
@@ -144,7 +172,7 @@ func (s *seeker) search(ctx context.Context, a aim) *search.Search {
 // bestListed returns the best point of a domain's list, given a ceiling on each score. It scores no more at a time than a search would.
 func (s *seeker) bestListed(ctx context.Context, a aim, d *design.Domain, ceilings []float64) (choice, error) {
 	best, err := search.Highest(ceilings, s.effort().Starts, func(indices []int) ([]float64, error) {
-		scores, err := s.logScores(ctx, a, s.outlook, list.At(d.List, indices))
+		scores, err := s.logScores(ctx, a, s.outlooks, list.At(d.List, indices))
 		if err == nil && d.Candidates {
 			floats.Add(scores, list.At(d.LogWeights, indices))
 		}
@@ -158,15 +186,16 @@ func (s *seeker) bestListed(ctx context.Context, a aim, d *design.Domain, ceilin
 
 // logScores rates points in the parameters' own units: by the aim's score, the room around them, the chance of a
 // value and the prior. A point gets -Inf if it is outside the plan's scope, or is held and may not be repeated.
-func (s *seeker) logScores(ctx context.Context, a aim, o *surrogate.Outlook, points [][]float64) ([]float64, error) {
+func (s *seeker) logScores(ctx context.Context, a aim, outlooks []*surrogate.Outlook, points [][]float64) ([]float64, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	score := s.score(o)
+	score := s.score(outlooks, s.apart)
 	if a.gap {
 		score = acquire.Of(func(ctx context.Context, _ [][]float64) ([]float64, error) {
 			return s.goal.Spacer.Variances(ctx, points)
 		})
+		score = s.withinLimits(score, outlooks, 1)
 	}
 	score = score.Times(s.apart.Score(s.blur), 1)
 	if s.safety != nil {

@@ -1,143 +1,61 @@
 package pursue
 
 import (
-	"context"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/repel-dpp/repel/sampler/internal/acquire"
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
-	"github.com/repel-dpp/repel/sampler/internal/metric"
-	"github.com/repel-dpp/repel/sampler/internal/region"
+	"github.com/repel-dpp/repel/sampler/internal/pareto"
 	"github.com/repel-dpp/repel/sampler/internal/search"
 	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
-// explore plans for a gain that the noise would not hide, anywhere in the domain.
-func explore(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-	m, err := models.Model(ctx, fits.Costs)
-	if err != nil {
-		return nil, err
-	}
-	p := improve(b, m, scope{}, m.Scatter())
-	if hasBasins(b.Domain, m) {
-		p.blur = acquire.Distinct // finer steps are for exploit
-	}
-	return p, nil
+// A manner says how far afield a plan looks.
+type manner struct {
+	// beyondNoise asks for a gain that the noise would not hide.
+	beyondNoise bool
+	// The reference point lies so many of the front's spans beyond its worst, and no nearer than this quantile of all runs.
+	spans, quantile float64
+	// doubt is the share of each standard deviation that counts, if there are several objectives.
+	doubt float64
 }
 
-// exploit plans for any gain in one basin: the best, for a rank of 0, of those that the search has not closed in on yet.
-// Until there are basins, the model of all the results serves.
-func exploit(rank int) planner {
-	return func(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-		m, err := models.Model(ctx, fits.Costs)
-		switch {
-		case err != nil:
-			return nil, err
-		case !hasBasins(b.Domain, m) && rank == 0:
-			return improve(b, m, scope{}, 0), nil
-		case !hasBasins(b.Domain, m):
-			return nil, nil
-		}
-		near, within, err := basin(ctx, b.Domain, m, models.Usable(), rank)
-		if near == nil {
-			return nil, err
-		}
-		if m, err = models.Local(ctx, near); err != nil {
-			return nil, err
-		}
-		p := improve(b, m, within, 0)
-		p.bytes = m.Bytes() // the cache does not count it
-		return p, nil
-	}
-}
+var (
+	// widely seeks the ends of the Pareto front, which a near reference point would hide, and parts of it that are not known yet.
+	widely = manner{beyondNoise: true, spans: 1, quantile: 0.9, doubt: 1}
+	// closely fills the gaps in the front as the models see it.
+	closely = manner{spans: 0.25, quantile: 0.5, doubt: 0.3}
+)
 
-// hasBasins reports whether to search near good runs by models of their own. A short list has no finer scale to find.
-func hasBasins(d *design.Domain, m *fits.Model) bool {
-	numeric := slices.ContainsFunc(d.Region.Metric, func(a metric.Axis) bool { return !a.Categorical })
-	return numeric && !d.Short() && fits.HasNeighbourhoods(d.Region, len(m.Points))
-}
-
-// basin returns the neighbourhood and the scope for exploit, or nil if there is none. A basin is the surroundings of the
-// best run that is in no earlier one. It overwrites costs.
-func basin(ctx context.Context, d *design.Domain, m *fits.Model, costs []ledger.Point, rank int) (*fits.Neighbourhood, scope, error) {
-	const (
-		reach = 0.1 // of a basin, along each axis
-		most  = 32
-		// A search has closed in once its box is this narrow. Only the best basin deserves the last digits.
-		finest, fine = 2e-5, 0.01
-	)
-	r, within := d.Region, scope{}
-	units := m.Places()
-	for _, i := range list.Ranked(m.Expected()) {
-		if !d.Allows(&m.Points[i]) || !within.holds(units[i]) {
-			continue
-		}
-		near := fits.Around(r, costs, units[i], m.Lengths())
-		if near == nil || len(within.closed) == most || ctx.Err() != nil {
-			break
-		}
-		if near.Width > fine || near.Width > finest && within.closed == nil {
-			if rank--; rank < 0 {
-				within.box = near.Box
-				return near, within, nil
-			}
-		}
-		closed := region.BoxAround(units[i], slices.Repeat([]float64{reach}, len(r.Axes)))
-		within.closed = append(within.closed, closed)
-		costs = slices.DeleteFunc(costs, func(p ledger.Point) bool { return closed.Holds(r.Unit(nil, p.Coordinates)) })
-	}
-	return nil, scope{}, ctx.Err()
-}
-
-// confirm plans runs beside a result that is too good to take on trust.
-func confirm(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-	box := models.Unconfirmed(b.Domain.Allows)
-	done := func() bool {
-		return b.Points.Count(func(p *ledger.Point) bool { return box.Holds(b.Domain.Region.Unit(nil, p.Coordinates)) }) > fits.Witnesses
-	}
-	if box == nil || done() {
-		return nil, nil
-	}
-	m, err := models.Model(ctx, fits.Costs)
-	if err != nil {
-		return nil, err
-	}
-	p := improve(b, m, scope{box: box}, 0)
-	p.done, p.worthwhile, p.blur, p.clueless = done, math.Inf(-1), fits.WitnessReach/2, false
-	return p, nil
-}
-
-// improve plans expected improvement, by a margin, on the incumbent. That is the lowest posterior mean among
-// the runs that the search could have chosen: a better run elsewhere would leave it nothing to hope for.
-func improve(b *design.Batch, m *fits.Model, within scope, margin float64) *plan {
-	r, outlook := b.Domain.Region, m.Outlook()
-	allows := func(p *ledger.Point) bool { return b.Domain.Allows(p) && within.holds(r.Unit(nil, p.Coordinates)) }
-	p := &plan{model: m, scope: within, worthwhile: math.Log(m.LeastDoubt()), clueless: clueless(m), screened: true}
-
-	units, means := m.Places(), m.Expected()
-	incumbent := slices.Max(means) // where no run is allowed, any will improve
-	const anchors = 4              // more than the incumbent, in case another basin is deeper
-	for _, i := range list.Ranked(means) {
-		if len(p.anchors) < anchors && allows(&m.Points[i]) {
-			incumbent, p.anchors = min(incumbent, means[i]), append(p.anchors, units[i])
+// seek plans for what a panel's outcomes ask: better runs within the limits or, if there is no objective, more of them.
+// Only the runs that the search could have chosen are there to be beaten: a better one elsewhere would
+// leave it nothing to hope for.
+func seek(b *design.Batch, of *panel, s *survey, within scope, how manner) *plan {
+	p := &plan{panel: of, scope: within, worthwhile: math.Inf(-1), blur: acquire.Distinct, clueless: true, screened: true}
+	meeting, missing := s.split(func(i int) bool { return b.Domain.Allows(&s.runs[i]) && within.holds(s.units[i]) })
+	if len(of.objectives) > 0 {
+		p.anchors = s.anchors(meeting, missing)
+		front, _ := pareto.Front(s.costs, meeting)
+		p.improveOn(b.Domain, list.At(s.costs, front), how)
+	} else {
+		p.anchors = s.anchors(nil, slices.Concat(meeting, missing))
+		p.score = func(outlooks []*surrogate.Outlook, apart *acquire.Apart) acquire.Score {
+			const sureness = 3 // to halve the chance, a point must have eight times the room
+			return of.withinLimits(apart.Room(), outlooks, sureness)
 		}
 	}
-	p.onPending = func(pending *ledger.Point) {
-		if mean := outlook.Means([][]float64{r.Unit(nil, pending.Coordinates)})[0]; mean < incumbent && allows(pending) {
-			incumbent, p.unproven = mean, true
-		}
+	for _, m := range of.models {
+		// Over this distance the function changes by about a tenth of the noise, so a nearer run would be a repeat in all but name.
+		p.blur = min(p.blur, math.Sqrt(m.Noise())/10)
+		p.clueless = p.clueless && clueless(m)
 	}
-	margin = max(margin, m.Resolution())
-	p.score = func(o *surrogate.Outlook) acquire.Score { return acquire.Improvement(o, incumbent-margin) }
-
-	// Over this distance the function changes by about a tenth of the noise, so a nearer run would be a repeat in all but name.
-	p.blur = min(math.Sqrt(m.Noise())/10, acquire.Distinct)
 	starts := 768
 	if box := within.box; box != nil {
 		p.blur *= min(slices.Min(floats.SubTo(slices.Clone(box.Upper), box.Upper, box.Lower)), 1)
@@ -148,6 +66,106 @@ func improve(b *design.Batch, m *fits.Model, within scope, margin float64) *plan
 		return search.Effort{Starts: min(max(starts*manyPoints/b.Points.Len(), fewestStarts), starts), Steps: 8}
 	}
 	return p
+}
+
+// improveOn makes the score the expected gain in hypervolume over a Pareto front, times the chance of meeting
+// the limits. For one objective the front is the incumbent, and the gain is the expected improvement.
+func (p *plan) improveOn(d *design.Domain, front [][]float64, how manner) {
+	objectives := make([]acquire.Objective, len(p.objectives))
+	var reference, spans, doubts, middles, spreads []float64
+	for k, o := range p.objectives {
+		m := p.models[o.index]
+		objectives[k] = acquire.Objective{Target: o.target, Margin: m.Resolution()}
+		if how.beyondNoise {
+			objectives[k].Margin = max(m.Resolution(), m.Scatter())
+		}
+		if len(objectives) > 1 && o.target == nil {
+			objectives[k].Floor, objectives[k].Discount = floor(m)
+		}
+		all, costs := list.Map(m.Expected(), o.cost), list.Map(front, func(c []float64) float64 { return c[k] })
+		reference = append(reference, p.reference(o, costs, all, how))
+		spans, doubts = append(spans, max(reference[k]-slices.Min(all), m.LeastDoubt())), append(doubts, m.LeastDoubt())
+		if len(costs) < 2 {
+			costs = all
+		}
+		middles, spreads = append(middles, stat.Mean(costs, nil)), append(spreads, max(stat.PopStdDev(costs, nil), m.LeastDoubt()))
+	}
+	open := pareto.NewTiling(reference, func(k int, cost float64) float64 { return acquire.ExpectedGain((cost - middles[k]) / spreads[k]) })
+	for _, costs := range front {
+		open.Cut(costs)
+	}
+	p.bytes = pareto.Bytes(len(objectives))
+	if len(front) > 0 || len(p.limits) == 0 {
+		p.worthwhile = leastGain(doubts, spans)
+	}
+	p.onPending = func(pending *ledger.Point) {
+		s := p.survey(d.Region, []ledger.Point{*pending})
+		if s.misses[0] == 0 && d.Allows(pending) && p.holds(s.units[0]) && open.Cut(s.costs[0]) {
+			p.unproven = true
+		}
+	}
+	p.score = func(outlooks []*surrogate.Outlook, _ *acquire.Apart) acquire.Score {
+		objectives := slices.Clone(objectives)
+		for k, o := range p.objectives {
+			if objectives[k].Model = outlooks[o.index]; len(objectives) > 1 {
+				objectives[k].Model = acquire.Narrowed{Model: outlooks[o.index], Share: how.doubt}
+			}
+		}
+		return p.withinLimits(acquire.Improvement(objectives, open), outlooks, 1)
+	}
+}
+
+// floor returns a model's lowest cost, and how far to doubt that any is lower. Several runs that tie for it suggest a bound,
+// such as an impurity of 0. The process knows of none, and the least step beyond would gain a slab as wide as the whole front.
+func floor(m *fits.Model) (cost, doubt float64) {
+	const (
+		rounding  = 1e-9
+		perTie    = 0.25     // of the belief that is left
+		leastLeft = 1.0 / 64 // since the ties may only share a category
+	)
+	costs := ledger.Values(m.Points)
+	least, most := slices.Min(costs), slices.Max(costs)
+	ties := floats.Count(func(c float64) bool { return c/2-least/2 <= rounding*(most/2-least/2) }, costs)
+	return m.OnScale(least), 1 - max(math.Pow(perTie, float64(ties-1)), leastLeft)
+}
+
+// reference returns the cost beyond which a run adds no hypervolume, from the costs of the front and of all runs.
+func (p *panel) reference(o objective, front, all []float64, how manner) float64 {
+	m := p.models[o.index]
+	slices.Sort(all)
+	worst := all[len(all)-1]
+	switch {
+	case len(front) > 0:
+		least, most := slices.Min(front), slices.Max(front)
+		worst = max(most+max(how.spans*(most-least), m.Spread()/100), all[int(how.quantile*float64(len(all)-1))])
+	case len(p.limits) > 0: // any run that meets them is welcome, so the chance must lead
+		worst += max(worst-all[0], m.Spread())
+	}
+	for _, l := range p.limits {
+		if l.index == o.index {
+			if o.target != nil {
+				l.upper = max(o.cost(l.lower), o.cost(l.upper))
+			}
+			worst = min(worst, l.upper)
+		}
+	}
+	return worst
+}
+
+// leastGain returns the logarithm of the hypervolume that is lost in the models' rounding: the largest slab that
+// is as thin as the doubt about one objective, and spans the others.
+func leastGain(doubts, spans []float64) float64 {
+	largest := math.Inf(-1)
+	for thin, doubt := range doubts {
+		slab := math.Log(doubt)
+		for k, span := range spans {
+			if k != thin {
+				slab += math.Log(span)
+			}
+		}
+		largest = max(largest, slab)
+	}
+	return largest
 }
 
 // clueless reports whether a model explains its values hardly better than noise would. Fitting a shape gains about so much by chance.

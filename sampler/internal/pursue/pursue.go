@@ -25,9 +25,8 @@ type Spacer interface {
 
 // A Goal is what a batch is for, and what it may draw on.
 type Goal struct {
-	Objective Objective
-	Models    *fits.Cache
-	Spacer    Spacer
+	Models *fits.Set
+	Spacer Spacer
 	// Prior, if not nil, is the caller's belief about good regions. It fades as results come in.
 	Prior acquire.Score
 	// Replicates lets a point that is held be chosen again.
@@ -38,21 +37,24 @@ type Goal struct {
 func enoughResults(dim int) int { return min(2*dim+2, 10) }
 
 // Ready reports whether there are enough results to go by.
-func Ready(points *ledger.View, dim int) bool {
-	y := ledger.Values(points.That(ledger.HasValue))
-	return dim > 0 && len(y)+points.Count(ledger.Failed) >= enoughResults(dim) && len(y) > 0 && slices.Min(y) < slices.Max(y)
+func Ready(models *fits.Set) bool {
+	dim, points := len(models.Region.Axes), models.Points
+	return dim > 0 && len(models.Steering()) > 0 && points.Len()-points.Count(ledger.Pending) >= enoughResults(dim)
 }
 
 // A pursuit is the state of one batch.
 type pursuit struct {
-	goal    Goal
-	batch   *design.Batch
-	region  *region.Region
-	pending []ledger.Point // the batch's own points too
-	apart   *acquire.Apart
-	safety  *acquire.Safety // nil while no trial has failed
-	failed  [][]float64     // where they have, on the unit scale
-	belief  float64         // the power of the prior
+	goal     Goal
+	strategy *strategy
+	batch    *design.Batch
+	region   *region.Region
+	outcomes []*fits.Cache  // those to go by
+	partial  []ledger.Point // runs that await some of those
+	pending  []ledger.Point // the batch's own points too
+	apart    *acquire.Apart
+	safety   *acquire.Safety // nil while no trial has failed
+	failed   [][]float64     // where they have, on the unit scale
+	belief   float64         // the power of the prior
 
 	seekers map[*planner]*seeker // by planner, once it has been asked; nil if it had nothing to offer
 }
@@ -74,7 +76,10 @@ func (g Goal) Fill(ctx context.Context, b *design.Batch) error {
 
 func (g Goal) begin(ctx context.Context, b *design.Batch) (*pursuit, error) {
 	r, results := b.Domain.Region, b.Points.That(func(p *ledger.Point) bool { return !ledger.Pending(p) })
-	p := &pursuit{goal: g, batch: b, region: r, seekers: map[*planner]*seeker{}}
+	p := &pursuit{goal: g, batch: b, region: r, outcomes: g.Models.Steering(), partial: g.Models.Partial(), seekers: map[*planner]*seeker{}}
+	if p.strategy = &optimizing; p.outcomes[0].Learn {
+		p.strategy = &learning
+	}
 	p.belief = float64(enoughResults(len(r.Axes))) / float64(len(results))
 	p.apart = acquire.NewApart(r.Metric, r.Units(ledger.Coordinates(results)))
 	for _, point := range b.Points.That(ledger.Pending) {
@@ -83,12 +88,9 @@ func (g Goal) begin(ctx context.Context, b *design.Batch) (*pursuit, error) {
 		}
 		p.await(point)
 	}
-	if !g.Models.Failures() {
-		return p, nil
-	}
-	success, err := g.Models.Model(ctx, fits.Success)
-	if err != nil {
-		return nil, err
+	success, err := g.Models.Success(ctx)
+	if success == nil {
+		return p, err
 	}
 	leftOut, err := success.LeaveOneOut(ctx)
 	if err != nil {
@@ -114,7 +116,7 @@ func (p *pursuit) await(point ledger.Point) {
 // next returns the next point: the best of the first planner that finds one worth a run. Whose turn it
 // is follows the number of points, so that single draws alternate as those of a batch do.
 func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
-	o, turn := &p.goal.Objective, p.batch.Points.Len()
+	o, turn := p.strategy, p.batch.Points.Len()
 	var order []*planner
 	first := turn % len(o.turns)
 	for _, group := range slices.Concat([][]planner{o.urgent}, o.turns[first:], o.turns[:first]) {
@@ -137,13 +139,13 @@ func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
 	return p.lastResort(ctx)
 }
 
-// exploitsNow reports whether this is one of every other point, which Optimize gives to exploit first.
+// exploitsNow reports whether this is one of every other point, which optimizing gives to exploit first.
 func (p *pursuit) exploitsNow() bool { return p.batch.Points.Len()%2 == 1 }
 
 // lastResort returns a point for when no model sees a gain on safe ground. Now and then that is one nearer to the
 // failures. Otherwise it is far from the others, since the models may have missed something.
 func (p *pursuit) lastResort(ctx context.Context) (ledger.Point, error) {
-	s, err := p.seeker(ctx, &p.goal.Objective.turns[0][0])
+	s, err := p.seeker(ctx, &p.strategy.turns[0][0])
 	if err != nil {
 		return ledger.Point{}, err
 	}
@@ -174,7 +176,7 @@ func (p *pursuit) withVariance(ctx context.Context, point ledger.Point, err erro
 func (p *pursuit) seeker(ctx context.Context, planner *planner) (*seeker, error) {
 	s, asked := p.seekers[planner]
 	if !asked {
-		plan, err := (*planner)(ctx, p.batch, p.goal.Models)
+		plan, err := (*planner)(ctx, p.batch, p.outcomes)
 		if err == nil && plan != nil {
 			s, err = p.newSeeker(ctx, plan)
 		}

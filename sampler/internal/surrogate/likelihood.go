@@ -45,13 +45,16 @@ type shape struct {
 	signal  float64 // the signal variance, where a known noise fixes it, and otherwise 0
 }
 
-// warp compresses the values above knee, so that a few very bad ones do not drown the differences
-// among the good ones. The values start from 0. An infinite knee leaves them as they are.
-func warp(y, knee float64) float64 {
-	if math.IsInf(knee, 1) {
-		return y
+// warp compresses the values that are farther than knee from 0, so that a few very bad ones do not drown the
+// differences among those that matter. It also returns its slope. An infinite knee leaves the values as they are.
+func (k Kind) warp(y, knee float64) (warped, slope float64) {
+	switch {
+	case math.IsInf(knee, 1) || k == Costs && y < 0: // the costs start from 0, but a limit may lie below
+		return y, 1
+	case k == Centred:
+		return knee * math.Asinh(y/knee), 1 / math.Hypot(1, y/knee)
 	}
-	return knee * math.Log1p(y/knee)
+	return knee * math.Log1p(y/knee), 1 / (1 + y/knee)
 }
 
 // A solution is the process of one shape, given some values.
@@ -85,7 +88,7 @@ func (c *Config) solve(ctx context.Context, sh shape, f *chol.Factor, points [][
 		return s, err
 	}
 	for i, y := range values {
-		s.values[i] = warp(y, sh.knee)
+		s.values[i], _ = c.Kind.warp(y, sh.knee)
 	}
 	s.weights = slices.Clone(s.values)
 	s.factor.Forward(s.ones)
@@ -108,6 +111,8 @@ func (s *solution) logLikelihood() float64 {
 // A likelihood is the marginal likelihood of some values times a prior, as a function of θ. That holds the logarithms
 // of the noise, of the knee, and of the lengths. Entries that the Config fixes have no effect.
 type likelihood struct {
+	// leastKnee keeps the warp from squeezing a known noise among the best values, or the usual ones of a Broad fit.
+	leastKnee float64
 	*Config
 	points        [][]float64
 	values        []float64
@@ -139,7 +144,11 @@ func newLikelihood(c *Config, s scale, points [][]float64, values []float64) *li
 	} else {
 		add(noisePrior, 1)
 	}
-	add(kneePrior, typical(values))
+	usual := typical(list.Map(values, math.Abs))
+	add(kneePrior, usual)
+	if l.leastKnee = 4 * math.Sqrt(l.known); c.Broad {
+		l.leastKnee += 4 * usual
+	}
 	for _, axis := range c.Metric {
 		prior := lengthPrior
 		if axis.Categorical {
@@ -170,8 +179,8 @@ func (l *likelihood) shape(theta []float64) shape {
 		sh.noise = noiseFloor(len(l.values))
 	}
 	sh.signal = l.known / exp(noiseEntry)
-	if l.Kind == Costs {
-		sh.knee = l.leastKnee() + exp(kneeEntry)
+	if l.Kind.warped() {
+		sh.knee = l.leastKnee + exp(kneeEntry)
 	}
 	if l.Lengths == nil {
 		for d := range l.Metric {
@@ -183,9 +192,6 @@ func (l *likelihood) shape(theta []float64) shape {
 	}
 	return sh
 }
-
-// leastKnee keeps the warp from squeezing a known noise among the best values.
-func (l *likelihood) leastKnee() float64 { return 4 * math.Sqrt(l.known) }
 
 // logPrior returns the logarithm of the prior, up to a constant, and adds its gradient to grad.
 func (l *likelihood) logPrior(theta, grad []float64) (sum float64) {
@@ -220,14 +226,18 @@ func (l *likelihood) at(ctx context.Context, theta, grad []float64) (float64, er
 	}
 	clear(grad)
 	total := s.logLikelihood()
-	if l.Kind == Costs {
+	if l.Kind.warped() {
 		// The warp's slope counts too, or the hardest squeeze would always win.
 		for i, y := range l.values {
-			slope := 1 / (1 + y/sh.knee)
+			_, slope := l.Kind.warp(y, sh.knee)
+			rise := 1 - slope // of the slope's logarithm, with the knee's
+			if l.Kind == Centred {
+				rise = 1 - slope*slope
+			}
 			total += math.Log(slope)
-			grad[kneeEntry] += 1 - slope - s.weights[i]/s.variance*(s.values[i]-y*slope)
+			grad[kneeEntry] += rise - s.weights[i]/s.variance*(s.values[i]-y*slope)
 		}
-		grad[kneeEntry] *= 1 - l.leastKnee()/sh.knee
+		grad[kneeEntry] *= 1 - l.leastKnee/sh.knee
 	}
 	floats.Scale(1/math.Sqrt(s.variance), s.weights)
 	lengths, noise := s.factor.Gradient(s.weights)
@@ -267,12 +277,12 @@ func (l *likelihood) fit(ctx context.Context) ([]float64, error) {
 	return theta, err
 }
 
-// narrow keeps so many of the values. For Costs the best are among them, near which the fit matters most.
+// narrow keeps so many of the values. Under a warp those nearest to 0 are among them, where the fit matters most.
 func (l *likelihood) narrow(most int) {
 	lowest := 1
-	if l.Kind == Costs {
+	if l.Kind.warped() {
 		lowest = most / 4
 	}
-	kept := Subset(l.values, lowest, most)
+	kept := Subset(list.Map(l.values, math.Abs), lowest, most)
 	l.points, l.values = list.At(l.points, kept), list.At(l.values, kept)
 }

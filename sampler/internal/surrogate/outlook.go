@@ -69,6 +69,15 @@ func (o *Outlook) Reductions(ctx context.Context, probes *chol.Probes, points []
 	return probes.Reductions(ctx, o.factor, points)
 }
 
+// OnScale returns where a result lies on an Outlook's scale.
+func (m *Model) OnScale(result float64) float64 {
+	warped, _ := m.config.Kind.warp(m.number(result), m.knee)
+	return warped - m.mean
+}
+
+// Spread returns the standard deviation of the signal on an Outlook's scale.
+func (m *Model) Spread() float64 { return math.Sqrt(m.variance) }
+
 // Resolution returns the least gain, on an Outlook's scale, that rounding would not hide.
 func (m *Model) Resolution() float64 { return m.grain / 2 }
 

@@ -21,7 +21,10 @@ type scale struct {
 // value returns the result for a number, in halves so that nothing overflows on the way.
 func (s *scale) value(y float64) float64 { return 2 * (s.origin/2 + s.unit*(y/2)) }
 
-// normalise returns the results as numbers from 0 to 2, and the way back.
+// number is the inverse of value.
+func (s *scale) number(result float64) float64 { return 2 * ((result/2 - s.origin/2) / s.unit) }
+
+// normalise returns the results as numbers from 0 to 2, or Centred ones from -4 to 4, and the way back.
 func (c *Config) normalise(results []float64) (s scale, values []float64) {
 	if len(results) == 0 {
 		return scale{unit: c.Unit}, nil
@@ -38,10 +41,15 @@ func (c *Config) normalise(results []float64) (s scale, values []float64) {
 	if half == 0 {
 		return scale{origin: lowest, unit: cmp.Or(math.Abs(lowest), c.Unit, 1)}, values
 	}
-	for i, y := range results {
-		values[i] = 2 * ((min(y, highest)/2 - lowest/2) / half)
+	s = scale{origin: lowest, unit: half, varied: true}
+	if c.Kind == Centred { // from a centre that is far away, their differences would be lost in rounding
+		s.origin = min(max(c.Centre, lowest-2*half), highest+2*half)
 	}
-	return scale{origin: lowest, unit: half, varied: true, grain: grain(values)}, values
+	for i, y := range results {
+		values[i] = s.number(min(y, highest))
+	}
+	s.grain = grain(list.Map(values, math.Abs))
+	return s, values
 }
 
 // ceiling returns the highest cost, unless the usual ones would vanish in rounding beside it. It then
@@ -62,6 +70,9 @@ func grain(values []float64) float64 {
 	const fewest, ties = 5, 3
 	levels := slices.Compact(slices.Sorted(slices.Values(values)))
 	if len(levels) < fewest && floats.Count(func(y float64) bool { return y == levels[0] }, values) < ties {
+		return 0
+	}
+	if len(levels) == 1 {
 		return 0
 	}
 	gaps := floats.SubTo(make([]float64, len(levels)-1), levels[1:], levels[:len(levels)-1])

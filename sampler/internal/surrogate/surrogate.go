@@ -30,13 +30,21 @@ const (
 	Costs
 	// Roots are those of WSABI, whose model has an SE kernel and a mean of 0.
 	Roots
+	// Centred values matter most near the Config's Centre, such as a limit, and get a warp on both sides of it.
+	// Such a Model serves only for its Outlook.
+	Centred
 )
+
+func (k Kind) warped() bool { return k == Costs || k == Centred }
 
 // Config describes a fit.
 type Config struct {
 	Kind    Kind
 	Metric  metric.Metric
 	Lengths []float64 // one for each axis, to keep; or nil, to fit them
+	Centre  float64   // for Centred values
+	// Broad says that Costs matter over all their usual range, as along a Pareto front. The warp then squeezes only a far tail.
+	Broad bool
 	// Extents, if not nil, are the widths of a box that holds most of the points. Lengths are expected in proportion.
 	Extents []float64
 	// NoiseSD is the standard deviation of the noise in the results' units, or nil to fit it. It is also
@@ -80,7 +88,7 @@ type Model struct {
 	points   [][]float64
 	results  []float64
 	residual *chol.Mean // the posterior mean, less the constant
-	reach    *chol.Mean // the posterior mean of a function that is 1 at every point; nil for Costs
+	reach    *chol.Mean // the posterior mean of a function that is 1 at every point; nil under a warp
 
 	noisier *Model      // see Errors; nil until that is called, and m itself if there is none
 	aside   [][]float64 // see SetAside
@@ -173,7 +181,7 @@ func (m *Model) condition(ctx context.Context, theta []float64, known *chol.Fact
 	centred := slices.Clone(m.values)
 	floats.AddConst(-m.mean, centred)
 	m.residual = m.factor.Mean(centred)
-	if c.Kind != Costs {
+	if !c.Kind.warped() {
 		m.reach = m.factor.Mean(slices.Repeat([]float64{1}, len(values)))
 	}
 	return nil

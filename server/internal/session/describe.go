@@ -87,27 +87,36 @@ func (m *Manager) Get(ctx context.Context, name Name, r *repelv1.GetSessionReque
 	})
 }
 
-// addLearnt adds the fit and the run to trust to a description, if they are asked for.
+// addLearnt adds the fit and the runs to trust to a description, if they are asked for.
 func (m *Manager) addLearnt(ctx context.Context, e *entry, r *repelv1.GetSessionRequest, out *repelv1.GetSessionResponse) error {
 	if !r.GetWithFit() && !r.GetWithBest() {
 		return nil
 	}
 	t := m.cpu.begin(ctx, e.name.Tenant)
 	defer t.end()
-	if r.GetWithBest() {
-		best, err := e.state.sampler.Best(t, r.GetBox().GetLower(), r.GetBox().GetUpper())
-		if err != nil {
-			return err
-		}
-		out.Best = convert.RecommendationMessages(best)
-	}
 	if r.GetWithFit() {
 		fit, err := e.state.sampler.Fit(t)
 		if err != nil {
 			return err
 		}
 		out.Fit = convert.FitMessage(fit)
+		for _, f := range fit.Outcomes {
+			out.OutcomeFits = append(out.OutcomeFits, convert.FitMessage(f))
+		}
 	}
+	if !r.GetWithBest() {
+		return nil
+	}
+	best, err := e.state.sampler.Best(t, r.GetBox().GetLower(), r.GetBox().GetUpper())
+	if err != nil {
+		return err
+	}
+	each := pointBytes(e.state.dim()) + 48 + 3*resultBytes(e.state.settings) // with its results, means and errors
+	kept := min(len(best), max((m.cfg.MaxReplyBytes-proto.Size(out))/each, 1))
+	for i := range kept {
+		out.Best = append(out.Best, convert.RecommendationMessage(best[i*(len(best)-1)/max(kept-1, 1)]))
+	}
+	out.BestOmitted = int32(len(best) - kept)
 	return nil
 }
 

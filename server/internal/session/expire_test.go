@@ -27,7 +27,7 @@ func TestLongCallsOnAnotherReplicaKeepTheirSessions(t *testing.T) {
 		}
 		for id, call := range map[string]func(name Name, stall func()) error{
 			"analysis": func(name Name, stall func()) error {
-				return busy.Analyse(ctx, name, func(context.Context, *sampler.Sampler) error { stall(); return nil })
+				return busy.Analyse(ctx, name, func(context.Context, *sampler.Sampler, *pb.Settings) error { stall(); return nil })
 			},
 			"update": func(name Name, stall func()) error {
 				_, err := busy.Update(ctx, name, &pb.UpdateSessionRequest{}, func(*pb.Space, *pb.Settings) (*pb.Settings, error) {

@@ -17,7 +17,7 @@ func (m *Manager) Add(ctx context.Context, name Name, add *repelv1.AddPointsRequ
 		if err := m.checkPoints(s.settings, s.sampler.Len()+n); err != nil {
 			return nil, err
 		}
-		if err := m.admit(ctx, e, s.bytes(), int64(n)*int64(pointBytes(s.dim()))); err != nil {
+		if err := m.admit(ctx, e, s.bytes(), int64(n)*int64(pointBytes(s.dim())+resultBytes(s.settings))); err != nil {
 			return nil, err
 		}
 		r := &record{Kind: storedpb.Kind_KIND_ADD}
@@ -28,6 +28,14 @@ func (m *Manager) Add(ctx context.Context, name Name, add *repelv1.AddPointsRequ
 		return r, err
 	})
 	return idsOf(r.GetPoints()), err
+}
+
+// resultBytes bounds what a point's results by name add to its pointBytes.
+func resultBytes(s *repelv1.Settings) (bytes int) {
+	for _, o := range s.GetOutcomes() {
+		bytes += 16 + len(o.GetName())
+	}
+	return bytes
 }
 
 func idsOf(points []*repelv1.Point) []int64 {
@@ -43,15 +51,17 @@ func (m *Manager) Remove(ctx context.Context, name Name, r *repelv1.RemovePoints
 	return m.amend(ctx, name, newRequest(r), &record{Kind: storedpb.Kind_KIND_REMOVE, PointIds: r.GetPointIds()})
 }
 
-// Report records the values of points.
+// Report records the results of points.
 func (m *Manager) Report(ctx context.Context, name Name, r *repelv1.ReportValuesRequest) error {
-	return m.amend(ctx, name, newRequest(r), &record{Kind: storedpb.Kind_KIND_REPORT, PointIds: r.GetPointIds(), Values: r.GetValues()})
+	report := &record{Kind: storedpb.Kind_KIND_REPORT, PointIds: r.GetPointIds(), Values: r.GetValues(), Results: r.GetResults()}
+	return m.amend(ctx, name, newRequest(r), report)
 }
 
 // amend makes a change to points held, whose record is known in advance.
 func (m *Manager) amend(ctx context.Context, name Name, req request, r *record) error {
 	_, _, err := m.once(ctx, name, light, req, func(e *entry) (*record, error) {
-		if err := m.admit(ctx, e, e.state.bytes(), 8*int64(len(r.PointIds)+len(r.Values))); err != nil {
+		size := 8*(len(r.PointIds)+len(r.Values)) + len(r.Results)*resultBytes(e.state.settings)
+		if err := m.admit(ctx, e, e.state.bytes(), int64(size)); err != nil {
 			return nil, err
 		}
 		return r, e.state.apply(r)
@@ -64,8 +74,9 @@ func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int)
 	var points []sampler.Point
 	err = m.read(ctx, name, light, func(e *entry) error {
 		s := e.state
-		limit = min(limit, m.cfg.MaxReplyBytes/pointBytes(s.dim()), s.sampler.Len())
-		if err := CallOf(ctx).Hold(ctx, replyBytes(limit, s.dim())); err != nil {
+		results := resultBytes(s.settings)
+		limit = min(limit, m.cfg.MaxReplyBytes/(pointBytes(s.dim())+results), s.sampler.Len())
+		if err := CallOf(ctx).Hold(ctx, replyBytes(limit, s.dim())+int64(limit*results)); err != nil {
 			return err
 		}
 		points = s.sampler.Points(after, limit+1)
@@ -75,8 +86,8 @@ func (m *Manager) Points(ctx context.Context, name Name, after int64, limit int)
 }
 
 // Analyse runs a query that needs the sampler's statistics, under the context that it is given. It must not change the sampler.
-func (m *Manager) Analyse(ctx context.Context, name Name, query func(context.Context, *sampler.Sampler) error) error {
+func (m *Manager) Analyse(ctx context.Context, name Name, query func(context.Context, *sampler.Sampler, *repelv1.Settings) error) error {
 	return m.read(ctx, name, heavy, func(e *entry) error {
-		return m.analyse(ctx, e, func(ctx context.Context) error { return query(ctx, e.state.sampler) })
+		return m.analyse(ctx, e, func(ctx context.Context) error { return query(ctx, e.state.sampler, e.state.settings) })
 	})
 }

@@ -141,6 +141,9 @@ func (s *state) apply(r *record) error {
 	case storedpb.Kind_KIND_REMOVE:
 		return s.sampler.Remove(r.PointIds...)
 	case storedpb.Kind_KIND_REPORT:
+		if len(r.Results) > 0 {
+			return s.sampler.ReportResults(r.PointIds, convert.Results(r.Results))
+		}
 		return s.sampler.Report(r.PointIds, r.Values)
 	case storedpb.Kind_KIND_UPDATE:
 		err := s.sampler.Update(convert.Settings(r.Session.GetSettings()))

@@ -124,7 +124,9 @@ type Record struct {
 	// REMOVE and REPORT: the points concerned.
 	PointIds []int64 `protobuf:"varint,8,rep,packed,name=point_ids,json=pointIds,proto3" json:"point_ids,omitempty"`
 	// REPORT: one per point.
-	Values        []float64 `protobuf:"fixed64,9,rep,packed,name=values,proto3" json:"values,omitempty"`
+	Values []float64 `protobuf:"fixed64,9,rep,packed,name=values,proto3" json:"values,omitempty"`
+	// REPORT: one per point, in place of values.
+	Results       []*v1.Results `protobuf:"bytes,10,rep,name=results,proto3" json:"results,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -222,11 +224,18 @@ func (x *Record) GetValues() []float64 {
 	return nil
 }
 
+func (x *Record) GetResults() []*v1.Results {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
 var File_repel_stored_v2_record_proto protoreflect.FileDescriptor
 
 const file_repel_stored_v2_record_proto_rawDesc = "" +
 	"\n" +
-	"\x1crepel/stored/v2/record.proto\x12\x0frepel.stored.v2\x1a\x16repel/v1/session.proto\"\xaf\x02\n" +
+	"\x1crepel/stored/v2/record.proto\x12\x0frepel.stored.v2\x1a\x16repel/v1/service.proto\x1a\x16repel/v1/session.proto\"\xdc\x02\n" +
 	"\x06Record\x12)\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x15.repel.stored.v2.KindR\x04kind\x12\x1d\n" +
 	"\n" +
@@ -237,7 +246,9 @@ const file_repel_stored_v2_record_proto_rawDesc = "" +
 	"\bposition\x18\x06 \x01(\x04R\bposition\x12\x1c\n" +
 	"\tsaturated\x18\a \x01(\bR\tsaturated\x12\x1b\n" +
 	"\tpoint_ids\x18\b \x03(\x03R\bpointIds\x12\x16\n" +
-	"\x06values\x18\t \x03(\x01R\x06values*\xa1\x01\n" +
+	"\x06values\x18\t \x03(\x01R\x06values\x12+\n" +
+	"\aresults\x18\n" +
+	" \x03(\v2\x11.repel.v1.ResultsR\aresults*\xa1\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vKIND_CREATE\x10\x01\x12\r\n" +
@@ -268,16 +279,18 @@ var file_repel_stored_v2_record_proto_goTypes = []any{
 	(*Record)(nil),     // 1: repel.stored.v2.Record
 	(*v1.Session)(nil), // 2: repel.v1.Session
 	(*v1.Point)(nil),   // 3: repel.v1.Point
+	(*v1.Results)(nil), // 4: repel.v1.Results
 }
 var file_repel_stored_v2_record_proto_depIdxs = []int32{
 	0, // 0: repel.stored.v2.Record.kind:type_name -> repel.stored.v2.Kind
 	2, // 1: repel.stored.v2.Record.session:type_name -> repel.v1.Session
 	3, // 2: repel.stored.v2.Record.points:type_name -> repel.v1.Point
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 3: repel.stored.v2.Record.results:type_name -> repel.v1.Results
+	4, // [4:4] is the sub-list for method output_type
+	4, // [4:4] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_repel_stored_v2_record_proto_init() }

@@ -235,7 +235,9 @@ class GetSessionRequest(google.protobuf.message.Message):
     session that is not in memory, this is much quicker.
     """
     with_best: builtins.bool
-    """Also name the run to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE."""
+    """Also name the runs to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE, or an
+    outcome that is an objective or has a limit.
+    """
     @property
     def box(self) -> global___Box:
         """If present, with_best counts only the runs within it."""
@@ -263,19 +265,34 @@ class GetSessionResponse(google.protobuf.message.Message):
     SESSION_FIELD_NUMBER: builtins.int
     FIT_FIELD_NUMBER: builtins.int
     BEST_FIELD_NUMBER: builtins.int
+    OUTCOME_FITS_FIELD_NUMBER: builtins.int
+    BEST_OMITTED_FIELD_NUMBER: builtins.int
+    best_omitted: builtins.int
+    """How many runs are left out of best, at even intervals, so that the reply
+    has room.
+    """
     @property
     def session(self) -> repel.v1.session_pb2.Session:
         """The session as it is now."""
 
     @property
     def fit(self) -> repel.v1.session_pb2.Fit:
-        """Present if with_fit was set."""
+        """Present if with_fit was set. If the session has outcomes, it has only the
+        counts, of runs, and the rest is in outcome_fits.
+        """
 
     @property
     def best(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Recommendation]:
-        """If with_best was set: the run to trust, among those within the space, its
-        constraints and the box. Empty if none of them has a value.
+        """If with_best was set: the runs to trust, among those that lie within the
+        space, its constraints and the box, and that meet the limits. That is one
+        run for one objective; the Pareto front for several, from the best in the
+        first; and for limits alone all such runs, from the surest. If no run meets
+        the limits, it is the nearest. Empty if no run has the results to tell by.
         """
+
+    @property
+    def outcome_fits(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Fit]:
+        """If with_fit was set: one for each outcome, in their order."""
 
     def __init__(
         self,
@@ -283,9 +300,11 @@ class GetSessionResponse(google.protobuf.message.Message):
         session: repel.v1.session_pb2.Session | None = ...,
         fit: repel.v1.session_pb2.Fit | None = ...,
         best: collections.abc.Iterable[repel.v1.session_pb2.Recommendation] | None = ...,
+        outcome_fits: collections.abc.Iterable[repel.v1.session_pb2.Fit] | None = ...,
+        best_omitted: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["fit", b"fit", "session", b"session"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["best", b"best", "fit", b"fit", "session", b"session"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["best", b"best", "best_omitted", b"best_omitted", "fit", b"fit", "outcome_fits", b"outcome_fits", "session", b"session"]) -> None: ...
 
 global___GetSessionResponse = GetSessionResponse
 
@@ -785,6 +804,7 @@ class ReportValuesRequest(google.protobuf.message.Message):
     POINT_IDS_FIELD_NUMBER: builtins.int
     VALUES_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
+    RESULTS_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to change."""
     request_id: builtins.str
@@ -796,8 +816,12 @@ class ReportValuesRequest(google.protobuf.message.Message):
     @property
     def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """One value per point. It replaces an earlier one. NaN or an infinity marks
-        the point as failed.
+        the point as failed. A session that has outcomes takes no other value here.
         """
+
+    @property
+    def results(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Results]:
+        """In place of values, if the session has outcomes: one per point."""
 
     def __init__(
         self,
@@ -806,10 +830,51 @@ class ReportValuesRequest(google.protobuf.message.Message):
         point_ids: collections.abc.Iterable[builtins.int] | None = ...,
         values: collections.abc.Iterable[builtins.float] | None = ...,
         request_id: builtins.str = ...,
+        results: collections.abc.Iterable[global___Results] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["point_ids", b"point_ids", "request_id", b"request_id", "session_id", b"session_id", "values", b"values"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["point_ids", b"point_ids", "request_id", b"request_id", "results", b"results", "session_id", b"session_id", "values", b"values"]) -> None: ...
 
 global___ReportValuesRequest = ReportValuesRequest
+
+@typing.final
+class Results(google.protobuf.message.Message):
+    """Some of the results of one run."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class ValuesEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    VALUES_FIELD_NUMBER: builtins.int
+    @property
+    def values(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """By the outcome's name. Each replaces an earlier one, and the other outcomes
+        stay as they are. NaN means that an outcome was not measured. The run has
+        failed if every outcome is NaN, or if these are all NaN and it has no other
+        results. It also counts as failed for as long as one result is infinite.
+        """
+
+    def __init__(
+        self,
+        *,
+        values: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["values", b"values"]) -> None: ...
+
+global___Results = Results
 
 @typing.final
 class ReportValuesResponse(google.protobuf.message.Message):
@@ -856,11 +921,14 @@ class PredictResponse(google.protobuf.message.Message):
     MEANS_FIELD_NUMBER: builtins.int
     VARIANCES_FIELD_NUMBER: builtins.int
     ERRORS_FIELD_NUMBER: builtins.int
+    OUTCOMES_FIELD_NUMBER: builtins.int
+    CHANCES_FIELD_NUMBER: builtins.int
     @property
     def means(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """The expected value at each location, by the surrogate. If the session has
         no goal, and its kernel has lengthscales, a matrix or a finite rank, it is
-        that kernel's posterior mean from a prior mean of 0.
+        that kernel's posterior mean from a prior mean of 0. NaN if the session has
+        outcomes.
         """
 
     @property
@@ -877,16 +945,65 @@ class PredictResponse(google.protobuf.message.Message):
         the reply has no room.
         """
 
+    @property
+    def outcomes(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___OutcomePrediction]:
+        """One for each of the session's outcomes, in their order."""
+
+    @property
+    def chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """If there are limits: the chance that a new run at each location meets them
+        all, taking the outcomes as independent. NaN while an outcome that has a
+        limit has no result.
+        """
+
     def __init__(
         self,
         *,
         means: collections.abc.Iterable[builtins.float] | None = ...,
         variances: collections.abc.Iterable[builtins.float] | None = ...,
         errors: collections.abc.Iterable[builtins.float] | None = ...,
+        outcomes: collections.abc.Iterable[global___OutcomePrediction] | None = ...,
+        chances: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["errors", b"errors", "means", b"means", "variances", b"variances"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["chances", b"chances", "errors", b"errors", "means", b"means", "outcomes", b"outcomes", "variances", b"variances"]) -> None: ...
 
 global___PredictResponse = PredictResponse
+
+@typing.final
+class OutcomePrediction(google.protobuf.message.Message):
+    """What to expect of one outcome."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    MEANS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    CHANCES_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """The outcome's name."""
+    @property
+    def means(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """The expected result at each location. NaN while the outcome has none."""
+
+    @property
+    def errors(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """As in PredictResponse."""
+
+    @property
+    def chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """If the outcome has limits: the chance that a new result is within them."""
+
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        means: collections.abc.Iterable[builtins.float] | None = ...,
+        errors: collections.abc.Iterable[builtins.float] | None = ...,
+        chances: collections.abc.Iterable[builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["chances", b"chances", "errors", b"errors", "means", b"means", "name", b"name"]) -> None: ...
+
+global___OutcomePrediction = OutcomePrediction
 
 @typing.final
 class IntegrateRequest(google.protobuf.message.Message):

@@ -625,6 +625,8 @@ class Settings(google.protobuf.message.Message):
     GOAL_FIELD_NUMBER: builtins.int
     NOISE_SD_FIELD_NUMBER: builtins.int
     REPLICATES_FIELD_NUMBER: builtins.int
+    OUTCOMES_FIELD_NUMBER: builtins.int
+    VALUE_NAME_FIELD_NUMBER: builtins.int
     noise: builtins.float
     """The variance of the observation noise, in the units of kernel.variance.
     At least 1e-12 of kernel.variance is used.
@@ -653,6 +655,10 @@ class Settings(google.protobuf.message.Message):
     """The goal may run a point again where that is worth most, so a finite space
     is never exhausted. Needs a goal.
     """
+    value_name: builtins.str
+    """The outcome to which the unnamed values belong, when a session that has some
+    is given outcomes. The default is "value".
+    """
     @property
     def kernel(self) -> global___Kernel:
         """The covariance function."""
@@ -660,6 +666,14 @@ class Settings(google.protobuf.message.Message):
     @property
     def quality(self) -> global___Quality:
         """A factor on the density. Absent means none."""
+
+    @property
+    def outcomes(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Outcome]:
+        """What each run measures, if that is more than one unnamed value, and what is
+        wanted of it. At most 32, of which at most 8 are objectives. They take the
+        place of goal and noise_sd. An update may add outcomes and change what is
+        wanted of them, but must keep those that have results.
+        """
 
     def __init__(
         self,
@@ -674,12 +688,64 @@ class Settings(google.protobuf.message.Message):
         goal: global___Goal.ValueType = ...,
         noise_sd: builtins.float | None = ...,
         replicates: builtins.bool = ...,
+        outcomes: collections.abc.Iterable[global___Outcome] | None = ...,
+        value_name: builtins.str = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "kernel", b"kernel", "noise_sd", b"noise_sd", "quality", b"quality"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "best_of", b"best_of", "engine", b"engine", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "noise_sd", b"noise_sd", "quality", b"quality", "replicates", b"replicates", "selection", b"selection", "sweeps", b"sweeps"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "best_of", b"best_of", "engine", b"engine", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "noise_sd", b"noise_sd", "outcomes", b"outcomes", "quality", b"quality", "replicates", b"replicates", "selection", b"selection", "sweeps", b"sweeps", "value_name", b"value_name"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_noise_sd", b"_noise_sd"]) -> typing.Literal["noise_sd"] | None: ...
 
 global___Settings = Settings
+
+@typing.final
+class Outcome(google.protobuf.message.Message):
+    """One thing that a run measures. With a goal to minimize or maximize it, or a
+    target, it is an objective. With neither of those nor a limit, it is only
+    recorded. Limits without any objective ask for runs that meet them all.
+    """
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: builtins.int
+    GOAL_FIELD_NUMBER: builtins.int
+    TARGET_FIELD_NUMBER: builtins.int
+    LOWER_FIELD_NUMBER: builtins.int
+    UPPER_FIELD_NUMBER: builtins.int
+    NOISE_SD_FIELD_NUMBER: builtins.int
+    name: builtins.str
+    """1 to 128 bytes, and unlike that of any other outcome or any parameter."""
+    goal: global___Goal.ValueType
+    """GOAL_LEARN needs all the other outcomes to be only recorded."""
+    target: builtins.float
+    """The result to come nearest to, in place of a goal."""
+    lower: builtins.float
+    """The least result that is acceptable."""
+    upper: builtins.float
+    """The most that is acceptable."""
+    noise_sd: builtins.float
+    """As in Settings."""
+    def __init__(
+        self,
+        *,
+        name: builtins.str = ...,
+        goal: global___Goal.ValueType = ...,
+        target: builtins.float | None = ...,
+        lower: builtins.float | None = ...,
+        upper: builtins.float | None = ...,
+        noise_sd: builtins.float | None = ...,
+    ) -> None: ...
+    def HasField(self, field_name: typing.Literal["_lower", b"_lower", "_noise_sd", b"_noise_sd", "_target", b"_target", "_upper", b"_upper", "lower", b"lower", "noise_sd", b"noise_sd", "target", b"target", "upper", b"upper"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_lower", b"_lower", "_noise_sd", b"_noise_sd", "_target", b"_target", "_upper", b"_upper", "goal", b"goal", "lower", b"lower", "name", b"name", "noise_sd", b"noise_sd", "target", b"target", "upper", b"upper"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_lower", b"_lower"]) -> typing.Literal["lower"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_noise_sd", b"_noise_sd"]) -> typing.Literal["noise_sd"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_target", b"_target"]) -> typing.Literal["target"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_upper", b"_upper"]) -> typing.Literal["upper"] | None: ...
+
+global___Outcome = Outcome
 
 @typing.final
 class Fit(google.protobuf.message.Message):
@@ -701,6 +767,8 @@ class Fit(google.protobuf.message.Message):
     NOISE_LOW_FIELD_NUMBER: builtins.int
     NOISE_HIGH_FIELD_NUMBER: builtins.int
     NOISE_UNCLEAR_FIELD_NUMBER: builtins.int
+    OUTCOME_FIELD_NUMBER: builtins.int
+    WITHIN_LIMITS_COUNT_FIELD_NUMBER: builtins.int
     value_count: builtins.int
     """How many points have a value."""
     failed_count: builtins.int
@@ -724,6 +792,10 @@ class Fit(google.protobuf.message.Message):
     """The results cannot tell noise from fine detail, and it matters. Repeating a
     run or two would settle that.
     """
+    outcome: builtins.str
+    """The name of the outcome, in GetSessionResponse.outcome_fits."""
+    within_limits_count: builtins.int
+    """How many points have results within the limits, if there are any."""
     @property
     def best(self) -> global___Point:
         """Under GOAL_MINIMIZE or GOAL_MAXIMIZE, the point of the best value, if any.
@@ -758,10 +830,15 @@ class Fit(google.protobuf.message.Message):
         noise_low: builtins.float = ...,
         noise_high: builtins.float = ...,
         noise_unclear: builtins.bool = ...,
+        outcome: builtins.str = ...,
+        within_limits_count: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "leave_one_out_r2", b"leave_one_out_r2"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "best", b"best", "failed_count", b"failed_count", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_high", b"noise_high", "noise_low", b"noise_low", "noise_sd", b"noise_sd", "noise_unclear", b"noise_unclear", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "_within_limits_count", b"_within_limits_count", "best", b"best", "leave_one_out_r2", b"leave_one_out_r2", "within_limits_count", b"within_limits_count"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "_within_limits_count", b"_within_limits_count", "best", b"best", "failed_count", b"failed_count", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_high", b"noise_high", "noise_low", b"noise_low", "noise_sd", b"noise_sd", "noise_unclear", b"noise_unclear", "outcome", b"outcome", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count", "within_limits_count", b"within_limits_count"]) -> None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2"]) -> typing.Literal["leave_one_out_r2"] | None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_within_limits_count", b"_within_limits_count"]) -> typing.Literal["within_limits_count"] | None: ...
 
 global___Fit = Fit
 
@@ -773,16 +850,68 @@ class Recommendation(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class MeansEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class ErrorsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     POINT_FIELD_NUMBER: builtins.int
     MEAN_FIELD_NUMBER: builtins.int
     ERROR_FIELD_NUMBER: builtins.int
+    MEANS_FIELD_NUMBER: builtins.int
+    ERRORS_FIELD_NUMBER: builtins.int
+    CHANCE_FIELD_NUMBER: builtins.int
+    MISSES_LIMITS_FIELD_NUMBER: builtins.int
     mean: builtins.float
-    """The expected result of another run there, as Predict gives it."""
+    """The expected result of another run there, as Predict gives it. NaN if the
+    session has outcomes.
+    """
     error: builtins.float
     """The standard deviation of that result about the mean, noise included."""
+    chance: builtins.float
+    """The chance that another run there meets all the limits: see
+    PredictResponse.chances.
+    """
+    misses_limits: builtins.bool
+    """No run meets the limits, and this one comes nearest."""
     @property
     def point(self) -> global___Point:
         """The run, with its own value."""
+
+    @property
+    def means(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The mean of each outcome that has results."""
+
+    @property
+    def errors(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """The error of each of those means."""
 
     def __init__(
         self,
@@ -790,9 +919,14 @@ class Recommendation(google.protobuf.message.Message):
         point: global___Point | None = ...,
         mean: builtins.float = ...,
         error: builtins.float = ...,
+        means: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        errors: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        chance: builtins.float | None = ...,
+        misses_limits: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["point", b"point"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["error", b"error", "mean", b"mean", "point", b"point"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_chance", b"_chance", "chance", b"chance", "point", b"point"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_chance", b"_chance", "chance", b"chance", "error", b"error", "errors", b"errors", "mean", b"mean", "means", b"means", "misses_limits", b"misses_limits", "point", b"point"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_chance", b"_chance"]) -> typing.Literal["chance"] | None: ...
 
 global___Recommendation = Recommendation
 
@@ -954,6 +1088,22 @@ class Point(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class ResultsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     ID_FIELD_NUMBER: builtins.int
     COORDINATES_FIELD_NUMBER: builtins.int
     VALUE_FIELD_NUMBER: builtins.int
@@ -962,6 +1112,7 @@ class Point(google.protobuf.message.Message):
     CANDIDATE_INDEX_FIELD_NUMBER: builtins.int
     FAILED_FIELD_NUMBER: builtins.int
     IN_BOX_FIELD_NUMBER: builtins.int
+    RESULTS_FIELD_NUMBER: builtins.int
     id: builtins.int
     """Output only. Counts up from 1 within a session, and is never used again."""
     value: builtins.float
@@ -988,6 +1139,12 @@ class Point(google.protobuf.message.Message):
         parameter that is inactive.
         """
 
+    @property
+    def results(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """In place of value, if the session has outcomes: those that have been
+        measured, by name. AddPoints reads them as ReportValues does.
+        """
+
     def __init__(
         self,
         *,
@@ -999,9 +1156,10 @@ class Point(google.protobuf.message.Message):
         candidate_index: builtins.int | None = ...,
         failed: builtins.bool = ...,
         in_box: builtins.bool = ...,
+        results: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "coordinates", b"coordinates", "engine", b"engine", "failed", b"failed", "id", b"id", "in_box", b"in_box", "value", b"value", "variance", b"variance"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "coordinates", b"coordinates", "engine", b"engine", "failed", b"failed", "id", b"id", "in_box", b"in_box", "results", b"results", "value", b"value", "variance", b"variance"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_candidate_index", b"_candidate_index"]) -> typing.Literal["candidate_index"] | None: ...
     @typing.overload

@@ -16,33 +16,33 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/surrogate"
 )
 
-// An Objective is the planners of a goal.
-type Objective struct {
+// A strategy is the planners of a goal.
+type strategy struct {
 	// turns are groups that take turns from one point to the next. The very first planner always has a plan, for the whole domain.
 	turns [][]planner
 	// urgent planners come before any turn.
 	urgent []planner
 }
 
-// Optimize seeks the lowest of fits.Costs by expected improvement. Every other point looks anywhere for a clear gain.
+// optimizing seeks the lowest of fits.Costs within the limits. Every other point looks anywhere for a clear gain.
 // The rest close in on the incumbent or, once that leaves nothing to gain, on the best run of another basin.
-var Optimize = Objective{
+var optimizing = strategy{
 	turns:  [][]planner{{explore}, {exploit(0), exploit(1), exploit(2)}},
 	urgent: []planner{confirm},
 }
 
-// Learn seeks good predictions everywhere, by the fall in the mean variance over the domain's region.
-var Learn = Objective{turns: [][]planner{{learn}}}
+// learning seeks good predictions everywhere, by the fall in the mean variance over the domain's region.
+var learning = strategy{turns: [][]planner{{learn}}}
 
-// A planner fits a model to choose points by, and plans the search. It returns nil if it has nothing to offer.
-type planner func(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error)
+// A planner fits models of some outcomes to choose points by, and plans the search. It returns nil if it has nothing to offer.
+type planner func(ctx context.Context, b *design.Batch, outcomes []*fits.Cache) (*plan, error)
 
 // A plan is one way to choose a batch's points.
 type plan struct {
-	model *fits.Model
+	*panel
 	scope
-	// score is the acquisition function under an outlook.
-	score func(*surrogate.Outlook) acquire.Score
+	// score is the acquisition function under an outlook for each model.
+	score func([]*surrogate.Outlook, *acquire.Apart) acquire.Score
 	// onPending, if not nil, is told of each pending point.
 	onPending func(*ledger.Point)
 	// done, if not nil, reports whether the plan needs no more points.
@@ -77,18 +77,18 @@ func (s *scope) holds(u []float64) bool {
 }
 
 // learn's score is not screened: from the nearest points alone, it would take the places beyond them for gaps.
-func learn(ctx context.Context, b *design.Batch, models *fits.Cache) (*plan, error) {
-	m, err := models.Model(ctx, fits.UsualValues)
+func learn(ctx context.Context, b *design.Batch, outcomes []*fits.Cache) (*plan, error) {
+	m, err := outcomes[0].Model(ctx, fits.UsualValues)
 	if err != nil {
 		return nil, err
 	}
 	const count = 43 * vec.Lanes // fixed points that stand for the region: about 500, in whole tiles
 	r := b.Domain.Region
 	probes := chol.NewProbes(r.Spread(count))
-	p := &plan{model: m, worthwhile: math.Inf(-1), bytes: chol.ProbeBytesFor(count, b.FinalLen, len(r.Axes))}
-	p.score = func(o *surrogate.Outlook) acquire.Score {
+	p := &plan{panel: newPanel([]*fits.Model{m}), worthwhile: math.Inf(-1), bytes: chol.ProbeBytesFor(count, b.FinalLen, len(r.Axes))}
+	p.score = func(outlooks []*surrogate.Outlook, _ *acquire.Apart) acquire.Score {
 		return acquire.Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
-			return o.Reductions(ctx, probes, points)
+			return outlooks[0].Reductions(ctx, probes, points)
 		})
 	}
 	// The score is dear, and so flat near the top that more work gives no better a design.
