@@ -4,6 +4,10 @@ import csv
 import os
 import subprocess
 
+import pytest
+
+from repel import RepelError
+
 
 def test_a_session_from_start_to_end(server, tmp_path):
     def repel(words, code=0):
@@ -28,3 +32,17 @@ def test_a_session_from_start_to_end(server, tmp_path):
     [integral] = repel("integrate --dim 1 --lengthscale 0.5 --given results.csv")
     assert abs(float(integral["estimate"]) - 1) < 1e-3
     assert repel("health --ready") is not None
+
+
+def test_a_bare_value_is_refused_where_results_have_names(server, client, tmp_path):
+    def repel(binary, words):
+        command = [os.environ[binary], *words.split(), "--session=s", "--server", server.address]
+        return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+
+    assert repel("REPEL_BINARY", "sample -n 2 --dim 1 --maximize a --minimize b").returncode == 0
+    (tmp_path / "runs.csv").write_text("x1,a\n0.123,1\n")
+    assert "bare value" in repel("REPEL_RELEASED", "sample -n 1 --given runs.csv --value a").stderr
+    session = client.get_session("s")
+    with pytest.raises(RepelError, match="bare value"):
+        session.report([1], [0.5])
+    assert len(session.points()) == 2

@@ -26,7 +26,20 @@ def test_python_is_told_that_the_server_has_no_goals(client):
     assert session.predict(session.draw(2)).error is None
 
 
-@pytest.mark.parametrize("words", ["sample -n 1 --minimize value", "predict --at points.csv"])
+def test_python_is_told_that_the_server_has_no_outcomes(client):
+    with pytest.raises(RepelError, match=r"outcomes.*upgrade it"):
+        client.create_session([(0, 1)], goal={"a": "minimize", "b": "maximize"})
+    assert client.list_sessions() == []
+    session = client.create_session([(0, 1)])
+    with pytest.raises(RepelError, match=r"results.*upgrade it"):
+        session.add([[0.5]], {"a": [1]})
+    assert len(session.points()) == 0
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["sample -n 1 --minimize value", "sample -n 1 --require value<=1", "predict --at points.csv"],
+)
 def test_the_command_line_is_told(server, client, tmp_path, words):
     (tmp_path / "points.csv").write_text("x1,value\n0.5,1\n")
     command = [os.environ["REPEL_CURRENT"], *words.split(), "--dim=1", "--given=points.csv"]

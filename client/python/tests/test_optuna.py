@@ -293,8 +293,8 @@ def test_failed_trials_repel_unless_they_are_forgotten(client):
     assert failures() <= 14 < failures(forget_failed=True)
 
 
-def test_several_objectives_are_only_explored(client):
-    sampler = RepelSampler(client, seed=1, optimize=True)
+def test_several_objectives_are_not_learnt(client):
+    sampler = RepelSampler(client, seed=1, goal="learn")
     study = optuna.create_study(sampler=sampler, directions=["minimize", "maximize"])
     with pytest.warns(UserWarning, match="several objectives"):
         study.optimize(lambda trial: (bowl(trial), 1), n_trials=12)

@@ -10,10 +10,12 @@ local() starts a private server, and Client(address) calls one that is running.
 The Optuna sampler is in repel.optuna.
 """
 
+from repel._best import Front, Recommendation
 from repel._client import Client
 from repel._errors import RepelError
 from repel._local import local
-from repel._results import Fit, Integral, Point, Points, Prediction, Recommendation, SessionInfo
+from repel._outcomes import Target
+from repel._results import Fit, Integral, Point, Points, Prediction, SessionInfo
 from repel._session import Session
 from repel._settings import Family, Gaussian, Kernel, Settings
 from repel._space import AtMost, Categorical, Constraint, Domain, Integer, Levels, Real
@@ -28,6 +30,7 @@ __all__ = [
     "Domain",
     "Family",
     "Fit",
+    "Front",
     "Gaussian",
     "Integer",
     "Integral",
@@ -42,5 +45,6 @@ __all__ = [
     "Session",
     "SessionInfo",
     "Settings",
+    "Target",
     "local",
 ]

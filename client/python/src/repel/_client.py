@@ -4,8 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from repel._errors import RepelError, invalid
+from repel._outcomes import lacks
+from repel._requests import or_new_id
 from repel._results import SessionInfo, decode_session
-from repel._session import Session, or_new_id
+from repel._session import Session
 from repel._settings import Settings, encode_settings
 from repel._space import AtMost, Constraint, SpaceLike, decode_space, encode_space
 from repel._transport import TLS, Transport
@@ -63,7 +65,7 @@ class Client:
             id: The session's name. The server chooses one by default.
             seed: The same seed and the same changes give the same points.
             exist_ok: If a session has this id, space and constraints, return it as it is,
-                with its own seed and settings. If a goal is given, it must have that goal.
+                with its own seed and settings. If a goal or limits are given, it must have those.
             request_id: Makes the call safe to repeat.
             **settings: See Settings.
         """
@@ -88,8 +90,10 @@ class Client:
             if encode_space(session.space, session.constraints) != encode_space(*wanted):
                 error.args = (f"session {id!r} exists with another space or other constraints",)
                 raise
-            if (goal := settings.get("goal")) and session.info().settings.get("goal") != goal:
-                error.args = (f"session {id!r} exists without the goal {goal!r}: update it",)
+            if lacks(session._settings, message.settings):
+                words = (("goal", settings.get("goal")), ("limits", settings.get("require")))
+                asked = " and ".join(f"the {word} {wish!r}" for word, wish in words if wish)
+                error.args = (f"session {id!r} exists without {asked}: update it",)
                 raise
             return session
         return Session(self._transport, reply.session)

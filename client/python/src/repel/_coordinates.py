@@ -60,13 +60,19 @@ def to_floats(values: Any, field: str) -> Floats:
         raise invalid(field, f"need an array of numbers: {error}") from None
 
 
-def to_vector(values: ArrayLike, field: str) -> list[float]:
+def to_vector(values: Any, field: str) -> list[float]:
     """Accepts a scalar, a row or a column, but not a table."""
     array = to_floats(values, field)
     if sum(n > 1 for n in array.shape) > 1:
         raise invalid(field, f"need a list of numbers, got shape {array.shape}")
     vector: list[float] = array.ravel().tolist()
     return vector
+
+
+def to_scalar(value: Any, field: str) -> float:
+    if len(vector := to_vector(value, field)) != 1:
+        raise invalid(field, f"need one number, got {len(vector)}")
+    return vector[0]
 
 
 def to_rows(space: Space, points: Any, field: str) -> Floats:
@@ -120,7 +126,7 @@ def _coordinates(space: Space, params: Mapping[str, Any], field: str) -> list[An
 
 
 def _coordinate(name: str, domain: Domain, value: Any, field: str) -> Any:
-    empty = _is_empty(value)
+    empty = is_empty(value)
     if not isinstance(domain, Categorical):
         return math.nan if empty else value
     # A data frame turns the choice None into NaN.
@@ -132,7 +138,7 @@ def _coordinate(name: str, domain: Domain, value: Any, field: str) -> Any:
     raise invalid(field, f"{value!r} is not a category of {name!r}")
 
 
-def _is_empty(value: Any) -> bool:
+def is_empty(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)

@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from repel._coordinates import Floats, is_whole, to_params, to_value
-from repel._settings import ENGINES, Kernel, Settings, decode_kernel, decode_settings
+from repel._enums import ENGINES
+from repel._reports import free_name
+from repel._settings import Kernel, Settings, decode_kernel, decode_settings
 from repel._space import AtMost, Categorical, Constraint, Domain, Space, decode_space
+from repel.v1 import service_pb2 as api
 from repel.v1 import session_pb2 as pb
 
 if TYPE_CHECKING:
     import pandas
 
 
+class _Unpickled:
+    """Gives the dict of that name to an object that an earlier release pickled without it."""
+
+    _added = "results"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({self._added: {}} | state)
+
+
 @dataclass(frozen=True)
-class Point:
+class Point(_Unpickled):
     """A point of a session.
 
     Attributes:
@@ -34,6 +47,7 @@ class Point:
         candidate_index: Its row among the candidates, if it was chosen from some.
         failed: Whether its result was NaN or infinite.
         in_box: Whether it was drawn in a box smaller than the space.
+        results: In place of value, if the outcomes have names: those that have been measured.
     """
 
     id: int
@@ -45,21 +59,29 @@ class Point:
     candidate_index: int | None
     failed: bool = False
     in_box: bool = False
+    results: dict[str, float] = field(default_factory=dict)
 
 
-class Points(Sequence[Point]):
+class Points(_Unpickled, Sequence[Point]):
     """A sequence of points that is also an array of shape (n, parameters).
 
     Attributes:
         x: The coordinates, one row per point.
         ids: The points' ids.
         values: The reported results, NaN where there is none.
+        results: In place of values, if the outcomes have names: such an array for each.
         failed: Whether each point has failed.
         saturated: After a draw, whether the kernel has little left to tell points apart.
             None for points that were listed.
     """
 
-    def __init__(self, space: Space, messages: Iterable[pb.Point], saturated: bool | None) -> None:
+    def __init__(
+        self,
+        space: Space,
+        messages: Iterable[pb.Point],
+        saturated: bool | None,
+        outcomes: Iterable[str] = (),
+    ) -> None:
         self._space = space
         self._messages = points = list(messages)
         self.x: Floats = np.empty((len(points), len(space)))
@@ -67,6 +89,11 @@ class Points(Sequence[Point]):
             row[:] = point.coordinates[:]
         self.ids: NDArray[np.int64] = np.array([p.id for p in points], dtype=np.int64)
         self.values: Floats = np.array([p.value if p.HasField("value") else np.nan for p in points])
+        names = [*outcomes, *sorted({name for p in points for name in p.results})]
+        self.results: dict[str, Floats] = {
+            name: np.array([p.results.get(name, np.nan) for p in points])
+            for name in dict.fromkeys(names)
+        }
         self.failed: NDArray[np.bool_] = np.array([p.failed for p in points], dtype=np.bool_)
         self.saturated = saturated
 
@@ -79,7 +106,7 @@ class Points(Sequence[Point]):
     def __getitem__(self, index: slice) -> Points: ...
     def __getitem__(self, index: int | slice) -> Point | Points:
         if isinstance(index, slice):
-            return Points(self._space, self._messages[index], self.saturated)
+            return Points(self._space, self._messages[index], self.saturated, self.results)
         return decode_point(self._space, self._messages[index])
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
@@ -91,19 +118,24 @@ class Points(Sequence[Point]):
     def to_pandas(self) -> pandas.DataFrame:
         """Returns a data frame by id: a column for each parameter, then "value" and "failed".
 
-        The cell of an inactive parameter is missing. If a parameter has the name of one of the
-        last two columns, that column's name gains an underscore. This needs pandas.
+        Named outcomes take the place of "value". The cell of an inactive parameter is missing. If
+        "value" or "failed" is taken, that column's name gains an underscore. This needs pandas.
         """
+        frame = self._parameters_frame()
+        for name, column in (
+            *(self.results or {"value": self.values}).items(),
+            ("failed", self.failed),
+        ):
+            frame[free_name(name, frame.columns)] = column
+        return frame
+
+    def _parameters_frame(self) -> pandas.DataFrame:
         import pandas
 
         columns: dict[str, Any] = {}
         for (name, domain), x in zip(self._space.items(), self.x.T, strict=True):
             cells = [np.nan if np.isnan(v) else to_value(domain, v) for v in x.tolist()]
             columns[name] = pandas.Series(cells, index=self.ids, dtype=_column_type(domain, x))
-        for name, column in (("value", self.values), ("failed", self.failed)):
-            while name in columns:
-                name += "_"
-            columns[name] = column
         return pandas.DataFrame(columns).rename_axis("id")
 
 
@@ -128,6 +160,7 @@ def decode_point(space: Space, message: pb.Point) -> Point:
         candidate_index=message.candidate_index if message.HasField("candidate_index") else None,
         failed=message.failed,
         in_box=message.in_box,
+        results=dict(sorted(message.results.items())),
     )
 
 
@@ -145,21 +178,45 @@ class Prediction(_MeanAndVariance):
             results. It is in the units of kernel.variance, and no measure of the mean's accuracy.
         error: The standard deviation of a new result about the mean, noise included, in the
             results' units. None if the mean comes from a kernel that you gave.
+        outcomes: A Prediction for each named outcome. If there are any, mean is NaN here.
+        chance: The chance that a new run meets the limits, or None if there are none.
     """
 
     error: Floats | None = None
+    outcomes: Mapping[str, Prediction] = MappingProxyType({})
+    chance: Floats | None = None
 
     def __repr__(self) -> str:
-        return f"Prediction(mean={self.mean!r}, variance={self.variance!r}, error={self.error!r})"
+        shown = ["outcomes"] if self.outcomes else ["mean", "variance", "error"]
+        shown += [] if self.chance is None else ["chance"]
+        return f"Prediction({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def decode_prediction(replies: Sequence[api.PredictResponse]) -> Prediction:
+    """Joins the replies for the parts of one list of places."""
+    variance = np.array([v for reply in replies for v in reply.variances])
+
+    def join(parts: Sequence[api.PredictResponse | api.OutcomePrediction]) -> Prediction:
+        joined = Prediction(np.array([v for part in parts for v in part.means]), variance)
+        if len(errors := [v for part in parts for v in part.errors]) == len(variance):
+            joined.error = np.array(errors)
+        if chances := [v for part in parts for v in part.chances]:
+            joined.chance = np.array(chances)
+        return joined
+
+    whole = join(replies)
+    each = zip(*(reply.outcomes for reply in replies), strict=True)
+    whole.outcomes = {parts[0].name: join(parts) for parts in each}
+    return whole
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(_Unpickled):
     """What a session has learnt from its results.
 
     Attributes:
-        best: The point of the best result, if the goal is "minimize" or "maximize". Under noise
-            it may only have been lucky: see Session.best.
+        best: The point of the best result, if the goal is "minimize", "maximize" or a Target,
+            whatever the limits. Under noise it may only have been lucky: see Session.best.
         value_count: How many points have a value.
         failed_count: How many have failed.
         lengthscales: By parameter, as fractions of its range. Those with the longest matter
@@ -176,7 +233,11 @@ class Fit:
         noise_high: The most noise_sd that the results allow.
         noise_unclear: Whether the results cannot tell noise from fine detail, and it matters.
             Repeating a run or two would settle that.
+        outcomes: A Fit for each named outcome. If there are any, only the counts here are set.
+        within_limits_count: How many points have results within the limits, if there are any.
     """
+
+    _added = "outcomes"
 
     best: Point | None
     value_count: int
@@ -190,15 +251,18 @@ class Fit:
     noise_low: float | None = None  # None from an older server
     noise_high: float | None = None
     noise_unclear: bool = False
+    outcomes: dict[str, Fit] = field(default_factory=dict)
+    within_limits_count: int | None = None
 
 
-def decode_fit(space: Space, message: pb.Fit) -> Fit:
+def decode_fit(space: Space, message: pb.Fit, outcomes: Sequence[pb.Fit] = ()) -> Fit:
+    limited = message.HasField("within_limits_count")
     ranged = message.noise_high >= message.noise_sd
     return Fit(
         best=decode_point(space, message.best) if message.HasField("best") else None,
         value_count=message.value_count,
         failed_count=message.failed_count,
-        lengthscales=dict(zip(space, message.lengthscales, strict=True)),
+        lengthscales={} if outcomes else dict(zip(space, message.lengthscales, strict=True)),
         mean=message.mean,
         signal_sd=message.signal_sd,
         noise_sd=message.noise_sd,
@@ -207,25 +271,9 @@ def decode_fit(space: Space, message: pb.Fit) -> Fit:
         noise_low=message.noise_low if ranged else None,
         noise_high=message.noise_high if ranged else None,
         noise_unclear=message.noise_unclear,
+        outcomes={o.outcome: decode_fit(space, o) for o in outcomes},
+        within_limits_count=message.within_limits_count if limited else None,
     )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Recommendation(Point):
-    """A run to trust. It is a Point, whose value is that of this one run.
-
-    Attributes:
-        mean: The expected result of another run there.
-        error: The standard deviation of that result about the mean, noise included.
-    """
-
-    mean: float
-    error: float
-
-
-def decode_recommendation(space: Space, message: pb.Recommendation) -> Recommendation:
-    point = decode_point(space, message.point)
-    return Recommendation(**vars(point), mean=message.mean, error=message.error)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,43 +1,37 @@
 from __future__ import annotations
 
-import hashlib
 import math
-import re
-import uuid
-from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager, suppress
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import closing
 from typing import TYPE_CHECKING, Any, Literal
 
-import grpc
 import numpy as np
 from google.protobuf.field_mask_pb2 import FieldMask
 from numpy.typing import ArrayLike, NDArray
 
-from repel._coordinates import (
-    BoxLike,
-    PointsLike,
-    encode_box,
-    is_series,
-    to_rows,
-    to_vector,
-)
-from repel._errors import RepelError, invalid
+from repel._best import Front, Recommendation, decode_recommendation
+from repel._coordinates import BoxLike, PointsLike, encode_box, to_rows, to_vector
+from repel._enums import ESTIMATORS
+from repel._errors import invalid
+from repel._outcomes import KEYWORDS, objectives
+from repel._reports import Row, ValuesLike, are_by_name, as_added, in_order, is_frame, to_results
+from repel._requests import as_part_of_whole, chunks_of, draw_request, or_new_id, part_id, to_ids
 from repel._results import (
     Fit,
     Integral,
     Point,
     Points,
     Prediction,
-    Recommendation,
     SessionInfo,
     decode_fit,
     decode_point,
-    decode_recommendation,
+    decode_prediction,
     decode_session,
 )
-from repel._settings import ESTIMATORS, Settings, encode_settings
+from repel._settings import Settings, check_keywords, encode_update
 from repel._space import decode_space
-from repel._transport import Attempts, Transport
+from repel._transport import Transport
 from repel.v1 import service_pb2 as api
 from repel.v1 import session_pb2 as pb
 
@@ -48,6 +42,7 @@ if TYPE_CHECKING:
 _REPLY_BYTES = 3 << 20
 _REQUEST_BYTES = 8 << 20
 _REQUEST_ROWS = 100_000
+_PREDICTED_ROWS = 3_500  # fit in a reply, however many outcomes there are
 _POINT_OVERHEAD = 48  # bytes of a point besides its coordinates
 
 
@@ -67,9 +62,12 @@ class Session:
         constraints: What every drawn point satisfies: each Constraint, then each AtMost.
     """
 
+    _settings = pb.Settings()  # as last seen; a session that an earlier release pickled lacks them
+
     def __init__(self, transport: Transport, message: pb.Session) -> None:
         self._transport = transport
         self.id = message.id
+        self._settings = message.settings
         self.space, self.constraints = decode_space(message.space)
         self._point_bytes = 8 * len(self.space) + _POINT_OVERHEAD
 
@@ -78,41 +76,56 @@ class Session:
 
     def info(self) -> SessionInfo:
         """Describes the session as it is now."""
-        request = api.GetSessionRequest(session_id=self.id)
-        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
-        return decode_session(reply.session)
+        return decode_session(self._get().session)
 
     def fit(self) -> Fit:
         """Returns what has been learnt: the best result, and the model and how well it predicts."""
-        request = api.GetSessionRequest(session_id=self.id, with_fit=True)
-        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
-        return decode_fit(self.space, reply.fit)
+        reply = self._get(with_fit=True)
+        return decode_fit(self.space, reply.fit, reply.outcome_fits)
 
-    def best(self, *, box: BoxLike | None = None) -> Recommendation | None:
+    def best(self, *, box: BoxLike | None = None) -> Recommendation | Front | None:
         """Returns the run that the model ranks first, with what to expect of it.
 
-        Under noise that need not be the run of the best result, which fit().best is. Only runs
-        within the space, its constraints and the box count. If none has a result, it is None.
-        The goal must be "minimize" or "maximize".
+        With several objectives, or limits alone, it returns a Front of such runs. Under noise they
+        need not be those of the best results, which fit() has. Only runs count that meet the limits
+        and lie within the space, its constraints and the box. If none meets the limits, it warns
+        and gives the nearest. If none has results, it is None, or an empty Front.
         """
-        request = api.GetSessionRequest(session_id=self.id, brief=True, with_best=True)
-        if box is not None:
-            request.box.CopyFrom(encode_box(self.space, box))
-        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
-        return decode_recommendation(self.space, reply.best[0]) if reply.best else None
+        within = None if box is None else encode_box(self.space, box)
+        reply = self._get(brief=True, with_best=True, box=within)
+        if reply.best and reply.best[0].misses_limits:
+            warnings.warn("no run meets the limits: this is the nearest", stacklevel=2)
+        if reply.best_omitted:
+            warnings.warn(f"{reply.best_omitted} runs are left out, for lack of room", stacklevel=2)
+        names = objectives(self._settings)
+        if self._outcomes and len(names) != 1:
+            return Front(self.space, reply.best, self._outcomes)
+        return decode_recommendation(self.space, reply.best[0], *names) if reply.best else None
 
     def update(self, *, request_id: str | None = None, **settings: Unpack[Settings]) -> SessionInfo:
-        """Replaces the settings that are named. The others, the points and the values stay."""
+        """Replaces the settings that are named. The others, the points and the results stay.
+
+        An outcome that neither goal nor require names any more is still recorded.
+        """
         if not settings:
             return self.info()
+        check_keywords(settings)
+        present = pb.Settings()
+        if not settings.keys().isdisjoint(KEYWORDS):
+            present = self._get(brief=True).session.settings
+        message, paths = encode_update(settings, self.space, present)
         request = api.UpdateSessionRequest(
             session_id=self.id,
-            settings=encode_settings(settings, self.space, "settings"),
-            update_mask=FieldMask(paths=sorted(settings)),
+            settings=message,
+            update_mask=FieldMask(paths=sorted(paths)),
             request_id=or_new_id(request_id),
         )
-        reply = self._transport.call(lambda s: s.UpdateSession, request, self.id)
-        return decode_session(reply.session)
+        updated = self._transport.call(lambda s: s.UpdateSession, request, self.id).session
+        self._settings = updated.settings
+        if present.outcomes and updated.point_count:  # a slip of the pen makes a new outcome too
+            for name in self._outcomes[len(present.outcomes) :]:
+                warnings.warn(f"{name!r} is a new outcome, without results so far", stacklevel=2)
+        return decode_session(updated)
 
     def draw(
         self,
@@ -139,12 +152,13 @@ class Session:
             request_id: Makes the call safe to repeat.
             progress: Is called now and then with the share of the work that is done.
         """
-        request = self._draw_request(count, box, candidates, weights, request_id)
+        request = draw_request(self.id, self.space, count, box, candidates, weights, request_id)
         if count * self._point_bytes <= _REPLY_BYTES and progress is None:
             reply = self._transport.call(lambda s: s.Draw, request, self.id)
-            return Points(self.space, reply.points, reply.saturated)
-        chunks = list(self._chunks(request, progress))
-        return Points(self.space, (p for c in chunks for p in c.points), chunks[-1].saturated)
+            return Points(self.space, reply.points, reply.saturated, self._outcomes)
+        chunks = list(chunks_of(self._transport, request, progress))
+        points = (p for chunk in chunks for p in chunk.points)
+        return Points(self.space, points, chunks[-1].saturated, self._outcomes)
 
     def stream(
         self,
@@ -160,66 +174,73 @@ class Session:
         A broken connection is resumed without losing or repeating a point. The server draws
         ahead of the loop, so after leaving early the session may hold points you did not see.
         """
-        request = self._draw_request(count, box, candidates, weights, request_id)
+        request = draw_request(self.id, self.space, count, box, candidates, weights, request_id)
 
         def points() -> Generator[Point, None, None]:
-            with closing(self._chunks(request)) as chunks:
+            with closing(chunks_of(self._transport, request)) as chunks:
                 for chunk in chunks:
                     yield from (decode_point(self.space, p) for p in chunk.points)
 
         return points()
 
     def add(
-        self, points: PointsLike, values: ArrayLike | None = None, *, request_id: str | None = None
+        self, points: PointsLike, values: ValuesLike | None = None, *, request_id: str | None = None
     ) -> NDArray[np.int64]:
         """Adds points that were chosen elsewhere, so that draws avoid them. Returns their ids.
 
         They may lie outside the bounds. A value of NaN or None means that there is none yet,
-        and an infinite one that the trial failed.
+        and an infinite one that the trial failed. Results by name come as for report.
 
         Up to 100,000 points and 8 MiB are added all or none. More go in parts: if one fails
         the earlier ones stay, and a repeat with the error's request_id adds only the rest.
         """
         rows = to_rows(self.space, points, "points")
-        known = [math.nan] * len(rows) if values is None else to_vector(values, "values")
-        if len(known) != len(rows):
-            raise invalid("values", f"need one per point ({len(rows)}), got {len(known)}")
+        results, row_bytes = self._results(values, len(rows), []), self._point_bytes
+        if results is not None:
+            row_bytes += sum(16 + len(name.encode()) for name in self._outcomes)
+            fields = list(map(as_added, results))
+        else:
+            known = [math.nan] * len(rows) if values is None else to_vector(values, "values")
+            if len(known) != len(rows):
+                raise invalid("values", f"need one per point ({len(rows)}), got {len(known)}")
+            fields = [{} if math.isnan(value) else {"value": value} for value in known]
         request_id = or_new_id(request_id)
         ids: list[int] = []
-        for part in self._parts(len(rows)):
-            request = api.AddPointsRequest(
-                session_id=self.id, request_id=_part_id(request_id, part)
-            )
-            for row, value in zip(rows[part].tolist(), known[part], strict=True):
-                request.points.add(coordinates=row, value=None if math.isnan(value) else value)
-            with _as_part_of_whole(part, request_id):
+        for part in _parts(len(rows), min(_REQUEST_ROWS, _REQUEST_BYTES // row_bytes)):
+            request = api.AddPointsRequest(session_id=self.id, request_id=part_id(request_id, part))
+            for row, result in zip(rows[part].tolist(), fields[part], strict=True):
+                request.points.add(coordinates=row, **result)
+            with as_part_of_whole(part, request_id):
                 ids.extend(self._transport.call(lambda s: s.AddPoints, request, self.id).point_ids)
         return np.array(ids, dtype=np.int64)
 
     def remove(self, ids: ArrayLike, *, request_id: str | None = None) -> None:
         """Forgets one point or several, such as trials that never ran, all or none."""
         request = api.RemovePointsRequest(
-            session_id=self.id, point_ids=_to_ids(ids), request_id=or_new_id(request_id)
+            session_id=self.id, point_ids=to_ids(ids), request_id=or_new_id(request_id)
         )
         self._transport.call(lambda s: s.RemovePoints, request, self.id)
 
-    def report(self, ids: ArrayLike, values: ArrayLike, *, request_id: str | None = None) -> None:
+    def report(self, ids: ArrayLike, values: ValuesLike, *, request_id: str | None = None) -> None:
         """Records the result of one point or several, all or none.
 
         NaN, None or an infinity marks a trial as failed: its point still repels, is left out of
-        estimates, and a goal steers away from it. A pandas Series whose index is named "id",
-        as from to_pandas(), and holds these ids is read by id, in whatever order it is.
+        estimates, and a goal steers away from it. A pandas Series or data frame whose index is
+        named "id", as from to_pandas(), and holds these ids is read by id, in whatever order it is.
+
+        For named outcomes, give a dict of columns, a data frame, or a dict for each point. NaN for
+        some outcomes then means that they were not measured, and NaN for all is a failure. A later
+        report adds to a point's results, or corrects them.
         """
-        point_ids = _to_ids(ids)
-        series: Any = values
-        if is_series(series) and series.index.name == "id" and set(series.index) == set(point_ids):
-            values = series.loc[point_ids]
+        point_ids = to_ids(ids)
         request = api.ReportValuesRequest(
-            session_id=self.id,
-            point_ids=point_ids,
-            values=to_vector(values, "values"),
-            request_id=or_new_id(request_id),
+            session_id=self.id, point_ids=point_ids, request_id=or_new_id(request_id)
         )
+        if (results := self._results(values, len(point_ids), point_ids)) is not None:
+            failure = dict.fromkeys(self._outcomes, math.nan)
+            request.results.extend(api.Results(values=failure if r is None else r) for r in results)
+        else:
+            request.values.extend(to_vector(in_order(values, point_ids), "values"))
         self._transport.call(lambda s: s.ReportValues, request, self.id)
 
     def points(self) -> Points:
@@ -230,7 +251,7 @@ class Session:
             page = self._transport.call(lambda s: s.ListPoints, request, self.id)
             messages.extend(page.points)
             if not page.next_page_token:
-                return Points(self.space, messages, saturated=None)
+                return Points(self.space, messages, None, self._outcomes)
             request.page_token = page.next_page_token
 
     def predict(self, points: PointsLike) -> Prediction:
@@ -240,19 +261,14 @@ class Session:
         rank, nothing is fitted: the mean is that kernel's, from a prior mean of 0.
         """
         rows = to_rows(self.space, points, "locations")
-        mean, variance = np.empty(len(rows)), np.empty(len(rows))
-        errors: list[float] = []
-        for part in self._parts(len(rows)):
+        replies = []
+        for part in _parts(len(rows), min(_PREDICTED_ROWS, _REQUEST_BYTES // self._point_bytes)):
             request = api.PredictRequest(session_id=self.id)
             for row in rows[part].tolist():
                 request.locations.add(coordinates=row)
-            with _as_part_of_whole(part):
-                reply = self._transport.call(lambda s: s.Predict, request, self.id)
-            mean[part], variance[part] = reply.means[:], reply.variances[:]
-            errors.extend(reply.errors)
-        prediction = Prediction(mean, variance)
-        prediction.error = np.array(errors) if len(errors) == len(rows) else None
-        return prediction
+            with as_part_of_whole(part):
+                replies.append(self._transport.call(lambda s: s.Predict, request, self.id))
+        return decode_prediction(replies)
 
     def integrate(
         self,
@@ -279,100 +295,27 @@ class Session:
             weights=np.array(reply.weights[:], dtype=np.float64),
         )
 
-    def _draw_request(
-        self,
-        count: int,
-        box: BoxLike | None,
-        candidates: PointsLike | None,
-        weights: ArrayLike | None,
-        request_id: str | None,
-    ) -> api.DrawRequest:
-        if not 0 <= count < 2**31:
-            raise invalid("count", f"must be from 0 to 2**31 - 1, got {count}")
-        if weights is not None and candidates is None:
-            raise invalid("candidates.weights", "weights need candidates")
-        request = api.DrawRequest(session_id=self.id, count=count, request_id=or_new_id(request_id))
-        if box is not None:
-            within = request if candidates is None else request.candidates
-            within.box.CopyFrom(encode_box(self.space, box))
-        if candidates is not None:
-            request.candidates.SetInParent()  # an empty list must not mean the whole space
-            for row in to_rows(self.space, candidates, "candidates.locations").tolist():
-                request.candidates.locations.add(coordinates=row)
-            if weights is not None:
-                request.candidates.weights.extend(to_vector(weights, "candidates.weights"))
-        return request
+    def _get(self, **fields: Any) -> api.GetSessionResponse:
+        request = api.GetSessionRequest(session_id=self.id, **fields)
+        reply = self._transport.call(lambda s: s.GetSession, request, self.id)
+        self._settings = reply.session.settings
+        return reply
 
-    def _chunks(
-        self, draw: api.DrawRequest, progress: Callable[[float], object] | None = None
-    ) -> Generator[api.StreamDrawsResponse, None, None]:
-        attempts = Attempts(self._transport, self.id, draw.request_id)
-        received, done = 0, 0.0
-        while True:
-            watch = progress is not None
-            request = api.StreamDrawsRequest(draw=draw, offset=received, with_progress=watch)
-            try:
-                rpc = attempts.stub(request).StreamDraws
-            except grpc.RpcError as error:
-                attempts.failed(error)
-                continue
-            call = rpc(iter([request]), **attempts.options())
-            try:
-                for chunk in call:
-                    received += len(chunk.points)
-                    if progress is not None:
-                        done = max(done, chunk.progress, received / max(draw.count, 1))
-                        progress(done)
-                    if chunk.HasField("progress"):
-                        continue
-                    attempts.progressed()
-                    yield chunk
-                    if chunk.done:
-                        with suppress(grpc.RpcError):  # the answer is complete either way
-                            next(call, None)  # lets the stream end cleanly, not as cancelled
-                        return
-            except grpc.RpcError as error:
-                attempts.failed(error)
-            else:
-                message = f"the stream ended after {received} of {draw.count} points"
-                raise RepelError(message, grpc.StatusCode.INTERNAL, request_id=draw.request_id)
-            finally:
-                call.cancel()
+    @property
+    def _outcomes(self) -> list[str]:
+        return [o.name for o in self._settings.outcomes]
 
-    def _parts(self, rows: int) -> list[slice]:
-        size = max(1, min(_REQUEST_ROWS, _REQUEST_BYTES // self._point_bytes))
-        return [slice(start, start + size) for start in range(0, rows, size)]
+    def _results(self, values: Any, count: int, ids: list[int]) -> list[Row] | None:
+        """Returns the results of each point by name, or None if they have no names."""
+        if is_frame(values):
+            self._get(brief=True)  # what its columns mean depends on the outcomes
+            if not self._outcomes and len(values.columns) == 1:
+                return None
+        if not are_by_name(values):
+            return None
+        return to_results(values, count, self.space, self._outcomes, ids)
 
 
-def or_new_id(request_id: str | None) -> str:
-    return request_id or uuid.uuid4().hex
-
-
-def _part_id(request_id: str, part: slice) -> str:
-    if part.start == 0:
-        return request_id
-    # A suffix could pass the length limit, or collide with the caller's other ids.
-    return hashlib.sha256(f"{part.start}:{request_id}".encode()).hexdigest()
-
-
-@contextmanager
-def _as_part_of_whole(part: slice, request_id: str = "") -> Iterator[None]:
-    """Restates an error about one part in the caller's row numbers and request id."""
-    try:
-        yield
-    except RepelError as error:
-        error.request_id = request_id
-        if error.field:
-            field = re.sub(
-                r"(?<=\[)\d+", lambda m: str(int(m[0]) + part.start), error.field, count=1
-            )
-            error.args = (error.args[0].replace(error.field, field),)
-            error.field = error.metadata["field"] = field
-        raise
-
-
-def _to_ids(ids: ArrayLike) -> list[int]:
-    array = np.asarray(ids)
-    if array.size and array.dtype.kind not in "iu":
-        raise invalid("point_ids", "need whole numbers, such as point.id or points.ids")
-    return [int(i) for i in array.ravel()]
+def _parts(rows: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, rows, size)]

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
-from repel._coordinates import PointLike, to_floats, to_rows, to_vector
+from repel._coordinates import PointLike, to_floats, to_rows, to_scalar, to_vector
+from repel._enums import ENGINES, FAMILIES, GOALS, SELECTIONS
 from repel._errors import invalid
+from repel._outcomes import KEYWORDS, Target, are_named, decode_outcomes, encode_outcomes
 from repel._space import Space
-from repel.v1 import service_pb2
 from repel.v1 import session_pb2 as pb
 
 Family: TypeAlias = Literal[
@@ -27,6 +28,7 @@ Family: TypeAlias = Literal[
     "fourier",
     "polynomial",
 ]
+_Goal: TypeAlias = Literal["minimize", "maximize", "learn"]
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,16 @@ class Settings(TypedDict, total=False):
         engine: How points are drawn. The law is the same for all.
         quality: A factor on the density: a mixture of Gaussians, or "wsabi".
         goal: What the results are for. Once there are enough of them, a model that is fitted
-            to them chooses the points, in place of the selection.
+            to them chooses the points, in place of the selection. If a run measures several
+            things, give a dict by outcome, in which "record" asks for nothing.
+        require: Limits on outcomes: (lower, upper) by name, with None for no limit. Without a
+            goal they ask for runs that meet them.
         noise_sd: The standard deviation of a result about the function, in the results' units,
-            if you know it. 0 says that they are exact. By default it is fitted.
+            if you know it. 0 says that they are exact. By default it is fitted. For named
+            outcomes, give a dict.
         replicates: Lets the goal run a point again where that is worth most.
+        value_name: The outcome to which the values so far, and a goal without a name, belong
+            once there are named outcomes. The default is "value".
     """
 
     kernel: Kernel | Family | None
@@ -94,38 +102,11 @@ class Settings(TypedDict, total=False):
     sweeps: int | None
     engine: Literal["auto", "thinning", "inverse-cdf"] | None
     quality: Sequence[Gaussian] | Literal["wsabi"] | None
-    goal: Literal["minimize", "maximize", "learn"] | None
-    noise_sd: float | None
+    goal: _Goal | Mapping[str, _Goal | Literal["record"] | Target] | None
+    require: Mapping[str, tuple[float | None, float | None]] | None
+    noise_sd: float | Mapping[str, float] | None
     replicates: bool | None
-
-
-class _Names:
-    """Spells a protobuf enum as the command line does: SELECTION_MIN_ERROR is "min-error"."""
-
-    def __init__(self, enum: Any, prefix: str, default: str | None = None) -> None:
-        self._names = {
-            number: name.removeprefix(prefix).lower().replace("_", "-") if number else default
-            for name, number in enum.items()
-        }
-
-    def name(self, number: int) -> Any:
-        return self._names.get(number, str(number))  # a newer server may know more
-
-    def number(self, name: str | None, field: str) -> Any:
-        if name is None:
-            return 0
-        for number, known in self._names.items():
-            if name == known:
-                return number
-        choices = ", ".join(filter(None, self._names.values()))
-        raise invalid(field, f"{name!r} is not one of {choices}")
-
-
-_FAMILIES = _Names(pb.KernelFamily, "KERNEL_FAMILY_")
-_SELECTIONS = _Names(pb.Selection, "SELECTION_")
-_GOALS = _Names(pb.Goal, "GOAL_")
-ENGINES = _Names(pb.Engine, "ENGINE_", "auto")
-ESTIMATORS = _Names(service_pb2.Estimator, "ESTIMATOR_")
+    value_name: str | None
 
 
 def check_keywords(settings: Settings) -> None:
@@ -134,29 +115,53 @@ def check_keywords(settings: Settings) -> None:
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}; the settings are {known}")
 
 
-def encode_settings(settings: Settings, space: Space, field: str) -> pb.Settings:
+def encode_settings(
+    settings: Settings, space: Space, field: str, outcomes: Sequence[str] = ()
+) -> pb.Settings:
+    """Encodes the settings of a session that has some outcomes already."""
     check_keywords(settings)
-    noise_sd, replicates = settings.get("noise_sd"), settings.get("replicates")
+    replicates = settings.get("replicates")
     if replicates not in (None, False, True):
         raise invalid(f"{field}.replicates", f"need True or False, got {replicates!r}")
-    return pb.Settings(
+    message = pb.Settings(
         kernel=_encode_kernel(settings.get("kernel"), f"{field}.kernel"),
-        noise=_scalar(settings.get("noise") or 0, f"{field}.noise"),
-        selection=_SELECTIONS.number(settings.get("selection"), f"{field}.selection"),
+        noise=to_scalar(settings.get("noise") or 0, f"{field}.noise"),
+        selection=SELECTIONS.number(settings.get("selection"), f"{field}.selection"),
         best_of=settings.get("best_of") or 0,
         sweeps=settings.get("sweeps") or 0,
         engine=ENGINES.number(settings.get("engine"), f"{field}.engine"),
         quality=_encode_quality(settings.get("quality"), space, f"{field}.quality"),
-        goal=_GOALS.number(settings.get("goal"), f"{field}.goal"),
-        noise_sd=None if noise_sd is None else _scalar(noise_sd, f"{field}.noise_sd"),
         replicates=bool(replicates),
     )
+    goal: Any = settings.get("goal")
+    noise_sd: Any = settings.get("noise_sd")
+    if outcomes or are_named(settings) or isinstance(goal, Target):
+        message.outcomes.extend(encode_outcomes(settings, field, outcomes))
+        message.value_name = settings.get("value_name") or ""
+    else:
+        message.goal = GOALS.number(goal, f"{field}.goal")
+        if noise_sd is not None:
+            message.noise_sd = to_scalar(noise_sd, f"{field}.noise_sd")
+    return message
 
 
-def _scalar(value: ArrayLike, field: str) -> float:
-    if len(vector := to_vector(value, field)) != 1:
-        raise invalid(field, f"need one number, got {len(vector)}")
-    return vector[0]
+def encode_update(
+    changes: Settings, space: Space, present: pb.Settings
+) -> tuple[pb.Settings, Set[str]]:
+    """Returns the settings for an update, and the fields of them that count."""
+    names = [o.name for o in present.outcomes]
+    merged = decode_outcomes(present) | changes
+    nameless = isinstance(changes.get("goal"), str | Target)
+    if names and nameless and (merged.get("value_name") or "value") not in names:
+        example = {names[0]: changes["goal"]}
+        raise invalid("settings.goal", f"the outcomes have names: give a dict, as in {example}")
+    value_name, goal = merged.get("value_name"), changes.get("goal")
+    if not (names or value_name) and isinstance(goal, Mapping) and "value" not in goal:
+        merged = changes  # no outcome takes over from the unnamed values, if there are any
+    message = encode_settings(merged, space, "settings", names)
+    if message.outcomes:
+        return message, {*changes, *KEYWORDS, "outcomes"} - {"require"}
+    return encode_settings(changes, space, "settings"), changes.keys() - {"require"}
 
 
 def _encode_kernel(kernel: Kernel | Family | None, field: str) -> pb.Kernel | None:
@@ -167,10 +172,10 @@ def _encode_kernel(kernel: Kernel | Family | None, field: str) -> pb.Kernel | No
     if not isinstance(kernel, Kernel):
         raise invalid(field, f"need a repel.Kernel or a family's name, got {type(kernel).__name__}")
     message = pb.Kernel(
-        family=_FAMILIES.number(kernel.family, f"{field}.family"),
-        variance=_scalar(kernel.variance, f"{field}.variance"),
+        family=FAMILIES.number(kernel.family, f"{field}.family"),
+        variance=to_scalar(kernel.variance, f"{field}.variance"),
         rank=kernel.rank or 0,
-        base=_FAMILIES.number(kernel.base, f"{field}.base"),
+        base=FAMILIES.number(kernel.base, f"{field}.base"),
         degree=kernel.degree or 0,
     )
     if message.variance == 0:  # the server would read it as 1
@@ -208,16 +213,13 @@ def decode_settings(session: pb.Session) -> Settings:
     settings = Settings(
         kernel=decode_kernel(message.kernel) if message.kernel.ByteSize() else None,
         noise=message.noise,
-        selection=_SELECTIONS.name(message.selection or session.resolved_selection or unsaid),
+        selection=SELECTIONS.name(message.selection or session.resolved_selection or unsaid),
         best_of=message.best_of or None,
         sweeps=message.sweeps or None,
         engine=ENGINES.name(message.engine),
         quality="wsabi" if message.quality.HasField("wsabi") else None,
     )
-    if message.goal:
-        settings["goal"] = _GOALS.name(message.goal)
-    if message.HasField("noise_sd"):
-        settings["noise_sd"] = message.noise_sd
+    settings.update(decode_outcomes(message))
     if message.replicates:
         settings["replicates"] = True
     if components := message.quality.mixture.components:
@@ -228,11 +230,11 @@ def decode_settings(session: pb.Session) -> Settings:
 def decode_kernel(message: pb.Kernel) -> Kernel:
     dim = math.isqrt(len(message.matrix))
     return Kernel(
-        _FAMILIES.name(message.family),
+        FAMILIES.name(message.family),
         list(message.lengthscales) or None,
         variance=message.variance or 1.0,
         matrix=[message.matrix[i * dim : (i + 1) * dim] for i in range(dim)] or None,
         rank=message.rank or None,
-        base=_FAMILIES.name(message.base),
+        base=FAMILIES.name(message.base),
         degree=message.degree or None,
     )

@@ -30,6 +30,7 @@ from repel._optuna.distributions import (
 )
 from repel._optuna.layout import Layout, infer_layout, latest_distributions
 from repel._optuna.refusals import at_fault
+from repel._optuna.results import name_outcomes, trial_results, trial_values
 from repel._session import Session
 from repel._settings import Settings, check_keywords, encode_settings
 from repel._space import AtMost, Constraint, encode_space, listed_constraints
@@ -49,7 +50,9 @@ class RepelSampler(BaseSampler):
     - A trial that fails or returns an infinity marks a place to steer away from.
     - A pruned trial counts with its last reported value, but never as better than the median of
       the complete trials before it. One that reported nothing counts as failed.
-    - A study with several objectives is only explored, with a warning.
+    - With several objectives it seeks their Pareto front. A pruned trial then counts as failed.
+    - It keeps to what trial.set_constraint asks. A trial that is stopped because it breaks a
+      constraint counts only for that.
 
     It learns from the trials which parameters belong to which branch of the objective, and which
     have a range that depends on others. The workers of a study share one session, which each
@@ -61,7 +64,7 @@ class RepelSampler(BaseSampler):
             are learnt from the trials, so the first is random, and one or two in each branch.
         constraints: What the parameters of search_space must satisfy.
         seed: Makes a study with one worker repeatable.
-        optimize: Whether to seek the best value, in the study's direction.
+        optimize: Whether to seek the best value, in the study's directions.
         forget_failed: Whether to act as if failed trials had never run. Pass True only if
             failures have nothing to do with the parameters, or trials keep going back there.
         **settings: See repel.Settings. Without a goal, the default selection here is "min-error".
@@ -70,6 +73,7 @@ class RepelSampler(BaseSampler):
     # A sampler that an earlier release pickled lacks these.
     _optimize = False
     _branches = True  # until the server, or the settings, turn out not to allow them
+    _named = True  # until the server refuses the study's outcomes
     _refused: frozenset[tuple[str, str]] = frozenset()  # names and ranges that it cannot draw
 
     def __init__(
@@ -100,6 +104,8 @@ class RepelSampler(BaseSampler):
             raise ValueError("constraints need a search_space, or the first trial would be random")
         if (goal := settings.get("goal")) and (optimize or goal != "learn"):
             raise ValueError('give optimize=True, which follows the study, or goal="learn"')
+        if settings.get("require") or settings.get("value_name"):
+            raise ValueError("the study names its outcomes: for a limit, use trial.set_constraint")
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         if self._search_space is not None:
@@ -109,8 +115,7 @@ class RepelSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
     ) -> dict[str, Any]:
-        settings = self._settings_for(study)
-        prepared = self._prepare(study, trial, search_space, settings)
+        prepared = self._prepare(study, trial, search_space)
         if prepared is None:
             return {}
         session, layout = prepared
@@ -183,9 +188,10 @@ class RepelSampler(BaseSampler):
         return set().union(*groups)
 
     def _settings_for(self, study: Study) -> Settings:
+        """Returns those of a session that has no named outcomes."""
         settings = self._settings.copy()
         if len(study.directions) > 1:
-            if settings.pop("goal", None) or self._optimize:
+            if settings.pop("goal", None):
                 warnings.warn("a study with several objectives is only explored", stacklevel=1)
         elif self._optimize:
             lowest = study.direction == StudyDirection.MINIMIZE
@@ -195,7 +201,7 @@ class RepelSampler(BaseSampler):
         return settings
 
     def _prepare(
-        self, study: Study, trial: FrozenTrial, distributions: Distributions, settings: Settings
+        self, study: Study, trial: FrozenTrial, distributions: Distributions
     ) -> tuple[Session, Layout] | None:
         """Returns a session that is in line with the study, or None if there is nothing to draw."""
         trials = storage.all_trials(study)
@@ -204,6 +210,11 @@ class RepelSampler(BaseSampler):
             layout = self._layout(trials, distributions)
             if all(name in fixed or axis.is_constant() for name, axis in layout.axes.items()):
                 return None
+            named = self._optimize and self._named
+            outcomes = name_outcomes(study, trials, layout.names) if named else None
+            settings = (
+                outcomes.settings(study, self._settings) if outcomes else self._settings_for(study)
+            )
             try:
                 session = self._open(study, trial, layout, settings)
             except RepelError as error:
@@ -214,7 +225,11 @@ class RepelSampler(BaseSampler):
             if not mirror.serves_a_copy(session, points, study, trials):
                 break
             storage.renew_key(study, session.id)
-        values = mirror.trial_values(study, trials, has_goal=bool(settings.get("goal")))
+        values: Mapping[int, Any] = (
+            trial_results(study, trials, outcomes)
+            if outcomes
+            else trial_values(study, trials, has_goal=bool(settings.get("goal")))
+        )
         mirror.synchronize(
             session, points, layout, trials, values, forget_failed=self._forget_failed
         )
@@ -258,6 +273,13 @@ class RepelSampler(BaseSampler):
 
     def _give_way(self, error: RepelError, layout: Layout) -> bool:
         """Asks for less from now on, if that can cure a refusal to open a session."""
+        if self._named and "settings.outcomes" in error.field:  # too many, or an older server
+            self._named = False
+            message = (
+                "constraints are ignored, and a study with several objectives is only explored"
+            )
+            warnings.warn(f"{message}: {error}", stacklevel=1)
+            return True
         # An older server has no conditions, and a setting may list the shared parameters only.
         if self._branches and (error.field.endswith(".when") or "settings." in error.field):
             self._branches = False

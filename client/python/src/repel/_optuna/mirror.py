@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import bisect
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
-from optuna.study import Study, StudyDirection
+import numpy as np
+from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
 from repel._errors import RepelError
@@ -49,11 +50,13 @@ def synchronize(
     points: Points,
     layout: Layout,
     trials: Sequence[FrozenTrial],
-    values: Mapping[int, float],
+    values: Mapping[int, Any],
     *,
     forget_failed: bool,
 ) -> None:
     """Makes the session hold the places of the trials that count, and their values.
+
+    Those are by trial number, from trial_values or trial_results.
 
     Other workers draw meanwhile, so a point goes only if a trial shows that it should. For the
     same reason the trials must have been read before the points.
@@ -74,13 +77,15 @@ def synchronize(
             wanted[place] = trial
 
     held = [to_place(row) for row in points.x.tolist()]
-    results: dict[int, float] = {}
+    results: dict[int, Any] = {}
+    measured = ~np.isnan([points.values, *points.results.values()]).all(axis=0) & ~points.failed
     for i, (point_id, place) in enumerate(zip(points.ids.tolist(), held, strict=True)):
         if place in wanted:
             value = values[wanted[place].number]
+            numbers = list(value.values()) if isinstance(value, dict) else [value]
             # A place that failed once may work when it is tried again.
-            known = math.isinf(value) and points.failed[i]
-            if math.isnan(points.values[i]) and not math.isnan(value) and not known:
+            known = measured[i] or (points.failed[i] and any(map(math.isinf, numbers)))
+            if not known and not all(map(math.isnan, numbers)):
                 results[point_id] = value
         elif (point_id, place) in unused or (place in forgotten and points[i].engine is None):
             with _unless_gone():
@@ -150,26 +155,3 @@ def _stand_in(trial: FrozenTrial, name: str, axis: Axis) -> float | None:
     if axis.fractional:
         return fraction
     return to_coordinate(axis.distribution, from_fraction(axis.distribution, fraction))
-
-
-def trial_values(
-    study: Study, trials: Sequence[FrozenTrial], *, has_goal: bool
-) -> dict[int, float]:
-    """Returns results by trial number, as Session.add takes them: NaN for none, inf if failed."""
-    if len(study.directions) > 1:
-        return {trial.number: math.nan for trial in trials}
-    worse = max if study.direction == StudyDirection.MINIMIZE else min
-    values: dict[int, float] = {}
-    complete: list[float] = []  # sorted
-    for trial in trials:
-        value = math.inf if has_goal and trial.state.is_finished() else math.nan
-        if trial.value is not None and math.isfinite(trial.value):
-            if trial.state == TrialState.COMPLETE:
-                value = trial.value
-                bisect.insort(complete, value)
-            elif trial.state == TrialState.PRUNED and has_goal and complete:
-                # Taken as failures, pruned trials would wall in the few that finish. But what
-                # they report may be on another scale, and must not lure the search.
-                value = worse(trial.value, complete[len(complete) // 2])
-        values[trial.number] = value
-    return values
