@@ -3,15 +3,17 @@ package main
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 type bestCommand struct {
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
-	Plot   string `placeholder:"FILE" help:"Also draw the results, to a .png or .svg file."`
+	Plot   string `placeholder:"FILE" help:"Also draw the results, or the Pareto front, to a .png or .svg file."`
 
 	Model      campaign.ModelFlags `embed:""`
 	Law        campaign.LawFlags   `embed:""`
@@ -29,13 +31,13 @@ func (c *bestCommand) Run(ctx context.Context, con console) error {
 }
 
 func (c *bestCommand) best(ctx context.Context, j *job) error {
-	if direction(j.Goal()) == 0 {
-		return campaign.BadFlag("--maximize or --minimize", "one is needed, to say what is best")
+	if !judges(j.Goal(), j.Outcomes()) {
+		return campaign.BadFlag("--maximize or --minimize", "one is needed, or --target or --require, to say what is best")
 	}
 	if err := j.ReadGiven(true); err != nil {
 		return err
 	}
-	columns, err := j.ColumnsWith("--param", append([]string{j.Results}, predictionColumns(j)...)...)
+	columns, err := j.ColumnsWith("--param", bestColumns(j)...)
 	if err != nil {
 		return err
 	}
@@ -54,22 +56,61 @@ func (c *bestCommand) best(ctx context.Context, j *job) error {
 			return err
 		}
 		j.noteFit(fit, false)
-		if fit.trusted == nil {
+		if len(fit.best) == 0 {
 			return errors.New("there is no run to name: none that is allowed has a result")
 		}
-		run := fit.trusted.GetPoint()
-		row := slices.Concat(run.GetCoordinates(), []float64{run.GetValue(), fit.trusted.GetMean(), fit.trusted.GetError()})
-		if err := j.con.print(c.Format, columns, [][]float64{row}); err != nil || c.Plot == "" {
+		if fit.omitted > 0 {
+			j.con.notef("warning: %d runs are left out, at even intervals, for lack of room", fit.omitted)
+		}
+		var rows [][]float64
+		for _, run := range fit.best {
+			rows = append(rows, bestRow(run, j.Outcomes()))
+		}
+		if err := j.con.print(c.Format, columns, rows); err != nil || c.Plot == "" {
 			return err
 		}
 		return j.plot(ctx, session, nil, fit, c.Plot)
 	})
 }
 
-// direction is 1 for a goal that seeks high results, -1 for one that seeks low ones, and otherwise 0.
-func direction(goal repelv1.Goal) int {
-	return map[repelv1.Goal]int{repelv1.Goal_GOAL_MINIMIZE: -1, repelv1.Goal_GOAL_MAXIMIZE: 1}[goal]
+// bestColumns names those of bestRow, after the parameters.
+func bestColumns(j *job) (names []string) {
+	for _, name := range resultNames(j) {
+		names = append(names, name, name+"_mean", name+"_error")
+	}
+	if slices.ContainsFunc(j.Outcomes(), convert.Limited) {
+		names = append(names, "chance")
+	}
+	return names
 }
 
-// predictionColumns names those of the expected result and its error.
-func predictionColumns(j *job) []string { return []string{j.Results + "_mean", j.Results + "_error"} }
+func bestRow(run *repelv1.Recommendation, outcomes []*repelv1.Outcome) []float64 {
+	row := slices.Clone(run.GetPoint().GetCoordinates())
+	if len(outcomes) == 0 {
+		return append(row, run.GetPoint().GetValue(), run.GetMean(), run.GetError())
+	}
+	for _, o := range outcomes {
+		for _, numbers := range []map[string]float64{run.GetPoint().GetResults(), run.GetMeans(), run.GetErrors()} {
+			v, ok := numbers[o.GetName()]
+			if !ok {
+				v = math.NaN()
+			}
+			row = append(row, v)
+		}
+	}
+	if slices.ContainsFunc(outcomes, convert.Limited) {
+		row = append(row, run.GetChance())
+	}
+	return row
+}
+
+// resultNames returns those of the outcomes, or of the one column of results.
+func resultNames(j *job) (names []string) {
+	if j.Outcomes() == nil {
+		return []string{j.Results}
+	}
+	for _, o := range j.Outcomes() {
+		names = append(names, o.GetName())
+	}
+	return names
+}

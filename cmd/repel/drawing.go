@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -51,7 +50,7 @@ func (d *drawing) designs(ctx context.Context, n int32, numbered bool) error {
 			// Seeds that counted up would make runs with neighbouring seeds share designs.
 			seeds = rand.New(rand.NewPCG(session.GetSeed(), 0))
 			drawn, err := d.design(ctx, session, prefix)
-			if err == nil && session.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED {
+			if err == nil && convert.HasGoal(session.GetSettings()) {
 				d.fit, err = d.fitOf(ctx, session, cmp.Or(d.request.GetBox(), d.request.GetCandidates().GetBox()))
 			}
 			if err != nil || d.plotFile == "" {
@@ -101,11 +100,7 @@ func (d *drawing) design(ctx context.Context, session *repelv1.Session, prefix [
 func (d *drawing) printPredicted(ctx context.Context, session *repelv1.Session, prefix []float64, places [][]float64) error {
 	predicted, failure := predictAt(ctx, d.client, session.GetId(), places)
 	for i, place := range places {
-		mean, deviation := math.NaN(), math.NaN()
-		if errors := predicted.GetErrors(); len(errors) > 0 && !math.IsInf(errors[i], 1) { // or no result is behind the mean
-			mean, deviation = predicted.GetMeans()[i], errors[i]
-		}
-		if err := d.out.Write(slices.Concat(prefix, place, []float64{mean, deviation})); err != nil {
+		if err := d.out.Write(slices.Concat(prefix, place, predictionRow(predicted, i, d.Outcomes()))); err != nil {
 			return err
 		}
 	}

@@ -53,7 +53,7 @@ func (j *job) give(ctx context.Context, id string) error {
 		missing, report := against(j.Given, twins)
 		if len(missing.Points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
 			j.notePairs(twins, rounded, added)
-			if len(report.Values) == 0 {
+			if len(report.PointIds) == 0 {
 				return nil
 			}
 			report.SessionId = id
@@ -85,7 +85,7 @@ func (j *job) notePairs(twins []*repelv1.Point, rounded int, added int64) {
 		switch row := j.Given.Points[i]; {
 		case twin == nil || added > 0 && twin.GetId() >= added:
 			fresh = append(fresh, fmt.Sprint(j.Given.Rows[i]))
-		case row.Value != nil && hasResult(twin) && !sameResult(row, twin):
+		case compare(row, twin).different > 0:
 			replaced = append(replaced, fmt.Sprint(j.Given.Rows[i]))
 		}
 	}
@@ -111,8 +111,11 @@ func against(f campaign.PointFile, twins []*repelv1.Point) (missing campaign.Poi
 		switch twin := twins[i]; {
 		case twin == nil:
 			missing.Points, missing.Rows = append(missing.Points, p), append(missing.Rows, f.Rows[i])
-		case p.Value != nil && !sameResult(p, twin):
+		case compare(p, twin).same == len(resultsOf(p)):
+		case p.Value != nil:
 			report.PointIds, report.Values = append(report.PointIds, twin.GetId()), append(report.Values, p.GetValue())
+		default:
+			report.PointIds, report.Results = append(report.PointIds, twin.GetId()), append(report.Results, &repelv1.Results{Values: p.GetResults()})
 		}
 	}
 	return missing, report

@@ -12,6 +12,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -19,26 +20,34 @@ import (
 func learns(s *repelv1.Session) bool {
 	k := s.GetSettings().GetKernel()
 	given := len(k.GetLengthscales())+len(k.GetMatrix()) > 0 || campaign.FiniteRank(s)
-	return !given || s.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED
+	return !given || s.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED || len(s.GetSettings().GetOutcomes()) > 0
 }
-
-// hasNumber reports whether a point has a value, and not a failure.
-func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.GetValue(), 0) }
 
 // learnt is what a session has learnt.
 type learnt struct {
 	*repelv1.Fit
-	trusted    *repelv1.Recommendation // nil without one
-	ranked     bool                    // whether one was asked for
-	boxed      bool                    // whether that is the best of a box
+	outcomes   []*repelv1.Outcome
+	each       []*repelv1.Fit // one for each of the outcomes
+	best       []*repelv1.Recommendation
+	omitted    int  // from best, for lack of room
+	ranked     bool // whether those were asked for
+	boxed      bool // whether they are the best of a box
 	noiseGiven bool
 	outliers   []string // where each stands, and its value
+}
+
+// trusted returns the first of the runs to trust, or nil.
+func (l learnt) trusted() *repelv1.Recommendation { return cmp.Or(l.best...) }
+
+// judges reports whether some settings make one run better than another.
+func judges(goal repelv1.Goal, outcomes []*repelv1.Outcome) bool {
+	return convert.Objective(&repelv1.Outcome{Goal: goal}) || slices.ContainsFunc(outcomes, convert.Judged)
 }
 
 // fitOf asks what a session has learnt. box may be nil.
 func (j *job) fitOf(ctx context.Context, session *repelv1.Session, box *repelv1.Box) (learnt, error) {
 	request := &repelv1.GetSessionRequest{SessionId: session.GetId(), WithFit: true}
-	if direction(session.GetSettings().GetGoal()) != 0 {
+	if s := session.GetSettings(); judges(s.GetGoal(), s.GetOutcomes()) {
 		request.WithBest, request.Box = true, box
 	}
 	reply, err := j.client.GetSession(ctx, request)
@@ -53,43 +62,48 @@ func (j *job) fitOf(ctx context.Context, session *repelv1.Session, box *repelv1.
 }
 
 func (j *job) learntFrom(ctx context.Context, request *repelv1.GetSessionRequest, reply *repelv1.GetSessionResponse) (learnt, error) {
-	fit := learnt{Fit: reply.GetFit(), trusted: cmp.Or(reply.GetBest()...), ranked: request.GetWithBest(), boxed: request.GetBox() != nil}
-	fit.noiseGiven = reply.GetSession().GetSettings() != nil && reply.GetSession().GetSettings().NoiseSd != nil
-	if len(fit.GetOutlierIds()) == 0 {
+	settings := reply.GetSession().GetSettings()
+	fit := learnt{
+		Fit: reply.GetFit(), outcomes: settings.GetOutcomes(), each: reply.GetOutcomeFits(), best: reply.GetBest(), omitted: int(reply.GetBestOmitted()),
+		ranked: request.GetWithBest(), boxed: request.GetBox() != nil, noiseGiven: settings != nil && settings.NoiseSd != nil,
+	}
+	doubting := where(append([]*repelv1.Fit{fit.Fit}, fit.each...), func(f *repelv1.Fit) bool { return len(f.GetOutlierIds()) > 0 })
+	if len(doubting) == 0 {
 		return fit, nil
 	}
 	held, err := allPoints(ctx, j.client, reply.GetSession().GetId())
 	twins, _ := pair(j.Parameters(), j.Given.Points, held)
-	for _, p := range held {
-		if !slices.Contains(fit.GetOutlierIds(), p.GetId()) {
-			continue
+	for _, f := range doubting {
+		for _, p := range where(held, func(p *repelv1.Point) bool { return slices.Contains(f.GetOutlierIds(), p.GetId()) }) {
+			what, place := fmt.Sprint(resultsOf(p)[f.GetOutcome()]), fmt.Sprint("point ", p.GetId())
+			if f.GetOutcome() != "" {
+				what = campaign.Word(f.GetOutcome()) + " " + what
+			}
+			if i := slices.Index(twins, p); i >= 0 {
+				place = fmt.Sprint("row ", j.Given.Rows[i])
+			}
+			fit.outliers = append(fit.outliers, what+" in "+place)
 		}
-		where := fmt.Sprint("point ", p.GetId())
-		if i := slices.Index(twins, p); i >= 0 {
-			where = fmt.Sprint("row ", j.Given.Rows[i])
-		}
-		fit.outliers = append(fit.outliers, fmt.Sprintf("%v in %s", p.GetValue(), where))
 	}
 	return fit, err
 }
 
-// noteFit says what has been learnt, if anything: one line on the results, one on the model, and any warnings.
-// unused says that points were drawn without that model.
+// noteFit says what has been learnt, if anything: one line on the results, one on each model, and any warnings.
+// unused says that points were drawn without the models.
 func (j *job) noteFit(fit learnt, unused bool) {
 	if fit.Fit == nil || fit.GetValueCount()+fit.GetFailedCount() == 0 && len(j.Given.Points) == 0 {
 		return
 	}
-	j.con.notef("%s", describeResults(fit, j.Parameters()))
-	switch {
-	case unused:
+	if len(fit.outcomes) > 0 {
+		j.con.notef("%s", describeRuns(fit, j.Parameters()))
+		j.noteOutcomes(fit, unused)
+	} else {
+		j.con.notef("%s", describeResults(fit, j.Parameters()))
+	}
+	if unused {
 		j.con.notef("too few different results to learn from: these points only spread out")
-	case fit.LeaveOneOutR2 != nil:
-		j.con.notef("%s", describeModel(fit.Fit, j.Parameters()))
-		if fit.noiseGiven && fit.GetNoiseLow() < fit.GetNoiseHigh() {
-			j.con.notef("warning: repeated runs differ by more than --noise-sd explains, so the noise is fitted instead")
-		} else if fit.GetNoiseUnclear() {
-			j.con.notef("the results cannot tell noise from detail: the noise may be anything from %.2g to %.2g. Repeat a run or two, or give --noise-sd", fit.GetNoiseLow(), fit.GetNoiseHigh())
-		}
+	} else {
+		j.noteModel("", fit.Fit, fit.noiseGiven)
 	}
 	if len(fit.outliers) > 0 {
 		j.con.notef("warning: far from the other results, so check for a slip or repeat the run: %s. Predictions and the model above leave such values out",
@@ -97,19 +111,32 @@ func (j *job) noteFit(fit learnt, unused bool) {
 	}
 }
 
+// noteModel describes one model, if it has enough results. Each line starts with its subject.
+func (j *job) noteModel(subject string, fit *repelv1.Fit, noiseGiven bool) {
+	if fit.LeaveOneOutR2 == nil {
+		return
+	}
+	j.con.notef("%s%s", subject, describeModel(fit, j.Parameters()))
+	if noiseGiven && fit.GetNoiseLow() < fit.GetNoiseHigh() {
+		j.con.notef("warning: %srepeated runs differ by more than --noise-sd explains, so the noise is fitted instead", subject)
+	} else if fit.GetNoiseUnclear() {
+		j.con.notef("%sthe results cannot tell noise from detail: the noise may be anything from %.2g to %.2g. Repeat a run or two, or give --noise-sd", subject, fit.GetNoiseLow(), fit.GetNoiseHigh())
+	}
+}
+
 func describeResults(fit learnt, params []*repelv1.Parameter) string {
-	text := english.Plural(int(fit.GetValueCount()), "result", "")
+	text, trusted := english.Plural(int(fit.GetValueCount()), "result", ""), fit.trusted()
 	if n := fit.GetFailedCount(); n > 0 {
 		text += fmt.Sprintf(" and %d failed", n)
 	}
 	switch {
-	case fit.trusted != nil || !fit.ranked || fit.GetValueCount() == 0:
+	case trusted != nil || !fit.ranked || fit.GetValueCount() == 0:
 	case fit.boxed:
 		return text + "; none is in the box"
 	default:
 		return text + "; none is within the ranges and the constraints"
 	}
-	record, run := fit.GetBest(), cmp.Or(fit.trusted.GetPoint(), fit.GetBest())
+	record, run := fit.GetBest(), cmp.Or(trusted.GetPoint(), fit.GetBest())
 	if run == nil {
 		return text
 	}
@@ -118,12 +145,12 @@ func describeResults(fit learnt, params []*repelv1.Parameter) string {
 		best += " in the box"
 	}
 	switch place := describePlace(run, params); {
-	case fit.trusted == nil:
+	case trusted == nil:
 		return text + fmt.Sprintf("; the best is %.6g, at %s", run.GetValue(), place)
 	case run.GetValue() == record.GetValue():
-		return text + fmt.Sprintf("; %s is %.6g, at %s; expect %s there", best, run.GetValue(), place, describeExpected(fit.trusted))
+		return text + fmt.Sprintf("; %s is %.6g, at %s; expect %s there", best, run.GetValue(), place, describeExpected(trusted.GetMean(), trusted.GetError()))
 	default:
-		text += fmt.Sprintf("; %s is at %s: expect %s there", best, place, describeExpected(fit.trusted))
+		text += fmt.Sprintf("; %s is at %s: expect %s there", best, place, describeExpected(trusted.GetMean(), trusted.GetError()))
 		if other := describePlace(record, params); !fit.boxed && other != place {
 			text += fmt.Sprintf(". One run gave %.6g, at %s", record.GetValue(), other)
 		}
@@ -147,8 +174,8 @@ func describePlace(point *repelv1.Point, params []*repelv1.Parameter) string {
 }
 
 // describeExpected gives the error to two digits, and the mean to the same place.
-func describeExpected(r *repelv1.Recommendation) string {
-	digits := 2 + math.Floor(math.Log10(math.Abs(r.GetMean()))) - math.Floor(math.Log10(r.GetError()))
+func describeExpected(mean, deviation float64) string {
+	digits := 2 + math.Floor(math.Log10(math.Abs(mean))) - math.Floor(math.Log10(deviation))
 	if !(digits <= 6) {
 		digits = 6
 	}
@@ -156,7 +183,7 @@ func describeExpected(r *repelv1.Recommendation) string {
 		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', int(max(digits, 1)), 64), 64)
 		return v
 	}
-	return fmt.Sprintf("%.6g ± %.6g", round(r.GetMean(), digits), round(r.GetError(), 2))
+	return fmt.Sprintf("%.6g ± %.6g", round(mean, digits), round(deviation, 2))
 }
 
 func describeModel(fit *repelv1.Fit, params []*repelv1.Parameter) string {

@@ -52,7 +52,7 @@ func TestGoalFromAFile(t *testing.T) {
 	refused(t, exitBadInput, `no column is named "cost"`, "sample -n 1 --dim 2 --minimize cost"+given)
 	refused(t, exitBadInput, "--value: names another column", sample+" --value x"+given)
 	refused(t, exitBadInput, "--maximize: cannot be combined", sample+" --wsabi")
-	refused(t, exitBadInput, "one objective", sample+" --maximize x1")
+	refused(t, exitBadInput, "also the name of a parameter", sample+" --maximize x1")
 	refused(t, exitBadInput, `write "failed"`, sample+" --given "+file(t, "x1,x2,yield\n0,0,n.d.\n"))
 	refused(t, exitBadInput, "--learn", sample+" --learn yield")
 }

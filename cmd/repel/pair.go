@@ -94,11 +94,13 @@ const coarse, fine = 0.05, 0.001
 var rounds = []func(row, held *repelv1.Point, repeats bool) (possible, likely bool){
 	// The point has this result already, so feeding a file in again changes nothing.
 	func(row, held *repelv1.Point, _ bool) (possible, likely bool) {
-		return row.Value != nil && sameResult(row, held), wasDrawn(held)
+		c := compare(row, held)
+		return c.same > 0 && c.different == 0, wasDrawn(held)
 	},
-	// The point awaits a result.
-	func(_, held *repelv1.Point, _ bool) (possible, likely bool) {
-		return !hasResult(held), wasDrawn(held)
+	// The point awaits the row's results.
+	func(row, held *repelv1.Point, _ bool) (possible, likely bool) {
+		c := compare(row, held)
+		return !hasResult(held) || c.fresh > 0 && c.same+c.different == 0, wasDrawn(held)
 	},
 	// The row corrects a result. Near a point that the user chose, or in a file of new runs, it is more likely another run.
 	func(_, held *repelv1.Point, repeats bool) (possible, likely bool) {
@@ -106,16 +108,7 @@ var rounds = []func(row, held *repelv1.Point, repeats bool) (possible, likely bo
 	},
 }
 
-func wasDrawn(p *repelv1.Point) bool  { return p.GetEngine() != repelv1.Engine_ENGINE_UNSPECIFIED }
-func hasResult(p *repelv1.Point) bool { return p.Value != nil || p.GetFailed() }
-
-// sameResult reports whether a row, which has a result, tells nothing new about a held point.
-func sameResult(row, held *repelv1.Point) bool {
-	if !hasNumber(row) {
-		return held.GetFailed()
-	}
-	return held.Value != nil && held.GetValue() == row.GetValue()
-}
+func wasDrawn(p *repelv1.Point) bool { return p.GetEngine() != repelv1.Engine_ENGINE_UNSPECIFIED }
 
 // roundingDistance returns how far a row is from a held point, as the largest fraction of a range, or
 // +Inf if rounding does not explain the difference.

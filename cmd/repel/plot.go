@@ -85,9 +85,15 @@ func (j *job) plot(ctx context.Context, session *repelv1.Session, drawn map[int6
 		return err
 	}
 	var figure chart.Figure
-	if session.GetSettings().GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED && slices.ContainsFunc(points, hasNumber) {
-		figure = p.results(points, drawn, fit.trusted, j.Results)
-	} else if figure, err = p.design(ctx, points, drawn); err != nil {
+	switch axes := outcomesToShow(session.GetSettings(), points); len(axes) {
+	case 0:
+		figure, err = p.design(ctx, points, drawn)
+	case 1:
+		figure = p.results(points, drawn, fit, axes[0], cmp.Or(axes[0].GetName(), j.Results, "value"))
+	default:
+		figure, err = p.front(ctx, points, drawn, fit, axes)
+	}
+	if err != nil {
 		return err
 	}
 	if err := figure.Save(file); err != nil {

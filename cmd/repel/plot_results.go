@@ -8,50 +8,53 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/chart"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// results shows how a campaign is going: the results in order with the record so far, and then against each
-// parameter. Points without a value stand in a strip along the foot. Some point must have one. trusted may be nil.
-func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, trusted *repelv1.Recommendation, name string) chart.Figure {
+// results shows how one outcome is going: its results in order with the record so far, and then against each
+// parameter. Points without a result stand in a strip along the foot. Some point must have one.
+func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit learnt, o *repelv1.Outcome, name string) chart.Figure {
 	const mostParameters = 8
-	shown := p.shown[:min(len(p.shown), mostParameters)]
+	shown, trusted := p.shown[:min(len(p.shown), mostParameters)], fit.trusted()
 	perRow := 3
 	if len(shown) == 3 {
 		perRow = 2 // so that no panel stands alone
 	}
-	var valued []int
+	values := make([]*float64, len(points))
+	meets := func(i int) bool { return convert.Meets(fit.outcomes, points[i].GetResults()) }
+	var results, stairX, stairY []float64 // the record so far is a staircase over the points' numbers
 	for i, point := range points {
-		if point.Value != nil {
-			valued = append(valued, i)
+		result, ok := resultOf(point, o)
+		if !ok {
+			continue
 		}
+		values[i], results = &result, append(results, result)
+		if !meets(i) {
+			continue
+		}
+		before, record := result, result
+		if len(stairY) > 0 {
+			if before = stairY[len(stairY)-1]; convert.Cost(o, before) <= convert.Cost(o, result) {
+				record = before
+			}
+		}
+		stairX, stairY = append(stairX, float64(i+1), float64(i+1)), append(stairY, before, record)
 	}
-	byValue := func(a, b int) int { return cmp.Compare(points[a].GetValue(), points[b].GetValue()) }
-	low, high := points[slices.MinFunc(valued, byValue)].GetValue(), points[slices.MaxFunc(valued, byValue)].GetValue()
+	low, high := spanOf(o, results)
 	pad := cmp.Or(high/10-low/10, math.Abs(low)/10, 1)
-	y := chart.Axis{Name: cmp.Or(name, "value"), Lower: low - 1.6*pad, Upper: high + pad/2}
-
-	// The record so far, as a staircase over the points' numbers.
-	sign := direction(p.session.GetSettings().GetGoal())
-	best := valued[0]
-	var stairX, stairY []float64
-	for _, i := range valued {
-		before := points[best].GetValue()
-		if sign*byValue(i, best) > 0 {
-			best = i
-		}
-		stairX, stairY = append(stairX, float64(i+1), float64(i+1)), append(stairY, before, points[best].GetValue())
-	}
+	y := chart.Axis{Name: name, Lower: low - 1.6*pad, Upper: high + pad/2}
 
 	groups := []struct {
 		label string
 		dot   chart.Dot
 		has   func(i int) bool
 	}{
-		{"with a result", chart.Dot{Fill: chart.Blue, Radius: 2.2}, func(i int) bool { return points[i].Value != nil }},
+		{"with a result", chart.Dot{Fill: chart.Blue, Radius: 2.2}, func(i int) bool { return values[i] != nil && meets(i) }},
+		{"not within the limits", missesDot, func(i int) bool { return values[i] != nil && !meets(i) }},
 		{"failed", chart.Dot{Fill: chart.Ink, Radius: 2.2}, func(i int) bool { return points[i].GetFailed() }},
 		{"awaited", chart.Dot{Fill: color.White, Edge: chart.Grey, Radius: 2.2}, func(i int) bool {
-			return points[i].Value == nil && !points[i].GetFailed() && !drawn[points[i].GetId()]
+			return values[i] == nil && !points[i].GetFailed() && !drawn[points[i].GetId()]
 		}},
 		{"drawn", chart.Dot{Fill: chart.Orange, Edge: color.White, Radius: 2.6}, func(i int) bool { return drawn[points[i].GetId()] }},
 		{"best", chart.Dot{Fill: chart.Green, Edge: color.White, Radius: 3.6}, func(i int) bool { return points[i].GetId() == trusted.GetPoint().GetId() }},
@@ -61,17 +64,18 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, trusted
 	addPanel := func(x chart.Axis, position func(i int) float64) {
 		panel := &chart.Panel{X: x, Y: y, Width: 190, Height: 150}
 		panel.Y.Bare = len(panels)%perRow > 0
-		if len(valued) < len(points) {
+		if len(results) < len(points) {
 			panel.Line([]float64{x.Lower, x.Upper}, []float64{low - pad/2, low - pad/2}, chart.Grey, 0.5)
 		}
-		if len(panels) == 0 && sign != 0 {
+		markLimits(panel, &repelv1.Outcome{}, o)
+		if len(panels) == 0 && convert.Objective(o) && len(stairX) > 0 {
 			panel.Line(stairX, stairY, chart.Grey, 1)
 		}
 		for _, g := range groups {
 			var xs, ys []float64
-			for i, point := range points {
+			for i := range points {
 				if g.has(i) {
-					xs, ys = append(xs, position(i)), append(ys, *cmp.Or(point.Value, new(low-pad)))
+					xs, ys = append(xs, position(i)), append(ys, *cmp.Or(values[i], new(low-pad)))
 				}
 			}
 			panel.Dots(xs, ys, g.dot)
@@ -86,7 +90,14 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, trusted
 		addPanel(axisOf(p.params[d]), func(i int) float64 { return points[i].GetCoordinates()[d] })
 	}
 	if last := len(figure.Keys) - 1; slices.ContainsFunc(points, func(p *repelv1.Point) bool { return p.GetId() == trusted.GetPoint().GetId() }) {
-		lead := chart.Key{Label: "best run: expect " + describeExpected(trusted), Dot: figure.Keys[last].Dot}
+		word, mean, deviation := "best", trusted.GetMean(), trusted.GetError()
+		if o.GetName() != "" {
+			mean, deviation = trusted.GetMeans()[name], trusted.GetErrors()[name]
+		}
+		if trusted.GetMissesLimits() {
+			word = "nearest"
+		}
+		lead := chart.Key{Label: word + " run: expect " + describeExpected(mean, deviation), Dot: figure.Keys[last].Dot}
 		figure.Keys = append([]chart.Key{lead}, figure.Keys[:last]...)
 	}
 	if len(shown) < len(p.shown) {

@@ -1,12 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/repel-dpp/repel/client"
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
+	"github.com/repel-dpp/repel/internal/convert"
+	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -27,7 +32,11 @@ func (c *predictCommand) Run(ctx context.Context, con console) error {
 }
 
 func (c *predictCommand) predict(ctx context.Context, j *job) error {
-	columns, err := j.ColumnsWith("--param", "mean", "error")
+	names := []string{"mean", "error"}
+	if j.Outcomes() != nil {
+		names = predictionColumns(j)
+	}
+	columns, err := j.ColumnsWith("--param", names...)
 	if err != nil {
 		return err
 	}
@@ -60,14 +69,61 @@ func (c *predictCommand) predict(ctx context.Context, j *job) error {
 		}
 		rows := make([][]float64, len(places))
 		for i, place := range places {
-			deviation := math.NaN()
-			if len(predicted.GetErrors()) > 0 {
-				deviation = predicted.GetErrors()[i]
+			rows[i] = slices.Concat(place, predictionRow(predicted, i, j.Outcomes()))
+			if len(predicted.GetErrors()) == 0 && j.Outcomes() == nil { // the mean is that of the caller's kernel
+				rows[i][len(place)] = predicted.GetMeans()[i]
 			}
-			rows[i] = slices.Concat(place, []float64{predicted.GetMeans()[i], deviation})
 		}
 		return j.con.print(c.Format, columns, rows)
 	})
+}
+
+// predictionColumns names those of predictionRow.
+func predictionColumns(j *job) (names []string) {
+	limited := where(j.Outcomes(), convert.Limited)
+	for i, name := range resultNames(j) {
+		if names = append(names, name+"_mean", name+"_error"); len(limited) > 1 && convert.Limited(j.Outcomes()[i]) {
+			names = append(names, name+"_chance")
+		}
+	}
+	if len(limited) > 0 {
+		names = append(names, "chance")
+	}
+	return names
+}
+
+// predictionRow returns what is expected at place i, with NaN where no result is behind it. predicted may be nil.
+func predictionRow(predicted *repelv1.PredictResponse, i int, outcomes []*repelv1.Outcome) (row []float64) {
+	at := func(numbers []float64) float64 {
+		if i >= len(numbers) {
+			return math.NaN()
+		}
+		return numbers[i]
+	}
+	expect := func(means, errors []float64) {
+		if !field.Finite(at(errors)) {
+			means, errors = nil, nil
+		}
+		row = append(row, at(means), at(errors))
+	}
+	if len(outcomes) == 0 {
+		expect(predicted.GetMeans(), predicted.GetErrors())
+	}
+	limited := where(outcomes, convert.Limited)
+	for _, o := range outcomes {
+		own := predictionOf(predicted, o.GetName())
+		if expect(own.GetMeans(), own.GetErrors()); len(limited) > 1 && convert.Limited(o) {
+			row = append(row, at(own.GetChances()))
+		}
+	}
+	if len(limited) > 0 {
+		row = append(row, at(predicted.GetChances()))
+	}
+	return row
+}
+
+func predictionOf(predicted *repelv1.PredictResponse, outcome string) *repelv1.OutcomePrediction {
+	return cmp.Or(where(predicted.GetOutcomes(), func(o *repelv1.OutcomePrediction) bool { return o.GetName() == outcome })...)
 }
 
 // predictAt asks in parts that fit a request, and joins the replies. An error counts locations from the first place.
@@ -83,7 +139,14 @@ func predictAt(ctx context.Context, c *client.Client, sessionID string, places [
 			return nil, shiftIndex(err, len(all.Means))
 		}
 		all.Means, all.Variances = append(all.Means, reply.GetMeans()...), append(all.Variances, reply.GetVariances()...)
-		all.Errors = append(all.Errors, reply.GetErrors()...)
+		all.Errors, all.Chances = append(all.Errors, reply.GetErrors()...), append(all.Chances, reply.GetChances()...)
+		for _, o := range reply.GetOutcomes() {
+			if earlier := predictionOf(all, o.GetName()); earlier != nil {
+				proto.Merge(earlier, o) // which appends to the lists
+			} else {
+				all.Outcomes = append(all.Outcomes, o)
+			}
+		}
 	}
 	return all, nil
 }

@@ -16,9 +16,9 @@ type sampleCommand struct {
 	Count  int32  `short:"n" required:"" placeholder:"N" help:"How many points to draw."`
 	Repeat *int32 `xor:"request" placeholder:"R" help:"Draw R independent designs, numbered in a first column 'design'."`
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
-	Plot   string `placeholder:"FILE" help:"Also draw the design, or under a goal the results, to a .png or .svg file."`
+	Plot   string `placeholder:"FILE" help:"Also draw the design, or under a goal the results or the Pareto front, to a .png or .svg file."`
 
-	WithPredictions bool `help:"Add each point's expected result and its error, as COLUMN_mean and COLUMN_error."`
+	WithPredictions bool `help:"Add each point's expected result and its error, as COLUMN_mean and COLUMN_error, and any chance of meeting the limits."`
 
 	Model campaign.ModelFlags `embed:""`
 	Law   campaign.LawFlags   `embed:""`

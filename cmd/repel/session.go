@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -24,9 +25,6 @@ type job struct {
 
 // runJob connects, works out the campaign that the flags describe, and runs work on it.
 func runJob(ctx context.Context, con console, flags campaign.Flags, server serverFlags, work func(context.Context, *job) error) error {
-	if err := flags.Check(); err != nil {
-		return err
-	}
 	cl, release, err := server.connect(ctx)
 	if err != nil {
 		return err
@@ -93,7 +91,7 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 			}
 		}()
 	}
-	if j.Flags.Model.Noise != nil && j.Results != "" && j.Flags.Model.NoiseSD == "" && learns(session) && !j.warned {
+	if j.Flags.Model.Noise != nil && (j.Results != "" || j.Outcomes() != nil) && j.Flags.Model.NoiseSD == nil && learns(session) && !j.warned {
 		j.con.notef("warning: --noise only spaces points. For the noise of the results, give --noise-sd")
 		j.warned = true
 	}
@@ -127,6 +125,9 @@ func (j *job) update(ctx context.Context) (*repelv1.Session, error) {
 	reply, err := j.client.UpdateSession(ctx, &repelv1.UpdateSessionRequest{
 		SessionId: j.Existing.GetId(), Settings: j.Want.GetSettings(), UpdateMask: &fieldmaskpb.FieldMask{Paths: changes},
 	})
+	if err == nil && slices.Contains(changes, "outcomes") {
+		j.con.notef("the goal of session %q is now to %s", j.Existing.GetId(), campaign.DescribeOutcomes(j.Outcomes()))
+	}
 	return reply.GetSession(), err
 }
 

@@ -33,7 +33,7 @@ const (
 // Figure is a grid of panels, any of which may be nil.
 type Figure struct {
 	Rows [][]*Panel
-	Keys []Key // shown in one line above the panels
+	Keys []Key // shown above the panels
 }
 
 // Key explains a mark.
@@ -111,16 +111,25 @@ func (f Figure) layout() (size vg.Point, paint func(draw.Canvas)) {
 		}
 	}
 	lefts, width := starts(columns, gap)
-	tops, height := starts(rows, gap+vg.Length(min(len(f.Keys), 1))*lineHeight)
+	style := textStyle(10, draw.XLeft, draw.YCenter)
+	var keys []vg.Point // from the top left
+	next := vg.Point{X: lefts[0] + 4}
+	for _, key := range f.Keys {
+		label := style.Width(key.Label)
+		if len(keys) == 0 || next.X+8+label > width {
+			next = vg.Point{X: lefts[0] + 4, Y: next.Y + lineHeight}
+		}
+		keys = append(keys, next)
+		next.X += label + 26
+	}
+	tops, height := starts(rows, gap+next.Y)
 	return vg.Point{X: width, Y: height}, func(c draw.Canvas) {
 		c.SetColor(color.White)
 		c.Fill(c.Path())
-		at := vg.Point{X: lefts[0] + 4, Y: height - gap - lineHeight/2}
-		for _, key := range f.Keys {
-			style := textStyle(10, draw.XLeft, draw.YCenter)
+		for i, key := range f.Keys {
+			at := vg.Point{X: keys[i].X, Y: height - gap - keys[i].Y + lineHeight - lineHeight/2}
 			key.Dot.draw(c, at)
 			c.FillText(style, at.Add(vg.Point{X: 8, Y: 1}), key.Label)
-			at.X += style.Width(key.Label) + 26
 		}
 		for i, row := range f.Rows {
 			for j, p := range row {

@@ -5,6 +5,7 @@ package campaign
 import (
 	"cmp"
 	"io"
+	"slices"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
 	"github.com/repel-dpp/repel/internal/field"
@@ -21,11 +22,12 @@ type Campaign struct {
 
 	Existing *repelv1.Session // nil unless the server has the session already
 	Want     *repelv1.Session // has no id if it is temporary
-	// Results names the column of results, once ReadGiven has run. It is empty if none is read.
+	// Results names the column of results, once ReadGiven has run. It is empty if none is read, or if there are Outcomes.
 	Results string
 	// These are the points of --given, --candidates and --at, once they have been read.
 	Given, Choices, Places PointFile
 
+	wishes     []wish
 	origins    []string // the argument of --constraint behind each constraint of Want
 	stdinFlag  string   // the flag that has read Stdin
 	candidates []byte   // once discover has read them: a pipe cannot be read twice
@@ -33,6 +35,13 @@ type Campaign struct {
 
 // Plan fills in Want, and checks it against Existing.
 func (c *Campaign) Plan(id string) error {
+	var err error
+	if c.wishes, err = c.Flags.Law.wishes(); err != nil {
+		return err
+	}
+	if goal, value := c.soleGoal(), c.Flags.Given.Value; goal.flag != "" && value != "" && value != goal.GetName() {
+		return BadFlag("--value", "names another column than %s does: leave it out", goal.flag)
+	}
 	space, err := c.wantedSpace()
 	if err != nil {
 		return err
@@ -58,29 +67,41 @@ func (c *Campaign) Parameters() []*repelv1.Parameter { return c.session().GetSpa
 
 // UsesResults reports whether draws will depend on the results.
 func (c *Campaign) UsesResults() bool {
-	return c.wsabi() || c.Goal() != repelv1.Goal_GOAL_UNSPECIFIED
+	return c.wsabi() || c.Goal() != repelv1.Goal_GOAL_UNSPECIFIED || c.named()
 }
 
-// Goal returns that of the flags, or else of the existing session.
+// Goal returns that of the flags, or else of the existing session. There is none beside Outcomes.
 func (c *Campaign) Goal() repelv1.Goal {
+	if c.named() {
+		return repelv1.Goal_GOAL_UNSPECIFIED
+	}
 	return cmp.Or(c.Want.GetSettings().GetGoal(), c.Existing.GetSettings().GetGoal())
 }
 
 func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().GetWsabi() != nil }
 
-// ReadGiven reads --given. Its results come from the column that a flag names, or else, if they are needed, from "value".
+// ReadGiven reads --given. Its results come from the outcomes' columns, or from the one that a flag names,
+// or else, if they are needed, from "value".
 func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	f := c.Flags.Given
-	if c.Results = c.Flags.resultColumn(); c.Results == "" && needResults {
+	if c.Results = c.resultColumn(); c.Results == "" && needResults {
 		c.Results = "value"
 	}
+	var results []table.Column
+	for _, name := range names(c.Outcomes()) {
+		asked := slices.ContainsFunc(c.wishes, func(w wish) bool { return w.GetName() == name })
+		c.Results, results = "", append(results, table.Column{Name: name, Optional: true, MayLack: !asked})
+	}
+	if c.Results != "" {
+		results = []table.Column{{Name: c.Results, Optional: true}}
+	}
 	if f.Given == "" {
-		if f.Value != "" {
+		if f.Value != "" && !c.named() {
 			return BadFlag("--value", "names a column of --given, which is missing")
 		}
 		return nil
 	}
-	c.Given, err = c.readPoints("--given", f.Given, table.Column{Name: c.Results, Optional: true})
+	c.Given, err = c.readPoints("--given", f.Given, results...)
 	if err != nil {
 		return err
 	}
@@ -100,7 +121,11 @@ func (c *Campaign) ReadGiven(needResults bool) (err error) {
 
 // ReadCandidates reads --candidates, with the values of a column of scores if that has a name.
 func (c *Campaign) ReadCandidates(score string) (err error) {
-	if c.Choices, err = c.readPoints("--candidates", c.Flags.Candidates, table.Column{Name: score}); err != nil {
+	var scores []table.Column
+	if score != "" {
+		scores = []table.Column{{Name: score}}
+	}
+	if c.Choices, err = c.readPoints("--candidates", c.Flags.Candidates, scores...); err != nil {
 		return err
 	}
 	if outside := c.Choices.outside(c.Parameters()); outside != nil {
@@ -111,7 +136,7 @@ func (c *Campaign) ReadCandidates(score string) (err error) {
 
 // ReadPlaces reads the file of --at.
 func (c *Campaign) ReadPlaces(name string) (err error) {
-	c.Places, err = c.readPoints("--at", name, table.Column{})
+	c.Places, err = c.readPoints("--at", name)
 	return err
 }
 

@@ -1,7 +1,6 @@
 package campaign
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/repel-dpp/repel/internal/defaults"
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/kernels"
-	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 )
 
@@ -36,7 +34,7 @@ type ModelFlags struct {
 	Base        *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"The kernel that they approximate. Default: se."`
 	Degree      *int32    `group:"Kernel" placeholder:"P" help:"The highest total degree of polynomial."`
 
-	NoiseSD string `name:"noise-sd" group:"Goal" placeholder:"[COLUMN=]SD" help:"The standard deviation of repeated results, in their own units; 0 if they are exact. Default: fit."`
+	NoiseSD Repeated `name:"noise-sd" group:"Goal" placeholder:"[COLUMN=]SD" help:"The standard deviation of repeated results, in their own units; 0 if they are exact. Default: fit. Repeatable."`
 }
 
 // ShapeFlags make a space other than a box.
@@ -58,43 +56,14 @@ type LawFlags struct {
 	Mixture Repeated `group:"Drawing" xor:"quality" placeholder:"MEAN,...:WIDTH[:WEIGHT]" help:"Favour the region of a Gaussian. Repeatable."`
 	WSABI   bool     `group:"Drawing" xor:"quality" help:"Favour regions where the values of --given are large (WSABI-L)."`
 
-	Minimize Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the lowest result. COLUMN is that of --given which holds the results."`
-	Maximize Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek the highest result."`
-	Learn    Repeated `group:"Goal" xor:"goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
+	Minimize Repeated `group:"Goal" placeholder:"COLUMN" help:"Seek the lowest result in a column of --given. Repeat and mix these flags to seek the best trade-offs."`
+	Maximize Repeated `group:"Goal" placeholder:"COLUMN" help:"Seek the highest result."`
+	Target   Repeated `group:"Goal" placeholder:"COLUMN=VALUE" help:"Seek the result nearest to a value, such as ph=7."`
+	Require  Repeated `group:"Goal" placeholder:"LIMIT" help:"Keep a result within limits, such as 'purity >= 98' or '6 <= ph <= 8'. Without another goal, seek runs that meet them."`
+	Record   Repeated `group:"Goal" placeholder:"COLUMN" help:"Keep and predict a result of which nothing is wanted."`
+	Learn    Repeated `group:"Goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
 
 	Replicates bool `group:"Goal" help:"Let the goal run a point again where that is worth most."`
-}
-
-// goal returns the flag that sets a goal, that goal, and its arguments, which name the column of results. All are zero if there is none.
-func (l LawFlags) goal() (flag string, goal repelv1.Goal, columns []string) {
-	switch {
-	case l.Minimize != nil:
-		return "--minimize", repelv1.Goal_GOAL_MINIMIZE, l.Minimize
-	case l.Maximize != nil:
-		return "--maximize", repelv1.Goal_GOAL_MAXIMIZE, l.Maximize
-	case l.Learn != nil:
-		return "--learn", repelv1.Goal_GOAL_LEARN, l.Learn
-	}
-	return "", repelv1.Goal_GOAL_UNSPECIFIED, nil
-}
-
-// resultColumn returns the column of results that the flags name, or "".
-func (f *Flags) resultColumn() string {
-	_, _, columns := f.Law.goal()
-	return cmp.Or(cmp.Or(columns...), f.Given.Value)
-}
-
-// Check refuses flags that are wrong on any space and server.
-func (f *Flags) Check() error {
-	switch flag, _, columns := f.Law.goal(); {
-	case len(columns) > 1:
-		return BadFlag(flag, "is given twice, but a goal has one objective")
-	case flag != "" && columns[0] == "":
-		return BadFlag(flag, "needs the name of the column that holds the results")
-	case flag != "" && f.Given.Value != "" && f.Given.Value != columns[0]:
-		return BadFlag("--value", "names another column than %s does: leave it out", flag)
-	}
-	return nil
 }
 
 // Vars fills the flags' choices and defaults in from the sampler's tables.
@@ -120,7 +89,7 @@ func choices[T fmt.Stringer](values []T) string {
 // GivenFlags bring earlier points.
 type GivenFlags struct {
 	Given string    `placeholder:"FILE" help:"Earlier points, as CSV, JSON or a workbook, with columns named after the parameters; - for standard input."`
-	Value string    `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed."`
+	Value string    `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed. If a session gains further outcomes, its values so far take this name."`
 	Files fileFlags `embed:""`
 }
 

@@ -64,22 +64,23 @@ func (c *Campaign) ColumnsWith(flag string, names ...string) ([]table.Column, er
 	columns := c.Columns()
 	for _, name := range names {
 		if slices.ContainsFunc(columns, func(column table.Column) bool { return column.Name == name }) {
-			return nil, BadFlag(flag, "the output has a column %q, which is also a parameter's name", name)
+			return nil, BadFlag(flag, "the output has a column %q, which is also a parameter's name or an outcome's", name)
 		}
 		columns = append(columns, table.Column{Name: name})
 	}
 	return columns, nil
 }
 
-// readPoints reads the file that a flag names, with values from the column extra if that has a name.
-func (c *Campaign) readPoints(flag, name string, extra table.Column) (PointFile, error) {
+// readPoints reads the file that a flag names, with some more columns. Those are the results of
+// outcomes, or else there is at most one, of values.
+func (c *Campaign) readPoints(flag, name string, extra ...table.Column) (PointFile, error) {
 	file, params := PointFile{Name: name}, c.Parameters()
 	columns := columnsOf(params)
-	if spec.Index(params, extra.Name) >= 0 {
-		return file, BadFlag(flag, "the column %q cannot be both a parameter and a result", extra.Name)
-	}
-	if extra.Name != "" {
-		columns = append(columns, extra)
+	for _, column := range extra {
+		if spec.Index(params, column.Name) >= 0 {
+			return file, BadFlag(flag, "the column %q cannot be both a parameter and a result", column.Name)
+		}
+		columns = append(columns, column)
 	}
 	data, options, err := c.open(flag, name)
 	if err != nil {
@@ -97,8 +98,16 @@ func (c *Campaign) readPoints(flag, name string, extra table.Column) (PointFile,
 				return file, BadFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(domains[i]))
 			}
 		}
-		if extra.Name != "" && !math.IsNaN(row.Cells[len(params)]) {
-			point.Value = &row.Cells[len(params)]
+		for i, v := range row.Cells[len(params):] {
+			switch {
+			case math.IsNaN(v):
+			case flag != "--given" || !c.named():
+				point.Value = &v
+			case point.Results == nil:
+				point.Results = map[string]float64{extra[i].Name: v}
+			default:
+				point.Results[extra[i].Name] = v
+			}
 		}
 		file.Points, file.Rows = append(file.Points, point), append(file.Rows, row.Number)
 	}

@@ -41,7 +41,11 @@ func blankSession() *repelv1.Session {
 func (c *Campaign) rows(s *repelv1.Session) []row {
 	m, l, set, k := &c.Flags.Model, &c.Flags.Law, s.Settings, s.Settings.Kernel
 	params, space := c.Parameters(), formatSpace(s.GetSpace())
-	goalFlag, goal, _ := l.goal()
+	goal, named, wished := c.soleGoal(), c.named(), len(c.wishes) > 0
+	outcomesFlag := "--noise-sd"
+	if wished {
+		outcomesFlag = c.wishes[0].flag
+	}
 	lengths := k.Lengthscales
 	if len(lengths) == len(params) && len(slices.Compact(slices.Clone(lengths))) == 1 {
 		lengths = lengths[:1] // 0.2,0.2 says the same as 0.2
@@ -70,8 +74,10 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		choice("--engine", "engine", l.Engine, &set.Engine, 0),
 		{flag: "--mixture", field: "mixture", given: l.Mixture != nil, set: func() error { return l.setMixture(set) }, has: set.Quality, item: items(l.Mixture, strconv.Quote)},
 		{flag: "--wsabi", field: "wsabi", given: l.WSABI, set: assign(&set.Quality, wsabi), has: set.Quality},
-		{flag: goalFlag, field: "goal", given: goalFlag != "", set: assign(&set.Goal, goal), has: convert.Name(set.Goal), changes: set.Goal == 0},
-		{flag: "--noise-sd", field: "noise_sd", given: m.NoiseSD != "", set: func() error { return c.Flags.setNoiseSD(set) }, has: *cmp.Or(set.NoiseSd, new(math.NaN())), changes: true},
+		{flag: goal.flag, field: "goal", given: goal.flag != "", set: assign(&set.Goal, goal.GetGoal()), has: convert.Name(set.Goal), changes: set.Goal == 0},
+		{flag: "--noise-sd", field: "noise_sd", given: m.NoiseSD != nil && !named, set: func() error { return c.setNoiseSD(set) }, has: *cmp.Or(set.NoiseSd, new(math.NaN())), changes: true},
+		{flag: outcomesFlag, field: "outcomes", given: named, set: func() error { return c.setOutcomes(set) }, has: DescribeOutcomes(set.Outcomes), changes: true},
+		{flag: "--value", field: "value_name", has: set.ValueName},
 		{flag: "--replicates", field: "replicates", given: l.Replicates, set: assign(&set.Replicates, true), has: set.Replicates, changes: true},
 
 		// These are fields of requests, and not of the session.
@@ -81,6 +87,7 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		{flag: "-n", field: "count"},
 		{flag: "--box", field: "box"},
 		{flag: "--value", field: "values"},
+		{flag: "--given", field: "results"},
 		{flag: "--estimator", field: "estimator"},
 		{flag: "--given", field: "points", item: c.Given.row},
 		{flag: "--candidates", field: "candidates", item: c.Choices.row},
@@ -124,28 +131,6 @@ func (m *ModelFlags) setMatrix(k *repelv1.Kernel) (err error) {
 	return nil
 }
 
-func (f *Flags) setNoiseSD(s *repelv1.Settings) error {
-	text, column := f.Model.NoiseSD, f.resultColumn()
-	if column == "" && f.Given.Given != "" {
-		column = "value"
-	}
-	if i := strings.LastIndex(text, "="); i >= 0 {
-		if name := strings.TrimSpace(text[:i]); column != "" && name != column {
-			return BadFlag("--noise-sd", "names %q, but the results are in %q", name, column)
-		}
-		text = text[i+1:]
-	}
-	if text == "fit" {
-		return nil
-	}
-	sd, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
-	if err != nil {
-		return BadFlag("--noise-sd", "want a number, COLUMN=NUMBER or fit, got %q", f.Model.NoiseSD)
-	}
-	s.NoiseSd = &sd
-	return nil
-}
-
 func (l *LawFlags) setMixture(s *repelv1.Settings) error {
 	mixture := &repelv1.Mixture{}
 	for _, text := range l.Mixture {
@@ -160,7 +145,8 @@ func (l *LawFlags) setMixture(s *repelv1.Settings) error {
 }
 
 // Changes returns the settings that the flags change in Existing. That may gain a goal, since a first design is often
-// drawn before there is one, and learn of its noise. Any other flag that asks for something else than it has is an error.
+// drawn before there is one, and learn of its noise. What is wanted of named outcomes may change freely. Any other
+// flag that asks for something else than it has is an error.
 func (c *Campaign) Changes() (fields []string, err error) {
 	if c.Existing == nil {
 		return nil, nil
@@ -168,7 +154,8 @@ func (c *Campaign) Changes() (fields []string, err error) {
 	have := blankSession()
 	proto.Merge(have, c.Existing)
 	before := c.rows(have)
-	have.Settings.Goal = cmp.Or(have.Settings.Goal, c.Want.GetSettings().GetGoal()) // which decides some defaults
+	have.Settings.Goal = cmp.Or(have.Settings.Goal, c.Want.GetSettings().GetGoal()) // these decide some defaults
+	have.Settings.Outcomes = c.Outcomes()
 	held := c.rows(have)
 	for i, wanted := range c.rows(c.Want) {
 		switch has, want := fmt.Sprint(held[i].has), fmt.Sprint(wanted.has); {
@@ -183,6 +170,9 @@ func (c *Campaign) Changes() (fields []string, err error) {
 			}
 			return nil, BadFlag(wanted.flag, "contradicts session %q, which has %.400s", have.GetId(), has)
 		}
+	}
+	if slices.Contains(fields, "outcomes") && c.Existing.GetSettings().GetOutcomes() == nil {
+		fields = append(fields, "goal", "noise_sd", "value_name") // what was said of the unnamed values has moved
 	}
 	return fields, nil
 }
@@ -207,10 +197,16 @@ func (c *Campaign) Blame(path string) string {
 		}
 	}
 	index := FieldIndex.FindStringSubmatch(path)
-	if index == nil || r.item == nil {
+	if index == nil {
 		return r.flag
 	}
 	i, _ := strconv.Atoi(index[1])
+	switch {
+	case r.field == "outcomes":
+		return c.blameOutcome(i, parts[len(parts)-1])
+	case r.item == nil:
+		return r.flag
+	}
 	blamed := strings.TrimSpace(r.flag + " " + r.item(i))
 	if r.field == "parameters" || r.field == "mixture" { // whose arguments have several parts
 		blamed += ": " + parts[len(parts)-1]

@@ -70,7 +70,7 @@ func locate(header []string, columns []Column) (places []int, err error) {
 // condition does not, since an export lacks those of a branch that no trial has taken.
 func missing(places []int, columns []Column) (names []string) {
 	for i, c := range columns {
-		if places[i] < 0 && len(c.When) == 0 {
+		if places[i] < 0 && len(c.When) == 0 && !c.MayLack {
 			names = append(names, c.Name)
 		}
 	}

@@ -46,12 +46,13 @@ type parser struct {
 	known    []map[string]int // for each column, the spellings whose category is known
 	warnings []string
 
-	ignored             tally // values in inactive cells
-	percent, notPercent tally // results, but for 0
+	ignored             tally   // values in inactive cells
+	percent, notPercent []tally // for each column: results, but for 0
 }
 
 func newParser(columns []Column, style notation) *parser {
 	p := &parser{columns: columns, style: style, known: make([]map[string]int, len(columns))}
+	p.percent, p.notPercent = make([]tally, len(columns)), make([]tally, len(columns))
 	var visit func(i int)
 	visit = func(i int) {
 		if p.known[i] != nil {
@@ -102,11 +103,13 @@ func (p *parser) rows(records []record, skipIncomplete bool) ([]Row, error) {
 		}
 		p.warnf("skipped %s of %d, starting with %v", count, len(records), gaps[0])
 	}
-	if p.percent.count > 0 && p.notPercent.count > 0 {
-		return nil, fmt.Errorf("%s: has no percent sign, but %s has one: write all results alike", p.notPercent.first, p.percent.first)
-	}
-	if p.percent.count > 0 {
-		p.warnf("results are read as numbers of percent, so 45%% is 45, starting with %s", p.percent.first)
+	for i, percent := range p.percent {
+		if percent.count > 0 && p.notPercent[i].count > 0 {
+			return nil, fmt.Errorf("%s: has no percent sign, but %s has one: write all results alike", p.notPercent[i].first, percent.first)
+		}
+		if percent.count > 0 {
+			p.warnf("results are read as numbers of percent, so 45%% is 45, starting with %s", percent.first)
+		}
 	}
 	if p.ignored.count > 0 {
 		p.warnf("ignored %s of inactive parameters, starting with %s", english.Plural(p.ignored.count, "value", ""), p.ignored.first)
@@ -132,7 +135,7 @@ func (p *parser) row(r record) ([]float64, error) {
 		var err error
 		switch {
 		case c.Optional:
-			cells[i], err = p.result(r.line, c, r.cells[i])
+			cells[i], err = p.result(r.line, i, r.cells[i])
 		case r.cells[i].absent:
 			err = gapError{errors.New("is missing")}
 		case c.Categories != nil:
@@ -197,7 +200,7 @@ func asGap(text string, err error) error {
 	return err
 }
 
-func (p *parser) result(line int, c Column, in cell) (float64, error) {
+func (p *parser) result(line, column int, in cell) (float64, error) {
 	if isNoValue(in.text) {
 		return math.NaN(), nil
 	}
@@ -210,9 +213,9 @@ func (p *parser) result(line int, c Column, in cell) (float64, error) {
 		return 0, fmt.Errorf(`%w: write "failed" for a trial that failed, or nothing for one that is still going`, err)
 	case err != nil, v == 0:
 	case percent:
-		p.percent.add(line, c)
+		p.percent[column].add(line, p.columns[column])
 	default:
-		p.notPercent.add(line, c)
+		p.notPercent[column].add(line, p.columns[column])
 	}
 	return v, err
 }

@@ -6,6 +6,7 @@ package table
 import (
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // Column describes a column to read or write.
@@ -16,6 +17,7 @@ type Column struct {
 	Whole      bool        // whole numbers are expected, which helps to read 1,024
 	Range      string      // the numbers that are expected, such as "from 0 to 1", for messages
 	Optional   bool        // it holds results: a cell that is empty reads as NaN, and one that marks a failure as +Inf
+	MayLack    bool        // a file need not have this column of results, though that earns a warning
 	When       []Condition // in a row where one of these fails the column is inactive, and reads as NaN
 }
 
@@ -66,6 +68,11 @@ func Read(data []byte, columns []Column, o Options) (rows []Row, warnings []stri
 		if len(records) > 0 && isUnits(records[0], columns) {
 			warnings = append(warnings, fmt.Sprintf("row %d is skipped, since it seems to hold units or types: %s", records[0].line, list(texts(records[0].cells))))
 			records = records[1:]
+		}
+	}
+	for i, c := range columns {
+		if c.MayLack && len(records) > 0 && !slices.ContainsFunc(records, func(r record) bool { return !r.cells[i].absent }) {
+			warnings = append(warnings, fmt.Sprintf("no column is named %q, so the file adds nothing to that outcome", c.Name))
 		}
 	}
 	p := newParser(columns, survey(records, columns, separator, o.Decimal))

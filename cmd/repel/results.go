@@ -1,0 +1,54 @@
+package main
+
+import (
+	"math"
+
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// resultsOf returns a point's results by name. An unnamed value has the name "". In a file's row, +Inf marks a failure.
+func resultsOf(p *repelv1.Point) map[string]float64 {
+	if p.Value != nil {
+		return map[string]float64{"": p.GetValue()}
+	}
+	return p.GetResults()
+}
+
+// resultOf returns the result for an outcome of a point that is held, unless that has failed.
+func resultOf(p *repelv1.Point, o *repelv1.Outcome) (result float64, ok bool) {
+	result, ok = resultsOf(p)[o.GetName()]
+	return result, ok && !p.GetFailed()
+}
+
+func hasResult(p *repelv1.Point) bool { return len(resultsOf(p)) > 0 || p.GetFailed() }
+
+// hasNumber reports whether a point has a value, and not a failure.
+func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.GetValue(), 0) }
+
+// A comparison counts the results of a file's row by what they tell of a point that is held.
+type comparison struct{ same, different, fresh int }
+
+func compare(row, held *repelv1.Point) (c comparison) {
+	known := resultsOf(held)
+	for name, v := range resultsOf(row) {
+		switch old, has := known[name]; {
+		case has && old == v, math.IsInf(v, 0) && held.GetFailed():
+			c.same++
+		case has, held.GetFailed() && len(known) == 0:
+			c.different++
+		default:
+			c.fresh++
+		}
+	}
+	return c
+}
+
+// where returns the items that pass a test.
+func where[T any](items []T, test func(T) bool) (passed []T) {
+	for _, item := range items {
+		if test(item) {
+			passed = append(passed, item)
+		}
+	}
+	return passed
+}
