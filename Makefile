@@ -49,7 +49,7 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego test-arm64 \
 	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-campaigns bench-learn bench-quadrature bench-memory bench-released bench-arm64 figures
+	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-outcomes bench-campaigns bench-learn bench-quadrature bench-memory bench-released bench-arm64 figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -214,6 +214,9 @@ bench-designs: build $(BENCH_ENV)/installed ## Designs beside Sobol, SciPy's opt
 
 bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna, CMA-ES and the last release (needs git history); TABLES may name CSV files of experiments
 	set -e; $(call CHECK_OUT,$(lastword $(RELEASES))); $(BENCH_ENV)/bin/python bench/optimize.py --tables $(TABLES)
+
+bench-outcomes: build $(BENCH_ENV)/torch ## Several outcomes beside Optuna and BoTorch; TABLES may name CSV files of experiments, as FILE:max,min
+	PATH=$(CURDIR)/$(BENCH_ENV)/bin:$$PATH $(BENCH_ENV)/bin/python bench/outcomes.py --tables $(TABLES)
 
 bench-campaigns: build $(BENCH_ENV)/torch ## Awkward campaigns beside random search and TPE, with the worst
 	$(BENCH_ENV)/bin/python bench/campaigns.py

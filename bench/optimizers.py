@@ -1,4 +1,7 @@
-"""Repel, Optuna's samplers and CMA-ES behind one interface. All minimize."""
+"""Repel, Optuna's samplers and CMA-ES behind one interface. All minimize.
+
+With several outcomes, a row of results holds the objectives, and then those that must be at most 0.
+"""
 
 import warnings
 from typing import Protocol
@@ -51,6 +54,26 @@ class Repel:
         return None if best is None else best.x
 
 
+class RepelOutcomes(Repel):
+    def __init__(
+        self,
+        client: repel.Client,
+        space: list[repel.Domain],
+        seed: int,
+        objectives: int,
+        limits: int,
+    ) -> None:
+        super().__init__(client, space, seed)
+        self.names = [f"y{k}" for k in range(objectives + limits)]
+        self.session.update(
+            goal=dict.fromkeys(self.names[:objectives], "minimize"),
+            require=dict.fromkeys(self.names[objectives:], (None, 0)),
+        )
+
+    def tell(self, x: np.ndarray, y: np.ndarray) -> None:
+        super().tell(x, dict(zip(self.names, y.T, strict=True)))
+
+
 class Released(Repel):
     """A server of the last release, which names no run to trust."""
 
@@ -87,14 +110,18 @@ class CMAES:
 class Optuna:
     """Asks for a batch's trials while the earlier ones are running, which both samplers heed."""
 
-    def __init__(self, name: str, space: list[repel.Domain], seed: int) -> None:
+    def __init__(
+        self, name: str, space: list[repel.Domain], seed: int, objectives: int = 1, limits: int = 0
+    ) -> None:
         samplers = {
             "GPSampler": lambda: optuna.samplers.GPSampler(seed=seed),
             "TPE": lambda: optuna.samplers.TPESampler(
                 seed=seed, multivariate=True, constant_liar=True
             ),
         }
-        self.study = optuna.create_study(sampler=samplers[name]())
+        directions = ["minimize"] * objectives
+        self.study = optuna.create_study(sampler=samplers[name](), directions=directions)
+        self.objectives, self.limits = objectives, [str(k) for k in range(limits)]
         self.space = {f"x{d}": distribution(domain) for d, domain in enumerate(space)}
         self.batch: list[optuna.Trial] = []
 
@@ -102,13 +129,17 @@ class Optuna:
         # What was run may differ from what was asked for, so it enters as new trials.
         for trial in self.batch:
             self.study.tell(trial, state=optuna.trial.TrialState.FAIL)
-        for row, value in zip(x, y, strict=True):
+        for row, results in zip(x, y.reshape(len(x), -1).tolist(), strict=True):
             params = {
                 name: d.to_external_repr(float(v))
                 for (name, d), v in zip(self.space.items(), row, strict=True)
             }
+            values, limited = results[: self.objectives], results[self.objectives :]
+            constraints = dict(zip(self.limits, limited, strict=True))
             self.study.add_trial(
-                optuna.create_trial(params=params, distributions=self.space, value=value)
+                optuna.create_trial(
+                    params=params, distributions=self.space, values=values, constraints=constraints
+                )
             )
 
     def ask(self, n: int, candidates: np.ndarray | None = None) -> np.ndarray:

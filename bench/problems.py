@@ -74,7 +74,7 @@ def mixed_integer(function: int, dim: int, instance: int) -> Problem:
 
 @dataclass
 class Table:
-    """Experiments whose results are all known. The last column is to be maximized.
+    """Experiments whose results are all known. Those are in the last column, or the last few.
 
     A column of text is a category. One of numbers is an integer: the rank of its level, so that
     every method sees the same space. Rows that repeat a setting are averaged.
@@ -86,10 +86,11 @@ class Table:
     y: np.ndarray
 
     @staticmethod
-    def read(path: Path) -> "Table":
+    def read(path: Path, outcomes: int = 1) -> "Table":
         with path.open(newline="", encoding="utf-8-sig") as file:
             header, *rows = csv.reader(file)
-        *columns, results = zip(*rows, strict=True)
+        columns = list(zip(*rows, strict=True))[:-outcomes]
+        results = np.array([row[-outcomes:] for row in rows], dtype=float).squeeze()
         space: list[repel.Domain] = []
         indices = []
         for name, column in zip(header, columns, strict=False):
@@ -104,8 +105,8 @@ class Table:
             indices.append(index)
         repeats = defaultdict(list)
         for setting, result in zip(zip(*indices, strict=True), results, strict=True):
-            repeats[setting].append(float(result))
-        y = np.array([np.mean(values) for values in repeats.values()])
+            repeats[setting].append(result)
+        y = np.array([np.mean(values, axis=0) for values in repeats.values()])
         return Table(path.name, space, np.array(list(repeats), dtype=float), y)
 
     def nearest(self, x: np.ndarray, taken: list[int]) -> int:

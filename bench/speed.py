@@ -34,6 +34,7 @@ class Case:
     selection: str = "sample"
     engine: str = "auto"
     goal: str = ""
+    objectives: int = 0  # in place of a goal
     shape: str = ""  # of the space, if it is not a cube
     values: int = 0  # the results that the goal starts from
     rounds: int = 0  # of a report and a draw, whose mean is timed in place of the first draw
@@ -50,7 +51,7 @@ class Case:
 
     def flags(self) -> list[str]:
         names = ("dim", "n", "lengthscale", "kernel", "noise", "selection", "engine")
-        names += ("goal", "shape", "values", "rounds", "repeats")
+        names += ("goal", "objectives", "shape", "values", "rounds", "repeats")
         return [f"-{name}={value}" for name in names if (value := getattr(self, name))]
 
     def lengthscales(self) -> np.ndarray:
@@ -64,6 +65,9 @@ class Case:
         parts += [f"lengthscale {self.lengthscale}"] if self.lengthscale else []
         parts += [f"noise {self.noise:g}"] if self.noise else []
         parts += [f"`{self.goal}` from {self.values:,} values"] if self.goal else []
+        parts += (
+            [f"{self.objectives} objectives from {self.values:,} runs"] if self.objectives else []
+        )
         parts += [f"mean of {self.rounds} reports and draws"] if self.rounds else []
         return ", ".join(parts)
 
@@ -84,6 +88,8 @@ for goal in ("minimize", "learn"):
     batch = partial(Case, 10, 8, kernel="default", goal=goal, cholesky=True, cholesky_size=1000)
     CASES[f"{goal}-200"] = batch(values=200, repeats=9)
     CASES[f"{goal}-2000"] = batch(values=2000)
+for objectives in (3, 8):
+    CASES[f"objectives-{objectives}"] = batch(goal="", objectives=objectives, values=200, repeats=3)
 for values in (200, 2000, 10_000):
     single = partial(Case, 10, 1, kernel="default", cholesky=True, cholesky_size=1000)
     CASES[f"report-{values}"] = single(goal="minimize", values=values, rounds=300)

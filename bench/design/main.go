@@ -48,6 +48,7 @@ func main() {
 	flag.StringVar(&j.shape, "shape", "", "mixture, order chain or ranked mixture, in place of a cube")
 	flag.IntVar(&j.n, "n", 1000, "points")
 	flag.IntVar(&j.values, "values", 0, "results to start from")
+	flag.Func("objectives", "so many named outcomes to minimize, in place of a goal", j.setObjectives)
 	flag.IntVar(&j.rounds, "rounds", 0, "time so many rounds of a report and a draw, after a first draw")
 	flag.IntVar(&j.threads, "threads", 1, "threads, the garbage collector's included")
 	flag.IntVar(&j.repeats, "repeats", 1, "designs to draw, each with the next seed")
@@ -73,6 +74,14 @@ func (j *job) setLengthscales(list string) error {
 		j.settings.Kernel.Lengthscales = append(j.settings.Kernel.Lengthscales, l)
 	}
 	return nil
+}
+
+func (j *job) setObjectives(count string) error {
+	n, err := strconv.Atoi(count)
+	for k := range n {
+		j.settings.Outcomes = append(j.settings.Outcomes, sampler.Outcome{Name: fmt.Sprint("y", k), Goal: sampler.Minimize})
+	}
+	return err
 }
 
 func (j *job) run(ctx context.Context) (result, error) {
@@ -110,17 +119,17 @@ func (j *job) run(ctx context.Context) (result, error) {
 // next reports on a batch, and draws another as large.
 func next(ctx context.Context, s *sampler.Sampler, batch []sampler.Point) ([]sampler.Point, error) {
 	for _, p := range batch {
-		if err := s.Report([]int64{p.ID}, []float64{smooth(p.Coordinates)}); err != nil {
+		if err := s.Report([]int64{p.ID}, []float64{smooth(p.Coordinates, 0)}); err != nil {
 			return nil, err
 		}
 	}
 	return s.Draw(ctx, len(batch), nil)
 }
 
-// smooth is a function in which every parameter matters.
-func smooth(x []float64) (y float64) {
+// smooth is one of a family of functions in which every parameter matters, and whose optima differ.
+func smooth(x []float64, member int) (y float64) {
 	for d := range x {
-		y += math.Sin(3*x[d]+float64(d)) * x[(d+1)%len(x)]
+		y += math.Sin(3*x[d]+float64(d*(1+member)+2*member)) * x[(d+1)%len(x)]
 	}
 	return y
 }
@@ -148,7 +157,10 @@ func (j *job) results(repeat uint64) []sampler.Point {
 		for d := range x {
 			x[d] = rng.Float64()
 		}
-		points[i] = sampler.Point{Coordinates: x, Value: smooth(x), HasValue: true}
+		points[i] = sampler.Point{Coordinates: x, Value: smooth(x, 0), HasValue: j.settings.Outcomes == nil, Results: map[string]float64{}}
+		for k, o := range j.settings.Outcomes {
+			points[i].Results[o.Name] = smooth(x, k)
+		}
 	}
 	return points
 }
