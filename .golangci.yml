@@ -50,7 +50,7 @@ linters:
             - pkg: github.com/repel-dpp/repel/sampler/internal/surrogate
               desc: the paper's sampler fits nothing
         goals:
-          files: ["**/sampler/internal/pursue/**", "**/sampler/internal/acquire/**", "**/sampler/internal/fits/**", "**/sampler/internal/surrogate/**"]
+          files: ["**/sampler/internal/pursue/**", "**/sampler/internal/acquire/**", "**/sampler/internal/pareto/**", "**/sampler/internal/fits/**", "**/sampler/internal/surrogate/**"]
           deny:
             - pkg: github.com/repel-dpp/repel/sampler/internal/dpp
               desc: a goal reaches the paper's sampler only as a pursue.Spacer

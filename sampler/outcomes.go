@@ -180,6 +180,7 @@ func quoted(names []string) string {
 //
 // NaN means that an outcome was not measured. A point has Failed if every outcome is NaN, or if these are
 // all NaN and it has no other results. It also counts as Failed for as long as one of its results is infinite.
+// A point that fails keeps its results, but they are not used.
 func (s *Sampler) ReportResults(ids []int64, results []map[string]float64) error {
 	if len(results) != len(ids) {
 		return field.Errorf("results", "need %d (one per point), got %d", len(ids), len(results))

@@ -268,7 +268,7 @@ func TestResultsAreMergedByName(t *testing.T) {
 		{[]results{{"a": 1}, {"b": nan}}, results{"a": 1}, false},
 		{[]results{{}}, nil, false},
 		{[]results{{"a": nan}}, nil, true},
-		{[]results{{"a": 1}, {"a": nan, "b": nan}}, nil, true},
+		{[]results{{"a": 1}, {"a": nan, "b": nan}}, results{"a": 1}, true},
 		{[]results{{"a": nan, "b": nan}, {"b": 2}}, results{"b": 2}, false},
 		{[]results{{"a": inf}, {"b": 2}}, results{"a": inf, "b": 2}, true},
 		{[]results{{"a": inf, "b": 2}, {"a": 1}}, results{"a": 1, "b": 2}, false},

@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/repel-dpp/repel/sampler/internal/acquire"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
@@ -92,11 +91,7 @@ func (s *Sampler) predictEach(ctx context.Context, units [][]float64) (predictio
 			p.Means, err = list.InParts(ctx, units, m.Means)
 		}
 		if err == nil && m.Of.Limited() {
-			lower, upper := m.Limits()
-			p.Chances = make([]float64, len(units))
-			for i, sd := range p.Errors {
-				p.Chances[i] = math.Exp(acquire.LogChance((lower-p.Means[i])/sd, (upper-p.Means[i])/sd))
-			}
+			p.Chances = m.Chances(p.Means, p.Errors)
 			if chances == nil {
 				chances = slices.Repeat([]float64{1}, len(units))
 			}

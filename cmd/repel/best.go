@@ -57,7 +57,7 @@ func (c *bestCommand) best(ctx context.Context, j *job) error {
 		}
 		j.noteFit(fit, false)
 		if len(fit.best) == 0 {
-			return errors.New("there is no run to name: none that is allowed has a result")
+			return errors.New("there is no run to name: none that is allowed has the results to judge it by")
 		}
 		if fit.omitted > 0 {
 			j.con.notef("warning: %d runs are left out, at even intervals, for lack of room", fit.omitted)

@@ -19,6 +19,11 @@ func describeRuns(fit learnt, params []*repelv1.Parameter) string {
 	if n := fit.GetFailedCount(); n > 0 {
 		text += fmt.Sprintf(" and %d failed", n)
 	}
+	for i, o := range fit.outcomes {
+		if convert.Judged(o) && fit.each[i].GetValueCount() == 0 {
+			return text // and noteOutcomes says why there is no more to say
+		}
+	}
 	place, run := "", fit.trusted()
 	if fit.WithinLimitsCount != nil && (fit.boxed || !run.GetMissesLimits()) {
 		text += fmt.Sprintf("; %d within the limits", fit.GetWithinLimitsCount())
@@ -28,7 +33,7 @@ func describeRuns(fit learnt, params []*repelv1.Parameter) string {
 	}
 	judged, objectives := where(fit.outcomes, convert.Judged), where(fit.outcomes, convert.Objective)
 	switch {
-	case !fit.ranked || fit.GetValueCount() == 0:
+	case !fit.ranked:
 		return text
 	case run == nil:
 		return text + fmt.Sprintf("; none%s is within the ranges and the constraints and has all of %s", place, listOutcomes(judged, nil))

@@ -60,6 +60,7 @@ func TestBadOutcomesBlameTheirFlag(t *testing.T) {
 		"--maximize y --minimize y":                                   `--minimize "y": "y" has a goal already`,
 		"--maximize y --minimize x":                                   `--minimize "x": "x" is also the name of a parameter`,
 		"--maximize y --require y>=3 --require y<=2":                  `--require "y<=2": the limits of "y" leave no room`,
+		"--require x<=0.5":                                            "see --constraint and --box",
 		"--require y=3":                                               "see --target",
 		"--require 1<y>2":                                             "two limits on the same side",
 		"--target y>=3":                                               "see --require",
@@ -96,6 +97,12 @@ func TestASessionGainsOutcomesFromASheet(t *testing.T) {
 	}
 	refused(t, exitBadInput, "would change session", "best --maximize y"+at)
 	if r := repel(t, "sample -n 0 --target y=50"+at); !strings.Contains(r.stderr, "is now to bring y to 50, only record cost") {
+		t.Errorf("got %+v", r)
+	}
+	if r := repel(t, "sample -n 0 --record note --require cost<=1"+at); !strings.Contains(r.stderr, "is now to bring y to 50, keep cost at most 1, only record note") {
+		t.Errorf("got %+v", r)
+	}
+	if r := repel(t, "sample -n 0 --record cost"+at); !strings.Contains(r.stderr, "is now to bring y to 50, only record cost") {
 		t.Errorf("got %+v", r)
 	}
 }

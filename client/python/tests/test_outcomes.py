@@ -54,7 +54,14 @@ def test_every_form_of_results_means_the_same(client):
     columns = {"yield": [1, 2, nan], "cost": [3, nan, nan]}
     by_id = pd.DataFrame(columns, index=pd.Index([1, 2, 3], name="id")).iloc[::-1]
     rows = [{"yield": 1, "cost": 3}, {"yield": 2}, None]
-    for form in (columns, pd.DataFrame(columns), by_id, dict(by_id.astype("Float64")), rows):
+    for form in (
+        columns,
+        pd.DataFrame(columns),
+        by_id,
+        dict(by_id.astype("Float64")),
+        rows,
+        pd.Series(rows),
+    ):
         session = client.create_session(SPACE, **TRADE)
         session.report(session.draw(3).ids, form)
         assert [(p.results, p.failed) for p in session.points()] == [
@@ -79,6 +86,17 @@ def test_a_frame_goes_out_and_comes_back(client):
     copy = client.create_session(SPACE, **session.info().settings)
     copy.add(held.to_pandas(), held.to_pandas())
     pd.testing.assert_frame_equal(copy.points().to_pandas(), held.to_pandas())
+
+
+def test_a_failure_erases_nothing(client):
+    session = client.create_session(SPACE, **TRADE)
+    session.report(session.draw(3).ids, {"yield": [1, 2, 3], "cost": [math.inf, 5, 6]})
+    session.report([2, 3], [None, {"purity": 99}])
+    held = session.points().to_pandas()
+    assert (held.failed.tolist(), held["yield"].tolist()) == ([True, True, False], [1, 2, 3])
+    with pytest.warns(UserWarning, match="marked as failed"):
+        session.report(held.index, held)
+    pd.testing.assert_frame_equal(session.points().to_pandas(), held)
 
 
 def test_a_frame_of_one_column_is_still_a_list_of_values(client):
@@ -127,6 +145,7 @@ def test_exist_ok_needs_the_same_wishes(client):
         (lambda s: s.report([1], 0.5), 'bare value.*"yield", "cost"'),
         (lambda s: s.report([1], {"cost": [1, 2]}), r"results\['cost'\]: need one per point"),
         (lambda s: s.report([1], {"cost": "dear"}), r"results\['cost'\]"),
+        (lambda s: s.report([1], [(1, 2, 3)]), "need results by name"),
         (lambda s: s.add([[0, 0]], {"price": [1]}), 'unknown outcome "price"'),
         (lambda s: s.update(goal={"x": "minimize"}), '"x" is also the name of a parameter'),
         (lambda s: s.update(goal={"cost": "lowest"}), r"goal\['cost'\]"),

@@ -1661,6 +1661,7 @@ type Results struct {
 	// stay as they are. NaN means that an outcome was not measured. The run has
 	// failed if every outcome is NaN, or if these are all NaN and it has no other
 	// results. It also counts as failed for as long as one result is infinite.
+	// A run that fails keeps its results, but they are not used.
 	Values        map[string]float64 `protobuf:"bytes,1,rep,name=values,proto3" json:"values,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -53,20 +53,28 @@ func (a *Apart) Score(blur float64) Score {
 	}
 }
 
-// Room is the distance from the nearest result or pending point. Unlike the others here, it is Euclidean.
+// Room is the distance from the nearest other result or pending point. Unlike the others here, it is Euclidean.
+// A place that has been run keeps a small share of that, which falls with each repeat.
 func (a *Apart) Room() Score {
-	return Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
-		return list.InParts(ctx, points, func(part [][]float64) []float64 {
-			return list.Map(part, func(x []float64) float64 {
-				least := math.Inf(1)
-				for _, others := range [][][]float64{a.results, a.pending} {
-					for _, other := range others {
-						least = min(least, a.metric.Square(x, other))
-					}
+	const repeatShare = 0.1
+	room := func(x []float64) float64 {
+		least, runs := float64(len(x)), 0.0
+		for _, others := range [][][]float64{a.results, a.pending} {
+			for _, other := range others {
+				if square := a.metric.Square(x, other); square > 0 {
+					least = min(least, square)
+				} else {
+					runs++
 				}
-				return math.Sqrt(least)
-			})
-		})
+			}
+		}
+		if runs > 0 {
+			return math.Sqrt(least) * repeatShare / (runs * runs)
+		}
+		return math.Sqrt(least)
+	}
+	return Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
+		return list.InParts(ctx, points, func(part [][]float64) []float64 { return list.Map(part, room) })
 	})
 }
 

@@ -139,7 +139,7 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 		return c.fit(ctx, of, config, c.set.Points.That(ledger.Pending), 0)
 	case success:
 		config.Lengths, config.NoiseSD = nil, nil // the caller's are those of the values
-		points, recent := searched(c.set.successes(), func(y float64) float64 { return y }, mostOutcomes)
+		points, recent := searched(c.set.successes(), func(y float64) float64 { return y }, mostSuccesses)
 		return c.fit(ctx, of, config, points, recent)
 	default:
 		valued := c.Valued()

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/repel-dpp/repel/sampler/internal/acquire"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
@@ -48,6 +49,19 @@ func (o *Outcome) Meets(p *ledger.Point) bool {
 	return !o.Limited() || measured && o.Lower <= y && y <= o.Upper
 }
 
+// rejected returns the runs that miss the limits, if there are several and all have the same result, as for a test that is passed or failed.
+func (o *Outcome) rejected(runs []ledger.Point) (missing []ledger.Point) {
+	for i := 0; i < len(runs) && o.Limited(); i++ {
+		if _, measured := runs[i].Result(o.Name); measured && !o.Meets(&runs[i]) {
+			missing = append(missing, runs[i])
+		}
+	}
+	if least, most := o.Range(missing); len(missing) < 2 || least < most {
+		return nil
+	}
+	return missing
+}
+
 // Range returns the least and the most of some runs' results. With none, they are +Inf and -Inf.
 func (o *Outcome) Range(runs []ledger.Point) (least, most float64) {
 	least, most = math.Inf(1), math.Inf(-1)
@@ -80,18 +94,30 @@ func (o *Outcome) badness(value float64) float64 {
 	return math.Abs(value/2 - o.centre()/2)
 }
 
-// Limits returns the outcome's limits as a Model should read them, in the results' units.
-func (m *Model) Limits() (lower, upper float64) {
-	lower, _ = m.widen(m.Of.Lower, -1)
-	upper, _ = m.widen(m.Of.Upper, 1)
-	return lower, upper
+// Chances returns that of a result within the limits, for each of some normal beliefs about it in its own units.
+func (m *Model) Chances(means, errors []float64) []float64 {
+	if least, most := m.Of.Range(m.Points); least == most {
+		// Equal results give no scale to measure their distance from a limit by. This is Laplace's rule of succession.
+		chance := 1 / float64(len(m.Points)+2)
+		if m.Of.Meets(&m.Points[0]) {
+			chance = 1 - chance
+		}
+		return slices.Repeat([]float64{chance}, len(means))
+	}
+	lower, _ := m.widen(m.Of.Lower, -1)
+	upper, _ := m.widen(m.Of.Upper, 1)
+	chances := make([]float64, len(means))
+	for i, sd := range errors {
+		chances[i] = math.Exp(acquire.LogChance((lower-means[i])/sd, (upper-means[i])/sd))
+	}
+	return chances
 }
 
-// ScaledLimits returns the Limits on the scale of the Outlook of Costs.
+// ScaledLimits returns the limits on the scale of the Outlook of Costs.
 func (m *Model) ScaledLimits() (lower, upper float64) {
 	scaled := func(limit, outwards float64) float64 {
 		limit, piled := m.widen(limit, outwards)
-		if !piled {
+		if !piled || m.Of.rejected(m.Points) != nil {
 			return m.Scaled(limit)
 		}
 		return m.Scaled(limit) + outwards*cmp.Or(m.Of.Sign, 1)*m.Scatter() // the model takes the kink there for noise
@@ -112,13 +138,13 @@ func (m *Model) widen(limit, outwards float64) (_ float64, piled bool) {
 	slices.Sort(excesses)
 	within, onLimit := slices.BinarySearch(excesses, 0)
 	meeting, _ := slices.BinarySearch(excesses, math.SmallestNonzeroFloat64)
-	if !onLimit || meeting == len(excesses) {
+	if !onLimit || excesses[0] == excesses[len(excesses)-1] {
 		return limit, false
 	}
-	half := excesses[meeting]
-	if on := meeting - within; on > within && on > 1 {
-		return limit + outwards*half, true
+	if on := meeting - within; on > max(within, 1) && meeting < len(excesses) {
+		return limit + outwards*excesses[meeting], true
 	}
+	half := math.Inf(1)
 	for i, levels := 1, slices.Compact(excesses); i < len(levels); i++ {
 		half = min(half, levels[i]-levels[i-1])
 	}

@@ -14,7 +14,7 @@ const (
 	// freshSearch is how many results a goal refits its shape for, one by one. That takes a few milliseconds.
 	freshSearch = 96
 	// A search is conditioned on at most so many of the earlier results, since each score costs their square.
-	mostCosts, mostOutcomes = 1024, 512
+	mostCosts, mostSuccesses = 1024, 512
 )
 
 // recentOf returns how many of n results, the last by id, have no say in the shape. That is none up to fresh.

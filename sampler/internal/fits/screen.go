@@ -42,6 +42,9 @@ func (c *Cache) sort() screening {
 	s.costs = without(without(slices.Clone(costs), s.slips), s.penalties)
 	if c.set.tradesOff() { // the dearest runs may be the best in another outcome
 		s.penalties = s.madeUp()
+		if slices.ContainsFunc(s.penalties, func(p ledger.Point) bool { return !c.set.beaten(&p, s.costs) }) {
+			s.penalties = nil
+		}
 		s.costs = without(without(costs, s.slips), s.penalties)
 	}
 	return s

@@ -79,6 +79,17 @@ func (s *Set) Meets(p *ledger.Point) bool {
 	return !slices.ContainsFunc(s.caches, func(c *Cache) bool { return !c.Meets(p) })
 }
 
+// beaten reports whether one of some others is as good as a run in every objective and limit for which that has a result.
+func (s *Set) beaten(run *ledger.Point, others []ledger.Point) bool {
+	return slices.ContainsFunc(others, func(other ledger.Point) bool {
+		return !slices.ContainsFunc(s.caches, func(c *Cache) bool {
+			ours, measured := run.Result(c.Name)
+			theirs, known := other.Result(c.Name)
+			return measured && (c.Objective() && (!known || c.Cost(ours) < c.Cost(theirs)) || c.Meets(run) && !c.Meets(&other))
+		})
+	})
+}
+
 // Steering returns the outcomes that a search can go by: those that are wanted, and have two results that differ.
 // It returns none while every result misses a limit by the same amount, since only new ground can help then.
 func (s *Set) Steering() (steering []*Cache) {
@@ -109,37 +120,61 @@ func Known(runs []ledger.Point, models []*Model) []ledger.Point {
 	})
 }
 
-// Partial returns the runs that have some results, and may be taken to await those of other Steering outcomes.
-// The runs before the first that has them all are left out, as made before anyone meant to measure those.
-func (s *Set) Partial() []ledger.Point {
-	const most = 256 // each costs as much as a pending point
-	steering, begun := s.Steering(), false
-	runs := s.Points.That(func(p *ledger.Point) bool {
-		lacks := slices.ContainsFunc(steering, func(c *Cache) bool { _, ok := p.Result(c.Name); return !ok })
-		begun = begun || !lacks
-		return begun && lacks && ledger.Measured(p)
+// Blind reports whether an objective has shown no difference yet, or a limit has no result at all. The
+// Steering outcomes may then lead away from the only runs that are any good.
+func (s *Set) Blind() bool {
+	return slices.ContainsFunc(s.caches, func(c *Cache) bool {
+		least, most := c.Range(s.Points.All())
+		return c.Objective() && least == most || c.Wanted() && least > most
 	})
-	return runs[max(len(runs)-most, 0):]
 }
 
-// Success returns the model of 1 for a run that gave results, and 0 for a failure or a penalty. It is nil while there are neither.
+// Partial returns the runs that have results, but lack a Steering outcome. Those after the last run that has them all may
+// still await it. The others have been passed over, perhaps because there was nothing to measure. Runs
+// before the first that has them all are in neither list, as made before anyone meant to measure those.
+func (s *Set) Partial() (awaited, passedOver []ledger.Point) {
+	const most = 256 // each costs as much as a pending point
+	steering, begun := s.Steering(), false
+	for _, p := range s.Points.All() {
+		switch {
+		case !ledger.Measured(&p):
+		case !slices.ContainsFunc(steering, func(c *Cache) bool { _, ok := p.Result(c.Name); return !ok }):
+			begun, awaited, passedOver = true, nil, append(passedOver, awaited...)
+		case begun:
+			awaited = append(awaited, p)
+		}
+	}
+	return awaited[max(len(awaited)-most, 0):], passedOver
+}
+
+// Success returns the model of 1 for a run that gave results, and 0 for one that failed or is as good as failed. It is nil while there are none.
 func (s *Set) Success(ctx context.Context) (*Model, error) {
-	penalised := slices.ContainsFunc(s.That((*Outcome).Objective), func(c *Cache) bool { return len(c.screen().penalties) > 0 })
-	if !penalised && s.Points.Count(ledger.Failed) == 0 {
+	if s.Points.Count(ledger.Failed) == 0 && len(s.asGoodAsFailed()) == 0 {
 		return nil, nil
 	}
 	return s.caches[0].Model(ctx, success)
 }
 
-// successes returns the points of that model.
+// asGoodAsFailed returns the runs whose results mark ground to keep off, and give no model a slope that leads away from it.
+func (s *Set) asGoodAsFailed() []ledger.Point {
+	_, runs := s.Partial()
+	for _, c := range s.That((*Outcome).Wanted) {
+		runs = slices.Concat(runs, c.screen().penalties, c.rejected(s.Points.All()))
+	}
+	slices.SortFunc(runs, byID)
+	return runs
+}
+
+// successes returns the points of the model of Success.
 func (s *Set) successes() []ledger.Point {
-	runs, objectives := s.Points.That(func(p *ledger.Point) bool { return !ledger.Pending(p) }), s.That((*Outcome).Objective)
-	for _, c := range objectives {
+	awaited, _ := s.Partial()
+	bad := s.asGoodAsFailed()
+	runs := s.Points.That(func(p *ledger.Point) bool { return !ledger.Pending(p) && (!holds(awaited, *p) || holds(bad, *p)) })
+	for _, c := range s.That((*Outcome).Objective) {
 		runs = without(runs, c.screen().slips)
 	}
 	for i, p := range runs {
-		runs[i].Value = 1
-		if p.Failed || slices.ContainsFunc(objectives, func(c *Cache) bool { return holds(c.screen().penalties, p) }) {
+		if runs[i].Value = 1; p.Failed || holds(bad, p) {
 			runs[i].Value = 0
 		}
 	}

@@ -26,7 +26,7 @@ type Point struct {
 func (p *Point) setResult(v float64) {
 	p.Value, p.HasValue, p.Failed = v, true, false
 	if !field.Finite(v) {
-		p.Value, p.HasValue, p.Failed, p.Results = 0, false, true, nil
+		p.Value, p.HasValue, p.Failed = 0, false, true
 	}
 }
 

@@ -61,6 +61,7 @@ func (p *pursuit) newSeeker(ctx context.Context, plan *plan) (*seeker, error) {
 		s.outlooks = append(s.outlooks, outlook)
 	}
 	s.expect(p.partial)
+	s.unproven = false // what they lack may never come, so they are no reason to crowd their surroundings
 	return s, nil
 }
 

@@ -44,7 +44,8 @@ func newPanel(models []*fits.Model) *panel {
 	for i, m := range models {
 		switch {
 		case m.Of.Target != nil:
-			p.objectives = append(p.objectives, objective{i, new(m.Scaled(*m.Of.Target))})
+			const farthest = 1e6 // or the results' differences would be lost in rounding
+			p.objectives = append(p.objectives, objective{i, new(min(max(m.Scaled(*m.Of.Target), -farthest), farthest))})
 		case m.Of.Objective():
 			p.objectives = append(p.objectives, objective{index: i})
 		}

@@ -49,6 +49,7 @@ type pursuit struct {
 	batch    *design.Batch
 	region   *region.Region
 	outcomes []*fits.Cache  // those to go by
+	blind    bool           // whether those tell only a part of the story, so that every other point fills a gap
 	partial  []ledger.Point // runs that await some of those
 	pending  []ledger.Point // the batch's own points too
 	apart    *acquire.Apart
@@ -76,12 +77,16 @@ func (g Goal) Fill(ctx context.Context, b *design.Batch) error {
 
 func (g Goal) begin(ctx context.Context, b *design.Batch) (*pursuit, error) {
 	r, results := b.Domain.Region, b.Points.That(func(p *ledger.Point) bool { return !ledger.Pending(p) })
-	p := &pursuit{goal: g, batch: b, region: r, outcomes: g.Models.Steering(), partial: g.Models.Partial(), seekers: map[*planner]*seeker{}}
+	p := &pursuit{goal: g, batch: b, region: r, outcomes: g.Models.Steering(), blind: g.Models.Blind(), seekers: map[*planner]*seeker{}}
 	if p.strategy = &optimizing; p.outcomes[0].Learn {
 		p.strategy = &learning
 	}
 	p.belief = float64(enoughResults(len(r.Axes))) / float64(len(results))
 	p.apart = acquire.NewApart(r.Metric, r.Units(ledger.Coordinates(results)))
+	p.partial, _ = g.Models.Partial()
+	for _, run := range p.partial {
+		p.apart.Await(r.Unit(nil, run.Coordinates))
+	}
 	for _, point := range b.Points.That(ledger.Pending) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -129,7 +134,7 @@ func (p *pursuit) next(ctx context.Context) (ledger.Point, error) {
 		if err != nil {
 			return ledger.Point{}, err
 		}
-		if s == nil || s.done != nil && s.done() || s.clueless && p.exploitsNow() {
+		if s == nil || s.done != nil && s.done() || (s.clueless || p.blind) && p.exploitsNow() {
 			continue
 		}
 		if c, err := s.best(ctx, aim{caution: acquire.Careful}); err != nil || c.worth {

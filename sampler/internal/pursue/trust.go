@@ -24,13 +24,17 @@ func Trusted(ctx context.Context, d *design.Domain, outcomes []*fits.Cache) ([]l
 	if len(runs) == 0 {
 		return nil, nil
 	}
+	runs, err := withoutSlips(ctx, d.Region, outcomes, runs)
+	if err != nil {
+		return nil, err
+	}
 	p, err := fitPanel(ctx, outcomes)
 	if err != nil {
 		return nil, err
 	}
-	switch runs = p.acceptable(d.Region, runs); {
+	switch runs = p.acceptable(d.Region, outcomes, runs); {
 	case len(p.objectives) == 0:
-		return runs, nil
+		return onePerPlace(d.Region, runs), nil
 	case len(p.objectives) > 1:
 		return p.front(ctx, d.Region, runs)
 	}
@@ -48,9 +52,46 @@ func Trusted(ctx context.Context, d *design.Domain, outcomes []*fits.Cache) ([]l
 	return newPanel([]*fits.Model{m}).first(ctx, d.Region, near.Points)
 }
 
+// withoutSlips leaves out the runs that meet a limit only by an outlier, unless no other run meets the limits.
+func withoutSlips(ctx context.Context, r *region.Region, outcomes []*fits.Cache, runs []ledger.Point) ([]ledger.Point, error) {
+	sound := slices.Clone(runs)
+	for _, c := range outcomes {
+		if !c.Limited() {
+			continue
+		}
+		m, err := c.Model(ctx, fits.UsualValues)
+		if err != nil {
+			return nil, err
+		}
+		for i, mean := range m.Means(r.Units(ledger.Coordinates(m.LeftOut))) {
+			if mean < c.Lower || mean > c.Upper {
+				sound = slices.DeleteFunc(sound, func(p ledger.Point) bool { return p.ID == m.LeftOut[i].ID })
+			}
+		}
+	}
+	if slices.ContainsFunc(sound, func(run ledger.Point) bool { return meetsAll(outcomes, &run) }) {
+		return sound, nil
+	}
+	return runs, nil
+}
+
+func meetsAll(outcomes []*fits.Cache, run *ledger.Point) bool {
+	return !slices.ContainsFunc(outcomes, func(c *fits.Cache) bool { return !c.Meets(run) })
+}
+
+func onePerPlace(r *region.Region, runs []ledger.Point) []ledger.Point {
+	seen := map[uint64]bool{}
+	return slices.DeleteFunc(runs, func(p ledger.Point) bool {
+		key := r.Key(p.Coordinates)
+		repeated := seen[key]
+		seen[key] = true
+		return repeated
+	})
+}
+
 // acceptable returns the runs whose results meet the limits, less those that the models put down to luck, unless
 // that is all of them. If there is none, it returns the nearest.
-func (p *panel) acceptable(r *region.Region, runs []ledger.Point) []ledger.Point {
+func (p *panel) acceptable(r *region.Region, outcomes []*fits.Cache, runs []ledger.Point) []ledger.Point {
 	if len(p.limits) == 0 {
 		return runs
 	}
@@ -58,9 +99,7 @@ func (p *panel) acceptable(r *region.Region, runs []ledger.Point) []ledger.Point
 	if len(meeting) > 0 {
 		return list.At(runs, meeting)
 	}
-	lucky := slices.DeleteFunc(slices.Clone(runs), func(run ledger.Point) bool {
-		return slices.ContainsFunc(p.models, func(m *fits.Model) bool { return !m.Of.Meets(&run) })
-	})
+	lucky := slices.DeleteFunc(slices.Clone(runs), func(run ledger.Point) bool { return !meetsAll(outcomes, &run) })
 	if len(lucky) > 0 {
 		return lucky
 	}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -12,7 +13,11 @@ from repel._coordinates import is_empty, is_series, to_scalar, to_vector
 from repel._errors import invalid
 
 ValuesLike: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | Sequence[Mapping[str, Any] | None]
-Row: TypeAlias = dict[str, float] | None  # None for a run that is marked as failed
+
+
+class Row(NamedTuple):
+    results: dict[str, float]
+    failed: bool = False
 
 
 def is_frame(values: Any) -> bool:
@@ -20,7 +25,8 @@ def is_frame(values: Any) -> bool:
 
 
 def are_by_name(values: Any) -> bool:
-    rows = isinstance(values, Sequence) and any(isinstance(row, Mapping) for row in values)
+    listed = isinstance(values, Sequence) or (is_series(values) and values.dtype == object)
+    rows = listed and any(isinstance(row, Mapping) for row in values)
     return rows or isinstance(values, Mapping) or is_frame(values)
 
 
@@ -39,12 +45,13 @@ def to_results(
     if is_frame(values):
         rows = _from_frame(in_order(values, ids), parameters, outcomes)
     elif isinstance(values, Mapping):
-        rows = list(_from_columns({name: in_order(c, ids) for name, c in values.items()}, count))
+        columns = {name: in_order(column, ids) for name, column in values.items()}
+        rows = list(map(Row, _from_columns(columns, count)))
     else:
-        rows = _from_rows(values)
+        rows = [_from_row(row, f"results[{i}]") for i, row in enumerate(in_order(values, ids))]
     if len(rows) != count:
         raise invalid("results", f"need one row per point ({count}), got {len(rows)}")
-    for name in {name for row in rows for name in row or ()}:
+    for name in {name for row in rows for name in row.results}:
         if not isinstance(name, str):
             raise invalid("results", f"an outcome's name must be text, got {name!r}")
     return rows
@@ -52,9 +59,21 @@ def to_results(
 
 def as_added(row: Row) -> dict[str, Any]:
     """Returns the fields of a point to add, for which NaN is never a failure."""
-    if row is None:
-        return {"failed": True}
-    return {"results": {name: v for name, v in row.items() if not math.isnan(v)}}
+    return {"results": _measured(row.results), "failed": row.failed}
+
+
+def as_reported(row: Row, outcomes: Collection[str]) -> dict[str, float]:
+    """Returns the results to report, in which NaN for every outcome marks a failure."""
+    if not row.failed or any(map(math.isinf, row.results.values())):
+        return row.results
+    if row.results:
+        message = 'a row is marked as failed, so its results are not reported: clear its "failed"'
+        warnings.warn(f"{message} to use them", stacklevel=3)
+    return dict.fromkeys(outcomes, math.nan)
+
+
+def _measured(results: Mapping[str, float]) -> dict[str, float]:
+    return {name: v for name, v in results.items() if not math.isnan(v)}
 
 
 def _from_columns(columns: Mapping[str, Any], count: int) -> list[dict[str, float]]:
@@ -77,24 +96,17 @@ def _from_frame(frame: Any, parameters: Collection[str], outcomes: Collection[st
         raise invalid("results", "the data frame has no column of results")
     rows = _from_columns({name: frame[name] for name in names}, len(frame))
     if flag not in frame.columns:
-        return list(rows)
-    return [
-        {n: v for n, v in row.items() if not math.isnan(v)}
-        if is_empty(failed) or not failed
-        else None
-        for row, failed in zip(rows, frame[flag], strict=True)
-    ]
+        return list(map(Row, rows))
+    flags = (not is_empty(failed) and bool(failed) for failed in frame[flag])
+    return list(map(Row, map(_measured, rows), flags))
 
 
-def _from_rows(rows: Sequence[Any]) -> list[Row]:
-    names = {name for row in rows if isinstance(row, Mapping) for name in row}
-    results: list[Row] = []
-    for i, row in enumerate(rows):
-        if not isinstance(row, Mapping) and not is_empty(row):
-            raise invalid(f"results[{i}]", f"need a dict, or None for a failure, got {row!r}")
-        cells = row if isinstance(row, Mapping) else dict.fromkeys(names)
-        results.append({n: to_scalar(v, f"results[{i}][{n!r}]") for n, v in cells.items()})
-    return results
+def _from_row(row: Any, field: str) -> Row:
+    if is_empty(row):
+        return Row({}, failed=True)
+    if not isinstance(row, Mapping):
+        raise invalid(field, f"need a dict, or None for a failure, got {row!r}")
+    return Row({name: to_scalar(v, f"{field}[{name!r}]") for name, v in row.items()})
 
 
 def free_name(name: str, taken: Collection[str]) -> str:

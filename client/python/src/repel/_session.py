@@ -11,11 +11,20 @@ from google.protobuf.field_mask_pb2 import FieldMask
 from numpy.typing import ArrayLike, NDArray
 
 from repel._best import Front, Recommendation, decode_recommendation
-from repel._coordinates import BoxLike, PointsLike, encode_box, to_rows, to_vector
+from repel._coordinates import BoxLike, PointsLike, encode_box, to_floats, to_rows, to_vector
 from repel._enums import ESTIMATORS
 from repel._errors import invalid
 from repel._outcomes import KEYWORDS, objectives
-from repel._reports import Row, ValuesLike, are_by_name, as_added, in_order, is_frame, to_results
+from repel._reports import (
+    Row,
+    ValuesLike,
+    are_by_name,
+    as_added,
+    as_reported,
+    in_order,
+    is_frame,
+    to_results,
+)
 from repel._requests import as_part_of_whole, chunks_of, draw_request, or_new_id, part_id, to_ids
 from repel._results import (
     Fit,
@@ -237,8 +246,10 @@ class Session:
             session_id=self.id, point_ids=point_ids, request_id=or_new_id(request_id)
         )
         if (results := self._results(values, len(point_ids), point_ids)) is not None:
-            failure = dict.fromkeys(self._outcomes, math.nan)
-            request.results.extend(api.Results(values=failure if r is None else r) for r in results)
+            if any(row.failed for row in results):
+                self._get(brief=True)  # a failure must name every outcome that there is by now
+            for row in results:
+                request.results.add(values=as_reported(row, self._outcomes))
         else:
             request.values.extend(to_vector(in_order(values, point_ids), "values"))
         self._transport.call(lambda s: s.ReportValues, request, self.id)
@@ -311,9 +322,11 @@ class Session:
             self._get(brief=True)  # what its columns mean depends on the outcomes
             if not self._outcomes and len(values.columns) == 1:
                 return None
-        if not are_by_name(values):
-            return None
-        return to_results(values, count, self.space, self._outcomes, ids)
+        if are_by_name(values):
+            return to_results(values, count, self.space, self._outcomes, ids)
+        if self._outcomes and values is not None and to_floats(values, "values").size > count:
+            raise invalid("values", f"need results by name, such as a dict with {self._outcomes}")
+        return None
 
 
 def _parts(rows: int, size: int) -> list[slice]:

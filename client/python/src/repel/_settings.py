@@ -135,9 +135,11 @@ def encode_settings(
     )
     goal: Any = settings.get("goal")
     noise_sd: Any = settings.get("noise_sd")
-    if outcomes or are_named(settings) or isinstance(goal, Target):
+    if outcomes or are_named(settings):
         message.outcomes.extend(encode_outcomes(settings, field, outcomes))
         message.value_name = settings.get("value_name") or ""
+    elif isinstance(goal, Target):
+        raise invalid(f"{field}.goal", f"a target needs its outcome's name: {{'ph': {goal}}}")
     else:
         message.goal = GOALS.number(goal, f"{field}.goal")
         if noise_sd is not None:

@@ -52,7 +52,7 @@ class RepelSampler(BaseSampler):
       the complete trials before it. One that reported nothing counts as failed.
     - With several objectives it seeks their Pareto front. A pruned trial then counts as failed.
     - It keeps to what trial.set_constraint asks. A trial that is stopped because it breaks a
-      constraint counts only for that.
+      constraint still teaches that constraint's model.
 
     It learns from the trials which parameters belong to which branch of the objective, and which
     have a range that depends on others. The workers of a study share one session, which each
@@ -196,6 +196,8 @@ class RepelSampler(BaseSampler):
         elif self._optimize:
             lowest = study.direction == StudyDirection.MINIMIZE
             settings["goal"] = "minimize" if lowest else "maximize"
+        if self._optimize and not settings.get("goal"):
+            settings.pop("replicates", None)  # which needs one
         if not settings.get("goal"):
             settings.setdefault("selection", "min-error")
         return settings

@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	"github.com/repel-dpp/repel/cmd/repel/internal/table"
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -45,6 +46,11 @@ func (c *Campaign) Plan(id string) error {
 	space, err := c.wantedSpace()
 	if err != nil {
 		return err
+	}
+	for _, w := range c.wishes {
+		if w.flag == "--require" && spec.Index(space.GetParameters(), w.GetName()) >= 0 {
+			return BadFlag(quote(w.flag, w.argument), "%q is a parameter, not a result: see --constraint and --box", w.GetName())
+		}
 	}
 	c.Want = blankSession()
 	for _, r := range c.rows(c.Want) {

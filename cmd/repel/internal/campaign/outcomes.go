@@ -77,7 +77,7 @@ func (c *Campaign) Outcomes() []*repelv1.Outcome {
 	return c.Existing.GetSettings().GetOutcomes()
 }
 
-// setOutcomes lists the existing session's outcomes and the new ones. If flags say what is wanted, they say all of it.
+// setOutcomes lists the existing session's outcomes and the new ones. Flags for goals replace all the goals, and those for limits all the limits.
 func (c *Campaign) setOutcomes(s *repelv1.Settings) error {
 	existing := c.Existing.GetSettings()
 	find := func(name string) *repelv1.Outcome {
@@ -87,10 +87,24 @@ func (c *Campaign) setOutcomes(s *repelv1.Settings) error {
 		s.Outcomes = append(s.Outcomes, &repelv1.Outcome{Name: name})
 		return s.Outcomes[len(s.Outcomes)-1]
 	}
-	for _, old := range existing.GetOutcomes() {
+	value, earlier := c.Flags.Given.Value, existing.GetOutcomes()
+	if earlier == nil && value != "" {
+		s.ValueName, earlier = value, []*repelv1.Outcome{{Name: value, Goal: existing.GetGoal()}}
+		if existing != nil {
+			earlier[0].NoiseSd = existing.NoiseSd
+		}
+	}
+	law := &c.Flags.Law
+	for _, old := range earlier {
 		o := find(old.GetName())
-		if o.NoiseSd = old.NoiseSd; len(c.wishes) == 0 {
-			o.Goal, o.Target, o.Lower, o.Upper = old.GetGoal(), old.Target, old.Lower, old.Upper
+		if o.NoiseSd = old.NoiseSd; slices.Contains(law.Record, o.GetName()) {
+			continue
+		}
+		if len(slices.Concat(law.Maximize, law.Minimize, law.Learn, law.Target)) == 0 {
+			o.Goal, o.Target = old.GetGoal(), old.Target
+		}
+		if law.Require == nil {
+			o.Lower, o.Upper = old.Lower, old.Upper
 		}
 	}
 	for _, w := range c.wishes {
@@ -103,14 +117,7 @@ func (c *Campaign) setOutcomes(s *repelv1.Settings) error {
 		}
 		o.Goal, o.Target, o.Lower, o.Upper = cmp.Or(o.Goal, w.Goal), cmp.Or(o.Target, w.Target), cmp.Or(o.Lower, w.Lower), cmp.Or(o.Upper, w.Upper)
 	}
-	switch value := c.Flags.Given.Value; {
-	case value == "":
-	case existing.GetOutcomes() == nil:
-		s.ValueName = value
-		if o := find(value); existing != nil {
-			o.NoiseSd = existing.NoiseSd
-		}
-	case indexOf(s.Outcomes, value) < 0:
+	if value != "" && indexOf(s.Outcomes, value) < 0 {
 		return BadFlag("--value", "%q is none of the session's outcomes: for a new one, see --record", value)
 	}
 	for _, text := range c.Flags.Model.NoiseSD {

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from repel._optuna.storage import digest
 from repel._reports import free_name
 from repel._settings import Settings
 
@@ -47,7 +48,10 @@ def name_outcomes(
     if len(study.directions) == 1 and not keys:
         return None
     objectives = [free_name(f"objective {k}", parameters) for k in range(len(study.directions))]
-    return Outcomes(objectives, {key: free_name(f"constraint {key!r}", parameters) for key in keys})
+    # A key may be longer than a name can be.
+    names = (f"constraint {key[:20]} {digest(key)[:8]}" for key in keys)
+    constraints = {key: free_name(name, parameters) for key, name in zip(keys, names, strict=True)}
+    return Outcomes(objectives, constraints)
 
 
 def _constraints(trial: FrozenTrial) -> Mapping[str, float]:

@@ -865,6 +865,7 @@ class Results(google.protobuf.message.Message):
         stay as they are. NaN means that an outcome was not measured. The run has
         failed if every outcome is NaN, or if these are all NaN and it has no other
         results. It also counts as failed for as long as one result is infinite.
+        A run that fails keeps its results, but they are not used.
         """
 
     def __init__(
