@@ -50,11 +50,11 @@ func (m *Model) Expected() []float64 {
 }
 
 // ExpectedAt is Expected for any runs, which lie at some places on the unit scale.
-func (m *Model) ExpectedAt(runs []ledger.Point, units [][]float64) []float64 {
+func (m *Model) ExpectedAt(ctx context.Context, runs []ledger.Point, units [][]float64) ([]float64, error) {
 	if slices.EqualFunc(runs, m.Points, func(a, b ledger.Point) bool { return a.ID == b.ID }) {
-		return m.Expected()
+		return m.Expected(), ctx.Err()
 	}
-	return m.Outlook().Means(units)
+	return list.InParts(ctx, units, m.Outlook().Means)
 }
 
 // A Cache fits each surrogate of one outcome when it is first needed, so that replaying a history costs no fit.

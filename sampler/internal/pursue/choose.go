@@ -60,18 +60,17 @@ func (p *pursuit) newSeeker(ctx context.Context, plan *plan) (*seeker, error) {
 		}
 		s.outlooks = append(s.outlooks, outlook)
 	}
-	s.expect(p.partial)
+	err := s.expect(ctx, p.partial)
 	s.unproven = false // what they lack may never come, so they are no reason to crowd their surroundings
-	return s, nil
+	return s, err
 }
 
 // expect tells the plan of runs whose results are to come.
-func (s *seeker) expect(runs []ledger.Point) {
-	for i := range runs {
-		if s.onPending != nil {
-			s.onPending(&runs[i])
-		}
+func (s *seeker) expect(ctx context.Context, runs []ledger.Point) (err error) {
+	for i := 0; i < len(runs) && s.onPending != nil && err == nil; i++ {
+		err = s.onPending(ctx, runs[i])
 	}
+	return err
 }
 
 // changed returns what a function makes of each outlook.
@@ -94,7 +93,9 @@ func (s *seeker) catchUp(ctx context.Context) (err error) {
 	s.served++
 	fresh := s.pending[s.awaited:]
 	s.awaited = len(s.pending)
-	s.expect(fresh)
+	if err := s.expect(ctx, fresh); err != nil {
+		return err
+	}
 	if len(s.limits) > 0 {
 		clear(s.ceilings) // the chance of meeting a limit may rise
 	}

@@ -1,6 +1,7 @@
 package pursue
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -36,14 +37,14 @@ var (
 
 // seek plans for what a panel's outcomes ask: better runs within the limits or, if there is no objective, more of them.
 // Only the runs that the search could have chosen are there to be beaten: a better one elsewhere would
-// leave it nothing to hope for.
-func seek(b *design.Batch, of *panel, s *survey, within scope, how manner) *plan {
-	p := &plan{panel: of, scope: within, worthwhile: math.Inf(-1), blur: acquire.Distinct, clueless: true, screened: true}
+// leave it nothing to hope for. The plan is not nil even if ctx has ended.
+func seek(ctx context.Context, b *design.Batch, of *panel, s *survey, within scope, how manner) (p *plan, err error) {
+	p = &plan{panel: of, scope: within, worthwhile: math.Inf(-1), blur: acquire.Distinct, clueless: true, screened: true}
 	meeting, missing := s.split(func(i int) bool { return b.Domain.Allows(&s.runs[i]) && within.holds(s.units[i]) })
 	if len(of.objectives) > 0 {
 		p.anchors = s.anchors(meeting, missing)
 		front, _ := pareto.Front(s.costs, meeting)
-		p.improveOn(b.Domain, list.At(s.costs, front), how)
+		err = p.improveOn(ctx, b.Domain, list.At(s.costs, front), how)
 	} else {
 		p.anchors = s.anchors(nil, slices.Concat(meeting, missing))
 		p.score = func(outlooks []*surrogate.Outlook, apart *acquire.Apart) acquire.Score {
@@ -65,12 +66,12 @@ func seek(b *design.Batch, of *panel, s *survey, within scope, how manner) *plan
 		const manyPoints, fewestStarts = 96, 96
 		return search.Effort{Starts: min(max(starts*manyPoints/b.Points.Len(), fewestStarts), starts), Steps: 8}
 	}
-	return p
+	return p, err
 }
 
 // improveOn makes the score the expected gain in hypervolume over a Pareto front, times the chance of meeting
 // the limits. For one objective the front is the incumbent, and the gain is the expected improvement.
-func (p *plan) improveOn(d *design.Domain, front [][]float64, how manner) {
+func (p *plan) improveOn(ctx context.Context, d *design.Domain, front [][]float64, how manner) error {
 	objectives := make([]acquire.Objective, len(p.objectives))
 	var reference, spans, doubts, middles, spreads []float64
 	for k, o := range p.objectives {
@@ -92,17 +93,21 @@ func (p *plan) improveOn(d *design.Domain, front [][]float64, how manner) {
 	}
 	open := pareto.NewTiling(reference, func(k int, cost float64) float64 { return acquire.ExpectedGain((cost - middles[k]) / spreads[k]) })
 	for _, costs := range front {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		open.Cut(costs)
 	}
 	p.bytes = pareto.Bytes(len(objectives))
 	if len(front) > 0 || len(p.limits) == 0 {
 		p.worthwhile = leastGain(doubts, spans)
 	}
-	p.onPending = func(pending *ledger.Point) {
-		s := p.survey(d.Region, []ledger.Point{*pending})
-		if s.misses[0] == 0 && d.Allows(pending) && p.holds(s.units[0]) && open.Cut(s.costs[0]) {
+	p.onPending = func(ctx context.Context, pending ledger.Point) error {
+		s, err := p.survey(ctx, d.Region, []ledger.Point{pending})
+		if err == nil && s.misses[0] == 0 && d.Allows(&pending) && p.holds(s.units[0]) && open.Cut(s.costs[0]) {
 			p.unproven = true
 		}
+		return err
 	}
 	p.score = func(outlooks []*surrogate.Outlook, _ *acquire.Apart) acquire.Score {
 		objectives := slices.Clone(objectives)
@@ -113,6 +118,7 @@ func (p *plan) improveOn(d *design.Domain, front [][]float64, how manner) {
 		}
 		return p.withinLimits(acquire.Improvement(objectives, open), outlooks, 1)
 	}
+	return nil
 }
 
 // floor returns a model's lowest cost, and how far to doubt that any is lower. Several runs that tie for it suggest a bound,

@@ -87,9 +87,15 @@ type survey struct {
 	misses []float64
 }
 
-func (p *panel) survey(r *region.Region, runs []ledger.Point) *survey {
+func (p *panel) survey(ctx context.Context, r *region.Region, runs []ledger.Point) (*survey, error) {
 	s := &survey{runs: runs, units: r.Units(ledger.Coordinates(runs)), misses: make([]float64, len(runs))}
-	means := list.Map(p.models, func(m *fits.Model) []float64 { return m.ExpectedAt(runs, s.units) })
+	means := make([][]float64, len(p.models))
+	for k, m := range p.models {
+		var err error
+		if means[k], err = m.ExpectedAt(ctx, runs, s.units); err != nil {
+			return nil, err
+		}
+	}
 	all := make([]float64, 0, len(runs)*len(p.objectives))
 	for i := range runs {
 		for _, o := range p.objectives {
@@ -104,7 +110,7 @@ func (p *panel) survey(r *region.Region, runs []ledger.Point) *survey {
 			}
 		}
 	}
-	return s
+	return s, nil
 }
 
 // split returns the indices of the runs that pass a test: those that meet the limits, and the others from the nearest.

@@ -44,7 +44,7 @@ type plan struct {
 	// score is the acquisition function under an outlook for each model.
 	score func([]*surrogate.Outlook, *acquire.Apart) acquire.Score
 	// onPending, if not nil, is told of each pending point.
-	onPending func(*ledger.Point)
+	onPending func(context.Context, ledger.Point) error
 	// done, if not nil, reports whether the plan needs no more points.
 	done func() bool
 	// worthwhile is the logarithm of the least score that is worth a run.

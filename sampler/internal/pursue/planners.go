@@ -19,7 +19,8 @@ func surveyAll(ctx context.Context, r *region.Region, outcomes []*fits.Cache) (*
 	if err != nil {
 		return nil, nil, err
 	}
-	return p, p.survey(r, fits.Known(fits.Complete(outcomes), p.models)), nil
+	s, err := p.survey(ctx, r, fits.Known(fits.Complete(outcomes), p.models))
+	return p, s, err
 }
 
 // explore plans for a gain that the noise would not hide, anywhere in the domain.
@@ -28,11 +29,11 @@ func explore(ctx context.Context, b *design.Batch, outcomes []*fits.Cache) (*pla
 	if err != nil {
 		return nil, err
 	}
-	p := seek(b, all, runs, scope{}, widely)
+	p, err := seek(ctx, b, all, runs, scope{}, widely)
 	if hasBasins(b.Domain, all, runs) {
 		p.blur = acquire.Distinct // finer steps are for exploit
 	}
-	return p, nil
+	return p, err
 }
 
 // exploit plans for any gain in one basin: the best, for a rank of 0, of those that the search has not closed in on yet.
@@ -45,7 +46,7 @@ func exploit(rank int) planner {
 		case err != nil:
 			return nil, err
 		case !hasBasins(b.Domain, all, runs) && rank == 0:
-			return seek(b, all, runs, scope{}, closely), nil
+			return seek(ctx, b, all, runs, scope{}, closely)
 		case !hasBasins(b.Domain, all, runs):
 			return nil, nil
 		}
@@ -64,9 +65,12 @@ func exploit(rank int) planner {
 			bytes += models[i].Bytes() // the cache does not count it
 		}
 		local := newPanel(models)
-		p := seek(b, local, local.survey(r, near.Points), within, closely)
+		if runs, err = local.survey(ctx, r, near.Points); err != nil {
+			return nil, err
+		}
+		p, err := seek(ctx, b, local, runs, within, closely)
 		p.bytes += bytes
-		return p, nil
+		return p, err
 	}
 }
 
@@ -123,9 +127,9 @@ func confirm(ctx context.Context, b *design.Batch, outcomes []*fits.Cache) (*pla
 		if err != nil {
 			return nil, err
 		}
-		p := seek(b, all, runs, scope{box: box}, closely)
+		p, err := seek(ctx, b, all, runs, scope{box: box}, closely)
 		p.done, p.worthwhile, p.blur, p.clueless = done, math.Inf(-1), fits.WitnessReach/2, false
-		return p, nil
+		return p, err
 	}
 	return nil, nil
 }

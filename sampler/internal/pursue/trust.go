@@ -32,7 +32,9 @@ func Trusted(ctx context.Context, d *design.Domain, outcomes []*fits.Cache) ([]l
 	if err != nil {
 		return nil, err
 	}
-	switch runs = p.acceptable(d.Region, outcomes, runs); {
+	switch runs, err = p.acceptable(ctx, d.Region, outcomes, runs); {
+	case err != nil:
+		return nil, err
 	case len(p.objectives) == 0:
 		return onePerPlace(d.Region, runs), nil
 	case len(p.objectives) > 1:
@@ -91,19 +93,23 @@ func onePerPlace(r *region.Region, runs []ledger.Point) []ledger.Point {
 
 // acceptable returns the runs whose results meet the limits, less those that the models put down to luck, unless
 // that is all of them. If there is none, it returns the nearest.
-func (p *panel) acceptable(r *region.Region, outcomes []*fits.Cache, runs []ledger.Point) []ledger.Point {
+func (p *panel) acceptable(ctx context.Context, r *region.Region, outcomes []*fits.Cache, runs []ledger.Point) ([]ledger.Point, error) {
 	if len(p.limits) == 0 {
-		return runs
+		return runs, nil
 	}
-	meeting, missing := p.survey(r, runs).split(func(int) bool { return true })
+	s, err := p.survey(ctx, r, runs)
+	if err != nil {
+		return nil, err
+	}
+	meeting, missing := s.split(func(int) bool { return true })
 	if len(meeting) > 0 {
-		return list.At(runs, meeting)
+		return list.At(runs, meeting), nil
 	}
 	lucky := slices.DeleteFunc(slices.Clone(runs), func(run ledger.Point) bool { return !meetsAll(outcomes, &run) })
 	if len(lucky) > 0 {
-		return lucky
+		return lucky, nil
 	}
-	return list.At(runs, missing[:1])
+	return list.At(runs, missing[:1]), nil
 }
 
 // first returns the one best of some runs, for a panel of one objective.
@@ -149,7 +155,7 @@ func (p *panel) front(ctx context.Context, r *region.Region, runs []ledger.Point
 	front, _ := pareto.Front(cautious, list.Indices(len(runs)))
 	// Where results tie, as the prices of two runs may, the models' small errors would let the worse run stay.
 	beaten := func(i int) bool {
-		return slices.ContainsFunc(front, func(j int) bool {
+		return ctx.Err() != nil || slices.ContainsFunc(front, func(j int) bool {
 			return pareto.Dominates(measured[j], measured[i]) && !slices.Equal(measured[j], measured[i]) && pareto.Dominates(cautious[j], doubtful[i])
 		})
 	}
