@@ -24,7 +24,7 @@ type manner struct {
 	beyondNoise bool
 	// The reference point lies so many of the front's spans beyond its worst, and no nearer than this quantile of all runs.
 	spans, quantile float64
-	// doubt is the share of each standard deviation that counts, if there are several objectives.
+	// doubt is the share of each standard deviation that counts, if there are several objectives and no noise.
 	doubt float64
 }
 
@@ -34,6 +34,9 @@ var (
 	// closely fills the gaps in the front as the models see it.
 	closely = manner{spans: 0.25, quantile: 0.5, doubt: 0.3}
 )
+
+// doubtOf restores the doubt as the noise grows, and all of it at a tenth of the signal, since the means are then no sure guide.
+func (how manner) doubtOf(m *fits.Model) float64 { return min(how.doubt+10*m.Scatter()/m.Spread(), 1) }
 
 // seek plans for what a panel's outcomes ask: better runs within the limits or, if there is no objective, more of them.
 // Only the runs that the search could have chosen are there to be beaten: a better one elsewhere would
@@ -113,7 +116,7 @@ func (p *plan) improveOn(ctx context.Context, d *design.Domain, front [][]float6
 		objectives := slices.Clone(objectives)
 		for k, o := range p.objectives {
 			if objectives[k].Model = outlooks[o.index]; len(objectives) > 1 {
-				objectives[k].Model = acquire.Narrowed{Model: outlooks[o.index], Share: how.doubt}
+				objectives[k].Model = acquire.Narrowed{Model: outlooks[o.index], Share: how.doubtOf(p.models[o.index])}
 			}
 		}
 		return p.withinLimits(acquire.Improvement(objectives, open), outlooks, 1)

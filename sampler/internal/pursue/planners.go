@@ -56,8 +56,8 @@ func exploit(rank int) planner {
 		}
 		models, bytes := slices.Clone(all.models), int64(0)
 		for i, c := range outcomes {
-			if least, most := c.Range(near.Points); least == most && !c.Objective() {
-				continue // a model of these alone would know nothing of the limit
+			if least, most := c.Range(near.Points); !c.Objective() && (least == most || least >= c.Lower && most <= c.Upper) {
+				continue // these alone do not show where the limit is crossed
 			}
 			if models[i], err = c.Local(ctx, near); err != nil {
 				return nil, err
