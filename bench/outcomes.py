@@ -30,7 +30,7 @@ from tradeoffs import Problem, Yardstick, for_tuning, published
 
 BATCHES = 6
 METHODS = ["Repel", "GPSampler", "TPE", "Random", "qLogNEHVI"]
-FOR_BOTORCH = ("ZDT3", "DTLZ7", "SRN", "DiscBrake")  # it takes minutes for a campaign
+FOR_BOTORCH = ("ZDT3", "DTLZ7")  # a campaign takes it minutes, and with limits far longer
 
 
 class Stopwatch:

@@ -1,11 +1,10 @@
-"""BoTorch's qLogNEHVI behind the interface of optimizers.py."""
+"""BoTorch's qLogNEHVI behind the interface of optimizers.py, for problems without limits."""
 
 import warnings
 
 import numpy as np
 import torch
 from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
-from botorch.acquisition.multi_objective.objective import IdentityMCMultiOutputObjective
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import ModelListGP, SingleTaskGP
 from botorch.optim import optimize_acqf
@@ -27,18 +26,12 @@ class QLogNEHVI:
         self.y.append(-torch.tensor(y))  # BoTorch maximizes
 
     def ask(self, n: int, candidates: np.ndarray | None = None) -> np.ndarray:
-        x, y, objectives = torch.vstack(self.x), torch.vstack(self.y), len(self.reference)
-        limits = [lambda z, k=k: -z[..., k] for k in range(objectives, y.shape[1])]
+        x, y = torch.vstack(self.x), torch.vstack(self.y)
         with warnings.catch_warnings(action="ignore"):
             model = ModelListGP(*(SingleTaskGP(x, column) for column in y.split(1, dim=1)))
             fit_gpytorch_mll(SumMarginalLogLikelihood(model.likelihood, model))
             score = qLogNoisyExpectedHypervolumeImprovement(
-                model,
-                self.reference.tolist(),
-                x,
-                objective=IdentityMCMultiOutputObjective(list(range(objectives))),
-                constraints=limits or None,
-                prune_baseline=True,
+                model, self.reference.tolist(), x, prune_baseline=True
             )
             cube, options = normalize(self.bounds, self.bounds), {"maxiter": 200}
             batch, _ = optimize_acqf(score, cube, n, 10, 512, options, sequential=True)

@@ -36,13 +36,13 @@ def test_a_session_from_start_to_end(server, tmp_path):
 
 def test_a_bare_value_is_refused_where_results_have_names(server, client, tmp_path):
     def repel(binary, words):
-        command = [os.environ[binary], *words.split(), "--session=s", "--server", server.address]
+        command = [os.environ[binary], *words.split(), "--session=n", "--server", server.address]
         return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
 
     assert repel("REPEL_BINARY", "sample -n 2 --dim 1 --maximize a --minimize b").returncode == 0
     (tmp_path / "runs.csv").write_text("x1,a\n0.123,1\n")
     assert "bare value" in repel("REPEL_RELEASED", "sample -n 1 --given runs.csv --value a").stderr
-    session = client.get_session("s")
+    session = client.get_session("n")
     with pytest.raises(RepelError, match="bare value"):
         session.report([1], [0.5])
     assert len(session.points()) == 2
