@@ -23,6 +23,12 @@ def test_from_python(command_on_path, tmp_path, monkeypatch):
     assert best.params["solvent"] == "ethanol"
     assert 0 < fit.failed_count < 8
     assert 0.2 < fit.noise_sd < 1
+    front, choice = names["front"], names["choice"]
+    assert len(front) > 10
+    assert front.results["purity"].min() >= 97
+    assert front.results["yield"].max() > 80
+    assert choice.results["cost"] <= 15
+    assert choice.mean > 58
 
     again = {}
     exec(blocks("python"), again)
@@ -40,5 +46,10 @@ def test_from_a_spreadsheet(tmp_path):
     (best,) = csv.DictReader((tmp_path / "best.csv").read_text().splitlines())
     assert (float(best["yield"]) > 89, best["solvent"]) == (True, "ethanol")
     assert (tmp_path / "campaign.png").stat().st_size > 0
+    front = list(csv.DictReader((tmp_path / "front.csv").read_text().splitlines()))
+    assert len(front) > 10
+    assert min(float(run["purity"]) for run in front) >= 97
+    assert float(front[0]["yield"]) > 80
+    assert (tmp_path / "front.png").stat().st_size > 0
     (row,) = csv.DictReader(done.stdout.splitlines())
     assert abs(float(row["mean"]) - 79.2) < 2 * float(row["error"]) < 10
