@@ -1,6 +1,7 @@
 package sampler
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
+	"github.com/repel-dpp/repel/sampler/space"
 )
 
 // DrawOptions confine a draw, or watch it.
@@ -20,6 +22,11 @@ type DrawOptions struct {
 	// a weight multiplies the candidate's score, such as its expected improvement.
 	Candidates [][]float64
 	Weights    []float64
+	// Exclude names categories or listed levels that no point takes. Their results still teach the surrogate.
+	Exclude []space.Condition
+	// Same names parameters that take one value in the whole batch. A first point chooses it, among the values that
+	// have room for all. A parameter that has a condition needs its parents named too. Such a draw must not be split.
+	Same []string
 	// Progress is called after each point, after each redraw under Joint, and under Latin
 	// as many times again while the batch is arranged.
 	Progress func(Step)
@@ -39,15 +46,21 @@ type Step struct {
 // It draws all or none. Its errors are those of CheckDraw, ErrWorkLimit, ErrUnsupported where a CDF
 // cannot be inverted accurately, and those of ctx and of the function given to SetReserve.
 func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, error) {
-	b, err := s.newBatch(n, opts)
+	opts = cmp.Or(opts, &DrawOptions{})
+	d, same, err := s.domain(n, opts)
 	if err != nil {
 		return nil, err
 	}
-	s.drawing = s.paper.NewDraw(b)
-	defer func() { s.drawing = nil }()
-	first, undo := s.Len(), s.mark()
+	first, sequence, undo := s.Len(), s.sequence, s.mark()
 	s.fits.Begin()
-	if err := s.fill(ctx, b); err != nil {
+	if n > 0 && len(same) > 0 {
+		d, err = s.settle(ctx, d, same, n)
+	}
+	if err == nil {
+		err = s.fill(ctx, s.newBatch(d, n, opts.Progress))
+	}
+	if err != nil {
+		s.sequence = sequence
 		undo()
 		if errors.Is(err, design.ErrExhausted) {
 			err = &ExhaustedError{}
@@ -60,7 +73,7 @@ func (s *Sampler) Draw(ctx context.Context, n int, opts *DrawOptions) ([]Point, 
 // CheckDraw returns the error with which Draw would refuse to start, such as a *FieldError or an *ExhaustedError.
 // It is for callers who split a draw into several.
 func (s *Sampler) CheckDraw(n int, opts *DrawOptions) error {
-	_, err := s.newBatch(n, opts)
+	_, _, err := s.domain(n, cmp.Or(opts, &DrawOptions{}))
 	return err
 }
 
@@ -68,42 +81,48 @@ func (s *Sampler) CheckDraw(n int, opts *DrawOptions) error {
 // call for all their points. If not, they give other points or, under a goal, repeat much work.
 func (s *Sampler) CanSplit() bool { return s.paper.Law().Splits() && !s.pursuing() }
 
-func (s *Sampler) newBatch(n int, opts *DrawOptions) (*design.Batch, error) {
+// domain checks a draw of n points. It returns where they may lie, and the axes along which they must agree.
+func (s *Sampler) domain(n int, opts *DrawOptions) (*design.Domain, design.Same, error) {
 	if err := s.refusal(); err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if n < 0 {
-		return nil, field.Errorf("count", "must not be negative, got %d", n)
+		return nil, nil, field.Errorf("count", "must not be negative, got %d", n)
 	}
-	if opts == nil {
-		opts = new(DrawOptions)
+	excluded, excludeErr := s.region.Exclusions(opts.Exclude)
+	same, sameErr := design.NewSame(s.region, opts.Same)
+	if err := cmp.Or(excludeErr, sameErr); err != nil {
+		return nil, nil, err
 	}
-	d, err := s.whole.Within(design.Limits{Lower: opts.Lower, Upper: opts.Upper, Candidates: opts.Candidates, Weights: opts.Weights})
+	d, err := s.whole.Within(design.Limits{Lower: opts.Lower, Upper: opts.Upper, Candidates: opts.Candidates, Weights: opts.Weights, Exclude: excluded})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if left := d.Remaining(&s.points.View, n); left < n && !s.replicates {
-		return nil, &ExhaustedError{Remaining: left}
+		return nil, nil, &ExhaustedError{Remaining: left}
 	}
+	return d, same, nil
+}
+
+func (s *Sampler) newBatch(d *design.Domain, n int, progress func(Step)) *design.Batch {
 	b := &design.Batch{Size: n, Steps: n, FinalLen: s.Len() + n, Domain: d, Points: &s.points.View, Random: &s.sequence, Reserve: s.reserve}
 	b.MakeRoom = func(ctx context.Context) { s.keepIdle(ctx, 0) }
 	b.Hold = func(p ledger.Point) {
 		p.Variance, p.InBox = p.Variance*s.paper.Law().Kernel.Variance, d.Partial
 		s.admit(p)
 	}
-	if opts.Progress != nil {
+	if progress != nil {
 		b.Progress = func(step design.Step) {
-			opts.Progress(Step{Engine(step.Engine), step.Proposals, step.Elapsed, step.Done})
+			progress(Step{Engine(step.Engine), step.Proposals, step.Elapsed, step.Done})
 		}
 	}
-	return b, nil
+	return b
 }
 
-// mark returns a function that undoes a draw.
+// mark returns a function that takes back the points that are drawn from now on.
 func (s *Sampler) mark() (undo func()) {
-	sequence, undoPoints, undoPaper := s.sequence, s.points.Mark(), s.paper.Mark()
+	undoPoints, undoPaper := s.points.Mark(), s.paper.Mark()
 	return func() {
-		s.sequence = sequence
 		undoPoints()
 		undoPaper()
 	}

@@ -88,8 +88,8 @@ func (s *Sampler) fitOf(ctx context.Context, m *fits.Model) (fit Fit, err error)
 	}
 	fit.NoiseLow, fit.NoiseHigh, fit.NoiseUnclear = noise.Low, noise.High, noise.Unclear
 	fit.Lengthscales = make([]float64, s.region.Parameters())
-	for d, a := range s.region.Axes {
-		fit.Lengthscales[a.Index] = m.Lengths()[d]
+	for d, length := range m.Lengths() {
+		fit.Lengthscales[s.region.Axes[d].Index] = length
 	}
 	valued := s.points.Valued(o.Name)
 	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)

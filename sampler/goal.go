@@ -64,8 +64,10 @@ func (s *Sampler) pursuit() pursue.Goal {
 	return g
 }
 
-// fill chooses the points of the draw under way.
+// fill chooses the points of a batch, and holds them.
 func (s *Sampler) fill(ctx context.Context, b *design.Batch) error {
+	s.drawing = s.paper.NewDraw(b)
+	defer func() { s.drawing = nil }()
 	n := b.Size
 	if n > 0 && s.pursuing() {
 		return s.pursuit().Fill(ctx, b)

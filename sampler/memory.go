@@ -42,6 +42,7 @@ func (s *Sampler) SetReserve(reserve func(ctx context.Context, bytes int64) erro
 // SetInversionLimit bounds the memory up to which Auto may invert, the Cholesky factor included. Beyond it, Auto thins where it
 // would have inverted. The law is the same but the points are not, so a replay needs the same limit. 0 means none.
 func (s *Sampler) SetInversionLimit(bytes int64) {
+	s.mostInverted = bytes
 	s.paper.LimitInversion(bytes)
 }
 

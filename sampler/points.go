@@ -30,7 +30,7 @@ type Point struct {
 	Engine Engine
 	// Candidate is the point's index in DrawOptions.Candidates, or -1.
 	Candidate int
-	// InBox says that the point was drawn in a box smaller than the space.
+	// InBox says that the point was drawn in a part of the space: in a box, or under Exclude or Same.
 	InBox bool
 	// Results take the place of Value if there are Outcomes: those that have been measured, by name.
 	Results map[string]float64

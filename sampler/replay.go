@@ -7,14 +7,8 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/field"
-	"github.com/repel-dpp/repel/sampler/internal/design"
-	"github.com/repel-dpp/repel/sampler/internal/dpp"
-	"github.com/repel-dpp/repel/sampler/internal/fits"
-	"github.com/repel-dpp/repel/sampler/internal/ledger"
-	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/posterior"
 	"github.com/repel-dpp/repel/sampler/internal/random"
-	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/space"
 )
 
@@ -22,28 +16,20 @@ import (
 func Reopen(sp space.Space, seed uint64, settings Settings) *Sampler {
 	s := &Sampler{sequence: random.Sequence{Seed: seed}}
 	s.host = posterior.Host{Threads: runtime.GOMAXPROCS(0), Reserve: s.reserve}
-	r, err := region.New(sp)
-	if err != nil {
-		s.badSpace = field.In(err, "space")
-		s.objection = s.badSpace
-		r, _ = region.New(space.Cube(max(len(sp.Parameters), 1))) // only to hold points of that length
-	}
-	s.parameters = list.Map(sp.Parameters, func(p space.Parameter) string { return p.Name })
-	s.region, s.whole, s.points = r, design.Domain{Region: r, Whole: true}, ledger.New(r)
-	s.paper = dpp.New(&s.points.View, &s.host)
-	s.fits = fits.Set{Region: r, Points: &s.points.View, Host: &s.host}
+	r, bad := regionOf(sp)
+	s.occupy(sp, r, bad, nil)
 	_ = s.Replay(func() error { return s.Update(settings) }) // which cannot fail there
 	return s
 }
 
-// Replay runs a function that repeats stored changes, by Restore, Add, Remove, Report, ReportResults and Update.
+// Replay runs a function that repeats stored changes, by Restore, Add, Remove, Report, ReportResults, Update and UpdateSpace.
 // A later release may check input more strictly than the one that accepted it, and that must not
 // cost anyone their points. So during Replay these methods fail only for a change that does not
 // fit the ones before it, such as a wrong id or number of coordinates.
 //
 // While the sampler holds anything that it would otherwise have refused, the methods that take a
 // context return ErrUnsupported with the reason, and Kernel returns the zero Kernel. Remove,
-// Report and Update can mend that, unless the space is at fault.
+// Report and Update can mend that, or UpdateSpace if the space is at fault.
 func (s *Sampler) Replay(changes func() error) error {
 	defer func(was bool) { s.replaying = was }(s.replaying)
 	s.replaying = true

@@ -31,7 +31,7 @@ import (
 
 // Sampler holds a growing design. It is not safe for concurrent use.
 //
-// A call that fails or is cancelled changes nothing. Add, Restore, Remove, Report, ReportResults and Update only
+// A call that fails or is cancelled changes nothing. Add, Restore, Remove, Report, ReportResults, Update and UpdateSpace only
 // record a change: the statistics follow in the next call that takes a context, and keep their
 // progress if that is cancelled.
 //
@@ -39,8 +39,8 @@ import (
 // on any number of threads. Where CanSplit is true, it does not matter how draws are split into calls.
 type Sampler struct {
 	region     *region.Region
-	parameters []string      // their names
-	whole      design.Domain // the space, as the domain of a draw
+	parameters []space.Parameter // only their names and categories
+	whole      design.Domain     // the space, as the domain of a draw
 	points     ledger.Ledger
 	sequence   random.Sequence
 
@@ -51,9 +51,10 @@ type Sampler struct {
 	fits       fits.Set
 	lawChanged bool // whether the kernel, the noise, the selection or the goal has changed since the first point
 
-	host      posterior.Host
-	onReserve func(context.Context, int64) error
-	drawing   *dpp.Draw // the call of Draw under way, if any
+	host         posterior.Host
+	mostInverted int64 // see SetInversionLimit
+	onReserve    func(context.Context, int64) error
+	drawing      *dpp.Draw // the call of Draw under way, if any
 
 	// Replay lets in what would otherwise be refused. A bad space is then replaced by a cube, and
 	// bad settings by the defaults. Nothing is computed while there is an objection.
@@ -77,9 +78,8 @@ func (s *Sampler) Update(settings Settings) error {
 	if err := s.spaceRefusal(); err != nil {
 		return err
 	}
-	l, err := settings.law(s.region)
-	err = cmp.Or(settings.checkOutcomes(s.parameters), err)
-	bad := field.In(cmp.Or(err, s.checkRoots(settings), s.checkKept(settings)), "settings")
+	l, err := settings.lawIn(s.parameters, s.region)
+	bad := s.checkUpdate(settings, err)
 	if bad != nil && !s.replaying {
 		return bad
 	}
@@ -102,6 +102,11 @@ func (s *Sampler) Update(settings Settings) error {
 	s.fits.Use(settings.wishes(), l.GivenLengths(), math.Sqrt(l.Kernel.Variance))
 	s.review(bad)
 	return nil
+}
+
+// checkUpdate returns why some settings cannot replace the present ones. err is that of lawIn.
+func (s *Sampler) checkUpdate(settings Settings, err error) error {
+	return field.In(cmp.Or(err, s.checkRoots(settings), s.checkKept(settings)), "settings")
 }
 
 // checkRoots refuses the WSABI quality if a value is negative.

@@ -1,6 +1,8 @@
 package sampler
 
 import (
+	"cmp"
+
 	"github.com/repel-dpp/repel/internal/enum"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/kernels"
@@ -9,6 +11,7 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 	"github.com/repel-dpp/repel/sampler/internal/list"
 	"github.com/repel-dpp/repel/sampler/internal/region"
+	"github.com/repel-dpp/repel/sampler/space"
 )
 
 // Settings say how a Sampler draws. The zero value is a good default.
@@ -46,6 +49,12 @@ type Settings struct {
 	Outcomes []Outcome
 	// ValueName is the outcome to which the values so far belong, when an Update first gives Outcomes. The default is "value".
 	ValueName string
+}
+
+// lawIn is law, once the outcomes have been checked too.
+func (s *Settings) lawIn(parameters []space.Parameter, r *region.Region) (*dpp.Law, error) {
+	l, err := s.law(r)
+	return l, cmp.Or(s.checkOutcomes(list.Map(parameters, func(p space.Parameter) string { return p.Name })), err)
 }
 
 // law checks the settings against a space, and returns what they say of the paper's sampler.

@@ -29,6 +29,9 @@ type Parameter struct {
 	Log bool
 	// Categories are unordered choices: two are the same or one range apart.
 	Categories []string
+	// Descriptors, if not nil, have a row of numbers for each category, in any units. They tell the surrogate and
+	// a Latin batch which categories are alike. A constant column is ignored.
+	Descriptors [][]float64
 	// Levels, in place of bounds, are the only values, in any order.
 	Levels []float64
 	// When lists conditions that must all hold for the parameter to be active.

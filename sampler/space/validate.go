@@ -46,6 +46,9 @@ func (p Parameter) validate() error {
 	if len(p.Categories) > 0 {
 		return p.validateCategories()
 	}
+	if len(p.Descriptors) > 0 {
+		return field.Errorf("descriptors", "only categories have them")
+	}
 	if len(p.Levels) > 0 {
 		return p.validateLevels()
 	}
@@ -80,6 +83,27 @@ func (p Parameter) validateCategories() error {
 			return field.Errorf("categories", "%q is repeated", c)
 		}
 		seen[c] = true
+	}
+	return p.validateDescriptors()
+}
+
+func (p Parameter) validateDescriptors() error {
+	rows := p.Descriptors
+	if len(rows) > 0 && len(rows) != len(p.Categories) {
+		return field.Errorf("descriptors", "need %d rows (one per category), got %d", len(p.Categories), len(rows))
+	}
+	varies := len(rows) < 2
+	for i, row := range rows {
+		if len(row) != len(rows[0]) {
+			return field.Errorf("descriptors", "%q has %d numbers, but %q has %d", p.Categories[i], len(row), p.Categories[0], len(rows[0]))
+		}
+		if j := slices.IndexFunc(row, func(v float64) bool { return !field.Finite(v) }); j >= 0 {
+			return field.Errorf("descriptors", "must be finite, got %v for %q at index %d", row[j], p.Categories[i], j)
+		}
+		varies = varies || !slices.Equal(row, rows[0])
+	}
+	if !varies {
+		return field.Errorf("descriptors", "are the same for every category of %q", p.Name)
 	}
 	return nil
 }

@@ -87,7 +87,7 @@ func (f *Factor) Gradient(a []float64) (lengths []float64, noise float64) {
 		}
 		tiles, points = append(tiles, columns), append(points, x)
 	}
-	lengths = make([]float64, dim)
+	lengths = make([]float64, f.kernel.Lengths())
 	buffer, weights, scratch := make([]vec.Column, padded(n)), new(vec.Block), new([2]vec.Block)
 	// The inverse is L⁻ᵀL⁻¹. By symmetry its lower triangle is enough, four rows at a time.
 	for row := 0; row < n; row += vec.Rows {

@@ -16,7 +16,7 @@ type Domain struct {
 	Region *region.Region
 	// Whole says that this is the session's own Domain, which serves every draw that is not confined.
 	Whole bool
-	// Partial says that the region is a box smaller than the space.
+	// Partial says that the region is smaller than the space.
 	Partial bool
 	// List has the caller's points if Candidates is set. Otherwise Enumerate may fill it.
 	List       [][]float64
@@ -32,6 +32,7 @@ type Limits struct {
 	Lower, Upper []float64
 	Candidates   [][]float64
 	Weights      []float64
+	Exclude      region.Exclusions
 }
 
 // Within returns the part of the whole domain d that some limits leave.
@@ -39,19 +40,26 @@ func (d *Domain) Within(limits Limits) (*Domain, error) {
 	switch {
 	case limits.Candidates != nil || limits.Weights != nil:
 		return candidateDomain(d.Region, limits)
-	case !limits.hasBox():
+	case !limits.hasBox() && len(limits.Exclude) == 0:
 		return d, nil
 	}
-	r, err := d.Region.Within(limits.Lower, limits.Upper)
+	r := d.Region
+	var err error
+	if limits.hasBox() {
+		r, err = r.Within(limits.Lower, limits.Upper)
+	}
+	if err == nil && len(limits.Exclude) > 0 {
+		r, err = r.Without(limits.Exclude)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return &Domain{Region: r, Partial: !slices.Equal(r.Spans, d.Region.Spans)}, nil
+	return &Domain{Region: r, Partial: len(limits.Exclude) > 0 || !slices.Equal(r.Spans, d.Region.Spans)}, nil
 }
 
 func (l *Limits) hasBox() bool { return l.Lower != nil || l.Upper != nil }
 
-// candidateDomain gives no weight to the candidates outside the box, so that all keep their indices.
+// candidateDomain gives no weight to the candidates that are excluded or outside the box, so that all keep their indices.
 func candidateDomain(r *region.Region, limits Limits) (*Domain, error) {
 	switch {
 	case len(limits.Candidates) == 0:
@@ -73,6 +81,7 @@ func candidateDomain(r *region.Region, limits Limits) (*Domain, error) {
 		}
 		d.LogWeights[i] = math.Log(w)
 	}
+	d.drop(limits.Exclude.Hit)
 	if !limits.hasBox() {
 		return d, nil
 	}
@@ -83,12 +92,17 @@ func candidateDomain(r *region.Region, limits Limits) (*Domain, error) {
 	if !slices.ContainsFunc(d.List, inside) {
 		return nil, field.Errorf("candidates.box", "holds none of the %d candidates", len(d.List))
 	}
+	d.drop(func(x []float64) bool { return !inside(x) })
+	return d, nil
+}
+
+// drop takes the weight from the candidates that pass a test.
+func (d *Domain) drop(test func(x []float64) bool) {
 	for i, x := range d.List {
-		if !inside(x) {
+		if test(x) {
 			d.LogWeights[i] = math.Inf(-1)
 		}
 	}
-	return d, nil
 }
 
 // Enumerate fills the list, if the domain is small enough, and reports whether it is.

@@ -215,7 +215,7 @@ func (c *Cache) fit(ctx context.Context, of Subject, config surrogate.Config, po
 // fresh reserves the memory of a model, and fits it.
 func (c *Cache) fresh(ctx context.Context, config surrogate.Config, points []ledger.Point, recent int, earlier *surrogate.Model) (*Model, error) {
 	r, n := c.set.Region, len(points)
-	if err := c.set.Host.Reserve(ctx, surrogate.BytesFor(n, len(r.Axes), config.Threads)+int64(n)*pointBytes); err != nil {
+	if err := c.set.Host.Reserve(ctx, surrogate.BytesFor(n, r.Metric.Slots(), config.Threads)+int64(n)*pointBytes); err != nil {
 		return nil, err
 	}
 	began := time.Now()

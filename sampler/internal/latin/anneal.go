@@ -87,7 +87,7 @@ func (a *annealer) run(ctx context.Context) error {
 func (d *design) newAnnealer() *annealer {
 	r, all := d.Region, slices.Concat(d.points, d.inside, d.outside)
 	a := &annealer{design: d, drafts: [2]row{newRow(len(all)), newRow(len(all))}, moved: [2][]float64{r.NewPoint(), r.NewPoint()}}
-	a.gamma, a.counted = weight(len(r.Axes)), d.Size+len(d.inside)
+	a.gamma, a.metric, a.counted = weight(len(r.Axes)), r.Metric, d.Size+len(d.inside)
 	for axis, ax := range r.Axes {
 		coordinates := list.Map(all, func(x []float64) coordinate { return d.coordinate(axis, x[ax.Index]) })
 		categories := 0

@@ -3,6 +3,8 @@ package latin
 import (
 	"math"
 	"slices"
+
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 )
 
 // A coordinate is a value as the energy sees it.
@@ -25,6 +27,7 @@ const absent = -1
 // It stands in for the mean posterior variance, whose change by one move would cost O(N²). Its own costs O(N).
 type energy struct {
 	gamma       float64
+	metric      metric.Metric
 	categories  []float64      // for each axis, how many it has, or 0 if it has numbers
 	conditional []bool         // for each axis, whether it can be inactive
 	axes        [][]coordinate // of the points that may move, then the others in the region, then those outside
@@ -60,6 +63,8 @@ func (e *energy) factor(d int, a, b float64) float64 {
 		return 1 + e.gamma*(1.0/3+(a*(a-1)+b*(b-1)-math.Abs(a-b))/2)
 	case a == b || n == 1:
 		return 1 + e.gamma/6 // as for a number, on average
+	case e.metric[d].Descriptors != nil:
+		return 1 + e.gamma/6*(1-math.Sqrt(e.square(d, a, b))*n/(n-1))
 	default:
 		return 1 - e.gamma/6/(n-1)
 	}
@@ -77,10 +82,17 @@ func (e *energy) pull(d int, a float64) float64 {
 
 // square returns axis d's term in a squared distance.
 func (e *energy) square(d int, a, b float64) float64 {
-	if e.categories[d] > 0 {
-		return min(math.Abs(a-b), 1)
+	const distinct = 0.05 // the least for two categories, however alike their descriptors
+	switch descriptors := e.metric[d].Descriptors; {
+	case e.categories[d] == 0:
+		return (a - b) * (a - b)
+	case a == b:
+		return 0
+	case descriptors == nil:
+		return 1
+	default: // with no limit, the design would hold only the most unusual categories
+		return min(distinct+descriptors.Square(a, b), 1)
 	}
-	return (a - b) * (a - b)
 }
 
 func (e *energy) pair(kernel, square float64) float64 {

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/integrate/quad"
 
+	"github.com/repel-dpp/repel/sampler/internal/metric"
 	"github.com/repel-dpp/repel/sampler/internal/region"
 	"github.com/repel-dpp/repel/sampler/space"
 )
@@ -35,7 +36,7 @@ func (e *energy) total() (sum float64) {
 
 // Only if each factor averages 1 is the first term of the energy the variance of a mean.
 func TestKernelIsCentred(t *testing.T) {
-	e := energy{gamma: weight(2), categories: []float64{0, 3}}
+	e := energy{gamma: weight(2), metric: make(metric.Metric, 2), categories: []float64{0, 3}}
 	for _, a := range []float64{0, 0.3, 1} {
 		f := func(b float64) float64 { return e.factor(0, a, b) }
 		if mean := quad.Fixed(f, 0, a, 4, nil, 0) + quad.Fixed(f, a, 1, 4, nil, 0); math.Abs(mean-1) > 1e-12 || f(1-a) <= 0 {

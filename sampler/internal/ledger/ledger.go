@@ -76,6 +76,15 @@ type Ledger struct {
 // New returns an empty Ledger for points of a region.
 func New(r *region.Region) Ledger { return Ledger{View: View{region: r, held: map[uint64]int{}}} }
 
+// Move takes the points into another region, with new coordinates for each.
+func (l *Ledger) Move(r *region.Region, coordinates [][]float64) {
+	l.region, l.held = r, map[uint64]int{}
+	for i, x := range coordinates {
+		l.points[i].Coordinates = x
+		l.held[r.Key(x)]++
+	}
+}
+
 // LastID returns the highest id so far, whether or not that point is still held.
 func (l *Ledger) LastID() int64 { return l.lastID }
 

@@ -42,7 +42,7 @@ type choice struct {
 
 // newSeeker reserves the memory of a plan.
 func (p *pursuit) newSeeker(ctx context.Context, plan *plan) (*seeker, error) {
-	b, dim, threads := p.batch, len(p.region.Axes), p.goal.Models.Host.Threads
+	b, dim, threads := p.batch, p.region.Metric.Slots(), p.goal.Models.Host.Threads
 	s := &seeker{pursuit: p, plan: plan, ceilings: map[aim][]float64{}}
 	b.Kept += plan.bytes + plan.effort().Bytes(p.region.Parameters())
 	for _, m := range plan.models {

@@ -85,7 +85,7 @@ func learn(ctx context.Context, b *design.Batch, outcomes []*fits.Cache) (*plan,
 	const count = 43 * vec.Lanes // fixed points that stand for the region: about 500, in whole tiles
 	r := b.Domain.Region
 	probes := chol.NewProbes(r.Spread(count))
-	p := &plan{panel: newPanel([]*fits.Model{m}), worthwhile: math.Inf(-1), bytes: chol.ProbeBytesFor(count, b.FinalLen, len(r.Axes))}
+	p := &plan{panel: newPanel([]*fits.Model{m}), worthwhile: math.Inf(-1), bytes: chol.ProbeBytesFor(count, b.FinalLen, r.Metric.Slots())}
 	p.score = func(outlooks []*surrogate.Outlook, _ *acquire.Apart) acquire.Score {
 		return acquire.Of(func(ctx context.Context, points [][]float64) ([]float64, error) {
 			return outlooks[0].Reductions(ctx, probes, points)

@@ -12,7 +12,7 @@ func (r *Region) Allows(x []float64) bool {
 	const shares = 0.02   // of the terms of an equality, which are often typed with two digits
 	for d, s := range r.Spans {
 		a := &r.Axes[d]
-		if v := x[a.Index]; !math.IsNaN(v) && math.Abs(a.Unit(v)-a.Unit(s.clamp(v))) > rounding {
+		if v := x[a.Index]; !math.IsNaN(v) && math.Abs(a.Unit(v)-a.Unit(s.clamp(v))) > rounding || a.excludes(x[a.Index]) {
 			return false
 		}
 	}

@@ -13,8 +13,10 @@ type Axis struct {
 	// Index is the parameter's place in a point.
 	Index int
 
-	name string
-	when []condition
+	name       string
+	categories []string
+	when       []condition
+	excluded   []float64 // the values that Without has left out, in rising order
 }
 
 // Span is an interval of an axis. Its ends are values that the parameter takes.

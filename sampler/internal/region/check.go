@@ -98,6 +98,15 @@ func (r *Region) Admit(name string, x []float64) ([]float64, error) {
 	return out, nil
 }
 
+// Bounds returns the box of the region's spans, as Within takes it.
+func (r *Region) Bounds() (lower, upper []float64) {
+	lower, upper = r.NewPoint(), r.NewPoint()
+	for d, s := range r.Spans {
+		lower[r.Axes[d].Index], upper[r.Axes[d].Index] = s.Lo, s.Hi
+	}
+	return lower, upper
+}
+
 // spansWithin returns the spans of the axes in a box. Errors name the field "box".
 func (r *Region) spansWithin(lower, upper []float64) ([]Span, error) {
 	box := [2][]float64{slices.Clone(lower), slices.Clone(upper)}

@@ -46,22 +46,10 @@ func (r *Region) setConditions(sp space.Space, axisOf map[string]int) error {
 		a := &r.Axes[d]
 		for j, given := range sp.Parameters[a.Index].When {
 			c := condition{parent: axisOf[given.Parameter]}
-			parent := &r.Axes[c.parent]
-			for _, v := range given.Values {
-				level := parent.Snap(v)
-				if !parent.Contains(level) {
-					return field.In(field.Errorf("values", "%v is not a value of %v", v, parent), "parameters[%d].when[%d]", a.Index, j)
-				}
-				c.values = append(c.values, level)
+			var err error
+			if c.values, err = r.Axes[c.parent].valuesOf(given); err != nil {
+				return field.In(err, "parameters[%d].when[%d]", a.Index, j)
 			}
-			names := slices.Sorted(slices.Values(given.Categories))
-			for i, name := range sp.Parameters[parent.Index].Categories {
-				if _, found := slices.BinarySearch(names, name); found {
-					c.values = append(c.values, float64(i))
-				}
-			}
-			slices.Sort(c.values)
-			c.values = slices.Compact(c.values)
 			a.when = append(a.when, c)
 		}
 	}
@@ -71,6 +59,31 @@ func (r *Region) setConditions(sp space.Space, axisOf map[string]int) error {
 	}
 	r.conditional = slices.DeleteFunc(slices.Clone(r.Order), func(d int) bool { return !r.Axes[d].Conditional() })
 	return nil
+}
+
+// valuesOf returns those that a condition on the axis names, in rising order.
+func (a *Axis) valuesOf(c space.Condition) (values []float64, err error) {
+	for _, v := range c.Values {
+		level := a.Snap(v)
+		if a.Categorical || !a.Contains(level) {
+			return nil, field.Errorf("values", "%v is not a value of %v", v, a)
+		}
+		values = append(values, level)
+	}
+	unknown := map[string]bool{}
+	for _, name := range c.Categories {
+		unknown[name] = true
+	}
+	for i, name := range a.categories {
+		if unknown[name] {
+			values, unknown[name] = append(values, float64(i)), false
+		}
+	}
+	if i := slices.IndexFunc(c.Categories, func(name string) bool { return unknown[name] }); i >= 0 {
+		return nil, field.Errorf("categories", "%q is not a category of %q", c.Categories[i], a.name)
+	}
+	slices.Sort(values)
+	return slices.Compact(values), nil
 }
 
 // withAncestors appends axis d to an order, after those that it depends on, leaving out any that are placed already.
@@ -98,6 +111,11 @@ func (r *Region) active(d int, x []float64) bool {
 		}
 	}
 	return true
+}
+
+// Active reports whether a parameter, by its index, is active at x, which has been through Blank.
+func (r *Region) Active(index int, x []float64) bool {
+	return !slices.ContainsFunc(r.conditional, func(d int) bool { return r.Axes[d].Index == index && !r.active(d, x) })
 }
 
 // Blank sets the inactive coordinates of x to NaN, as the other methods expect, and returns x.

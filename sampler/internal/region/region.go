@@ -103,14 +103,14 @@ func (r *Region) setAxes(sp space.Space) map[string]int {
 		}
 	}
 	for i, p := range sp.Parameters {
-		a := Axis{Domain: param.Of(p), Index: i, name: p.Name}
+		a := Axis{Domain: param.Of(p), Index: i, name: p.Name, categories: slices.Clone(p.Categories)}
 		s, _ := a.span(a.Lower, a.Upper)
 		r.parameters, r.corner = append(r.parameters, a), append(r.corner, s.Lo)
 		if s.Lo < s.Hi && a.Length > 0 || involved[p.Name] {
 			a.Length = cmp.Or(a.Length, 1)
 			axisOf[p.Name] = len(r.Axes)
 			r.Axes, r.Spans = append(r.Axes, a), append(r.Spans, s)
-			r.Metric = append(r.Metric, metric.Axis{Categorical: a.Categorical})
+			r.Metric = append(r.Metric, metric.Axis{Categorical: a.Categorical, Descriptors: metric.Describe(p.Descriptors)})
 		}
 	}
 	return axisOf
@@ -234,6 +234,15 @@ func (r *Region) Bytes() (total int64) {
 // Parameters returns the length of a point, constants included.
 func (r *Region) Parameters() int { return len(r.parameters) }
 
+// Varying tells for each parameter whether it has an axis.
+func (r *Region) Varying() []bool {
+	varying := make([]bool, len(r.parameters))
+	for _, a := range r.Axes {
+		varying[a.Index] = true
+	}
+	return varying
+}
+
 // NewPoint returns a point with the constants filled in, for Sample and others to complete.
 func (r *Region) NewPoint() []float64 { return slices.Clone(r.corner) }
 
@@ -260,7 +269,7 @@ func (r *Region) Units(points [][]float64) [][]float64 {
 }
 
 // Near reports whether x is within the spans, once each is widened at both ends by margin times its width
-// on the unit scale. An inactive parameter has no say; nor, under a margin, has a span of one value.
+// on the unit scale. An inactive parameter has no say; nor, under a margin, has a span of one value or a choice that is left out.
 func (r *Region) Near(x []float64, margin float64) bool {
 	for d, s := range r.Spans {
 		a := &r.Axes[d]
@@ -268,7 +277,7 @@ func (r *Region) Near(x []float64, margin float64) bool {
 			continue
 		}
 		u, lo, hi := a.Unit(a.Snap(x[a.Index])), a.Unit(s.Lo), a.Unit(s.Hi)
-		if room := margin * (hi - lo); (u < lo-room || u > hi+room) && (margin == 0 || lo < hi) {
+		if room := margin * (hi - lo); (u < lo-room || u > hi+room || margin == 0 && a.excludes(x[a.Index])) && (margin == 0 || lo < hi) {
 			return false
 		}
 	}

@@ -39,7 +39,7 @@ type Kernel struct {
 	product          bool
 }
 
-// New prepares k, which has one lengthscale per axis or a matrix.
+// New prepares k, which has a matrix, or lengthscales as a Metric takes them.
 func New(k kernels.Kernel, m metric.Metric) (s *Kernel, err error) {
 	shape, ok := shapes[k.Family.Smoothness()]
 	if !ok {
@@ -112,8 +112,8 @@ func (k *Kernel) LengthGradient(grad []float64, weights *vec.Block, points []vec
 	for r := range slopes {
 		floats.Mul(slopes[r][:], weights[r][:])
 	}
-	for d := range k.Dim() {
-		k.SlotSquares(shares, k.Slot(d), points, x)
+	for d := range k.Lengths() {
+		k.LengthSquares(shares, d, points, x)
 		sum := 0.0
 		for r := range shares {
 			sum += floats.Dot(shares[r][:], slopes[r][:])

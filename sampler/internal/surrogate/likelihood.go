@@ -31,6 +31,10 @@ var (
 	// Categories are a whole range apart. A few results say little about their length, and they mislead
 	// if it may become so short that each category is learnt alone, or so long that none matters.
 	categoryPrior = normal{math.Log(0.8), 0.6}
+	// A category that has descriptors has two lengths: one for their distance, and one for not being the same.
+	// So descriptors that say nothing do no harm. At their centres, the two together come to categoryPrior's.
+	descriptorPrior = normal{math.Log(0.8 * math.Sqrt2), 0.8}
+	identityPrior   = descriptorPrior
 )
 
 // lengthSpread is the width of a further prior that draws the logarithms of the lengths together.
@@ -151,10 +155,15 @@ func newLikelihood(c *Config, s scale, points [][]float64, values []float64) *li
 	}
 	for _, axis := range c.Metric {
 		prior := lengthPrior
-		if axis.Categorical {
+		if axis.Descriptors != nil {
+			prior = identityPrior
+		} else if axis.Categorical {
 			prior = categoryPrior
 		}
 		add(prior, math.Sqrt(float64(len(c.Metric))))
+	}
+	for range c.Metric.Described() {
+		add(descriptorPrior, math.Sqrt(float64(len(c.Metric))))
 	}
 	return l
 }
@@ -174,7 +183,7 @@ func noiseFloor(n int) float64 { return 1e-14 * float64(max(n, 100)) }
 func (l *likelihood) shape(theta []float64) shape {
 	// A line search may try anything, and the prior alone brings it back from this far out.
 	exp := func(i int) float64 { return math.Exp(l.centre[i] + min(max(theta[i]-l.centre[i], -30), 30)) }
-	sh := shape{lengths: l.Lengths, noise: noiseFloor(len(l.values)) + exp(noiseEntry), knee: math.Inf(1)}
+	sh := shape{lengths: l.givenLengths(), noise: noiseFloor(len(l.values)) + exp(noiseEntry), knee: math.Inf(1)}
 	if l.exact {
 		sh.noise = noiseFloor(len(l.values))
 	}
@@ -183,14 +192,25 @@ func (l *likelihood) shape(theta []float64) shape {
 		sh.knee = l.leastKnee + exp(kneeEntry)
 	}
 	if l.Lengths == nil {
-		for d := range l.Metric {
-			sh.lengths = append(sh.lengths, exp(firstLength+d))
+		for i := firstLength; i < len(theta); i++ {
+			sh.lengths = append(sh.lengths, exp(i))
 		}
-		if l.Extents != nil {
-			floats.Mul(sh.lengths, l.Extents)
-		}
+		floats.Mul(sh.lengths[:len(l.Extents)], l.Extents)
 	}
 	return sh
+}
+
+// givenLengths returns the Config's, with that of a described axis shared evenly between its two.
+func (c *Config) givenLengths() []float64 {
+	if c.Lengths == nil {
+		return nil
+	}
+	lengths := slices.Clone(c.Lengths)
+	for _, d := range c.Metric.Described() {
+		lengths[d] *= math.Sqrt2
+		lengths = append(lengths, lengths[d])
+	}
+	return lengths
 }
 
 // logPrior returns the logarithm of the prior, up to a constant, and adds its gradient to grad.

@@ -195,15 +195,22 @@ func (m *Model) Bytes() int64 {
 	if m == nil {
 		return 0
 	}
-	total := m.factor.Bytes() + int64(len(m.points))*int64(32*len(m.lengths)+160)
+	total := m.factor.Bytes() + int64(len(m.points))*int64(32*m.config.Metric.Slots()+160)
 	if m.noisier != m {
 		total += m.noisier.Bytes()
 	}
 	return total
 }
 
-// Lengths returns the lengthscale of each axis. They must not be changed.
-func (m *Model) Lengths() []float64 { return m.lengths }
+// Lengths returns the lengthscale of each axis. For one that has descriptors, it is that between two typical categories.
+func (m *Model) Lengths() []float64 {
+	axes := m.config.Metric
+	lengths := slices.Clone(m.lengths[:len(axes)])
+	for i, d := range axes.Described() {
+		lengths[d] = 1 / math.Hypot(1/lengths[d], 1/m.lengths[len(axes)+i])
+	}
+	return lengths
+}
 
 // Noise returns the variance of the noise, as a fraction of the signal's.
 func (m *Model) Noise() float64 { return m.noise }

@@ -46,12 +46,13 @@ func results(n int, axes metric.Metric) (points [][]float64, values []float64) {
 // The sizes fall on both sides of the factor's panels, tiles and segments.
 func TestGradientAgreesWithFiniteDifferences(t *testing.T) {
 	axes := metric.Metric{{}, {Categorical: true}, {}, {Categorical: true}}
+	axes[1].Descriptors = metric.Describe([][]float64{{1, 0}, {2, 5}, {7, 1}, {3, 3}})
 	for _, n := range []int{2, 5, 12, 13, 31, 270} {
 		for _, c := range []Config{{Kind: Plain}, {Kind: Costs}, {Kind: Roots}, {Kind: Costs, Lengths: []float64{0.3, 1, 2, 0.5}}, {NoiseSD: new(0.3)}, {Kind: Costs, NoiseSD: new(0.1)}} {
 			c.Metric = axes
 			points, values := results(n, axes)
 			l := newLikelihood(&c, scale{unit: 1, varied: true}, points, values)
-			theta := []float64{-3, 0.4, -1, 0.2, -0.5, 0.9}
+			theta := []float64{-3, 0.4, -1, 0.2, -0.5, 0.9, 0.1}
 			got := make([]float64, len(theta))
 			must(l.at(t.Context(), theta, got))
 			want := fd.Gradient(nil, func(theta []float64) float64 {
