@@ -16,10 +16,20 @@ func (c *Client) Sessions(ctx context.Context) iter.Seq2[*repelv1.Session, error
 }
 
 // Points yields the points that a session holds, in order of id. An error is the last
-// thing yielded.
+// thing yielded. Once the session's parameters or categories have changed, it takes PointsOf.
 func (c *Client) Points(ctx context.Context, sessionID string) iter.Seq2[*repelv1.Point, error] {
+	return c.points(ctx, sessionID, nil)
+}
+
+// PointsOf is Points for a caller that reads the coordinates by a description of the session.
+// It fails with SPACE_CHANGED if the space is no longer that one.
+func (c *Client) PointsOf(ctx context.Context, session *repelv1.Session) iter.Seq2[*repelv1.Point, error] {
+	return c.points(ctx, session.GetId(), new(session.GetSpaceVersion()))
+}
+
+func (c *Client) points(ctx context.Context, sessionID string, version *int64) iter.Seq2[*repelv1.Point, error] {
 	return pages(func(token string) ([]*repelv1.Point, string, error) {
-		page, err := c.ListPoints(ctx, &repelv1.ListPointsRequest{SessionId: sessionID, PageToken: token})
+		page, err := c.ListPoints(ctx, &repelv1.ListPointsRequest{SessionId: sessionID, PageToken: token, SpaceVersion: version})
 		return page.GetPoints(), page.GetNextPageToken(), err
 	})
 }

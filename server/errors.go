@@ -37,6 +37,7 @@ var knownErrors = []struct {
 	{err: session.ErrNotFound, code: codes.NotFound, reason: repelv1.ErrorReason_ERROR_REASON_SESSION_NOT_FOUND},
 	{err: session.ErrExists, code: codes.AlreadyExists, reason: repelv1.ErrorReason_ERROR_REASON_SESSION_EXISTS},
 	{err: session.ErrReused, code: codes.InvalidArgument, reason: repelv1.ErrorReason_ERROR_REASON_REQUEST_ID_REUSED, field: "request_id"},
+	{err: session.ErrSpaceChanged, code: codes.FailedPrecondition, reason: repelv1.ErrorReason_ERROR_REASON_SPACE_CHANGED},
 	{err: session.ErrOverloaded, code: codes.ResourceExhausted, reason: repelv1.ErrorReason_ERROR_REASON_OVERLOADED},
 	{err: session.ErrDamaged, code: codes.DataLoss, reason: repelv1.ErrorReason_ERROR_REASON_STORE_DAMAGED},
 	{err: session.ErrNewer, code: codes.FailedPrecondition, reason: repelv1.ErrorReason_ERROR_REASON_SERVER_TOO_OLD},

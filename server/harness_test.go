@@ -210,9 +210,14 @@ func wantError(t testing.TB, err error, code codes.Code, reason string, metadata
 	}
 }
 
+// same compares all but the times, in which two runs of a campaign differ.
+func same(a, b proto.Message) bool {
+	return proto.Equal(timeless(proto.Clone(a)), timeless(proto.Clone(b)))
+}
+
 func wantSame(t testing.TB, got, want proto.Message) {
 	t.Helper()
-	if !proto.Equal(got, want) {
+	if !same(got, want) {
 		t.Errorf("got  %v\nwant %v", got, want)
 	}
 }
@@ -223,7 +228,7 @@ func wantPoints(t testing.TB, got, want []*pb.Point) {
 		t.Fatalf("got %d points, want %d", len(got), len(want))
 	}
 	for i := range want {
-		if !proto.Equal(got[i], want[i]) {
+		if !same(got[i], want[i]) {
 			t.Fatalf("point %d of %d:\ngot  %v\nwant %v", i, len(want), got[i], want[i])
 		}
 	}

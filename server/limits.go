@@ -2,10 +2,12 @@ package server
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/session"
@@ -57,21 +59,46 @@ func (l Limits) checkSpace(sp *repelv1.Space) error {
 		session.CheckLimit("conditions", conditions, maxConditions, ""),
 		session.CheckLimit("categories", most, maxCategories, ""),
 		session.CheckLimit("name_bytes", longest, maxNameBytes, ""),
+		convert.CheckSpace(sp),
 	)
 }
 
-// checkSettings also makes sure that every later description of the session fits in a reply.
-func (l Limits) checkSettings(sp *repelv1.Space, s *repelv1.Settings) error {
+// checkSession checks a session's space, settings and labels. It also makes sure that every later description fits in a reply.
+func (l Limits) checkSession(described *repelv1.Session) error {
+	sp, s, labels := described.GetSpace(), described.GetSettings(), &repelv1.Labels{Texts: described.GetLabels()}
+	advice := "the space, the settings and the resolved kernel must fit in one reply"
+	if slices.ContainsFunc(sp.GetParameters(), func(p *repelv1.Parameter) bool { return p.GetCategorical().GetDescriptors() != nil }) {
+		advice += ", which has room for about 500,000 numbers of descriptors"
+	}
 	resolvedKernel := proto.Size(s.GetKernel()) + 8*len(sp.GetParameters())
 	return cmp.Or(
 		session.CheckLimit("rank", int(s.GetKernel().GetRank()), l.Rank, ""),
 		session.CheckLimit("best_of", s.GetBestOf(), maxBestOf, ""),
 		session.CheckLimit("sweeps", s.GetSweeps(), maxSweeps, ""),
 		session.CheckLimit("components", len(s.GetQuality().GetMixture().GetComponents()), maxComponents, ""),
-		checkReply(proto.Size(sp)+proto.Size(s)+resolvedKernel, "the space, the settings and the resolved kernel must fit in one reply"),
+		checkReply(proto.Size(sp)+proto.Size(s)+proto.Size(labels)+resolvedKernel, advice),
+		convert.CheckSettings(s),
+		session.CheckLabels(labels.Texts),
 	)
 }
 
 func checkReply(bytes int, advice string) error {
 	return session.CheckLimit("reply_bytes", bytes, maxReplyBytes, advice)
+}
+
+// checkNotes checks the labels and the times of points to add.
+func checkNotes(points []*repelv1.Point) error {
+	for i, p := range points {
+		err := session.CheckLabels(p.GetLabels())
+		switch {
+		case p.CreateTime != nil && !p.CreateTime.IsValid():
+			err = field.Errorf("create_time", "must be a time in the years 1 to 9999")
+		case p.ReportTime != nil && !p.ReportTime.IsValid():
+			err = field.Errorf("report_time", "must be a time in the years 1 to 9999")
+		}
+		if err != nil {
+			return field.In(err, "points[%d]", i)
+		}
+	}
+	return nil
 }

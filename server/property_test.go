@@ -13,12 +13,16 @@ import (
 	"pgregory.net/rapid"
 )
 
-// Calls that land on any of three replicas get the answers, refusals included, that one
-// server gives. Request ids come from a small set, so repeats and reuses are common.
-func TestReplicasActAsOneServer(t *testing.T) {
+func seedRapid() {
 	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == seed.DefValue {
 		_ = seed.Value.Set("1")
 	}
+}
+
+// Calls that land on any of three replicas get the answers, refusals included, that one
+// server gives. Request ids come from a small set, so repeats and reuses are common.
+func TestReplicasActAsOneServer(t *testing.T) {
+	seedRapid()
 	calls := []struct{ method, request string }{
 		{"CreateSession", `session {id: %q seed: %d space {parameters {name: "a" integer {upper: 3}} parameters {name: "b" integer {upper: 2}}}}`},
 		{"Draw", `session_id: %q count: %d`},
@@ -54,12 +58,14 @@ func TestReplicasActAsOneServer(t *testing.T) {
 	})
 }
 
-// timeless clears the sessions' times of creation, in which two servers differ.
+// timeless clears the times of sessions and points, in which two servers differ.
 func timeless(m proto.Message) proto.Message {
 	_ = protorange.Range(m.ProtoReflect(), func(p protopath.Values) error { // which never fails
 		if inner, ok := p.Index(-1).Value.Interface().(protoreflect.Message); ok {
-			if f := inner.Descriptor().Fields().ByName("create_time"); f != nil {
-				inner.Clear(f)
+			for _, name := range []protoreflect.Name{"create_time", "report_time"} {
+				if f := inner.Descriptor().Fields().ByName(name); f != nil {
+					inner.Clear(f)
+				}
 			}
 		}
 		return nil

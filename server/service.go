@@ -56,11 +56,10 @@ func (s *service) CreateSession(ctx context.Context, r *repelv1.CreateSessionReq
 }
 
 func (s *service) create(ctx context.Context, r *repelv1.CreateSessionRequest) (*repelv1.Session, error) {
-	id, sp, settings := r.GetSession().GetId(), r.GetSession().GetSpace(), r.GetSession().GetSettings()
-	if id != "" && !validID(id) {
+	if id := r.GetSession().GetId(); id != "" && !validID(id) {
 		return nil, field.Errorf("id", idRule)
 	}
-	if err := cmp.Or(s.limits.checkSpace(sp), s.limits.checkSettings(sp, settings), convert.CheckSpace(sp), convert.CheckSettings(settings)); err != nil {
+	if err := cmp.Or(s.limits.checkSpace(r.GetSession().GetSpace()), s.limits.checkSession(r.GetSession())); err != nil {
 		return nil, err
 	}
 	return s.sessions.Create(ctx, tenantOf(ctx).name, r)
@@ -115,19 +114,6 @@ func (s *service) listPage(ctx context.Context, after string, size int) (page *r
 	return page, lacking, err
 }
 
-func (s *service) UpdateSession(ctx context.Context, r *repelv1.UpdateSessionRequest) (*repelv1.UpdateSessionResponse, error) {
-	name, nameErr := target(ctx, r.GetSessionId(), r.GetRequestId())
-	paths, maskErr := maskPaths(r)
-	if err := cmp.Or(nameErr, maskErr, convert.CheckSettings(r.GetSettings())); err != nil {
-		return nil, err
-	}
-	updated, err := s.sessions.Update(ctx, name, r, func(sp *repelv1.Space, present *repelv1.Settings) (*repelv1.Settings, error) {
-		merged := applyMask(present, r.GetSettings(), paths)
-		return merged, cmp.Or(s.limits.checkSettings(sp, merged), convert.CheckSettings(merged))
-	})
-	return &repelv1.UpdateSessionResponse{Session: updated}, convert.Respell(err, nil)
-}
-
 func (s *service) DeleteSession(ctx context.Context, r *repelv1.DeleteSessionRequest) (*repelv1.DeleteSessionResponse, error) {
 	name, err := target(ctx, r.GetSessionId(), r.GetRequestId())
 	if err != nil {
@@ -143,7 +129,7 @@ func (s *service) checkDraw(ctx context.Context, r *repelv1.DrawRequest) (sessio
 		return name, field.Errorf("count", "must not be negative, got %d", r.GetCount())
 	}
 	candidates := len(r.GetCandidates().GetLocations())
-	return name, cmp.Or(err, convert.CheckDraw(r), session.CheckLimit("candidates", candidates, s.limits.Candidates, ""))
+	return name, cmp.Or(err, convert.CheckDraw(r), session.CheckLabels(r.GetLabels()), session.CheckLimit("candidates", candidates, s.limits.Candidates, ""))
 }
 
 func (s *service) Draw(ctx context.Context, r *repelv1.DrawRequest) (*repelv1.DrawResponse, error) {
@@ -208,7 +194,7 @@ func (s *service) answer(stream repelv1.SamplerService_StreamDrawsServer, r *rep
 func (s *service) AddPoints(ctx context.Context, r *repelv1.AddPointsRequest) (*repelv1.AddPointsResponse, error) {
 	const idBytes = 6 // as a varint, up to 2^42
 	name, err := target(ctx, r.GetSessionId(), r.GetRequestId())
-	if err := cmp.Or(err, checkReply(idBytes*len(r.GetPoints()), "add the points in several calls")); err != nil {
+	if err := cmp.Or(err, checkReply(idBytes*len(r.GetPoints()), "add the points in several calls"), checkNotes(r.GetPoints())); err != nil {
 		return nil, err
 	}
 	ids, err := s.sessions.Add(ctx, name, r)
@@ -233,7 +219,7 @@ func (s *service) ListPoints(ctx context.Context, r *repelv1.ListPointsRequest) 
 	if err != nil {
 		return nil, errPageToken
 	}
-	points, more, err := s.sessions.Points(ctx, name, int64(after), size)
+	points, more, err := s.sessions.Points(ctx, name, r.SpaceVersion, int64(after), size)
 	page := &repelv1.ListPointsResponse{Points: points}
 	if more {
 		page.NextPageToken = strconv.FormatInt(points[len(points)-1].GetId(), 10)
@@ -249,6 +235,9 @@ func (s *service) ReportValues(ctx context.Context, r *repelv1.ReportValuesReque
 	if len(r.GetValues()) > 0 && len(r.GetResults()) > 0 {
 		return nil, field.Errorf("results", "cannot be given together with values")
 	}
+	if n := len(r.GetLabels()); n > 0 && n != len(r.GetPointIds()) {
+		return nil, field.Errorf("labels", "need %d (one per point), got %d", len(r.GetPointIds()), n)
+	}
 	return &repelv1.ReportValuesResponse{}, s.sessions.Report(ctx, name, r)
 }
 
@@ -262,7 +251,7 @@ func (s *service) Predict(ctx context.Context, r *repelv1.PredictRequest) (*repe
 	}
 	reply := &repelv1.PredictResponse{}
 	locations := convert.Locations(r.GetLocations())
-	return reply, s.sessions.Analyse(ctx, name, func(ctx context.Context, design *sampler.Sampler, settings *repelv1.Settings) (err error) {
+	return reply, s.sessions.AnalyseAt(ctx, name, r.SpaceVersion, func(ctx context.Context, design *sampler.Sampler, settings *repelv1.Settings) (err error) {
 		outcomes := len(settings.GetOutcomes())
 		if outcomes > 0 {
 			bytes := 24*n*(1+outcomes) + proto.Size(settings) // three numbers for each location, and for each outcome there

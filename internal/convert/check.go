@@ -50,6 +50,9 @@ func checkParameter(p *repelv1.Parameter) error {
 
 // CheckSettings checks the field "settings".
 func CheckSettings(s *repelv1.Settings) error {
+	if seconds := s.GetFailAfter(); !field.Finite(seconds) || seconds < 0 {
+		return field.Errorf("settings.fail_after", "must be finite and not negative, got %v", seconds)
+	}
 	if mixture := s.GetQuality().GetMixture(); mixture != nil && len(mixture.GetComponents()) == 0 {
 		return field.Errorf("settings.quality.mixture.components", "need at least one")
 	}
@@ -114,7 +117,7 @@ func CheckEnums(message proto.Message) error {
 }
 
 var (
-	parameterPath = regexp.MustCompile(`^(space\.parameters\[(\d+)\])\.(lower|upper|step|log|categories|levels)$`)
+	parameterPath = regexp.MustCompile(`^(space\.parameters\[(\d+)\])\.(lower|upper|step|log|categories|descriptors|levels)$`)
 	qualityPaths  = strings.NewReplacer("settings.mixture", "settings.quality.mixture.components", "settings.wsabi", "settings.quality.wsabi")
 )
 
@@ -129,6 +132,8 @@ func Respell(err error, sp *repelv1.Space) error {
 		switch i, _ := strconv.Atoi(m[2]); {
 		case m[3] == "categories":
 			path = m[1] + ".categorical.names"
+		case m[3] == "descriptors":
+			path = m[1] + ".categorical.descriptors"
 		case m[3] == "levels":
 			path = m[1] + ".levels.values"
 		case i < len(sp.GetParameters()) && sp.GetParameters()[i].GetInteger() != nil:

@@ -40,7 +40,7 @@ func Domains(params []*repelv1.Parameter) (domains []*param.Domain) {
 }
 
 func parameter(p *repelv1.Parameter) space.Parameter {
-	out := space.Parameter{Name: p.GetName(), Categories: p.GetCategorical().GetNames()}
+	out := space.Parameter{Name: p.GetName(), Categories: p.GetCategorical().GetNames(), When: conditions(p.GetWhen())}
 	if r := p.GetReal(); r != nil {
 		out.Lower, out.Upper, out.Step, out.Log = r.GetLower(), r.GetUpper(), r.GetStep(), r.GetLog()
 	}
@@ -50,8 +50,15 @@ func parameter(p *repelv1.Parameter) space.Parameter {
 	if l := p.GetLevels(); l != nil {
 		out.Levels, out.Log = l.GetValues(), l.GetLog()
 	}
-	for _, c := range p.GetWhen() {
-		out.When = append(out.When, space.Condition{Parameter: c.GetParameter(), Categories: c.GetCategories(), Values: c.GetValues()})
+	for _, row := range p.GetCategorical().GetDescriptors() {
+		out.Descriptors = append(out.Descriptors, row.GetValues())
+	}
+	return out
+}
+
+func conditions(all []*repelv1.Condition) (out []space.Condition) {
+	for _, c := range all {
+		out = append(out, space.Condition{Parameter: c.GetParameter(), Categories: c.GetCategories(), Values: c.GetValues()})
 	}
 	return out
 }
@@ -163,6 +170,7 @@ func DrawOptions(r *repelv1.DrawRequest) sampler.DrawOptions {
 	return sampler.DrawOptions{
 		Lower: box.GetLower(), Upper: box.GetUpper(),
 		Candidates: Locations(r.GetCandidates().GetLocations()), Weights: r.GetCandidates().GetWeights(),
+		Exclude: conditions(r.GetExclude()), Same: r.GetSame(),
 	}
 }
 

@@ -6,6 +6,13 @@ import (
 	"slices"
 )
 
+// Only returns the domain of some of d's levels, which are in rising order. It keeps d's unit scale.
+func (d *Domain) Only(levels []float64) Domain {
+	part := *d
+	part.Listed, part.Lower, part.Upper, part.last = levels, levels[0], levels[len(levels)-1], float64(len(levels)-1)
+	return part
+}
+
 // listedStep returns a step of which the distances between some rising levels are multiples.
 func listedStep(levels []float64) float64 {
 	gaps := make([]float64, len(levels)-1)

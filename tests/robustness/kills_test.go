@@ -182,7 +182,7 @@ func (h *history) complete(ctx context.Context, killed, undisturbed *client.Clie
 		if !maps.Equal(p.GetResults(), want) || h.hasGoal() && len(want) == 0 && p.GetValue() != result(p, "") {
 			return fmt.Errorf("the result of {%v} is lost", p)
 		}
-		p.Value, p.Results = nil, nil // which it did not have when it was drawn
+		p.Value, p.Results, p.ReportTime = nil, nil, nil // which it did not have when it was drawn
 	}
 	stream := killed.NewStream(ctx)
 	defer stream.Close()
@@ -248,7 +248,7 @@ func checkOldSessions(t *testing.T, killed *client.Client) {
 
 func TestKills(t *testing.T) {
 	server := serveFormat1(t)
-	load := &streamLoad{client: harness.Dial(t, server), byScenario: make([]progress, len(scenarios))}
+	load := &streamLoad{client: harness.Dial(t, server), byScenario: make([]progress, len(scenarios)+1)}
 	histories := make([][]history, len(scenarios))
 	workers, ctx := errgroup.WithContext(bounded(t, *kills))
 	for i, s := range scenarios {
@@ -257,6 +257,15 @@ func TestKills(t *testing.T) {
 			return err
 		})
 	}
+	changed := 0
+	workers.Go(func() error {
+		for ; changed < 2 || !load.stop.Load(); changed++ {
+			if err := changing(ctx, load.client, changed, func() { load.byScenario[len(scenarios)].Add(1) }); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 
 	rng := rand.New(rand.NewPCG(*seed, 0))
 	for i := range *kills {
@@ -284,6 +293,7 @@ func TestKills(t *testing.T) {
 
 	checkOldSessions(t, load.client)
 	undisturbed := harness.Dial(t, harness.Serve(t, "--store", "memory"))
+	checkChanging(t, load.client, undisturbed, changed)
 	var sessions, points, switched int
 	for _, h := range slices.Concat(histories...) {
 		if err := h.complete(t.Context(), load.client, undisturbed); err != nil {
@@ -299,8 +309,8 @@ func TestKills(t *testing.T) {
 			switched++
 		}
 	}
-	t.Logf("%d kills interrupted %d of %d requests; %d points in %d sessions, of which %d switched engine",
-		load.kills.Load(), load.interrupted.Load(), load.answers.Load(), points, sessions, switched)
+	t.Logf("%d kills interrupted %d of %d requests; %d points in %d sessions, of which %d switched engine; %d more sessions changed their space",
+		load.kills.Load(), load.interrupted.Load(), load.answers.Load(), points, sessions, switched, changed)
 	if load.interrupted.Load() == 0 || switched == 0 {
 		t.Error("the run shows too little: it needs an interrupted request and a switch of engine")
 	}

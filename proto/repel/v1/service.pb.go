@@ -68,6 +68,9 @@ const (
 	// PERMISSION_DENIED, over HTTP only: the request may have come from a web
 	// page, and the server has no tokens by which to tell.
 	ErrorReason_ERROR_REASON_CROSS_ORIGIN ErrorReason = 17
+	// FAILED_PRECONDITION: the caller holds a space that has since been changed,
+	// and could misread a point. Get the session, and send its space_version.
+	ErrorReason_ERROR_REASON_SPACE_CHANGED ErrorReason = 18
 )
 
 // Enum value maps for ErrorReason.
@@ -91,6 +94,7 @@ var (
 		15: "ERROR_REASON_INTERNAL",
 		16: "ERROR_REASON_SERVER_TOO_OLD",
 		17: "ERROR_REASON_CROSS_ORIGIN",
+		18: "ERROR_REASON_SPACE_CHANGED",
 	}
 	ErrorReason_value = map[string]int32{
 		"ERROR_REASON_UNSPECIFIED":       0,
@@ -111,6 +115,7 @@ var (
 		"ERROR_REASON_INTERNAL":          15,
 		"ERROR_REASON_SERVER_TOO_OLD":    16,
 		"ERROR_REASON_CROSS_ORIGIN":      17,
+		"ERROR_REASON_SPACE_CHANGED":     18,
 	}
 )
 
@@ -316,7 +321,10 @@ type GetSessionRequest struct {
 	// outcome that is an objective or has a limit.
 	WithBest bool `protobuf:"varint,4,opt,name=with_best,json=withBest,proto3" json:"with_best,omitempty"`
 	// If present, with_best counts only the runs within it.
-	Box           *Box `protobuf:"bytes,5,opt,name=box,proto3" json:"box,omitempty"`
+	Box *Box `protobuf:"bytes,5,opt,name=box,proto3" json:"box,omitempty"`
+	// For with_fit and with_best, the version of the space that the caller holds:
+	// see Session.space_version.
+	SpaceVersion  *int64 `protobuf:"varint,6,opt,name=space_version,json=spaceVersion,proto3,oneof" json:"space_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -384,6 +392,13 @@ func (x *GetSessionRequest) GetBox() *Box {
 		return x.Box
 	}
 	return nil
+}
+
+func (x *GetSessionRequest) GetSpaceVersion() int64 {
+	if x != nil && x.SpaceVersion != nil {
+		return *x.SpaceVersion
+	}
+	return 0
 }
 
 // The reply of GetSession.
@@ -597,7 +612,21 @@ type UpdateSessionRequest struct {
 	// are set in settings.
 	UpdateMask *fieldmaskpb.FieldMask `protobuf:"bytes,3,opt,name=update_mask,json=updateMask,proto3" json:"update_mask,omitempty"`
 	// Makes the call safe to repeat.
-	RequestId     string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// If present, replaces the space. Parameters and categories are matched by
+	// name, and points keep their ids and results. A change that would lose a
+	// coordinate or give it another meaning is refused.
+	//
+	// Lengths and a mixture that the session keeps are converted, so that they
+	// mean the same in the parameters' own units. New ones are read in this space.
+	Space *Space `protobuf:"bytes,5,opt,name=space,proto3" json:"space,omitempty"`
+	// With space: the coordinate that a parameter has had at the points where it
+	// was not recorded, by the parameter's name. A new parameter needs one.
+	Earlier map[string]float64 `protobuf:"bytes,6,rep,name=earlier,proto3" json:"earlier,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// Each replaces the session's label of that name. An empty text removes it.
+	Labels map[string]string `protobuf:"bytes,7,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The version of the space that the caller holds: see Session.space_version.
+	SpaceVersion  *int64 `protobuf:"varint,8,opt,name=space_version,json=spaceVersion,proto3,oneof" json:"space_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -658,6 +687,34 @@ func (x *UpdateSessionRequest) GetRequestId() string {
 		return x.RequestId
 	}
 	return ""
+}
+
+func (x *UpdateSessionRequest) GetSpace() *Space {
+	if x != nil {
+		return x.Space
+	}
+	return nil
+}
+
+func (x *UpdateSessionRequest) GetEarlier() map[string]float64 {
+	if x != nil {
+		return x.Earlier
+	}
+	return nil
+}
+
+func (x *UpdateSessionRequest) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *UpdateSessionRequest) GetSpaceVersion() int64 {
+	if x != nil && x.SpaceVersion != nil {
+		return *x.SpaceVersion
+	}
+	return 0
 }
 
 // The reply of UpdateSession.
@@ -937,7 +994,19 @@ type DrawRequest struct {
 	//
 	//	*DrawRequest_Box
 	//	*DrawRequest_Candidates
-	Within        isDrawRequest_Within `protobuf_oneof:"within"`
+	Within isDrawRequest_Within `protobuf_oneof:"within"`
+	// Parameters that take one value in the whole batch, such as the temperature
+	// of a plate. The batch's first point chooses it, among the values that have
+	// room for all. The parents of a parameter that has a condition must be named
+	// too. Such a batch is drawn whole.
+	Same []string `protobuf:"bytes,6,rep,name=same,proto3" json:"same,omitempty"`
+	// Categories or levels that no point of this draw takes. Their results still
+	// teach the surrogate.
+	Exclude []*Condition `protobuf:"bytes,7,rep,name=exclude,proto3" json:"exclude,omitempty"`
+	// The labels of every new point: see Point.labels.
+	Labels map[string]string `protobuf:"bytes,8,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The version of the space that the caller holds: see Session.space_version.
+	SpaceVersion  *int64 `protobuf:"varint,9,opt,name=space_version,json=spaceVersion,proto3,oneof" json:"space_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1016,6 +1085,34 @@ func (x *DrawRequest) GetCandidates() *Candidates {
 		}
 	}
 	return nil
+}
+
+func (x *DrawRequest) GetSame() []string {
+	if x != nil {
+		return x.Same
+	}
+	return nil
+}
+
+func (x *DrawRequest) GetExclude() []*Condition {
+	if x != nil {
+		return x.Exclude
+	}
+	return nil
+}
+
+func (x *DrawRequest) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *DrawRequest) GetSpaceVersion() int64 {
+	if x != nil && x.SpaceVersion != nil {
+		return *x.SpaceVersion
+	}
+	return 0
 }
 
 type isDrawRequest_Within interface {
@@ -1245,11 +1342,13 @@ type AddPointsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The session to extend.
 	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
-	// Coordinates and, if known, values. They may lie outside the bounds, the
-	// steps and the constraints, and may repeat.
+	// Coordinates and, if known, values, labels and times. They may lie outside
+	// the bounds, the steps and the constraints, and may repeat.
 	Points []*Point `protobuf:"bytes,2,rep,name=points,proto3" json:"points,omitempty"`
 	// Makes the call safe to repeat.
-	RequestId     string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// The version of the space that the caller holds: see Session.space_version.
+	SpaceVersion  *int64 `protobuf:"varint,4,opt,name=space_version,json=spaceVersion,proto3,oneof" json:"space_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1303,6 +1402,13 @@ func (x *AddPointsRequest) GetRequestId() string {
 		return x.RequestId
 	}
 	return ""
+}
+
+func (x *AddPointsRequest) GetSpaceVersion() int64 {
+	if x != nil && x.SpaceVersion != nil {
+		return *x.SpaceVersion
+	}
+	return 0
 }
 
 // The reply of AddPoints.
@@ -1460,7 +1566,9 @@ type ListPointsRequest struct {
 	// The most points to return. 0 means 1,000. A page may hold fewer.
 	PageSize int32 `protobuf:"varint,2,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The next_page_token of the page before, or empty for the first.
-	PageToken     string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageToken string `protobuf:"bytes,3,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// The version of the space that the caller holds: see Session.space_version.
+	SpaceVersion  *int64 `protobuf:"varint,4,opt,name=space_version,json=spaceVersion,proto3,oneof" json:"space_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1514,6 +1622,13 @@ func (x *ListPointsRequest) GetPageToken() string {
 		return x.PageToken
 	}
 	return ""
+}
+
+func (x *ListPointsRequest) GetSpaceVersion() int64 {
+	if x != nil && x.SpaceVersion != nil {
+		return *x.SpaceVersion
+	}
+	return 0
 }
 
 // The reply of ListPoints.
@@ -1584,7 +1699,9 @@ type ReportValuesRequest struct {
 	// Makes the call safe to repeat.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// In place of values, if the session has outcomes: one per point.
-	Results       []*Results `protobuf:"bytes,5,rep,name=results,proto3" json:"results,omitempty"`
+	Results []*Results `protobuf:"bytes,5,rep,name=results,proto3" json:"results,omitempty"`
+	// Empty, or one per point. With these, values and results may be left out.
+	Labels        []*Labels `protobuf:"bytes,6,rep,name=labels,proto3" json:"labels,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1654,6 +1771,59 @@ func (x *ReportValuesRequest) GetResults() []*Results {
 	return nil
 }
 
+func (x *ReportValuesRequest) GetLabels() []*Labels {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+// Changes to the labels of one point.
+type Labels struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Each replaces the label of that name. An empty text removes it.
+	Texts         map[string]string `protobuf:"bytes,1,rep,name=texts,proto3" json:"texts,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Labels) Reset() {
+	*x = Labels{}
+	mi := &file_repel_v1_service_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Labels) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Labels) ProtoMessage() {}
+
+func (x *Labels) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_service_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Labels.ProtoReflect.Descriptor instead.
+func (*Labels) Descriptor() ([]byte, []int) {
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Labels) GetTexts() map[string]string {
+	if x != nil {
+		return x.Texts
+	}
+	return nil
+}
+
 // Some of the results of one run.
 type Results struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1669,7 +1839,7 @@ type Results struct {
 
 func (x *Results) Reset() {
 	*x = Results{}
-	mi := &file_repel_v1_service_proto_msgTypes[23]
+	mi := &file_repel_v1_service_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1681,7 +1851,7 @@ func (x *Results) String() string {
 func (*Results) ProtoMessage() {}
 
 func (x *Results) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[23]
+	mi := &file_repel_v1_service_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1694,7 +1864,7 @@ func (x *Results) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Results.ProtoReflect.Descriptor instead.
 func (*Results) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{23}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Results) GetValues() map[string]float64 {
@@ -1713,7 +1883,7 @@ type ReportValuesResponse struct {
 
 func (x *ReportValuesResponse) Reset() {
 	*x = ReportValuesResponse{}
-	mi := &file_repel_v1_service_proto_msgTypes[24]
+	mi := &file_repel_v1_service_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1725,7 +1895,7 @@ func (x *ReportValuesResponse) String() string {
 func (*ReportValuesResponse) ProtoMessage() {}
 
 func (x *ReportValuesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[24]
+	mi := &file_repel_v1_service_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1738,7 +1908,7 @@ func (x *ReportValuesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportValuesResponse.ProtoReflect.Descriptor instead.
 func (*ReportValuesResponse) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{24}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{25}
 }
 
 // The request of Predict.
@@ -1747,14 +1917,16 @@ type PredictRequest struct {
 	// The session to ask.
 	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
 	// Where to predict. They may lie outside the bounds.
-	Locations     []*Location `protobuf:"bytes,2,rep,name=locations,proto3" json:"locations,omitempty"`
+	Locations []*Location `protobuf:"bytes,2,rep,name=locations,proto3" json:"locations,omitempty"`
+	// The version of the space that the caller holds: see Session.space_version.
+	SpaceVersion  *int64 `protobuf:"varint,3,opt,name=space_version,json=spaceVersion,proto3,oneof" json:"space_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PredictRequest) Reset() {
 	*x = PredictRequest{}
-	mi := &file_repel_v1_service_proto_msgTypes[25]
+	mi := &file_repel_v1_service_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1766,7 +1938,7 @@ func (x *PredictRequest) String() string {
 func (*PredictRequest) ProtoMessage() {}
 
 func (x *PredictRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[25]
+	mi := &file_repel_v1_service_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1779,7 +1951,7 @@ func (x *PredictRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PredictRequest.ProtoReflect.Descriptor instead.
 func (*PredictRequest) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{25}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *PredictRequest) GetSessionId() string {
@@ -1794,6 +1966,13 @@ func (x *PredictRequest) GetLocations() []*Location {
 		return x.Locations
 	}
 	return nil
+}
+
+func (x *PredictRequest) GetSpaceVersion() int64 {
+	if x != nil && x.SpaceVersion != nil {
+		return *x.SpaceVersion
+	}
+	return 0
 }
 
 // The reply of Predict.
@@ -1824,7 +2003,7 @@ type PredictResponse struct {
 
 func (x *PredictResponse) Reset() {
 	*x = PredictResponse{}
-	mi := &file_repel_v1_service_proto_msgTypes[26]
+	mi := &file_repel_v1_service_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1836,7 +2015,7 @@ func (x *PredictResponse) String() string {
 func (*PredictResponse) ProtoMessage() {}
 
 func (x *PredictResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[26]
+	mi := &file_repel_v1_service_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1849,7 +2028,7 @@ func (x *PredictResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PredictResponse.ProtoReflect.Descriptor instead.
 func (*PredictResponse) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{26}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *PredictResponse) GetMeans() []float64 {
@@ -1904,7 +2083,7 @@ type OutcomePrediction struct {
 
 func (x *OutcomePrediction) Reset() {
 	*x = OutcomePrediction{}
-	mi := &file_repel_v1_service_proto_msgTypes[27]
+	mi := &file_repel_v1_service_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1916,7 +2095,7 @@ func (x *OutcomePrediction) String() string {
 func (*OutcomePrediction) ProtoMessage() {}
 
 func (x *OutcomePrediction) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[27]
+	mi := &file_repel_v1_service_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1929,7 +2108,7 @@ func (x *OutcomePrediction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutcomePrediction.ProtoReflect.Descriptor instead.
 func (*OutcomePrediction) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{27}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *OutcomePrediction) GetName() string {
@@ -1976,7 +2155,7 @@ type IntegrateRequest struct {
 
 func (x *IntegrateRequest) Reset() {
 	*x = IntegrateRequest{}
-	mi := &file_repel_v1_service_proto_msgTypes[28]
+	mi := &file_repel_v1_service_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1988,7 +2167,7 @@ func (x *IntegrateRequest) String() string {
 func (*IntegrateRequest) ProtoMessage() {}
 
 func (x *IntegrateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[28]
+	mi := &file_repel_v1_service_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2001,7 +2180,7 @@ func (x *IntegrateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrateRequest.ProtoReflect.Descriptor instead.
 func (*IntegrateRequest) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{28}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *IntegrateRequest) GetSessionId() string {
@@ -2044,7 +2223,7 @@ type IntegrateResponse struct {
 
 func (x *IntegrateResponse) Reset() {
 	*x = IntegrateResponse{}
-	mi := &file_repel_v1_service_proto_msgTypes[29]
+	mi := &file_repel_v1_service_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2056,7 +2235,7 @@ func (x *IntegrateResponse) String() string {
 func (*IntegrateResponse) ProtoMessage() {}
 
 func (x *IntegrateResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_service_proto_msgTypes[29]
+	mi := &file_repel_v1_service_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2069,7 +2248,7 @@ func (x *IntegrateResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IntegrateResponse.ProtoReflect.Descriptor instead.
 func (*IntegrateResponse) Descriptor() ([]byte, []int) {
-	return file_repel_v1_service_proto_rawDescGZIP(), []int{29}
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *IntegrateResponse) GetEstimate() float64 {
@@ -2110,14 +2289,16 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\"D\n" +
 	"\x15CreateSessionResponse\x12+\n" +
-	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"\xa7\x01\n" +
+	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"\xe9\x01\n" +
 	"\x11GetSessionRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x19\n" +
 	"\bwith_fit\x18\x02 \x01(\bR\awithFit\x12\x1a\n" +
 	"\x05brief\x18\x03 \x01(\bB\x04\xb8\x80$\x01R\x05brief\x12\x1b\n" +
 	"\twith_best\x18\x04 \x01(\bR\bwithBest\x12\x1f\n" +
-	"\x03box\x18\x05 \x01(\v2\r.repel.v1.BoxR\x03box\"\xe5\x01\n" +
+	"\x03box\x18\x05 \x01(\v2\r.repel.v1.BoxR\x03box\x12.\n" +
+	"\rspace_version\x18\x06 \x01(\x03B\x04\xb8\x80$\x01H\x00R\fspaceVersion\x88\x01\x01B\x10\n" +
+	"\x0e_space_version\"\xe5\x01\n" +
 	"\x12GetSessionResponse\x12+\n" +
 	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\x12\x1f\n" +
 	"\x03fit\x18\x02 \x01(\v2\r.repel.v1.FitR\x03fit\x12,\n" +
@@ -2130,7 +2311,7 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\"m\n" +
 	"\x14ListSessionsResponse\x12-\n" +
 	"\bsessions\x18\x01 \x03(\v2\x11.repel.v1.SessionR\bsessions\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xc1\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xac\x04\n" +
 	"\x14UpdateSessionRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12.\n" +
@@ -2138,7 +2319,18 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\vupdate_mask\x18\x03 \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
 	"updateMask\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x04 \x01(\tR\trequestId\"D\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\x12%\n" +
+	"\x05space\x18\x05 \x01(\v2\x0f.repel.v1.SpaceR\x05space\x12E\n" +
+	"\aearlier\x18\x06 \x03(\v2+.repel.v1.UpdateSessionRequest.EarlierEntryR\aearlier\x12B\n" +
+	"\x06labels\x18\a \x03(\v2*.repel.v1.UpdateSessionRequest.LabelsEntryR\x06labels\x12.\n" +
+	"\rspace_version\x18\b \x01(\x03B\x04\xb8\x80$\x01H\x00R\fspaceVersion\x88\x01\x01\x1a:\n" +
+	"\fEarlierEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\x10\n" +
+	"\x0e_space_version\"D\n" +
 	"\x15UpdateSessionResponse\x12+\n" +
 	"\asession\x18\x01 \x01(\v2\x11.repel.v1.SessionR\asession\"T\n" +
 	"\x14DeleteSessionRequest\x12\x1d\n" +
@@ -2154,7 +2346,7 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"Candidates\x120\n" +
 	"\tlocations\x18\x01 \x03(\v2\x12.repel.v1.LocationR\tlocations\x12\x18\n" +
 	"\aweights\x18\x02 \x03(\x01R\aweights\x12\x1f\n" +
-	"\x03box\x18\x03 \x01(\v2\r.repel.v1.BoxR\x03box\"\xc6\x01\n" +
+	"\x03box\x18\x03 \x01(\v2\r.repel.v1.BoxR\x03box\"\xc1\x03\n" +
 	"\vDrawRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x14\n" +
@@ -2164,8 +2356,16 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x03box\x18\x04 \x01(\v2\r.repel.v1.BoxH\x00R\x03box\x126\n" +
 	"\n" +
 	"candidates\x18\x05 \x01(\v2\x14.repel.v1.CandidatesH\x00R\n" +
-	"candidatesB\b\n" +
-	"\x06within\"U\n" +
+	"candidates\x12\x12\n" +
+	"\x04same\x18\x06 \x03(\tR\x04same\x12-\n" +
+	"\aexclude\x18\a \x03(\v2\x13.repel.v1.ConditionR\aexclude\x129\n" +
+	"\x06labels\x18\b \x03(\v2!.repel.v1.DrawRequest.LabelsEntryR\x06labels\x12.\n" +
+	"\rspace_version\x18\t \x01(\x03B\x04\xb8\x80$\x01H\x01R\fspaceVersion\x88\x01\x01\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\b\n" +
+	"\x06withinB\x10\n" +
+	"\x0e_space_version\"U\n" +
 	"\fDrawResponse\x12'\n" +
 	"\x06points\x18\x01 \x03(\v2\x0f.repel.v1.PointR\x06points\x12\x1c\n" +
 	"\tsaturated\x18\x02 \x01(\bR\tsaturated\"\x82\x01\n" +
@@ -2180,13 +2380,15 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x04done\x18\x03 \x01(\bR\x04done\x12\x1c\n" +
 	"\tsaturated\x18\x04 \x01(\bR\tsaturated\x12\x1f\n" +
 	"\bprogress\x18\x05 \x01(\x01H\x00R\bprogress\x88\x01\x01B\v\n" +
-	"\t_progress\"y\n" +
+	"\t_progress\"\xbb\x01\n" +
 	"\x10AddPointsRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12'\n" +
 	"\x06points\x18\x02 \x03(\v2\x0f.repel.v1.PointR\x06points\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"0\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x12.\n" +
+	"\rspace_version\x18\x04 \x01(\x03B\x04\xb8\x80$\x01H\x00R\fspaceVersion\x88\x01\x01B\x10\n" +
+	"\x0e_space_version\"0\n" +
 	"\x11AddPointsResponse\x12\x1b\n" +
 	"\tpoint_ids\x18\x01 \x03(\x03R\bpointIds\"p\n" +
 	"\x13RemovePointsRequest\x12\x1d\n" +
@@ -2195,16 +2397,18 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\tpoint_ids\x18\x02 \x03(\x03R\bpointIds\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\"\x16\n" +
-	"\x14RemovePointsResponse\"n\n" +
+	"\x14RemovePointsResponse\"\xb0\x01\n" +
 	"\x11ListPointsRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x03 \x01(\tR\tpageToken\"e\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\x12.\n" +
+	"\rspace_version\x18\x04 \x01(\x03B\x04\xb8\x80$\x01H\x00R\fspaceVersion\x88\x01\x01B\x10\n" +
+	"\x0e_space_version\"e\n" +
 	"\x12ListPointsResponse\x12'\n" +
 	"\x06points\x18\x01 \x03(\v2\x0f.repel.v1.PointR\x06points\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb5\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xdf\x01\n" +
 	"\x13ReportValuesRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x1b\n" +
@@ -2212,17 +2416,26 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x06values\x18\x03 \x03(\x01R\x06values\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12+\n" +
-	"\aresults\x18\x05 \x03(\v2\x11.repel.v1.ResultsR\aresults\"{\n" +
+	"\aresults\x18\x05 \x03(\v2\x11.repel.v1.ResultsR\aresults\x12(\n" +
+	"\x06labels\x18\x06 \x03(\v2\x10.repel.v1.LabelsR\x06labels\"u\n" +
+	"\x06Labels\x121\n" +
+	"\x05texts\x18\x01 \x03(\v2\x1b.repel.v1.Labels.TextsEntryR\x05texts\x1a8\n" +
+	"\n" +
+	"TextsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"{\n" +
 	"\aResults\x125\n" +
 	"\x06values\x18\x01 \x03(\v2\x1d.repel.v1.Results.ValuesEntryR\x06values\x1a9\n" +
 	"\vValuesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\"\x16\n" +
-	"\x14ReportValuesResponse\"a\n" +
+	"\x14ReportValuesResponse\"\xa3\x01\n" +
 	"\x0ePredictRequest\x12\x1d\n" +
 	"\n" +
 	"session_id\x18\x01 \x01(\tR\tsessionId\x120\n" +
-	"\tlocations\x18\x02 \x03(\v2\x12.repel.v1.LocationR\tlocations\"\xb0\x01\n" +
+	"\tlocations\x18\x02 \x03(\v2\x12.repel.v1.LocationR\tlocations\x12.\n" +
+	"\rspace_version\x18\x03 \x01(\x03B\x04\xb8\x80$\x01H\x00R\fspaceVersion\x88\x01\x01B\x10\n" +
+	"\x0e_space_version\"\xb0\x01\n" +
 	"\x0fPredictResponse\x12\x14\n" +
 	"\x05means\x18\x01 \x03(\x01R\x05means\x12\x1c\n" +
 	"\tvariances\x18\x02 \x03(\x01R\tvariances\x12\x16\n" +
@@ -2245,7 +2458,7 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\tpoint_ids\x18\x03 \x03(\x03R\bpointIds\x12\x18\n" +
 	"\aweights\x18\x04 \x03(\x01R\aweightsB\v\n" +
 	"\t_estimateB\v\n" +
-	"\t_variance*\xd2\x04\n" +
+	"\t_variance*\xf2\x04\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aERROR_REASON_INVALID_FIELD\x10\x01\x12\"\n" +
@@ -2265,7 +2478,8 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\x1aERROR_REASON_STORE_DAMAGED\x10\x0e\x12\x19\n" +
 	"\x15ERROR_REASON_INTERNAL\x10\x0f\x12\x1f\n" +
 	"\x1bERROR_REASON_SERVER_TOO_OLD\x10\x10\x12\x1d\n" +
-	"\x19ERROR_REASON_CROSS_ORIGIN\x10\x11*k\n" +
+	"\x19ERROR_REASON_CROSS_ORIGIN\x10\x11\x12\x1e\n" +
+	"\x1aERROR_REASON_SPACE_CHANGED\x10\x12*k\n" +
 	"\tEstimator\x12\x19\n" +
 	"\x15ESTIMATOR_UNSPECIFIED\x10\x00\x12\x16\n" +
 	"\x12ESTIMATOR_BAYESIAN\x10\x01\x12\x13\n" +
@@ -2301,7 +2515,7 @@ func file_repel_v1_service_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_service_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_repel_v1_service_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_repel_v1_service_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_repel_v1_service_proto_goTypes = []any{
 	(ErrorReason)(0),              // 0: repel.v1.ErrorReason
 	(Estimator)(0),                // 1: repel.v1.Estimator
@@ -2328,79 +2542,93 @@ var file_repel_v1_service_proto_goTypes = []any{
 	(*ListPointsRequest)(nil),     // 22: repel.v1.ListPointsRequest
 	(*ListPointsResponse)(nil),    // 23: repel.v1.ListPointsResponse
 	(*ReportValuesRequest)(nil),   // 24: repel.v1.ReportValuesRequest
-	(*Results)(nil),               // 25: repel.v1.Results
-	(*ReportValuesResponse)(nil),  // 26: repel.v1.ReportValuesResponse
-	(*PredictRequest)(nil),        // 27: repel.v1.PredictRequest
-	(*PredictResponse)(nil),       // 28: repel.v1.PredictResponse
-	(*OutcomePrediction)(nil),     // 29: repel.v1.OutcomePrediction
-	(*IntegrateRequest)(nil),      // 30: repel.v1.IntegrateRequest
-	(*IntegrateResponse)(nil),     // 31: repel.v1.IntegrateResponse
-	nil,                           // 32: repel.v1.Results.ValuesEntry
-	(*Session)(nil),               // 33: repel.v1.Session
-	(*Fit)(nil),                   // 34: repel.v1.Fit
-	(*Recommendation)(nil),        // 35: repel.v1.Recommendation
-	(*Settings)(nil),              // 36: repel.v1.Settings
-	(*fieldmaskpb.FieldMask)(nil), // 37: google.protobuf.FieldMask
-	(*Location)(nil),              // 38: repel.v1.Location
-	(*Point)(nil),                 // 39: repel.v1.Point
+	(*Labels)(nil),                // 25: repel.v1.Labels
+	(*Results)(nil),               // 26: repel.v1.Results
+	(*ReportValuesResponse)(nil),  // 27: repel.v1.ReportValuesResponse
+	(*PredictRequest)(nil),        // 28: repel.v1.PredictRequest
+	(*PredictResponse)(nil),       // 29: repel.v1.PredictResponse
+	(*OutcomePrediction)(nil),     // 30: repel.v1.OutcomePrediction
+	(*IntegrateRequest)(nil),      // 31: repel.v1.IntegrateRequest
+	(*IntegrateResponse)(nil),     // 32: repel.v1.IntegrateResponse
+	nil,                           // 33: repel.v1.UpdateSessionRequest.EarlierEntry
+	nil,                           // 34: repel.v1.UpdateSessionRequest.LabelsEntry
+	nil,                           // 35: repel.v1.DrawRequest.LabelsEntry
+	nil,                           // 36: repel.v1.Labels.TextsEntry
+	nil,                           // 37: repel.v1.Results.ValuesEntry
+	(*Session)(nil),               // 38: repel.v1.Session
+	(*Fit)(nil),                   // 39: repel.v1.Fit
+	(*Recommendation)(nil),        // 40: repel.v1.Recommendation
+	(*Settings)(nil),              // 41: repel.v1.Settings
+	(*fieldmaskpb.FieldMask)(nil), // 42: google.protobuf.FieldMask
+	(*Space)(nil),                 // 43: repel.v1.Space
+	(*Location)(nil),              // 44: repel.v1.Location
+	(*Condition)(nil),             // 45: repel.v1.Condition
+	(*Point)(nil),                 // 46: repel.v1.Point
 }
 var file_repel_v1_service_proto_depIdxs = []int32{
-	33, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
-	33, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
+	38, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
+	38, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
 	12, // 2: repel.v1.GetSessionRequest.box:type_name -> repel.v1.Box
-	33, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
-	34, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
-	35, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
-	34, // 6: repel.v1.GetSessionResponse.outcome_fits:type_name -> repel.v1.Fit
-	33, // 7: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
-	36, // 8: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
-	37, // 9: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
-	33, // 10: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
-	38, // 11: repel.v1.Candidates.locations:type_name -> repel.v1.Location
-	12, // 12: repel.v1.Candidates.box:type_name -> repel.v1.Box
-	12, // 13: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
-	13, // 14: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
-	39, // 15: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
-	14, // 16: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
-	39, // 17: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
-	39, // 18: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
-	39, // 19: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
-	25, // 20: repel.v1.ReportValuesRequest.results:type_name -> repel.v1.Results
-	32, // 21: repel.v1.Results.values:type_name -> repel.v1.Results.ValuesEntry
-	38, // 22: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
-	29, // 23: repel.v1.PredictResponse.outcomes:type_name -> repel.v1.OutcomePrediction
-	1,  // 24: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
-	2,  // 25: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
-	4,  // 26: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
-	6,  // 27: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
-	8,  // 28: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
-	10, // 29: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
-	14, // 30: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
-	16, // 31: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
-	18, // 32: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
-	20, // 33: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
-	22, // 34: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
-	24, // 35: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
-	27, // 36: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
-	30, // 37: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
-	3,  // 38: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
-	5,  // 39: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
-	7,  // 40: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
-	9,  // 41: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
-	11, // 42: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
-	15, // 43: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
-	17, // 44: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
-	19, // 45: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
-	21, // 46: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
-	23, // 47: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
-	26, // 48: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
-	28, // 49: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
-	31, // 50: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
-	38, // [38:51] is the sub-list for method output_type
-	25, // [25:38] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	38, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
+	39, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
+	40, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
+	39, // 6: repel.v1.GetSessionResponse.outcome_fits:type_name -> repel.v1.Fit
+	38, // 7: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
+	41, // 8: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
+	42, // 9: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
+	43, // 10: repel.v1.UpdateSessionRequest.space:type_name -> repel.v1.Space
+	33, // 11: repel.v1.UpdateSessionRequest.earlier:type_name -> repel.v1.UpdateSessionRequest.EarlierEntry
+	34, // 12: repel.v1.UpdateSessionRequest.labels:type_name -> repel.v1.UpdateSessionRequest.LabelsEntry
+	38, // 13: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
+	44, // 14: repel.v1.Candidates.locations:type_name -> repel.v1.Location
+	12, // 15: repel.v1.Candidates.box:type_name -> repel.v1.Box
+	12, // 16: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
+	13, // 17: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
+	45, // 18: repel.v1.DrawRequest.exclude:type_name -> repel.v1.Condition
+	35, // 19: repel.v1.DrawRequest.labels:type_name -> repel.v1.DrawRequest.LabelsEntry
+	46, // 20: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
+	14, // 21: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
+	46, // 22: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
+	46, // 23: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
+	46, // 24: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
+	26, // 25: repel.v1.ReportValuesRequest.results:type_name -> repel.v1.Results
+	25, // 26: repel.v1.ReportValuesRequest.labels:type_name -> repel.v1.Labels
+	36, // 27: repel.v1.Labels.texts:type_name -> repel.v1.Labels.TextsEntry
+	37, // 28: repel.v1.Results.values:type_name -> repel.v1.Results.ValuesEntry
+	44, // 29: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
+	30, // 30: repel.v1.PredictResponse.outcomes:type_name -> repel.v1.OutcomePrediction
+	1,  // 31: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
+	2,  // 32: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
+	4,  // 33: repel.v1.SamplerService.GetSession:input_type -> repel.v1.GetSessionRequest
+	6,  // 34: repel.v1.SamplerService.ListSessions:input_type -> repel.v1.ListSessionsRequest
+	8,  // 35: repel.v1.SamplerService.UpdateSession:input_type -> repel.v1.UpdateSessionRequest
+	10, // 36: repel.v1.SamplerService.DeleteSession:input_type -> repel.v1.DeleteSessionRequest
+	14, // 37: repel.v1.SamplerService.Draw:input_type -> repel.v1.DrawRequest
+	16, // 38: repel.v1.SamplerService.StreamDraws:input_type -> repel.v1.StreamDrawsRequest
+	18, // 39: repel.v1.SamplerService.AddPoints:input_type -> repel.v1.AddPointsRequest
+	20, // 40: repel.v1.SamplerService.RemovePoints:input_type -> repel.v1.RemovePointsRequest
+	22, // 41: repel.v1.SamplerService.ListPoints:input_type -> repel.v1.ListPointsRequest
+	24, // 42: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
+	28, // 43: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
+	31, // 44: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
+	3,  // 45: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
+	5,  // 46: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
+	7,  // 47: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
+	9,  // 48: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
+	11, // 49: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
+	15, // 50: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
+	17, // 51: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
+	19, // 52: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
+	21, // 53: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
+	23, // 54: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
+	27, // 55: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
+	29, // 56: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
+	32, // 57: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
+	45, // [45:58] is the sub-list for method output_type
+	32, // [32:45] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_service_proto_init() }
@@ -2409,19 +2637,24 @@ func file_repel_v1_service_proto_init() {
 		return
 	}
 	file_repel_v1_session_proto_init()
+	file_repel_v1_service_proto_msgTypes[2].OneofWrappers = []any{}
+	file_repel_v1_service_proto_msgTypes[6].OneofWrappers = []any{}
 	file_repel_v1_service_proto_msgTypes[12].OneofWrappers = []any{
 		(*DrawRequest_Box)(nil),
 		(*DrawRequest_Candidates)(nil),
 	}
 	file_repel_v1_service_proto_msgTypes[15].OneofWrappers = []any{}
-	file_repel_v1_service_proto_msgTypes[29].OneofWrappers = []any{}
+	file_repel_v1_service_proto_msgTypes[16].OneofWrappers = []any{}
+	file_repel_v1_service_proto_msgTypes[20].OneofWrappers = []any{}
+	file_repel_v1_service_proto_msgTypes[26].OneofWrappers = []any{}
+	file_repel_v1_service_proto_msgTypes[30].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_service_proto_rawDesc), len(file_repel_v1_service_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   31,
+			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

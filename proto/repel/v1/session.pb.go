@@ -310,7 +310,7 @@ type Session struct {
 	// 1 to 128 letters, digits, '.', '_' or '-', unique within a tenant. The
 	// server chooses one if it is empty.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	// Where points are drawn. Required, and fixed for the life of the session.
+	// Where points are drawn. Required. UpdateSession can change it.
 	Space *Space `protobuf:"bytes,2,opt,name=space,proto3" json:"space,omitempty"`
 	// The same seed and the same changes give the same points. The server
 	// chooses one if it is absent. Fixed for the life of the session.
@@ -344,8 +344,17 @@ type Session struct {
 	ServerTooOld bool `protobuf:"varint,11,opt,name=server_too_old,json=serverTooOld,proto3" json:"server_too_old,omitempty"`
 	// Output only. The selection in use: that of the settings, or its default.
 	ResolvedSelection Selection `protobuf:"varint,12,opt,name=resolved_selection,json=resolvedSelection,proto3,enum=repel.v1.Selection" json:"resolved_selection,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// The caller's own notes, with the limits of a Point's.
+	Labels map[string]string `protobuf:"bytes,13,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Output only. How many times the space has been changed.
+	//
+	// A request that sends or receives coordinates says which version the caller
+	// holds, and fails with SPACE_CHANGED if that is not the present one. If it
+	// names none, it fails once the list of parameters, or that of a parameter's
+	// categories, is no longer what it was at first.
+	SpaceVersion  int64 `protobuf:"varint,14,opt,name=space_version,json=spaceVersion,proto3" json:"space_version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Session) Reset() {
@@ -460,6 +469,20 @@ func (x *Session) GetResolvedSelection() Selection {
 		return x.ResolvedSelection
 	}
 	return Selection_SELECTION_UNSPECIFIED
+}
+
+func (x *Session) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Session) GetSpaceVersion() int64 {
+	if x != nil {
+		return x.SpaceVersion
+	}
+	return 0
 }
 
 // A search space.
@@ -935,8 +958,8 @@ func (x *IntegerRange) GetStep() int64 {
 	return 0
 }
 
-// Unordered choices. A coordinate holds the index of one, from 0. Two choices
-// are either the same or one range apart.
+// Unordered choices. A coordinate holds the index of one, from 0. Without
+// descriptors, two choices are either the same or one range apart.
 type Categories struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// At least one, all different.
@@ -944,7 +967,10 @@ type Categories struct {
 	// Empty, or one for each name. The server only stores them. The Python client
 	// keeps here the literals of choices that are not all text, such as True or
 	// (64, 64).
-	Literals      []string `protobuf:"bytes,2,rep,name=literals,proto3" json:"literals,omitempty"`
+	Literals []string `protobuf:"bytes,2,rep,name=literals,proto3" json:"literals,omitempty"`
+	// Empty, or one row for each name. They tell the surrogate and a LATIN batch
+	// which choices are alike.
+	Descriptors   []*Descriptors `protobuf:"bytes,3,rep,name=descriptors,proto3" json:"descriptors,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -993,6 +1019,60 @@ func (x *Categories) GetLiterals() []string {
 	return nil
 }
 
+func (x *Categories) GetDescriptors() []*Descriptors {
+	if x != nil {
+		return x.Descriptors
+	}
+	return nil
+}
+
+// Numbers that describe one category, such as a molecule's properties.
+type Descriptors struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Finite, in any units, and as many as in the other rows. A column that is the
+	// same in every row is ignored, but at least one must differ.
+	Values        []float64 `protobuf:"fixed64,1,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Descriptors) Reset() {
+	*x = Descriptors{}
+	mi := &file_repel_v1_session_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Descriptors) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Descriptors) ProtoMessage() {}
+
+func (x *Descriptors) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_session_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Descriptors.ProtoReflect.Descriptor instead.
+func (*Descriptors) Descriptor() ([]byte, []int) {
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Descriptors) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
 // A linear constraint: the sum of coefficient times value is at most upper.
 // Negate both sides for a lower limit. An inactive parameter counts as 0, and a
 // constraint that names only inactive ones does not apply.
@@ -1010,7 +1090,7 @@ type Constraint struct {
 
 func (x *Constraint) Reset() {
 	*x = Constraint{}
-	mi := &file_repel_v1_session_proto_msgTypes[8]
+	mi := &file_repel_v1_session_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1022,7 +1102,7 @@ func (x *Constraint) String() string {
 func (*Constraint) ProtoMessage() {}
 
 func (x *Constraint) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[8]
+	mi := &file_repel_v1_session_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1035,7 +1115,7 @@ func (x *Constraint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Constraint.ProtoReflect.Descriptor instead.
 func (*Constraint) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{8}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Constraint) GetCoefficients() map[string]float64 {
@@ -1073,7 +1153,7 @@ type AtMost struct {
 
 func (x *AtMost) Reset() {
 	*x = AtMost{}
-	mi := &file_repel_v1_session_proto_msgTypes[9]
+	mi := &file_repel_v1_session_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1085,7 +1165,7 @@ func (x *AtMost) String() string {
 func (*AtMost) ProtoMessage() {}
 
 func (x *AtMost) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[9]
+	mi := &file_repel_v1_session_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1098,7 +1178,7 @@ func (x *AtMost) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AtMost.ProtoReflect.Descriptor instead.
 func (*AtMost) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{9}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *AtMost) GetCount() int32 {
@@ -1152,14 +1232,18 @@ type Settings struct {
 	Outcomes []*Outcome `protobuf:"bytes,11,rep,name=outcomes,proto3" json:"outcomes,omitempty"`
 	// The outcome to which the unnamed values belong, when a session that has some
 	// is given outcomes. The default is "value".
-	ValueName     string `protobuf:"bytes,12,opt,name=value_name,json=valueName,proto3" json:"value_name,omitempty"`
+	ValueName string `protobuf:"bytes,12,opt,name=value_name,json=valueName,proto3" json:"value_name,omitempty"`
+	// Seconds after its create_time at which a point without any result counts as
+	// failed, until a result comes. 0 means never. The next call on the session
+	// stores the failure, so a longer time does not take it back.
+	FailAfter     float64 `protobuf:"fixed64,13,opt,name=fail_after,json=failAfter,proto3" json:"fail_after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Settings) Reset() {
 	*x = Settings{}
-	mi := &file_repel_v1_session_proto_msgTypes[10]
+	mi := &file_repel_v1_session_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1171,7 +1255,7 @@ func (x *Settings) String() string {
 func (*Settings) ProtoMessage() {}
 
 func (x *Settings) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[10]
+	mi := &file_repel_v1_session_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1184,7 +1268,7 @@ func (x *Settings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Settings.ProtoReflect.Descriptor instead.
 func (*Settings) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{10}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Settings) GetKernel() *Kernel {
@@ -1271,6 +1355,13 @@ func (x *Settings) GetValueName() string {
 	return ""
 }
 
+func (x *Settings) GetFailAfter() float64 {
+	if x != nil {
+		return x.FailAfter
+	}
+	return 0
+}
+
 // One thing that a run measures. With a goal to minimize or maximize it, or a
 // target, it is an objective. With neither of those nor a limit, it is only
 // recorded. Limits without any objective ask for runs that meet them all.
@@ -1294,7 +1385,7 @@ type Outcome struct {
 
 func (x *Outcome) Reset() {
 	*x = Outcome{}
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1306,7 +1397,7 @@ func (x *Outcome) String() string {
 func (*Outcome) ProtoMessage() {}
 
 func (x *Outcome) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[11]
+	mi := &file_repel_v1_session_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1319,7 +1410,7 @@ func (x *Outcome) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Outcome.ProtoReflect.Descriptor instead.
 func (*Outcome) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{11}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Outcome) GetName() string {
@@ -1409,7 +1500,7 @@ type Fit struct {
 
 func (x *Fit) Reset() {
 	*x = Fit{}
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1421,7 +1512,7 @@ func (x *Fit) String() string {
 func (*Fit) ProtoMessage() {}
 
 func (x *Fit) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[12]
+	mi := &file_repel_v1_session_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1434,7 +1525,7 @@ func (x *Fit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Fit.ProtoReflect.Descriptor instead.
 func (*Fit) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{12}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Fit) GetBest() *Point {
@@ -1561,7 +1652,7 @@ type Recommendation struct {
 
 func (x *Recommendation) Reset() {
 	*x = Recommendation{}
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1573,7 +1664,7 @@ func (x *Recommendation) String() string {
 func (*Recommendation) ProtoMessage() {}
 
 func (x *Recommendation) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[13]
+	mi := &file_repel_v1_session_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1586,7 +1677,7 @@ func (x *Recommendation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Recommendation.ProtoReflect.Descriptor instead.
 func (*Recommendation) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{13}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Recommendation) GetPoint() *Point {
@@ -1666,7 +1757,7 @@ type Kernel struct {
 
 func (x *Kernel) Reset() {
 	*x = Kernel{}
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1678,7 +1769,7 @@ func (x *Kernel) String() string {
 func (*Kernel) ProtoMessage() {}
 
 func (x *Kernel) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[14]
+	mi := &file_repel_v1_session_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1691,7 +1782,7 @@ func (x *Kernel) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Kernel.ProtoReflect.Descriptor instead.
 func (*Kernel) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{14}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Kernel) GetFamily() KernelFamily {
@@ -1759,7 +1850,7 @@ type Quality struct {
 
 func (x *Quality) Reset() {
 	*x = Quality{}
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1771,7 +1862,7 @@ func (x *Quality) String() string {
 func (*Quality) ProtoMessage() {}
 
 func (x *Quality) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[15]
+	mi := &file_repel_v1_session_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1784,7 +1875,7 @@ func (x *Quality) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quality.ProtoReflect.Descriptor instead.
 func (*Quality) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{15}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Quality) GetKind() isQuality_Kind {
@@ -1841,7 +1932,7 @@ type Mixture struct {
 
 func (x *Mixture) Reset() {
 	*x = Mixture{}
-	mi := &file_repel_v1_session_proto_msgTypes[16]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1853,7 +1944,7 @@ func (x *Mixture) String() string {
 func (*Mixture) ProtoMessage() {}
 
 func (x *Mixture) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[16]
+	mi := &file_repel_v1_session_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1866,7 +1957,7 @@ func (x *Mixture) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mixture.ProtoReflect.Descriptor instead.
 func (*Mixture) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{16}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Mixture) GetComponents() []*Gaussian {
@@ -1893,7 +1984,7 @@ type Gaussian struct {
 
 func (x *Gaussian) Reset() {
 	*x = Gaussian{}
-	mi := &file_repel_v1_session_proto_msgTypes[17]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1905,7 +1996,7 @@ func (x *Gaussian) String() string {
 func (*Gaussian) ProtoMessage() {}
 
 func (x *Gaussian) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[17]
+	mi := &file_repel_v1_session_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1918,7 +2009,7 @@ func (x *Gaussian) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Gaussian.ProtoReflect.Descriptor instead.
 func (*Gaussian) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{17}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Gaussian) GetWeight() float64 {
@@ -1953,7 +2044,7 @@ type Wsabi struct {
 
 func (x *Wsabi) Reset() {
 	*x = Wsabi{}
-	mi := &file_repel_v1_session_proto_msgTypes[18]
+	mi := &file_repel_v1_session_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1965,7 +2056,7 @@ func (x *Wsabi) String() string {
 func (*Wsabi) ProtoMessage() {}
 
 func (x *Wsabi) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[18]
+	mi := &file_repel_v1_session_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1978,7 +2069,7 @@ func (x *Wsabi) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Wsabi.ProtoReflect.Descriptor instead.
 func (*Wsabi) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{18}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{19}
 }
 
 // A point of a session.
@@ -2003,18 +2094,30 @@ type Point struct {
 	// estimates, and a goal steers away from it. In AddPoints, a value that is
 	// NaN or infinite means the same.
 	Failed bool `protobuf:"varint,7,opt,name=failed,proto3" json:"failed,omitempty"`
-	// Output only. The point was drawn in a box that is smaller than the space.
+	// Output only. The point was drawn in a part of the space: in a box, with
+	// choices left out, or with a value fixed for its batch.
 	InBox bool `protobuf:"varint,8,opt,name=in_box,json=inBox,proto3" json:"in_box,omitempty"`
 	// In place of value, if the session has outcomes: those that have been
 	// measured, by name. AddPoints reads them as ReportValues does.
-	Results       map[string]float64 `protobuf:"bytes,9,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	Results map[string]float64 `protobuf:"bytes,9,rep,name=results,proto3" json:"results,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The caller's own notes, such as a barcode: up to 32, each with a name of 1 to
+	// 128 bytes and a text of up to 1,024. An empty text is no label.
+	Labels map[string]string `protobuf:"bytes,10,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// When the point was drawn or added, to the microsecond. AddPoints keeps a time
+	// that is given. Absent for a point that an earlier release stored.
+	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
+	// Likewise, when a result or a failure was last reported.
+	ReportTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=report_time,json=reportTime,proto3" json:"report_time,omitempty"`
+	// Output only. The point has failed only because no result came in time: see
+	// Settings.fail_after.
+	Expired       bool `protobuf:"varint,13,opt,name=expired,proto3" json:"expired,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Point) Reset() {
 	*x = Point{}
-	mi := &file_repel_v1_session_proto_msgTypes[19]
+	mi := &file_repel_v1_session_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2026,7 +2129,7 @@ func (x *Point) String() string {
 func (*Point) ProtoMessage() {}
 
 func (x *Point) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[19]
+	mi := &file_repel_v1_session_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2039,7 +2142,7 @@ func (x *Point) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Point.ProtoReflect.Descriptor instead.
 func (*Point) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{19}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Point) GetId() int64 {
@@ -2105,6 +2208,34 @@ func (x *Point) GetResults() map[string]float64 {
 	return nil
 }
 
+func (x *Point) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Point) GetCreateTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreateTime
+	}
+	return nil
+}
+
+func (x *Point) GetReportTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ReportTime
+	}
+	return nil
+}
+
+func (x *Point) GetExpired() bool {
+	if x != nil {
+		return x.Expired
+	}
+	return false
+}
+
 // A place in a search space.
 type Location struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2116,7 +2247,7 @@ type Location struct {
 
 func (x *Location) Reset() {
 	*x = Location{}
-	mi := &file_repel_v1_session_proto_msgTypes[20]
+	mi := &file_repel_v1_session_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2128,7 +2259,7 @@ func (x *Location) String() string {
 func (*Location) ProtoMessage() {}
 
 func (x *Location) ProtoReflect() protoreflect.Message {
-	mi := &file_repel_v1_session_proto_msgTypes[20]
+	mi := &file_repel_v1_session_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2141,7 +2272,7 @@ func (x *Location) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Location.ProtoReflect.Descriptor instead.
 func (*Location) Descriptor() ([]byte, []int) {
-	return file_repel_v1_session_proto_rawDescGZIP(), []int{20}
+	return file_repel_v1_session_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Location) GetCoordinates() []float64 {
@@ -2176,7 +2307,7 @@ var File_repel_v1_session_proto protoreflect.FileDescriptor
 
 const file_repel_v1_session_proto_rawDesc = "" +
 	"\n" +
-	"\x16repel/v1/session.proto\x12\brepel.v1\x1a google/protobuf/descriptor.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xc9\x04\n" +
+	"\x16repel/v1/session.proto\x12\brepel.v1\x1a google/protobuf/descriptor.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xe6\x05\n" +
 	"\aSession\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12%\n" +
 	"\x05space\x18\x02 \x01(\v2\x0f.repel.v1.SpaceR\x05space\x12\x17\n" +
@@ -2192,7 +2323,12 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\fmarkov_chain\x18\n" +
 	" \x01(\bB\x04\xb8\x80$\x01R\vmarkovChain\x12*\n" +
 	"\x0eserver_too_old\x18\v \x01(\bB\x04\xb8\x80$\x01R\fserverTooOld\x12H\n" +
-	"\x12resolved_selection\x18\f \x01(\x0e2\x13.repel.v1.SelectionB\x04\xb8\x80$\x01R\x11resolvedSelectionB\a\n" +
+	"\x12resolved_selection\x18\f \x01(\x0e2\x13.repel.v1.SelectionB\x04\xb8\x80$\x01R\x11resolvedSelection\x125\n" +
+	"\x06labels\x18\r \x03(\v2\x1d.repel.v1.Session.LabelsEntryR\x06labels\x12)\n" +
+	"\rspace_version\x18\x0e \x01(\x03B\x04\xb8\x80$\x01R\fspaceVersion\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\a\n" +
 	"\x05_seedB\f\n" +
 	"\n" +
 	"_saturatedB\x16\n" +
@@ -2229,11 +2365,14 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x05lower\x18\x01 \x01(\x03R\x05lower\x12\x14\n" +
 	"\x05upper\x18\x02 \x01(\x03R\x05upper\x12\x10\n" +
 	"\x03log\x18\x03 \x01(\bR\x03log\x12\x12\n" +
-	"\x04step\x18\x04 \x01(\x03R\x04step\">\n" +
+	"\x04step\x18\x04 \x01(\x03R\x04step\"w\n" +
 	"\n" +
 	"Categories\x12\x14\n" +
 	"\x05names\x18\x01 \x03(\tR\x05names\x12\x1a\n" +
-	"\bliterals\x18\x02 \x03(\tR\bliterals\"\xc5\x01\n" +
+	"\bliterals\x18\x02 \x03(\tR\bliterals\x127\n" +
+	"\vdescriptors\x18\x03 \x03(\v2\x15.repel.v1.DescriptorsR\vdescriptors\"%\n" +
+	"\vDescriptors\x12\x16\n" +
+	"\x06values\x18\x01 \x03(\x01R\x06values\"\xc5\x01\n" +
 	"\n" +
 	"Constraint\x12J\n" +
 	"\fcoefficients\x18\x01 \x03(\v2&.repel.v1.Constraint.CoefficientsEntryR\fcoefficients\x12\x14\n" +
@@ -2246,7 +2385,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x05count\x18\x01 \x01(\x05R\x05count\x12\x1e\n" +
 	"\n" +
 	"parameters\x18\x02 \x03(\tR\n" +
-	"parameters\"\xc4\x03\n" +
+	"parameters\"\xe3\x03\n" +
 	"\bSettings\x12(\n" +
 	"\x06kernel\x18\x01 \x01(\v2\x10.repel.v1.KernelR\x06kernel\x12\x14\n" +
 	"\x05noise\x18\x02 \x01(\x01R\x05noise\x121\n" +
@@ -2263,7 +2402,9 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"replicates\x12-\n" +
 	"\boutcomes\x18\v \x03(\v2\x11.repel.v1.OutcomeR\boutcomes\x12\x1d\n" +
 	"\n" +
-	"value_name\x18\f \x01(\tR\tvalueNameB\v\n" +
+	"value_name\x18\f \x01(\tR\tvalueName\x12\x1d\n" +
+	"\n" +
+	"fail_after\x18\r \x01(\x01R\tfailAfterB\v\n" +
 	"\t_noise_sd\"\xe0\x01\n" +
 	"\aOutcome\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\"\n" +
@@ -2333,7 +2474,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x06weight\x18\x01 \x01(\x01R\x06weight\x12\x12\n" +
 	"\x04mean\x18\x02 \x03(\x01R\x04mean\x12\x16\n" +
 	"\x06widths\x18\x03 \x03(\x01R\x06widths\"\a\n" +
-	"\x05Wsabi\"\x8f\x03\n" +
+	"\x05Wsabi\"\xa5\x05\n" +
 	"\x05Point\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x03R\x02id\x12 \n" +
 	"\vcoordinates\x18\x02 \x03(\x01R\vcoordinates\x12\x19\n" +
@@ -2343,10 +2484,20 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\x0fcandidate_index\x18\x06 \x01(\x05H\x01R\x0ecandidateIndex\x88\x01\x01\x12\x16\n" +
 	"\x06failed\x18\a \x01(\bR\x06failed\x12\x1b\n" +
 	"\x06in_box\x18\b \x01(\bB\x04\xb8\x80$\x01R\x05inBox\x126\n" +
-	"\aresults\x18\t \x03(\v2\x1c.repel.v1.Point.ResultsEntryR\aresults\x1a:\n" +
+	"\aresults\x18\t \x03(\v2\x1c.repel.v1.Point.ResultsEntryR\aresults\x123\n" +
+	"\x06labels\x18\n" +
+	" \x03(\v2\x1b.repel.v1.Point.LabelsEntryR\x06labels\x12A\n" +
+	"\vcreate_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampB\x04\xb8\x80$\x01R\n" +
+	"createTime\x12A\n" +
+	"\vreport_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampB\x04\xb8\x80$\x01R\n" +
+	"reportTime\x12\x1e\n" +
+	"\aexpired\x18\r \x01(\bB\x04\xb8\x80$\x01R\aexpired\x1a:\n" +
 	"\fResultsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\b\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\b\n" +
 	"\x06_valueB\x12\n" +
 	"\x10_candidate_index\",\n" +
 	"\bLocation\x12 \n" +
@@ -2399,7 +2550,7 @@ func file_repel_v1_session_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_session_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
+var file_repel_v1_session_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_repel_v1_session_proto_goTypes = []any{
 	(Goal)(0),                         // 0: repel.v1.Goal
 	(KernelFamily)(0),                 // 1: repel.v1.KernelFamily
@@ -2413,65 +2564,73 @@ var file_repel_v1_session_proto_goTypes = []any{
 	(*RealRange)(nil),                 // 9: repel.v1.RealRange
 	(*IntegerRange)(nil),              // 10: repel.v1.IntegerRange
 	(*Categories)(nil),                // 11: repel.v1.Categories
-	(*Constraint)(nil),                // 12: repel.v1.Constraint
-	(*AtMost)(nil),                    // 13: repel.v1.AtMost
-	(*Settings)(nil),                  // 14: repel.v1.Settings
-	(*Outcome)(nil),                   // 15: repel.v1.Outcome
-	(*Fit)(nil),                       // 16: repel.v1.Fit
-	(*Recommendation)(nil),            // 17: repel.v1.Recommendation
-	(*Kernel)(nil),                    // 18: repel.v1.Kernel
-	(*Quality)(nil),                   // 19: repel.v1.Quality
-	(*Mixture)(nil),                   // 20: repel.v1.Mixture
-	(*Gaussian)(nil),                  // 21: repel.v1.Gaussian
-	(*Wsabi)(nil),                     // 22: repel.v1.Wsabi
-	(*Point)(nil),                     // 23: repel.v1.Point
-	(*Location)(nil),                  // 24: repel.v1.Location
-	nil,                               // 25: repel.v1.Constraint.CoefficientsEntry
-	nil,                               // 26: repel.v1.Recommendation.MeansEntry
-	nil,                               // 27: repel.v1.Recommendation.ErrorsEntry
-	nil,                               // 28: repel.v1.Point.ResultsEntry
-	(*timestamppb.Timestamp)(nil),     // 29: google.protobuf.Timestamp
-	(*descriptorpb.FieldOptions)(nil), // 30: google.protobuf.FieldOptions
+	(*Descriptors)(nil),               // 12: repel.v1.Descriptors
+	(*Constraint)(nil),                // 13: repel.v1.Constraint
+	(*AtMost)(nil),                    // 14: repel.v1.AtMost
+	(*Settings)(nil),                  // 15: repel.v1.Settings
+	(*Outcome)(nil),                   // 16: repel.v1.Outcome
+	(*Fit)(nil),                       // 17: repel.v1.Fit
+	(*Recommendation)(nil),            // 18: repel.v1.Recommendation
+	(*Kernel)(nil),                    // 19: repel.v1.Kernel
+	(*Quality)(nil),                   // 20: repel.v1.Quality
+	(*Mixture)(nil),                   // 21: repel.v1.Mixture
+	(*Gaussian)(nil),                  // 22: repel.v1.Gaussian
+	(*Wsabi)(nil),                     // 23: repel.v1.Wsabi
+	(*Point)(nil),                     // 24: repel.v1.Point
+	(*Location)(nil),                  // 25: repel.v1.Location
+	nil,                               // 26: repel.v1.Session.LabelsEntry
+	nil,                               // 27: repel.v1.Constraint.CoefficientsEntry
+	nil,                               // 28: repel.v1.Recommendation.MeansEntry
+	nil,                               // 29: repel.v1.Recommendation.ErrorsEntry
+	nil,                               // 30: repel.v1.Point.ResultsEntry
+	nil,                               // 31: repel.v1.Point.LabelsEntry
+	(*timestamppb.Timestamp)(nil),     // 32: google.protobuf.Timestamp
+	(*descriptorpb.FieldOptions)(nil), // 33: google.protobuf.FieldOptions
 }
 var file_repel_v1_session_proto_depIdxs = []int32{
 	5,  // 0: repel.v1.Session.space:type_name -> repel.v1.Space
-	14, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
-	18, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
-	29, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
+	15, // 1: repel.v1.Session.settings:type_name -> repel.v1.Settings
+	19, // 2: repel.v1.Session.resolved_kernel:type_name -> repel.v1.Kernel
+	32, // 3: repel.v1.Session.create_time:type_name -> google.protobuf.Timestamp
 	2,  // 4: repel.v1.Session.resolved_selection:type_name -> repel.v1.Selection
-	6,  // 5: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
-	12, // 6: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
-	13, // 7: repel.v1.Space.at_most:type_name -> repel.v1.AtMost
-	9,  // 8: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
-	10, // 9: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
-	11, // 10: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
-	8,  // 11: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
-	7,  // 12: repel.v1.Parameter.when:type_name -> repel.v1.Condition
-	25, // 13: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
-	18, // 14: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
-	2,  // 15: repel.v1.Settings.selection:type_name -> repel.v1.Selection
-	3,  // 16: repel.v1.Settings.engine:type_name -> repel.v1.Engine
-	19, // 17: repel.v1.Settings.quality:type_name -> repel.v1.Quality
-	0,  // 18: repel.v1.Settings.goal:type_name -> repel.v1.Goal
-	15, // 19: repel.v1.Settings.outcomes:type_name -> repel.v1.Outcome
-	0,  // 20: repel.v1.Outcome.goal:type_name -> repel.v1.Goal
-	23, // 21: repel.v1.Fit.best:type_name -> repel.v1.Point
-	23, // 22: repel.v1.Recommendation.point:type_name -> repel.v1.Point
-	26, // 23: repel.v1.Recommendation.means:type_name -> repel.v1.Recommendation.MeansEntry
-	27, // 24: repel.v1.Recommendation.errors:type_name -> repel.v1.Recommendation.ErrorsEntry
-	1,  // 25: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
-	1,  // 26: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
-	20, // 27: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
-	22, // 28: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
-	21, // 29: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
-	3,  // 30: repel.v1.Point.engine:type_name -> repel.v1.Engine
-	28, // 31: repel.v1.Point.results:type_name -> repel.v1.Point.ResultsEntry
-	30, // 32: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	32, // [32:33] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	26, // 5: repel.v1.Session.labels:type_name -> repel.v1.Session.LabelsEntry
+	6,  // 6: repel.v1.Space.parameters:type_name -> repel.v1.Parameter
+	13, // 7: repel.v1.Space.constraints:type_name -> repel.v1.Constraint
+	14, // 8: repel.v1.Space.at_most:type_name -> repel.v1.AtMost
+	9,  // 9: repel.v1.Parameter.real:type_name -> repel.v1.RealRange
+	10, // 10: repel.v1.Parameter.integer:type_name -> repel.v1.IntegerRange
+	11, // 11: repel.v1.Parameter.categorical:type_name -> repel.v1.Categories
+	8,  // 12: repel.v1.Parameter.levels:type_name -> repel.v1.Levels
+	7,  // 13: repel.v1.Parameter.when:type_name -> repel.v1.Condition
+	12, // 14: repel.v1.Categories.descriptors:type_name -> repel.v1.Descriptors
+	27, // 15: repel.v1.Constraint.coefficients:type_name -> repel.v1.Constraint.CoefficientsEntry
+	19, // 16: repel.v1.Settings.kernel:type_name -> repel.v1.Kernel
+	2,  // 17: repel.v1.Settings.selection:type_name -> repel.v1.Selection
+	3,  // 18: repel.v1.Settings.engine:type_name -> repel.v1.Engine
+	20, // 19: repel.v1.Settings.quality:type_name -> repel.v1.Quality
+	0,  // 20: repel.v1.Settings.goal:type_name -> repel.v1.Goal
+	16, // 21: repel.v1.Settings.outcomes:type_name -> repel.v1.Outcome
+	0,  // 22: repel.v1.Outcome.goal:type_name -> repel.v1.Goal
+	24, // 23: repel.v1.Fit.best:type_name -> repel.v1.Point
+	24, // 24: repel.v1.Recommendation.point:type_name -> repel.v1.Point
+	28, // 25: repel.v1.Recommendation.means:type_name -> repel.v1.Recommendation.MeansEntry
+	29, // 26: repel.v1.Recommendation.errors:type_name -> repel.v1.Recommendation.ErrorsEntry
+	1,  // 27: repel.v1.Kernel.family:type_name -> repel.v1.KernelFamily
+	1,  // 28: repel.v1.Kernel.base:type_name -> repel.v1.KernelFamily
+	21, // 29: repel.v1.Quality.mixture:type_name -> repel.v1.Mixture
+	23, // 30: repel.v1.Quality.wsabi:type_name -> repel.v1.Wsabi
+	22, // 31: repel.v1.Mixture.components:type_name -> repel.v1.Gaussian
+	3,  // 32: repel.v1.Point.engine:type_name -> repel.v1.Engine
+	30, // 33: repel.v1.Point.results:type_name -> repel.v1.Point.ResultsEntry
+	31, // 34: repel.v1.Point.labels:type_name -> repel.v1.Point.LabelsEntry
+	32, // 35: repel.v1.Point.create_time:type_name -> google.protobuf.Timestamp
+	32, // 36: repel.v1.Point.report_time:type_name -> google.protobuf.Timestamp
+	33, // 37: repel.v1.dispensable:extendee -> google.protobuf.FieldOptions
+	38, // [38:38] is the sub-list for method output_type
+	38, // [38:38] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	37, // [37:38] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_repel_v1_session_proto_init() }
@@ -2486,22 +2645,22 @@ func file_repel_v1_session_proto_init() {
 		(*Parameter_Categorical)(nil),
 		(*Parameter_Levels)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[10].OneofWrappers = []any{}
 	file_repel_v1_session_proto_msgTypes[11].OneofWrappers = []any{}
 	file_repel_v1_session_proto_msgTypes[12].OneofWrappers = []any{}
 	file_repel_v1_session_proto_msgTypes[13].OneofWrappers = []any{}
-	file_repel_v1_session_proto_msgTypes[15].OneofWrappers = []any{
+	file_repel_v1_session_proto_msgTypes[14].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[16].OneofWrappers = []any{
 		(*Quality_Mixture)(nil),
 		(*Quality_Wsabi)(nil),
 	}
-	file_repel_v1_session_proto_msgTypes[19].OneofWrappers = []any{}
+	file_repel_v1_session_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_session_proto_rawDesc), len(file_repel_v1_session_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   25,
+			NumMessages:   28,
 			NumExtensions: 1,
 			NumServices:   0,
 		},

@@ -183,7 +183,7 @@ func TestARebuildWaitsForMemoryAndItsTurnOutsideTheStore(t *testing.T) {
 		began := time.Now()
 		full := work(ctx, m, Name{Tenant: "a", ID: "other"}, m.cfg.Budget-store.Bytes(), patience/2)
 		time.AfterFunc(patience, m.cpu.begin(ctx, "a").end)
-		points, _, err := m.Points(ctx, name, 0, 1000)
+		points, _, err := m.Points(ctx, name, nil, 0, 1000)
 		check(t, errors.Join(err, <-full))
 		if waited := time.Since(began); len(points) != 200 || waited != patience || store.longest != 0 {
 			t.Errorf("got %d points after %v, and a read lasted %v", len(points), waited, store.longest)

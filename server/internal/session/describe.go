@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -9,20 +10,23 @@ import (
 	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
 
 // identify completes a description with what is fixed for the life of the session, and what follows from
-// the settings. Records are stored without these.
+// the settings. Records are stored without these, and without the space while it is the first.
 func identify(s *repelv1.Session, id string, origin *repelv1.Session) *repelv1.Session {
-	s.Id, s.Space, s.Seed, s.CreateTime = id, origin.GetSpace(), new(origin.GetSeed()), origin.GetCreateTime()
+	s.Id, s.Space, s.Seed, s.CreateTime = id, cmp.Or(s.Space, origin.GetSpace()), new(origin.GetSeed()), origin.GetCreateTime()
 	s.ResolvedSelection = convert.ResolvedSelection(s.GetSettings())
 	return s
 }
 
 // summary returns the fields of a description that change, and take no computing.
 func (s *state) summary() *repelv1.Session {
-	return &repelv1.Session{Settings: s.settings, PointCount: int64(s.sampler.Len()), MarkovChain: s.sampler.MarkovChain()}
+	out := &repelv1.Session{Settings: s.settings, Labels: s.labels, PointCount: int64(s.sampler.Len()), MarkovChain: s.sampler.MarkovChain()}
+	if s.version > 0 {
+		out.Space, out.SpaceVersion = s.space, s.version
+	}
+	return out
 }
 
 // describe returns all the fields of a description that change.
@@ -48,19 +52,19 @@ func (m *Manager) describe(ctx context.Context, e *entry) (out *repelv1.Session,
 	return out, err
 }
 
-// try returns a session of origin's space without points, or why the space or the settings are refused.
+// try returns a session without points, or why the space or the settings that are wanted are refused.
 // It reserves the memory for n points beside overhead.
-func (m *Manager) try(ctx context.Context, e *entry, origin *repelv1.Session, settings *repelv1.Settings, n int, overhead int64) (*state, error) {
+func (m *Manager) try(ctx context.Context, e *entry, origin, wanted *repelv1.Session, n int, overhead int64) (*state, error) {
 	t := m.cpu.begin(ctx, e.name.Tenant)
 	defer t.end()
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
-	smp, err := sampler.New(convert.Space(origin.GetSpace()), origin.GetSeed(), convert.Settings(settings))
+	smp, err := sampler.New(convert.Space(wanted.GetSpace()), origin.GetSeed(), convert.Settings(wanted.GetSettings()))
 	if err != nil {
 		return nil, err
 	}
-	s := m.stateOf(e, smp, origin, settings)
+	s := m.stateOf(e, smp, origin, wanted)
 	return s, m.admitSettings(t, e, s, n, overhead)
 }
 
@@ -74,6 +78,11 @@ func (m *Manager) Get(ctx context.Context, name Name, r *repelv1.GetSessionReque
 		w = light
 	}
 	return out, m.read(ctx, name, w, func(e *entry) (err error) {
+		if r.GetWithFit() || r.GetWithBest() {
+			if err := e.state.checkVersion(r.SpaceVersion); err != nil {
+				return err
+			}
+		}
 		if !r.GetBrief() {
 			out.Session, err = m.describe(ctx, e)
 		}
@@ -103,6 +112,9 @@ func (m *Manager) addLearnt(ctx context.Context, e *entry, r *repelv1.GetSession
 		for _, f := range fit.Outcomes {
 			out.OutcomeFits = append(out.OutcomeFits, convert.FitMessage(f))
 		}
+		for _, f := range append([]*repelv1.Fit{out.Fit}, out.OutcomeFits...) {
+			e.state.notes.complete(f.Best)
+		}
 	}
 	if !r.GetWithBest() {
 		return nil
@@ -111,45 +123,18 @@ func (m *Manager) addLearnt(ctx context.Context, e *entry, r *repelv1.GetSession
 	if err != nil {
 		return err
 	}
-	each := pointBytes(e.state.dim()) + 48 + 3*resultBytes(e.state.settings) // with its results, means and errors
+	labels := 0
+	for _, run := range best {
+		labels = max(labels, labelBytes(e.state.notes.of(run.Point.ID).labels))
+	}
+	each := pointBytes(e.state.dim()) + timeBytes + labels + 48 + 3*resultBytes(e.state.settings) // with its results, means and errors
 	kept := min(len(best), max((m.cfg.MaxReplyBytes-proto.Size(out))/each, 1))
 	for i := range kept {
 		out.Best = append(out.Best, convert.RecommendationMessage(best[i*(len(best)-1)/max(kept-1, 1)]))
+		e.state.notes.complete(out.Best[i].Point)
 	}
 	out.BestOmitted = int32(len(best) - kept)
 	return nil
-}
-
-// Update changes a session's settings, and describes it as it was just afterwards.
-// apply returns the new settings, given the space and the present ones.
-func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessionRequest,
-	apply func(*repelv1.Space, *repelv1.Settings) (*repelv1.Settings, error),
-) (*repelv1.Session, error) {
-	r, origin, err := m.once(ctx, name, heavy, newRequest(u), func(e *entry) (*record, error) {
-		s := e.state
-		settings, err := apply(s.origin.GetSpace(), s.settings)
-		if err != nil {
-			return nil, err
-		}
-		// An empty sampler tells what the settings cost, while they can still be refused.
-		trial, err := m.try(ctx, e, s.origin, settings, s.sampler.Len(), s.overhead)
-		if err != nil {
-			return nil, err
-		}
-		r := &record{Kind: storedpb.Kind_KIND_UPDATE, Session: trial.summary()}
-		if err := s.apply(r); err != nil {
-			return nil, err
-		}
-		r.Session, err = m.describe(ctx, e)
-		if err != nil {
-			e.state = nil
-		}
-		return r, err
-	})
-	if err != nil {
-		return nil, err
-	}
-	return identify(r.GetSession(), name.ID, origin), nil
 }
 
 // admitSettings checks the limits on n points under the settings of trial, and reserves
@@ -161,5 +146,5 @@ func (m *Manager) admitSettings(ctx context.Context, e *entry, trial *state, n i
 	if err := m.checkPoints(trial.settings, n); err != nil {
 		return err
 	}
-	return m.admit(ctx, e, m.plan(trial, n)+overhead, int64(proto.Size(trial.settings)))
+	return m.admit(ctx, e, m.plan(trial, n)+overhead, int64(proto.Size(trial.settings)+proto.Size(trial.space)+labelBytes(trial.labels)))
 }

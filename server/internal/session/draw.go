@@ -1,7 +1,9 @@
 package session
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -43,6 +45,8 @@ type drawing struct {
 	name    Name
 	count   int
 	options sampler.DrawOptions
+	labels  map[string]string
+	version *int64             // of the caller's space
 	whole   bool               // draw what is missing in one piece, for one reply
 	have    int                // how many points the caller has
 	key     journal.Key        // of the session, once the caller has a chunk
@@ -50,8 +54,14 @@ type drawing struct {
 }
 
 func newDrawing(name Name, r *repelv1.DrawRequest) *drawing {
-	return &drawing{request: newRequest(r), name: name, count: int(r.GetCount()), options: convert.DrawOptions(r)}
+	return &drawing{
+		request: newRequest(r), name: name, count: int(r.GetCount()), options: convert.DrawOptions(r),
+		labels: MergeLabels(nil, r.GetLabels()), version: r.SpaceVersion,
+	}
 }
+
+// splits reports whether d may be drawn in parts.
+func (d *drawing) splits(s *state) bool { return len(d.options.Same) == 0 && s.sampler.CanSplit() }
 
 // Draw returns all the points of r. Those that an earlier call with the same request id
 // has not stored are drawn, all or none.
@@ -94,11 +104,11 @@ func (m *Manager) Stream(ctx context.Context, name Name, r *repelv1.StreamDrawsR
 
 // deliver sends c, in parts if it is a batch that cannot be split, or one that Draw stored.
 func deliver(call *Call, c Chunk, send func(Chunk) error) error {
-	dim := 0
+	dim, labels := 0, 0
 	if len(c.Points) > 0 {
-		dim = len(c.Points[0].GetCoordinates())
+		dim, labels = len(c.Points[0].GetCoordinates()), labelBytes(c.Points[0].GetLabels())
 	}
-	bytes, most := replyBytes(len(c.Points), dim), max(chunkBytes/pointBytes(dim), 1)
+	bytes, most := replyBytes(len(c.Points), dim), max(chunkBytes/(pointBytes(dim)+labels), 1)
 	for len(c.Points) > most {
 		part := Chunk{Points: c.Points[:most], Saturated: c.Saturated}
 		if err := call.AwaitClient(bytes, func() error { return send(part) }); err != nil {
@@ -114,10 +124,11 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 	var (
 		c     Chunk
 		key   journal.Key
-		drawn []sampler.Point // unless c comes from the journal
+		r     *record         // nil if c comes from the journal
+		drawn []sampler.Point // its points
 	)
 	err := m.change(ctx, d.name, heavy, func(e *entry, log journal.Log) (_ *record, err error) {
-		drawn, key = nil, e.state.head.Key
+		r, drawn, key = nil, nil, e.state.head.Key
 		a, err := m.checkDrawing(e.state, d)
 		if err != nil {
 			return nil, err
@@ -126,11 +137,9 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 			c, err = m.redeliver(ctx, e, log, a, d.have)
 			return nil, err
 		}
-		var r *record
 		if r, drawn, err = m.draw(ctx, e, d); err != nil {
 			return nil, err
 		}
-		c = Chunk{Points: r.Points, Saturated: r.Saturated}
 		if d.count == 0 && d.id == "" {
 			return nil, nil // nothing has changed, and no repeat can ask
 		}
@@ -138,6 +147,9 @@ func (m *Manager) next(ctx context.Context, d *drawing) (Chunk, error) {
 	})
 	if err != nil {
 		return Chunk{}, err
+	}
+	if r != nil {
+		c = Chunk{Points: asDrawn(r), Saturated: r.Saturated}
 	}
 	m.cfg.Drawn(drawn)
 	d.key = key
@@ -152,13 +164,13 @@ func (m *Manager) checkDrawing(s *state, d *drawing) (answer, error) {
 		return answer{}, ErrNotFound // it was deleted between two chunks, and this is another of the same name
 	}
 	a, err := s.recall(d.request)
-	switch {
+	switch err = cmp.Or(s.checkVersion(d.version), err); {
 	case err != nil:
 		return a, err
 	case d.have > a.points() && (d.id != "" || d.key == 0):
 		return a, field.Errorf("offset", "is %d, but %d points are stored under this request id", d.have, a.points())
 	case d.whole:
-		return a, CheckLimit("reply_bytes", int64(d.count)*int64(pointBytes(s.dim())), int64(m.cfg.MaxReplyBytes), "use StreamDraws")
+		return a, CheckLimit("reply_bytes", int64(d.count)*int64(pointBytes(s.dim())+labelBytes(d.labels)), int64(m.cfg.MaxReplyBytes), "use StreamDraws")
 	}
 	return a, nil
 }
@@ -178,7 +190,23 @@ func (m *Manager) redeliver(ctx context.Context, e *entry, log journal.Log, a an
 	if err != nil {
 		return Chunk{}, err
 	}
-	return Chunk{Points: r.Points[len(r.Points)-(p.end-have):], Saturated: r.Saturated}, nil
+	c := Chunk{Points: asDrawn(r)[len(r.Points)-(p.end-have):], Saturated: r.Saturated}
+	if p.seq < s.spaceSince {
+		err = s.relocate(c.Points)
+	}
+	return c, err
+}
+
+// relocate gives points that were drawn in an earlier space their coordinates in the present one.
+func (s *state) relocate(points []*repelv1.Point) error {
+	for _, p := range points {
+		held := s.sampler.Points(p.GetId()-1, 1)
+		if len(held) == 0 || held[0].ID != p.GetId() {
+			return fmt.Errorf("%w: point %d of this request was removed, and has no place in the changed space", sampler.ErrPointNotFound, p.GetId())
+		}
+		p.Coordinates = held[0].Coordinates
+	}
+	return nil
 }
 
 // draw draws the next chunk of d, and returns its record and its points.
@@ -186,7 +214,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 	s := e.state
 	missing := d.count - d.have
 	n := missing
-	if !d.whole && s.sampler.CanSplit() {
+	if !d.whole && d.splits(s) {
 		n = min(missing, s.chunkSize())
 	}
 	// Refuse at the start what could not be finished.
@@ -195,7 +223,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 	}
 	t := m.cpu.begin(ctx, e.name.Tenant)
 	defer t.end()
-	if s.pieceSize(n) < missing && d.key == 0 {
+	if d.pieceSize(s, n) < missing && d.key == 0 {
 		if err := s.sampler.CheckDraw(missing, &d.options); err != nil {
 			return nil, nil, err
 		}
@@ -212,6 +240,9 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 		Kind: storedpb.Kind_KIND_DRAW, RequestId: d.id, Digest: d.digest,
 		Points: convert.PointMessages(points), Position: s.sampler.Position(),
 	}
+	if d.labels != nil {
+		r.Labels = []*repelv1.Labels{{Texts: d.labels}}
+	}
 	r.Saturated, err = s.sampler.Saturated(t)
 	if err != nil && n > 0 {
 		e.state = nil // it holds points that will not be stored
@@ -223,7 +254,7 @@ func (m *Manager) draw(ctx context.Context, e *entry, d *drawing) (*record, []sa
 // it until it is needed.
 func (m *Manager) compute(t *turn, e *entry, n int, d *drawing) (points []sampler.Point, err error) {
 	s, options, began := e.state, d.options, t.elapsed()
-	watched := d.watch != nil && !s.sampler.CanSplit()
+	watched := d.watch != nil && !d.splits(s)
 	options.Progress = func(step sampler.Step) {
 		m.cfg.Stepped(step)
 		if watched {
@@ -232,8 +263,9 @@ func (m *Manager) compute(t *turn, e *entry, n int, d *drawing) (points []sample
 	}
 	// The sampler copies the candidates, and puts them on the unit scale.
 	scratch := int64(len(options.Candidates)) * int64(96+8*s.dim())
+	scratch += int64(n) * (noteBytes + labelMemory(d.labels)) // the notes come once all is stored
 	for first := true; first || len(points) < n; first = false {
-		piece := s.pieceSize(n - len(points))
+		piece := d.pieceSize(s, n-len(points))
 		var more []sampler.Point
 		err = m.admit(t, e, m.plan(s, s.sampler.Len()+piece)+scratch, int64(len(points)+piece)*int64(pointBytes(s.dim())))
 		if err == nil {
@@ -254,9 +286,9 @@ func (m *Manager) compute(t *turn, e *entry, n int, d *drawing) (points []sample
 }
 
 // pieceSize returns how many of n points to reserve for at once: enough to take about half as much memory again.
-func (s *state) pieceSize(n int) int {
+func (d *drawing) pieceSize(s *state, n int) int {
 	const fewest = 512
-	if !s.sampler.CanSplit() {
+	if !d.splits(s) {
 		return n
 	}
 	return min(n, max(fewest, s.sampler.Len()/4))

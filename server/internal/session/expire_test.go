@@ -30,9 +30,9 @@ func TestLongCallsOnAnotherReplicaKeepTheirSessions(t *testing.T) {
 				return busy.Analyse(ctx, name, func(context.Context, *sampler.Sampler, *pb.Settings) error { stall(); return nil })
 			},
 			"update": func(name Name, stall func()) error {
-				_, err := busy.Update(ctx, name, &pb.UpdateSessionRequest{}, func(*pb.Space, *pb.Settings) (*pb.Settings, error) {
+				_, err := busy.Update(ctx, name, &pb.UpdateSessionRequest{}, func(present *pb.Session) (*pb.Session, error) {
 					stall()
-					return &pb.Settings{}, nil
+					return present, nil
 				})
 				return err
 			},

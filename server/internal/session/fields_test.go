@@ -113,8 +113,8 @@ func wantAllCount[M proto.Message](t *testing.T, empty M, result func(M) any, ig
 
 func TestEveryFieldIsConverted(t *testing.T) {
 	wantAllCount(t, &pb.Space{}, func(sp *pb.Space) any { return convert.Space(sp) }, "parameters.categorical.literals")
-	wantAllCount(t, &pb.Settings{}, func(s *pb.Settings) any { return convert.Settings(s) }, "selection=1") // the default
-	wantAllCount(t, &pb.DrawRequest{}, func(r *pb.DrawRequest) any { return convert.DrawOptions(r) }, "session_id|count|request_id")
+	wantAllCount(t, &pb.Settings{}, func(s *pb.Settings) any { return convert.Settings(s) }, "selection=1|fail_after") // the default, and what the sampler has no clock for
+	wantAllCount(t, &pb.DrawRequest{}, func(r *pb.DrawRequest) any { return convert.DrawOptions(r) }, "session_id|count|request_id|labels|space_version")
 	wantAllCount(t, &pb.IntegrateRequest{}, func(r *pb.IntegrateRequest) any { return convert.Estimator(r.GetEstimator()) }, "session_id|omit_weights")
 	for _, v := range variants(&pb.Kernel{}) {
 		if got := convert.KernelMessage(convert.Kernel(v.with)); !proto.Equal(got, v.with) {
@@ -122,7 +122,8 @@ func TestEveryFieldIsConverted(t *testing.T) {
 		}
 	}
 	for _, v := range variants(&pb.Point{}) {
-		if got := convert.PointMessages(convert.Points([]*pb.Point{v.with}))[0]; !proto.Equal(got, v.with) {
+		noted := regexp.MustCompile(`^(labels|create_time|report_time|expired)`).MatchString(v.path)
+		if got := convert.PointMessages(convert.Points([]*pb.Point{v.with}))[0]; !proto.Equal(got, v.with) && !noted {
 			t.Errorf("point.%s comes back as %v", v.path, got)
 		}
 	}
@@ -190,9 +191,9 @@ func TestEveryFieldIsDigested(t *testing.T) {
 				m.Mutable(session) // which is required
 			}
 			return newRequest(r).digest
-		}, "request_id|"+c.ignored)
+		}, `request_id|(session\.)?space_version|`+c.ignored)
 		// Were all these fields newer than format 1, they would count with no code of their own.
-		wantAllCount(t, c.empty, func(r changeRequest) any { return laterFields(r.ProtoReflect(), nil) }, "")
+		wantAllCount(t, c.empty, func(r changeRequest) any { return laterFields(r.ProtoReflect(), nil) }, `(session\.)?space_version`)
 	}
 }
 

@@ -9,8 +9,6 @@ import (
 	"errors"
 	"time"
 
-	"google.golang.org/protobuf/types/known/timestamppb"
-
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/journal"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
@@ -25,7 +23,7 @@ func (m *Manager) Create(ctx context.Context, tenant string, c *repelv1.CreateSe
 	}
 	origin := &repelv1.Session{
 		Space: asked.GetSpace(), Seed: asked.Seed, Settings: asked.GetSettings(),
-		CreateTime: timestamppb.New(time.Now().Truncate(time.Microsecond)),
+		Labels: MergeLabels(nil, asked.GetLabels()), CreateTime: now().message(),
 	}
 	if origin.Seed == nil {
 		origin.Seed = new(random() % (1 << 53)) // larger numbers do not survive JSON and spreadsheets
@@ -42,7 +40,7 @@ func (m *Manager) Create(ctx context.Context, tenant string, c *repelv1.CreateSe
 func (m *Manager) create(ctx context.Context, e *entry, req request, origin *repelv1.Session) (*repelv1.Session, error) {
 	r := &record{Kind: storedpb.Kind_KIND_CREATE, RequestId: req.id, Digest: req.digest, Session: origin}
 	for {
-		s, err := m.try(ctx, e, origin, origin.GetSettings(), 0, 0)
+		s, err := m.try(ctx, e, origin, origin, 0, 0)
 		if err != nil {
 			return nil, err
 		}
@@ -213,7 +211,10 @@ func (m *Manager) List(ctx context.Context, tenant, after string, limit int, vis
 		if err != nil {
 			return visit(&repelv1.Session{Id: s.ID})
 		}
-		summary := &repelv1.Session{Settings: latest.Session.GetSettings(), PointCount: int64(s.Points)}
+		last := latest.Session
+		summary := &repelv1.Session{
+			Space: last.GetSpace(), SpaceVersion: last.GetSpaceVersion(), Settings: last.GetSettings(), Labels: last.GetLabels(), PointCount: int64(s.Points),
+		}
 		return visit(identify(summary, s.ID, first.Session))
 	})
 	if err != nil {

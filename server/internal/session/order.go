@@ -27,6 +27,11 @@ func (m *Manager) read(ctx context.Context, name Name, w weight, f func(*entry) 
 		if _, err := m.catchUp(ctx, e, m.cfg.Store); err != nil {
 			return err
 		}
+		if e.state.overdue() != nil { // any change stores that first, even one that does nothing
+			if err := m.persist(ctx, e, func(*entry, journal.Log) (*record, error) { return nil, nil }); err != nil {
+				return err
+			}
+		}
 		return f(e)
 	})
 }
@@ -39,17 +44,20 @@ type mutation func(e *entry, log journal.Log) (*record, error)
 // change runs f as the session's next change, and stores its record.
 func (m *Manager) change(ctx context.Context, name Name, w weight, f mutation) error {
 	defer m.keep(name)()
-	return m.cache.with(ctx, name, w, func(e *entry) error {
-		for {
-			again, err := m.attempt(ctx, e, f)
-			if !again {
-				return err
-			}
-			if err := ctx.Err(); err != nil {
-				return err
-			}
+	return m.cache.with(ctx, name, w, func(e *entry) error { return m.persist(ctx, e, f) })
+}
+
+// persist attempts f until it has run on the latest state.
+func (m *Manager) persist(ctx context.Context, e *entry, f mutation) error {
+	for {
+		again, err := m.attempt(ctx, e, f)
+		if !again {
+			return err
 		}
-	})
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
 }
 
 // attempt runs f once, and reports whether it must be run again on a later state.
@@ -68,6 +76,14 @@ func (m *Manager) attempt(ctx context.Context, e *entry, f mutation) (again bool
 		if _, err := m.catchUp(ctx, e, log); err != nil {
 			return false, err
 		}
+	}
+
+	// The passing of time changes what is drawn, so it is a change of its own, which a replay repeats.
+	if r, err := e.state.expiry(); r != nil {
+		if err == nil {
+			_, err = m.store(ctx, e, log, r)
+		}
+		return err == nil, err
 	}
 
 	r, err := f(e, log)
@@ -90,6 +106,9 @@ func (m *Manager) store(ctx context.Context, e *entry, log journal.Log, r *recor
 	s := e.state
 	e.state = nil // until the journal is known to agree
 	seq := s.head.Seq + 1
+	if r.Kind == storedpb.Kind_KIND_DRAW || r.Kind == storedpb.Kind_KIND_ADD || r.Kind == storedpb.Kind_KIND_REPORT {
+		r.Session = &repelv1.Session{CreateTime: now().message()}
+	}
 	data, err := encode(r, s.head.Key, seq)
 	if err != nil {
 		return false, err

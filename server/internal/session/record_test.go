@@ -136,7 +136,7 @@ func TestLoadingDoesNotValidate(t *testing.T) {
 				t.Errorf("the repeat got %v", repeat)
 			}
 			check(t, m.Report(ctx, name, report(7)))
-			if points, _, err := m.Points(ctx, name, 0, 9); err != nil || points[0].GetValue() != 7 {
+			if points, _, err := m.Points(ctx, name, nil, 0, 9); err != nil || points[0].GetValue() != 7 {
 				t.Errorf("the points are %v, %v", points, err)
 			}
 			_, err := m.Draw(ctx, name, &pb.DrawRequest{Count: 1})
@@ -146,7 +146,7 @@ func TestLoadingDoesNotValidate(t *testing.T) {
 				t.Errorf("a draw got %v, want an objection to %s", err, c.objection)
 			}
 			if title == "settings" {
-				must(m.Update(ctx, name, &pb.UpdateSessionRequest{}, func(*pb.Space, *pb.Settings) (*pb.Settings, error) { return &pb.Settings{}, nil }))
+				must(m.Update(ctx, name, &pb.UpdateSessionRequest{}, func(s *pb.Session) (*pb.Session, error) { return &pb.Session{Space: s.Space}, nil }))
 				must(newManager(store).Draw(ctx, name, &pb.DrawRequest{Count: 1}))
 			}
 		})

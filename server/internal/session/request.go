@@ -91,10 +91,11 @@ func laterFields(m protoreflect.Message, last lastFields) (w writer1) {
 }
 
 // fieldsToSpell returns the fields that are set, and are later ones or can hold some, in order of number.
+// The version of the space is not among them, since a request is the same when it is repeated after a change of space.
 func fieldsToSpell(m protoreflect.Message, last lastFields) (found []protoreflect.FieldDescriptor) {
 	fields := m.Descriptor().Fields()
 	for i := range fields.Len() {
-		if f := fields.Get(i); m.Has(f) && last.reaches(f) {
+		if f := fields.Get(i); m.Has(f) && last.reaches(f) && f.Name() != "space_version" {
 			found = append(found, f)
 		}
 	}

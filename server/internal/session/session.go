@@ -22,12 +22,13 @@ import (
 
 // The errors of this package, beside LimitError and those of the sampler.
 var (
-	ErrNotFound   = errors.New("no such session")
-	ErrExists     = errors.New("a session of that id exists")
-	ErrReused     = errors.New("the request id was used with other contents")
-	ErrOverloaded = errors.New("no memory is free just now")
-	ErrStore      = errors.New("the store failed")
-	ErrDamaged    = errors.New("the stored session cannot be read")
+	ErrNotFound     = errors.New("no such session")
+	ErrExists       = errors.New("a session of that id exists")
+	ErrReused       = errors.New("the request id was used with other contents")
+	ErrSpaceChanged = errors.New("the session's space has changed")
+	ErrOverloaded   = errors.New("no memory is free just now")
+	ErrStore        = errors.New("the store failed")
+	ErrDamaged      = errors.New("the stored session cannot be read")
 )
 
 // LimitError reports a call that asks for more than the server allows.

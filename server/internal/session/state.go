@@ -3,10 +3,9 @@ package session
 import (
 	"context"
 	"errors"
+	"math"
 	"slices"
 	"time"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -26,11 +25,20 @@ const (
 // state is the result of the records up to head.
 type state struct {
 	head     journal.Head
-	origin   *repelv1.Session // as created; its space, seed and time still hold
+	origin   *repelv1.Session // as created; its seed and time still hold
+	space    *repelv1.Space
 	settings *repelv1.Settings
+	labels   map[string]string
 	sampler  *sampler.Sampler
+	notes    notes
 	answers  map[string]answer // by request id
-	overhead int64             // the memory held beside the sampler's
+
+	version    int64 // of the space
+	spaceSince int64 // the number of the record that brought it, or 0 for the first
+	relaid     bool  // whether some change of space has given coordinates another order or meaning
+
+	overhead int64 // the memory of the answers, and of the first record
+	updated  int64 // that of the last update's record
 
 	pace  time.Duration // a point's cost in the last draw, or 0
 	chunk int           // the size of the last draw
@@ -50,26 +58,29 @@ type part struct {
 // reopen returns the state, without points, of a session that was stored, which is not judged again.
 func (m *Manager) reopen(e *entry, origin *repelv1.Session) *state {
 	smp := sampler.Reopen(convert.Space(origin.GetSpace()), origin.GetSeed(), convert.Settings(origin.GetSettings()))
-	return m.stateOf(e, smp, origin, origin.GetSettings())
+	return m.stateOf(e, smp, origin, origin)
 }
 
-func (m *Manager) stateOf(e *entry, smp *sampler.Sampler, origin *repelv1.Session, settings *repelv1.Settings) *state {
-	s := &state{origin: origin, settings: settings, sampler: smp, answers: map[string]answer{}}
-	s.overhead = stateOverhead + parameterOverhead*int64(s.dim())
+func (m *Manager) stateOf(e *entry, smp *sampler.Sampler, origin, present *repelv1.Session) *state {
+	s := &state{origin: origin, space: present.GetSpace(), settings: present.GetSettings(), labels: present.GetLabels(), sampler: smp, answers: map[string]answer{}}
 	smp.SetInversionLimit(m.cfg.Budget / 16 * 15) // the rest is for the points, the call and further threads
 	smp.SetFitTimer(m.cfg.Fitted)
-	smp.SetReserve(func(ctx context.Context, bytes int64) error { return m.cache.reserve(ctx, e, bytes+s.overhead) })
+	smp.SetReserve(func(ctx context.Context, bytes int64) error { return m.cache.reserve(ctx, e, bytes+s.besideSampler()) })
 	return s
 }
 
-func (s *state) bytes() int64 { return s.sampler.Bytes() + s.overhead }
+func (s *state) bytes() int64 { return s.sampler.Bytes() + s.besideSampler() }
+
+func (s *state) besideSampler() int64 {
+	return stateOverhead + parameterOverhead*int64(s.dim()) + s.overhead + s.updated + s.notes.bytes()
+}
 
 // plan sets the threads for a call that computes with n points held, and bounds its memory.
 // Each thread needs scratch space, so there are fewer if that would take over an eighth of what the budget leaves.
 func (m *Manager) plan(s *state, n int) int64 {
 	with := func(threads int) int64 {
 		s.sampler.SetThreads(threads)
-		return s.sampler.BytesFor(n) + s.overhead
+		return s.sampler.BytesFor(n) + s.besideSampler() + noteBytes*int64(n-s.sampler.Len())
 	}
 	threads := m.cpu.threads(m.cfg.Threads)
 	if bytes := with(threads); bytes <= m.cfg.Budget/8 {
@@ -92,13 +103,17 @@ func (m *Manager) analyse(ctx context.Context, e *entry, f func(context.Context)
 	return f(t)
 }
 
-func (s *state) dim() int { return len(s.origin.GetSpace().GetParameters()) }
+func (s *state) dim() int { return len(s.space.GetParameters()) }
 
 // advance notes that r, which the sampler already reflects, is the journal's next record.
 func (s *state) advance(r *record, size int) {
 	s.head.Seq++
-	if r.Kind == storedpb.Kind_KIND_CREATE {
+	s.notes.follow(r)
+	switch r.Kind {
+	case storedpb.Kind_KIND_CREATE:
 		s.overhead += int64(size) * recordExpansion
+	case storedpb.Kind_KIND_UPDATE:
+		s.updated = int64(size) * recordExpansion
 	}
 	if r.RequestId == "" {
 		return
@@ -141,21 +156,37 @@ func (s *state) apply(r *record) error {
 	case storedpb.Kind_KIND_REMOVE:
 		return s.sampler.Remove(r.PointIds...)
 	case storedpb.Kind_KIND_REPORT:
-		if len(r.Results) > 0 {
-			return s.sampler.ReportResults(r.PointIds, convert.Results(r.Results))
-		}
-		return s.sampler.Report(r.PointIds, r.Values)
+		return s.report(r)
+	case storedpb.Kind_KIND_EXPIRE:
+		return s.sampler.Report(r.PointIds, slices.Repeat([]float64{math.NaN()}, len(r.PointIds)))
 	case storedpb.Kind_KIND_UPDATE:
-		err := s.sampler.Update(convert.Settings(r.Session.GetSettings()))
-		if err == nil {
-			if s.settings != s.origin.GetSettings() { // the first ones stay
-				s.overhead -= int64(proto.Size(s.settings)) * recordExpansion
-			}
-			s.settings = r.Session.GetSettings()
-			s.overhead += int64(proto.Size(s.settings)) * recordExpansion
-		}
-		return err
+		return s.update(r)
 	default:
 		return errors.New("it does not belong there")
 	}
+}
+
+// report gives the sampler the results of a record. If that has only labels, the points must still be held.
+func (s *state) report(r *record) error {
+	switch {
+	case len(r.Results) > 0:
+		return s.sampler.ReportResults(r.PointIds, convert.Results(r.Results))
+	case len(r.Values) == 0 && len(r.Labels) > 0:
+		return s.sampler.ReportResults(r.PointIds, make([]map[string]float64, len(r.PointIds)))
+	}
+	return s.sampler.Report(r.PointIds, r.Values)
+}
+
+// expiry fails the points that are overdue, and returns the record of that, or nil if there are none.
+func (s *state) expiry() (*record, error) {
+	ids := s.overdue()
+	if ids == nil {
+		return nil, nil
+	}
+	r := &record{Kind: storedpb.Kind_KIND_EXPIRE, PointIds: ids}
+	return r, s.apply(r)
+}
+
+func (s *state) overdue() []int64 {
+	return s.notes.overdue(s.settings.GetFailAfter(), instantOf(s.origin.GetCreateTime()))
 }

@@ -47,6 +47,8 @@ const (
 	Kind_KIND_CREATED Kind = 7
 	// The receipt of a deletion.
 	Kind_KIND_DELETED Kind = 8
+	// Points have had no result within fail_after.
+	Kind_KIND_EXPIRE Kind = 9
 )
 
 // Enum value maps for Kind.
@@ -61,6 +63,7 @@ var (
 		6: "KIND_UPDATE",
 		7: "KIND_CREATED",
 		8: "KIND_DELETED",
+		9: "KIND_EXPIRE",
 	}
 	Kind_value = map[string]int32{
 		"KIND_UNSPECIFIED": 0,
@@ -72,6 +75,7 @@ var (
 		"KIND_UPDATE":      6,
 		"KIND_CREATED":     7,
 		"KIND_DELETED":     8,
+		"KIND_EXPIRE":      9,
 	}
 )
 
@@ -112,8 +116,12 @@ type Record struct {
 	RequestId string `protobuf:"bytes,2,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// With an id: 16 bytes that tell a repeat of the request from a reuse of the id.
 	Digest []byte `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
-	// CREATE: the space, the seed, the settings and the time. CREATED: the seed
-	// and the time. UPDATE: the settings, and the output fields that follow from them.
+	// CREATE: the space, the seed, the settings, the labels and the time. CREATED:
+	// the seed and the time. UPDATE: the settings, the labels, the output fields
+	// that follow from them, and the space if it is no longer the first.
+	//
+	// DRAW, ADD and REPORT: the time of the change, as create_time. A field of its
+	// own would make the replicas of an earlier release refuse every session.
 	Session *v1.Session `protobuf:"bytes,4,opt,name=session,proto3" json:"session,omitempty"`
 	// DRAW and ADD: the new points, with their ids.
 	Points []*v1.Point `protobuf:"bytes,5,rep,name=points,proto3" json:"points,omitempty"`
@@ -121,12 +129,16 @@ type Record struct {
 	Position uint64 `protobuf:"varint,6,opt,name=position,proto3" json:"position,omitempty"`
 	// DRAW: whether the session was saturated afterwards.
 	Saturated bool `protobuf:"varint,7,opt,name=saturated,proto3" json:"saturated,omitempty"`
-	// REMOVE and REPORT: the points concerned.
+	// REMOVE, REPORT and EXPIRE: the points concerned.
 	PointIds []int64 `protobuf:"varint,8,rep,packed,name=point_ids,json=pointIds,proto3" json:"point_ids,omitempty"`
 	// REPORT: one per point.
 	Values []float64 `protobuf:"fixed64,9,rep,packed,name=values,proto3" json:"values,omitempty"`
 	// REPORT: one per point, in place of values.
-	Results       []*v1.Results `protobuf:"bytes,10,rep,name=results,proto3" json:"results,omitempty"`
+	Results []*v1.Results `protobuf:"bytes,10,rep,name=results,proto3" json:"results,omitempty"`
+	// REPORT: none, or one per point. DRAW: none, or one for all its points.
+	Labels []*v1.Labels `protobuf:"bytes,11,rep,name=labels,proto3" json:"labels,omitempty"`
+	// UPDATE, if it changes the space: as in the request.
+	Earlier       map[string]float64 `protobuf:"bytes,12,rep,name=earlier,proto3" json:"earlier,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -231,11 +243,25 @@ func (x *Record) GetResults() []*v1.Results {
 	return nil
 }
 
+func (x *Record) GetLabels() []*v1.Labels {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Record) GetEarlier() map[string]float64 {
+	if x != nil {
+		return x.Earlier
+	}
+	return nil
+}
+
 var File_repel_stored_v2_record_proto protoreflect.FileDescriptor
 
 const file_repel_stored_v2_record_proto_rawDesc = "" +
 	"\n" +
-	"\x1crepel/stored/v2/record.proto\x12\x0frepel.stored.v2\x1a\x16repel/v1/service.proto\x1a\x16repel/v1/session.proto\"\xdc\x02\n" +
+	"\x1crepel/stored/v2/record.proto\x12\x0frepel.stored.v2\x1a\x16repel/v1/service.proto\x1a\x16repel/v1/session.proto\"\x82\x04\n" +
 	"\x06Record\x12)\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x15.repel.stored.v2.KindR\x04kind\x12\x1d\n" +
 	"\n" +
@@ -248,7 +274,12 @@ const file_repel_stored_v2_record_proto_rawDesc = "" +
 	"\tpoint_ids\x18\b \x03(\x03R\bpointIds\x12\x16\n" +
 	"\x06values\x18\t \x03(\x01R\x06values\x12+\n" +
 	"\aresults\x18\n" +
-	" \x03(\v2\x11.repel.v1.ResultsR\aresults*\xa1\x01\n" +
+	" \x03(\v2\x11.repel.v1.ResultsR\aresults\x12(\n" +
+	"\x06labels\x18\v \x03(\v2\x10.repel.v1.LabelsR\x06labels\x12>\n" +
+	"\aearlier\x18\f \x03(\v2$.repel.stored.v2.Record.EarlierEntryR\aearlier\x1a:\n" +
+	"\fEarlierEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01*\xb2\x01\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vKIND_CREATE\x10\x01\x12\r\n" +
@@ -258,7 +289,8 @@ const file_repel_stored_v2_record_proto_rawDesc = "" +
 	"\vKIND_REPORT\x10\x05\x12\x0f\n" +
 	"\vKIND_UPDATE\x10\x06\x12\x10\n" +
 	"\fKIND_CREATED\x10\a\x12\x10\n" +
-	"\fKIND_DELETED\x10\bB5Z3github.com/repel-dpp/repel/server/internal/storedpbb\x06proto3"
+	"\fKIND_DELETED\x10\b\x12\x0f\n" +
+	"\vKIND_EXPIRE\x10\tB5Z3github.com/repel-dpp/repel/server/internal/storedpbb\x06proto3"
 
 var (
 	file_repel_stored_v2_record_proto_rawDescOnce sync.Once
@@ -273,24 +305,28 @@ func file_repel_stored_v2_record_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_stored_v2_record_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_repel_stored_v2_record_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_repel_stored_v2_record_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_repel_stored_v2_record_proto_goTypes = []any{
 	(Kind)(0),          // 0: repel.stored.v2.Kind
 	(*Record)(nil),     // 1: repel.stored.v2.Record
-	(*v1.Session)(nil), // 2: repel.v1.Session
-	(*v1.Point)(nil),   // 3: repel.v1.Point
-	(*v1.Results)(nil), // 4: repel.v1.Results
+	nil,                // 2: repel.stored.v2.Record.EarlierEntry
+	(*v1.Session)(nil), // 3: repel.v1.Session
+	(*v1.Point)(nil),   // 4: repel.v1.Point
+	(*v1.Results)(nil), // 5: repel.v1.Results
+	(*v1.Labels)(nil),  // 6: repel.v1.Labels
 }
 var file_repel_stored_v2_record_proto_depIdxs = []int32{
 	0, // 0: repel.stored.v2.Record.kind:type_name -> repel.stored.v2.Kind
-	2, // 1: repel.stored.v2.Record.session:type_name -> repel.v1.Session
-	3, // 2: repel.stored.v2.Record.points:type_name -> repel.v1.Point
-	4, // 3: repel.stored.v2.Record.results:type_name -> repel.v1.Results
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	3, // 1: repel.stored.v2.Record.session:type_name -> repel.v1.Session
+	4, // 2: repel.stored.v2.Record.points:type_name -> repel.v1.Point
+	5, // 3: repel.stored.v2.Record.results:type_name -> repel.v1.Results
+	6, // 4: repel.stored.v2.Record.labels:type_name -> repel.v1.Labels
+	2, // 5: repel.stored.v2.Record.earlier:type_name -> repel.stored.v2.Record.EarlierEntry
+	6, // [6:6] is the sub-list for method output_type
+	6, // [6:6] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_repel_stored_v2_record_proto_init() }
@@ -304,7 +340,7 @@ func file_repel_stored_v2_record_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_stored_v2_record_proto_rawDesc), len(file_repel_stored_v2_record_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   1,
+			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

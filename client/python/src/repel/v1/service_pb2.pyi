@@ -75,6 +75,10 @@ class _ErrorReasonEnumTypeWrapper(google.protobuf.internal.enum_type_wrapper._En
     """PERMISSION_DENIED, over HTTP only: the request may have come from a web
     page, and the server has no tokens by which to tell.
     """
+    ERROR_REASON_SPACE_CHANGED: _ErrorReason.ValueType  # 18
+    """FAILED_PRECONDITION: the caller holds a space that has since been changed,
+    and could misread a point. Get the session, and send its space_version.
+    """
 
 class ErrorReason(_ErrorReason, metaclass=_ErrorReasonEnumTypeWrapper):
     """Why a call failed."""
@@ -126,6 +130,10 @@ that this server does not know. The session is whole: upgrade the server.
 ERROR_REASON_CROSS_ORIGIN: ErrorReason.ValueType  # 17
 """PERMISSION_DENIED, over HTTP only: the request may have come from a web
 page, and the server has no tokens by which to tell.
+"""
+ERROR_REASON_SPACE_CHANGED: ErrorReason.ValueType  # 18
+"""FAILED_PRECONDITION: the caller holds a space that has since been changed,
+and could misread a point. Get the session, and send its space_version.
 """
 global___ErrorReason = ErrorReason
 
@@ -226,6 +234,7 @@ class GetSessionRequest(google.protobuf.message.Message):
     BRIEF_FIELD_NUMBER: builtins.int
     WITH_BEST_FIELD_NUMBER: builtins.int
     BOX_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to describe."""
     with_fit: builtins.bool
@@ -237,6 +246,10 @@ class GetSessionRequest(google.protobuf.message.Message):
     with_best: builtins.bool
     """Also name the runs to trust. Needs GOAL_MINIMIZE or GOAL_MAXIMIZE, or an
     outcome that is an objective or has a limit.
+    """
+    space_version: builtins.int
+    """For with_fit and with_best, the version of the space that the caller holds:
+    see Session.space_version.
     """
     @property
     def box(self) -> global___Box:
@@ -250,9 +263,11 @@ class GetSessionRequest(google.protobuf.message.Message):
         brief: builtins.bool = ...,
         with_best: builtins.bool = ...,
         box: global___Box | None = ...,
+        space_version: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["box", b"box"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["box", b"box", "brief", b"brief", "session_id", b"session_id", "with_best", b"with_best", "with_fit", b"with_fit"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_space_version", b"_space_version", "box", b"box", "space_version", b"space_version"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_space_version", b"_space_version", "box", b"box", "brief", b"brief", "session_id", b"session_id", "space_version", b"space_version", "with_best", b"with_best", "with_fit", b"with_fit"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_space_version", b"_space_version"]) -> typing.Literal["space_version"] | None: ...
 
 global___GetSessionRequest = GetSessionRequest
 
@@ -362,14 +377,52 @@ class UpdateSessionRequest(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class EarlierEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.float
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.float = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    @typing.final
+    class LabelsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SESSION_ID_FIELD_NUMBER: builtins.int
     SETTINGS_FIELD_NUMBER: builtins.int
     UPDATE_MASK_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
+    SPACE_FIELD_NUMBER: builtins.int
+    EARLIER_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to change."""
     request_id: builtins.str
     """Makes the call safe to repeat."""
+    space_version: builtins.int
+    """The version of the space that the caller holds: see Session.space_version."""
     @property
     def settings(self) -> repel.v1.session_pb2.Settings:
         """The new settings."""
@@ -381,6 +434,26 @@ class UpdateSessionRequest(google.protobuf.message.Message):
         are set in settings.
         """
 
+    @property
+    def space(self) -> repel.v1.session_pb2.Space:
+        """If present, replaces the space. Parameters and categories are matched by
+        name, and points keep their ids and results. A change that would lose a
+        coordinate or give it another meaning is refused.
+
+        Lengths and a mixture that the session keeps are converted, so that they
+        mean the same in the parameters' own units. New ones are read in this space.
+        """
+
+    @property
+    def earlier(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
+        """With space: the coordinate that a parameter has had at the points where it
+        was not recorded, by the parameter's name. A new parameter needs one.
+        """
+
+    @property
+    def labels(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """Each replaces the session's label of that name. An empty text removes it."""
+
     def __init__(
         self,
         *,
@@ -388,9 +461,14 @@ class UpdateSessionRequest(google.protobuf.message.Message):
         settings: repel.v1.session_pb2.Settings | None = ...,
         update_mask: google.protobuf.field_mask_pb2.FieldMask | None = ...,
         request_id: builtins.str = ...,
+        space: repel.v1.session_pb2.Space | None = ...,
+        earlier: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        labels: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+        space_version: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["settings", b"settings", "update_mask", b"update_mask"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["request_id", b"request_id", "session_id", b"session_id", "settings", b"settings", "update_mask", b"update_mask"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_space_version", b"_space_version", "settings", b"settings", "space", b"space", "space_version", b"space_version", "update_mask", b"update_mask"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_space_version", b"_space_version", "earlier", b"earlier", "labels", b"labels", "request_id", b"request_id", "session_id", b"session_id", "settings", b"settings", "space", b"space", "space_version", b"space_version", "update_mask", b"update_mask"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_space_version", b"_space_version"]) -> typing.Literal["space_version"] | None: ...
 
 global___UpdateSessionRequest = UpdateSessionRequest
 
@@ -521,11 +599,31 @@ class DrawRequest(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class LabelsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     SESSION_ID_FIELD_NUMBER: builtins.int
     COUNT_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     BOX_FIELD_NUMBER: builtins.int
     CANDIDATES_FIELD_NUMBER: builtins.int
+    SAME_FIELD_NUMBER: builtins.int
+    EXCLUDE_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to extend."""
     count: builtins.int
@@ -534,6 +632,8 @@ class DrawRequest(google.protobuf.message.Message):
     """
     request_id: builtins.str
     """Makes the call safe to repeat."""
+    space_version: builtins.int
+    """The version of the space that the caller holds: see Session.space_version."""
     @property
     def box(self) -> global___Box:
         """A part of the space."""
@@ -541,6 +641,24 @@ class DrawRequest(google.protobuf.message.Message):
     @property
     def candidates(self) -> global___Candidates:
         """The caller's own places."""
+
+    @property
+    def same(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
+        """Parameters that take one value in the whole batch, such as the temperature
+        of a plate. The batch's first point chooses it, among the values that have
+        room for all. The parents of a parameter that has a condition must be named
+        too. Such a batch is drawn whole.
+        """
+
+    @property
+    def exclude(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Condition]:
+        """Categories or levels that no point of this draw takes. Their results still
+        teach the surrogate.
+        """
+
+    @property
+    def labels(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """The labels of every new point: see Point.labels."""
 
     def __init__(
         self,
@@ -550,9 +668,16 @@ class DrawRequest(google.protobuf.message.Message):
         request_id: builtins.str = ...,
         box: global___Box | None = ...,
         candidates: global___Candidates | None = ...,
+        same: collections.abc.Iterable[builtins.str] | None = ...,
+        exclude: collections.abc.Iterable[repel.v1.session_pb2.Condition] | None = ...,
+        labels: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+        space_version: builtins.int | None = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["box", b"box", "candidates", b"candidates", "within", b"within"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["box", b"box", "candidates", b"candidates", "count", b"count", "request_id", b"request_id", "session_id", b"session_id", "within", b"within"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_space_version", b"_space_version", "box", b"box", "candidates", b"candidates", "space_version", b"space_version", "within", b"within"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_space_version", b"_space_version", "box", b"box", "candidates", b"candidates", "count", b"count", "exclude", b"exclude", "labels", b"labels", "request_id", b"request_id", "same", b"same", "session_id", b"session_id", "space_version", b"space_version", "within", b"within"]) -> None: ...
+    @typing.overload
+    def WhichOneof(self, oneof_group: typing.Literal["_space_version", b"_space_version"]) -> typing.Literal["space_version"] | None: ...
+    @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["within", b"within"]) -> typing.Literal["box", "candidates"] | None: ...
 
 global___DrawRequest = DrawRequest
@@ -663,14 +788,17 @@ class AddPointsRequest(google.protobuf.message.Message):
     SESSION_ID_FIELD_NUMBER: builtins.int
     POINTS_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to extend."""
     request_id: builtins.str
     """Makes the call safe to repeat."""
+    space_version: builtins.int
+    """The version of the space that the caller holds: see Session.space_version."""
     @property
     def points(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Point]:
-        """Coordinates and, if known, values. They may lie outside the bounds, the
-        steps and the constraints, and may repeat.
+        """Coordinates and, if known, values, labels and times. They may lie outside
+        the bounds, the steps and the constraints, and may repeat.
         """
 
     def __init__(
@@ -679,8 +807,11 @@ class AddPointsRequest(google.protobuf.message.Message):
         session_id: builtins.str = ...,
         points: collections.abc.Iterable[repel.v1.session_pb2.Point] | None = ...,
         request_id: builtins.str = ...,
+        space_version: builtins.int | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["points", b"points", "request_id", b"request_id", "session_id", b"session_id"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_space_version", b"_space_version", "space_version", b"space_version"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_space_version", b"_space_version", "points", b"points", "request_id", b"request_id", "session_id", b"session_id", "space_version", b"space_version"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_space_version", b"_space_version"]) -> typing.Literal["space_version"] | None: ...
 
 global___AddPointsRequest = AddPointsRequest
 
@@ -753,20 +884,26 @@ class ListPointsRequest(google.protobuf.message.Message):
     SESSION_ID_FIELD_NUMBER: builtins.int
     PAGE_SIZE_FIELD_NUMBER: builtins.int
     PAGE_TOKEN_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to read."""
     page_size: builtins.int
     """The most points to return. 0 means 1,000. A page may hold fewer."""
     page_token: builtins.str
     """The next_page_token of the page before, or empty for the first."""
+    space_version: builtins.int
+    """The version of the space that the caller holds: see Session.space_version."""
     def __init__(
         self,
         *,
         session_id: builtins.str = ...,
         page_size: builtins.int = ...,
         page_token: builtins.str = ...,
+        space_version: builtins.int | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["page_size", b"page_size", "page_token", b"page_token", "session_id", b"session_id"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_space_version", b"_space_version", "space_version", b"space_version"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_space_version", b"_space_version", "page_size", b"page_size", "page_token", b"page_token", "session_id", b"session_id", "space_version", b"space_version"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_space_version", b"_space_version"]) -> typing.Literal["space_version"] | None: ...
 
 global___ListPointsRequest = ListPointsRequest
 
@@ -805,6 +942,7 @@ class ReportValuesRequest(google.protobuf.message.Message):
     VALUES_FIELD_NUMBER: builtins.int
     REQUEST_ID_FIELD_NUMBER: builtins.int
     RESULTS_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to change."""
     request_id: builtins.str
@@ -823,6 +961,10 @@ class ReportValuesRequest(google.protobuf.message.Message):
     def results(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Results]:
         """In place of values, if the session has outcomes: one per point."""
 
+    @property
+    def labels(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Labels]:
+        """Empty, or one per point. With these, values and results may be left out."""
+
     def __init__(
         self,
         *,
@@ -831,10 +973,47 @@ class ReportValuesRequest(google.protobuf.message.Message):
         values: collections.abc.Iterable[builtins.float] | None = ...,
         request_id: builtins.str = ...,
         results: collections.abc.Iterable[global___Results] | None = ...,
+        labels: collections.abc.Iterable[global___Labels] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["point_ids", b"point_ids", "request_id", b"request_id", "results", b"results", "session_id", b"session_id", "values", b"values"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["labels", b"labels", "point_ids", b"point_ids", "request_id", b"request_id", "results", b"results", "session_id", b"session_id", "values", b"values"]) -> None: ...
 
 global___ReportValuesRequest = ReportValuesRequest
+
+@typing.final
+class Labels(google.protobuf.message.Message):
+    """Changes to the labels of one point."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    @typing.final
+    class TextsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
+    TEXTS_FIELD_NUMBER: builtins.int
+    @property
+    def texts(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """Each replaces the label of that name. An empty text removes it."""
+
+    def __init__(
+        self,
+        *,
+        texts: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["texts", b"texts"]) -> None: ...
+
+global___Labels = Labels
 
 @typing.final
 class Results(google.protobuf.message.Message):
@@ -897,8 +1076,11 @@ class PredictRequest(google.protobuf.message.Message):
 
     SESSION_ID_FIELD_NUMBER: builtins.int
     LOCATIONS_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     session_id: builtins.str
     """The session to ask."""
+    space_version: builtins.int
+    """The version of the space that the caller holds: see Session.space_version."""
     @property
     def locations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Location]:
         """Where to predict. They may lie outside the bounds."""
@@ -908,8 +1090,11 @@ class PredictRequest(google.protobuf.message.Message):
         *,
         session_id: builtins.str = ...,
         locations: collections.abc.Iterable[repel.v1.session_pb2.Location] | None = ...,
+        space_version: builtins.int | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["locations", b"locations", "session_id", b"session_id"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_space_version", b"_space_version", "space_version", b"space_version"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_space_version", b"_space_version", "locations", b"locations", "session_id", b"session_id", "space_version", b"space_version"]) -> None: ...
+    def WhichOneof(self, oneof_group: typing.Literal["_space_version", b"_space_version"]) -> typing.Literal["space_version"] | None: ...
 
 global___PredictRequest = PredictRequest
 

@@ -53,7 +53,7 @@ class SamplerServiceStub:
         repel.v1.service_pb2.UpdateSessionRequest,
         repel.v1.service_pb2.UpdateSessionResponse,
     ]
-    """Changes a session's settings, keeping its points and values."""
+    """Changes a session's settings, space or labels, keeping its points and values."""
 
     DeleteSession: grpc.UnaryUnaryMultiCallable[
         repel.v1.service_pb2.DeleteSessionRequest,
@@ -147,7 +147,7 @@ class SamplerServiceAsyncStub:
         repel.v1.service_pb2.UpdateSessionRequest,
         repel.v1.service_pb2.UpdateSessionResponse,
     ]
-    """Changes a session's settings, keeping its points and values."""
+    """Changes a session's settings, space or labels, keeping its points and values."""
 
     DeleteSession: grpc.aio.UnaryUnaryMultiCallable[
         repel.v1.service_pb2.DeleteSessionRequest,
@@ -249,7 +249,7 @@ class SamplerServiceServicer(metaclass=abc.ABCMeta):
         request: repel.v1.service_pb2.UpdateSessionRequest,
         context: _ServicerContext,
     ) -> typing.Union[repel.v1.service_pb2.UpdateSessionResponse, collections.abc.Awaitable[repel.v1.service_pb2.UpdateSessionResponse]]:
-        """Changes a session's settings, keeping its points and values."""
+        """Changes a session's settings, space or labels, keeping its points and values."""
 
     @abc.abstractmethod
     def DeleteSession(

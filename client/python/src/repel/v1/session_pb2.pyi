@@ -209,6 +209,22 @@ class Session(google.protobuf.message.Message):
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
+    @typing.final
+    class LabelsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     ID_FIELD_NUMBER: builtins.int
     SPACE_FIELD_NUMBER: builtins.int
     SEED_FIELD_NUMBER: builtins.int
@@ -221,6 +237,8 @@ class Session(google.protobuf.message.Message):
     MARKOV_CHAIN_FIELD_NUMBER: builtins.int
     SERVER_TOO_OLD_FIELD_NUMBER: builtins.int
     RESOLVED_SELECTION_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
+    SPACE_VERSION_FIELD_NUMBER: builtins.int
     id: builtins.str
     """1 to 128 letters, digits, '.', '_' or '-', unique within a tenant. The
     server chooses one if it is empty.
@@ -253,9 +271,17 @@ class Session(google.protobuf.message.Message):
     """
     resolved_selection: global___Selection.ValueType
     """Output only. The selection in use: that of the settings, or its default."""
+    space_version: builtins.int
+    """Output only. How many times the space has been changed.
+
+    A request that sends or receives coordinates says which version the caller
+    holds, and fails with SPACE_CHANGED if that is not the present one. If it
+    names none, it fails once the list of parameters, or that of a parameter's
+    categories, is no longer what it was at first.
+    """
     @property
     def space(self) -> global___Space:
-        """Where points are drawn. Required, and fixed for the life of the session."""
+        """Where points are drawn. Required. UpdateSession can change it."""
 
     @property
     def settings(self) -> global___Settings:
@@ -273,6 +299,10 @@ class Session(google.protobuf.message.Message):
     def create_time(self) -> google.protobuf.timestamp_pb2.Timestamp:
         """Output only. When the session was created."""
 
+    @property
+    def labels(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """The caller's own notes, with the limits of a Point's."""
+
     def __init__(
         self,
         *,
@@ -288,9 +318,11 @@ class Session(google.protobuf.message.Message):
         markov_chain: builtins.bool = ...,
         server_too_old: builtins.bool = ...,
         resolved_selection: global___Selection.ValueType = ...,
+        labels: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+        space_version: builtins.int = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "resolved_kernel", b"resolved_kernel", "saturated", b"saturated", "seed", b"seed", "settings", b"settings", "space", b"space"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "resolved_selection", b"resolved_selection", "saturated", b"saturated", "seed", b"seed", "server_too_old", b"server_too_old", "settings", b"settings", "space", b"space"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_approximation_error", b"_approximation_error", "_saturated", b"_saturated", "_seed", b"_seed", "approximation_error", b"approximation_error", "create_time", b"create_time", "id", b"id", "labels", b"labels", "markov_chain", b"markov_chain", "point_count", b"point_count", "resolved_kernel", b"resolved_kernel", "resolved_selection", b"resolved_selection", "saturated", b"saturated", "seed", b"seed", "server_too_old", b"server_too_old", "settings", b"settings", "space", b"space", "space_version", b"space_version"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_approximation_error", b"_approximation_error"]) -> typing.Literal["approximation_error"] | None: ...
     @typing.overload
@@ -507,14 +539,15 @@ global___IntegerRange = IntegerRange
 
 @typing.final
 class Categories(google.protobuf.message.Message):
-    """Unordered choices. A coordinate holds the index of one, from 0. Two choices
-    are either the same or one range apart.
+    """Unordered choices. A coordinate holds the index of one, from 0. Without
+    descriptors, two choices are either the same or one range apart.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
     NAMES_FIELD_NUMBER: builtins.int
     LITERALS_FIELD_NUMBER: builtins.int
+    DESCRIPTORS_FIELD_NUMBER: builtins.int
     @property
     def names(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.str]:
         """At least one, all different."""
@@ -526,15 +559,44 @@ class Categories(google.protobuf.message.Message):
         (64, 64).
         """
 
+    @property
+    def descriptors(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[global___Descriptors]:
+        """Empty, or one row for each name. They tell the surrogate and a LATIN batch
+        which choices are alike.
+        """
+
     def __init__(
         self,
         *,
         names: collections.abc.Iterable[builtins.str] | None = ...,
         literals: collections.abc.Iterable[builtins.str] | None = ...,
+        descriptors: collections.abc.Iterable[global___Descriptors] | None = ...,
     ) -> None: ...
-    def ClearField(self, field_name: typing.Literal["literals", b"literals", "names", b"names"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["descriptors", b"descriptors", "literals", b"literals", "names", b"names"]) -> None: ...
 
 global___Categories = Categories
+
+@typing.final
+class Descriptors(google.protobuf.message.Message):
+    """Numbers that describe one category, such as a molecule's properties."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    VALUES_FIELD_NUMBER: builtins.int
+    @property
+    def values(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """Finite, in any units, and as many as in the other rows. A column that is the
+        same in every row is ignored, but at least one must differ.
+        """
+
+    def __init__(
+        self,
+        *,
+        values: collections.abc.Iterable[builtins.float] | None = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["values", b"values"]) -> None: ...
+
+global___Descriptors = Descriptors
 
 @typing.final
 class Constraint(google.protobuf.message.Message):
@@ -627,6 +689,7 @@ class Settings(google.protobuf.message.Message):
     REPLICATES_FIELD_NUMBER: builtins.int
     OUTCOMES_FIELD_NUMBER: builtins.int
     VALUE_NAME_FIELD_NUMBER: builtins.int
+    FAIL_AFTER_FIELD_NUMBER: builtins.int
     noise: builtins.float
     """The variance of the observation noise, in the units of kernel.variance.
     At least 1e-12 of kernel.variance is used.
@@ -659,6 +722,11 @@ class Settings(google.protobuf.message.Message):
     """The outcome to which the unnamed values belong, when a session that has some
     is given outcomes. The default is "value".
     """
+    fail_after: builtins.float
+    """Seconds after its create_time at which a point without any result counts as
+    failed, until a result comes. 0 means never. The next call on the session
+    stores the failure, so a longer time does not take it back.
+    """
     @property
     def kernel(self) -> global___Kernel:
         """The covariance function."""
@@ -690,9 +758,10 @@ class Settings(google.protobuf.message.Message):
         replicates: builtins.bool = ...,
         outcomes: collections.abc.Iterable[global___Outcome] | None = ...,
         value_name: builtins.str = ...,
+        fail_after: builtins.float = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "kernel", b"kernel", "noise_sd", b"noise_sd", "quality", b"quality"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "best_of", b"best_of", "engine", b"engine", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "noise_sd", b"noise_sd", "outcomes", b"outcomes", "quality", b"quality", "replicates", b"replicates", "selection", b"selection", "sweeps", b"sweeps", "value_name", b"value_name"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_noise_sd", b"_noise_sd", "best_of", b"best_of", "engine", b"engine", "fail_after", b"fail_after", "goal", b"goal", "kernel", b"kernel", "noise", b"noise", "noise_sd", b"noise_sd", "outcomes", b"outcomes", "quality", b"quality", "replicates", b"replicates", "selection", b"selection", "sweeps", b"sweeps", "value_name", b"value_name"]) -> None: ...
     def WhichOneof(self, oneof_group: typing.Literal["_noise_sd", b"_noise_sd"]) -> typing.Literal["noise_sd"] | None: ...
 
 global___Settings = Settings
@@ -1104,6 +1173,22 @@ class Point(google.protobuf.message.Message):
         ) -> None: ...
         def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
 
+    @typing.final
+    class LabelsEntry(google.protobuf.message.Message):
+        DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: builtins.int
+        VALUE_FIELD_NUMBER: builtins.int
+        key: builtins.str
+        value: builtins.str
+        def __init__(
+            self,
+            *,
+            key: builtins.str = ...,
+            value: builtins.str = ...,
+        ) -> None: ...
+        def ClearField(self, field_name: typing.Literal["key", b"key", "value", b"value"]) -> None: ...
+
     ID_FIELD_NUMBER: builtins.int
     COORDINATES_FIELD_NUMBER: builtins.int
     VALUE_FIELD_NUMBER: builtins.int
@@ -1113,6 +1198,10 @@ class Point(google.protobuf.message.Message):
     FAILED_FIELD_NUMBER: builtins.int
     IN_BOX_FIELD_NUMBER: builtins.int
     RESULTS_FIELD_NUMBER: builtins.int
+    LABELS_FIELD_NUMBER: builtins.int
+    CREATE_TIME_FIELD_NUMBER: builtins.int
+    REPORT_TIME_FIELD_NUMBER: builtins.int
+    EXPIRED_FIELD_NUMBER: builtins.int
     id: builtins.int
     """Output only. Counts up from 1 within a session, and is never used again."""
     value: builtins.float
@@ -1132,7 +1221,13 @@ class Point(google.protobuf.message.Message):
     NaN or infinite means the same.
     """
     in_box: builtins.bool
-    """Output only. The point was drawn in a box that is smaller than the space."""
+    """Output only. The point was drawn in a part of the space: in a box, with
+    choices left out, or with a value fixed for its batch.
+    """
+    expired: builtins.bool
+    """Output only. The point has failed only because no result came in time: see
+    Settings.fail_after.
+    """
     @property
     def coordinates(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
         """One per parameter, in its own units; for a category, its index; NaN for a
@@ -1144,6 +1239,22 @@ class Point(google.protobuf.message.Message):
         """In place of value, if the session has outcomes: those that have been
         measured, by name. AddPoints reads them as ReportValues does.
         """
+
+    @property
+    def labels(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.str]:
+        """The caller's own notes, such as a barcode: up to 32, each with a name of 1 to
+        128 bytes and a text of up to 1,024. An empty text is no label.
+        """
+
+    @property
+    def create_time(self) -> google.protobuf.timestamp_pb2.Timestamp:
+        """When the point was drawn or added, to the microsecond. AddPoints keeps a time
+        that is given. Absent for a point that an earlier release stored.
+        """
+
+    @property
+    def report_time(self) -> google.protobuf.timestamp_pb2.Timestamp:
+        """Likewise, when a result or a failure was last reported."""
 
     def __init__(
         self,
@@ -1157,9 +1268,13 @@ class Point(google.protobuf.message.Message):
         failed: builtins.bool = ...,
         in_box: builtins.bool = ...,
         results: collections.abc.Mapping[builtins.str, builtins.float] | None = ...,
+        labels: collections.abc.Mapping[builtins.str, builtins.str] | None = ...,
+        create_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        report_time: google.protobuf.timestamp_pb2.Timestamp | None = ...,
+        expired: builtins.bool = ...,
     ) -> None: ...
-    def HasField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "value", b"value"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "coordinates", b"coordinates", "engine", b"engine", "failed", b"failed", "id", b"id", "in_box", b"in_box", "results", b"results", "value", b"value", "variance", b"variance"]) -> None: ...
+    def HasField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "create_time", b"create_time", "report_time", b"report_time", "value", b"value"]) -> builtins.bool: ...
+    def ClearField(self, field_name: typing.Literal["_candidate_index", b"_candidate_index", "_value", b"_value", "candidate_index", b"candidate_index", "coordinates", b"coordinates", "create_time", b"create_time", "engine", b"engine", "expired", b"expired", "failed", b"failed", "id", b"id", "in_box", b"in_box", "labels", b"labels", "report_time", b"report_time", "results", b"results", "value", b"value", "variance", b"variance"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_candidate_index", b"_candidate_index"]) -> typing.Literal["candidate_index"] | None: ...
     @typing.overload
