@@ -96,4 +96,4 @@ class Front(Points):
                 frame[free_name(name + suffix, {*frame.columns, *self.results})] = column
         if any(run.HasField("chance") for run in self._runs):
             frame[free_name("chance", frame.columns)] = [run.chance for run in self._runs]
-        return frame
+        return self._with_labels(frame)

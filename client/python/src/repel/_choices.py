@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -44,6 +45,26 @@ def find_choice(choices: Sequence[Any], value: Any) -> int | None:
     if len(equal) > 1:  # 1, 1.0 and True are equal, but may be different choices
         equal = [i for i in equal if _literal(choices[i]) == literal]
     return equal[0] if equal else None
+
+
+def read_choice(choices: Sequence[Any], cell: Any) -> int | None:
+    """Is find_choice for a table's cell, whose type may not have survived a CSV file."""
+    if (index := find_choice(choices, cell)) is not None:
+        return index
+    texts = {str(cell), as_written(cell), as_written(cell).strip()}
+    if isinstance(cell, bool | np.bool_):
+        texts |= {str(cell).lower(), str(cell).upper()}
+    elif isinstance(cell, float) and math.isnan(cell):
+        texts = {"None", "NA", "N/A", "null"}  # which pandas reads as NaN
+    alike = [i for i, choice in enumerate(choices) if str(choice) in texts]
+    return alike[0] if len(alike) == 1 else None
+
+
+def as_written(cell: Any) -> str:
+    """Returns a cell's text, without the apostrophe that keeps a spreadsheet from running it."""
+    if isinstance(cell, float) and cell.is_integer():  # a gap turns a column of ints into floats
+        return str(int(cell))
+    return re.sub(r"^'(?=['\s]*[-=+@])", "", str(cell))
 
 
 def _literal(value: Any) -> str:

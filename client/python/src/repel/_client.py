@@ -1,9 +1,10 @@
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from repel._errors import RepelError, invalid
+from repel._labels import to_labels
 from repel._outcomes import lacks
 from repel._requests import or_new_id
 from repel._results import SessionInfo, decode_session
@@ -52,6 +53,7 @@ class Client:
         constraints: Iterable[Constraint | AtMost] = (),
         id: str | None = None,
         seed: int | None = None,
+        labels: Mapping[str, str] | None = None,
         exist_ok: bool = False,
         request_id: str | None = None,
         **settings: Unpack[Settings],
@@ -64,6 +66,7 @@ class Client:
             constraints: What every drawn point satisfies.
             id: The session's name. The server chooses one by default.
             seed: The same seed and the same changes give the same points.
+            labels: Your own notes on the session, as texts by name.
             exist_ok: If a session has this id, space and constraints, return it as it is,
                 with its own seed and settings. If a goal or limits are given, it must have those.
             request_id: Makes the call safe to repeat.
@@ -77,6 +80,7 @@ class Client:
             id=id or "",
             space=encoded,
             seed=seed,
+            labels=to_labels(labels),
             settings=encode_settings(settings, wanted[0], "session.settings"),
         )
         request = api.CreateSessionRequest(session=message, request_id=or_new_id(request_id))

@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from repel._choices import find_choice
+from repel._choices import find_choice, read_choice
 from repel._errors import invalid
 from repel._space import Categorical, Domain, Integer, Levels, Space
 from repel.v1 import service_pb2 as api
@@ -82,7 +82,9 @@ def to_rows(space: Space, points: Any, field: str) -> Floats:
         points = [points]
     elif hasattr(points, "columns") and any(isinstance(c, str) for c in points.columns):
         # Taking a frame's columns by position could silently swap parameters.
-        columns = {name: list(points[name]) for name in space if name in points.columns}
+        columns = {
+            name: _cells(d, points[name]) for name, d in space.items() if name in points.columns
+        }
         points = [{name: c[i] for name, c in columns.items()} for i in range(len(points))]
     if isinstance(points, Sequence):
         points = [
@@ -95,6 +97,14 @@ def to_rows(space: Space, points: Any, field: str) -> Floats:
     if rows.ndim != 2 or rows.shape[1] != dim:
         raise invalid(field, f"need shape (n, {dim}), got {rows.shape}")
     return rows
+
+
+def _cells(domain: Domain, column: Any) -> list[Any]:
+    """Returns those of a frame's column, with the choices that a CSV file has turned into text."""
+    if not isinstance(domain, Categorical):
+        return list(column)
+    found = ((cell, read_choice(domain.names, cell)) for cell in column)
+    return [cell if index is None else domain.names[index] for cell, index in found]
 
 
 def _labelled(space: Space, point: Any) -> Any:
@@ -142,6 +152,17 @@ def is_empty(value: Any) -> bool:
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)
+
+
+def encode_earlier(space: Space, earlier: Mapping[str, Any] | None) -> dict[str, float]:
+    if not isinstance(earlier, Mapping | None):
+        raise invalid("earlier", f"need values by the name of a parameter, got {earlier!r}")
+    coordinates = {}
+    for name, value in (earlier or {}).items():
+        if name not in space:
+            raise invalid("earlier", f"no parameter is named {name!r}")
+        coordinates[name] = to_scalar(_coordinate(name, space[name], value, "earlier"), "earlier")
+    return coordinates
 
 
 def encode_box(space: Space, box: BoxLike) -> api.Box:

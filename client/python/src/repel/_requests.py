@@ -5,8 +5,9 @@ from __future__ import annotations
 import hashlib
 import re
 import uuid
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import grpc
 import numpy as np
@@ -14,9 +15,21 @@ from numpy.typing import ArrayLike
 
 from repel._coordinates import BoxLike, PointsLike, encode_box, to_rows, to_vector
 from repel._errors import RepelError, invalid
-from repel._space import Space
+from repel._labels import to_labels
+from repel._space import Space, encode_exclude
 from repel._transport import Attempts, Transport
 from repel.v1 import service_pb2 as api
+
+# Well inside the limits of 4 MiB a reply and, on all but the smallest servers, 16 MiB a request.
+REPLY_BYTES = 3 << 20
+REQUEST_BYTES = 8 << 20
+REQUEST_ROWS = 100_000
+PREDICTED_ROWS = 3_500  # fit in a reply, however many outcomes there are
+_POINT_OVERHEAD = 48  # bytes of a point besides its coordinates
+
+
+def point_bytes(space: Space) -> int:
+    return 8 * len(space) + _POINT_OVERHEAD
 
 
 def draw_request(
@@ -26,6 +39,9 @@ def draw_request(
     box: BoxLike | None,
     candidates: PointsLike | None,
     weights: ArrayLike | None,
+    same: str | Iterable[str] | None,
+    exclude: Mapping[str, Any] | None,
+    labels: Mapping[str, str] | None,
     request_id: str | None,
 ) -> api.DrawRequest:
     if not 0 <= count < 2**31:
@@ -33,6 +49,16 @@ def draw_request(
     if weights is not None and candidates is None:
         raise invalid("candidates.weights", "weights need candidates")
     request = api.DrawRequest(session_id=session_id, count=count, request_id=or_new_id(request_id))
+    names = (
+        [same]
+        if isinstance(same, str) or not isinstance(same, Iterable | None)
+        else list(same or ())
+    )
+    if not all(isinstance(name, str) for name in names):
+        raise invalid("same", f"need the names of parameters, got {same!r}")
+    request.same.extend(names)
+    request.exclude.extend(encode_exclude(exclude, space))
+    request.labels.update(to_labels(labels))
     if box is not None:
         within = request if candidates is None else request.candidates
         within.box.CopyFrom(encode_box(space, box))
@@ -46,10 +72,13 @@ def draw_request(
 
 
 def chunks_of(
-    transport: Transport, draw: api.DrawRequest, progress: Callable[[float], object] | None = None
+    transport: Transport,
+    draw: api.DrawRequest,
+    received: int,
+    progress: Callable[[float], object] | None,
 ) -> Generator[api.StreamDrawsResponse, None, None]:
     attempts = Attempts(transport, draw.session_id, draw.request_id)
-    received, done = 0, 0.0
+    done = 0.0
     while True:
         watch = progress is not None
         request = api.StreamDrawsRequest(draw=draw, offset=received, with_progress=watch)
@@ -84,6 +113,11 @@ def chunks_of(
 
 def or_new_id(request_id: str | None) -> str:
     return request_id or uuid.uuid4().hex
+
+
+def parts(rows: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def part_id(request_id: str, part: slice) -> str:

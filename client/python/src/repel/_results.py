@@ -9,10 +9,12 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
+from google.protobuf.timestamp_pb2 import Timestamp
 from numpy.typing import DTypeLike, NDArray
 
 from repel._coordinates import Floats, is_whole, to_params, to_value
 from repel._enums import ENGINES
+from repel._labels import LABEL_PREFIX
 from repel._reports import free_name
 from repel._settings import Kernel, Settings, decode_kernel, decode_settings
 from repel._space import AtMost, Categorical, Constraint, Domain, Space, decode_space
@@ -24,12 +26,12 @@ if TYPE_CHECKING:
 
 
 class _Unpickled:
-    """Gives the dict of that name to an object that an earlier release pickled without it."""
+    """Gives the dicts of these names to an object that an earlier release pickled without them."""
 
-    _added = "results"
+    _added: tuple[str, ...] = ("results",)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({self._added: {}} | state)
+        vars(self).update({name: {} for name in self._added} | state)
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,15 @@ class Point(_Unpickled):
             a Latin design, or "surrogate" if a goal chose it. None if it was added.
         candidate_index: Its row among the candidates, if it was chosen from some.
         failed: Whether its result was NaN or infinite.
-        in_box: Whether it was drawn in a box smaller than the space.
+        in_box: Whether it was drawn in a part of the space: in a box, or under exclude or same.
         results: In place of value, if the outcomes have names: those that have been measured.
+        labels: Your own notes on it, by name.
+        create_time: When it was drawn or added. None if an earlier release stored it.
+        report_time: Likewise, when its latest result came.
+        expired: Whether it has failed only because no result came within fail_after.
     """
+
+    _added = ("results", "labels")
 
     id: int
     params: dict[str, Any]
@@ -60,6 +68,10 @@ class Point(_Unpickled):
     failed: bool = False
     in_box: bool = False
     results: dict[str, float] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    create_time: datetime | None = field(default=None, repr=False, compare=False)
+    report_time: datetime | None = field(default=None, repr=False, compare=False)
+    expired: bool = False
 
 
 class Points(_Unpickled, Sequence[Point]):
@@ -118,8 +130,9 @@ class Points(_Unpickled, Sequence[Point]):
     def to_pandas(self) -> pandas.DataFrame:
         """Returns a data frame by id: a column for each parameter, then "value" and "failed".
 
-        Named outcomes take the place of "value". The cell of an inactive parameter is missing. If
-        "value" or "failed" is taken, that column's name gains an underscore. This needs pandas.
+        Named outcomes take the place of "value", and each label has a column "label:NAME". The
+        cell of an inactive parameter is missing. If "value" or "failed" is taken, that column's
+        name gains an underscore. This needs pandas.
         """
         frame = self._parameters_frame()
         for name, column in (
@@ -127,6 +140,12 @@ class Points(_Unpickled, Sequence[Point]):
             ("failed", self.failed),
         ):
             frame[free_name(name, frame.columns)] = column
+        return self._with_labels(frame)
+
+    def _with_labels(self, frame: pandas.DataFrame) -> pandas.DataFrame:
+        for name in sorted({name for p in self._messages for name in p.labels}):
+            texts = [p.labels.get(name) for p in self._messages]
+            frame[free_name(LABEL_PREFIX + name, frame.columns)] = texts
         return frame
 
     def _parameters_frame(self) -> pandas.DataFrame:
@@ -161,7 +180,15 @@ def decode_point(space: Space, message: pb.Point) -> Point:
         failed=message.failed,
         in_box=message.in_box,
         results=dict(sorted(message.results.items())),
+        labels=dict(sorted(message.labels.items())),
+        create_time=_time(message.create_time),
+        report_time=_time(message.report_time),
+        expired=message.expired,
     )
+
+
+def _time(message: Timestamp) -> datetime | None:
+    return message.ToDatetime(timezone.utc) if message.seconds else None
 
 
 class _MeanAndVariance(NamedTuple):
@@ -190,6 +217,15 @@ class Prediction(_MeanAndVariance):
         shown = ["outcomes"] if self.outcomes else ["mean", "variance", "error"]
         shown += [] if self.chance is None else ["chance"]
         return f"Prediction({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
+
+
+def decode_integral(reply: api.IntegrateResponse) -> Integral:
+    return Integral(
+        estimate=reply.estimate if reply.HasField("estimate") else None,
+        variance=reply.variance if reply.HasField("variance") else None,
+        ids=np.array(reply.point_ids[:], dtype=np.int64),
+        weights=np.array(reply.weights[:], dtype=np.float64),
+    )
 
 
 def decode_prediction(replies: Sequence[api.PredictResponse]) -> Prediction:
@@ -237,7 +273,7 @@ class Fit(_Unpickled):
         within_limits_count: How many points have results within the limits, if there are any.
     """
 
-    _added = "outcomes"
+    _added = ("outcomes",)
 
     best: Point | None
     value_count: int
@@ -294,7 +330,7 @@ class Integral:
 
 
 @dataclass(frozen=True)
-class SessionInfo:
+class SessionInfo(_Unpickled):
     """A session at one moment.
 
     Attributes:
@@ -308,7 +344,10 @@ class SessionInfo:
             the kernel they stand for, as a fraction of the signal variance.
         markov_chain: Whether the constraints leave so thin a region that proposals come from a
             Markov chain, so that draws follow their law closely but not exactly.
+        labels: Your own notes on it, by name.
     """
+
+    _added = ("labels",)
 
     id: str
     space: dict[str, Domain]
@@ -321,6 +360,7 @@ class SessionInfo:
     approximation_error: float | None
     create_time: datetime
     markov_chain: bool = False
+    labels: dict[str, str] = field(default_factory=dict)
 
 
 def decode_session(message: pb.Session) -> SessionInfo:
@@ -339,4 +379,5 @@ def decode_session(message: pb.Session) -> SessionInfo:
         approximation_error=message.approximation_error if approximate else None,
         create_time=message.create_time.ToDatetime(timezone.utc),
         markov_chain=message.markov_chain,
+        labels=dict(sorted(message.labels.items())),
     )

@@ -93,6 +93,8 @@ class Settings(TypedDict, total=False):
         replicates: Lets the goal run a point again where that is worth most.
         value_name: The outcome to which the values so far, and a goal without a name, belong
             once there are named outcomes. The default is "value".
+        fail_after: The seconds after which a point without any result counts as failed, until
+            a result comes.
     """
 
     kernel: Kernel | Family | None
@@ -107,6 +109,7 @@ class Settings(TypedDict, total=False):
     noise_sd: float | Mapping[str, float] | None
     replicates: bool | None
     value_name: str | None
+    fail_after: float | None
 
 
 def check_keywords(settings: Settings) -> None:
@@ -132,6 +135,7 @@ def encode_settings(
         engine=ENGINES.number(settings.get("engine"), f"{field}.engine"),
         quality=_encode_quality(settings.get("quality"), space, f"{field}.quality"),
         replicates=bool(replicates),
+        fail_after=to_scalar(settings.get("fail_after") or 0, f"{field}.fail_after"),
     )
     goal: Any = settings.get("goal")
     noise_sd: Any = settings.get("noise_sd")
@@ -224,6 +228,8 @@ def decode_settings(session: pb.Session) -> Settings:
     settings.update(decode_outcomes(message))
     if message.replicates:
         settings["replicates"] = True
+    if message.fail_after:
+        settings["fail_after"] = message.fail_after
     if components := message.quality.mixture.components:
         settings["quality"] = [Gaussian(list(g.mean), list(g.widths), g.weight) for g in components]
     return settings

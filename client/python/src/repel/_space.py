@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from repel._choices import decode_choices, encode_choices, find_choice
+from repel._descriptors import Descriptors, to_descriptors
 from repel._errors import invalid, unreadable
 from repel.v1 import session_pb2 as pb
 
@@ -90,16 +91,27 @@ class Categorical(_Conditional):
     """Unordered choices: text, numbers, bools, None, or tuples, lists and dicts of those.
 
     They come back as they went in. In an array, a choice is its index.
+
+    Attributes:
+        descriptors: Numbers that tell which choices are alike: a data frame with the choices in
+            its index or in a column, a dict by choice, or a row for each. Columns that are constant
+            or not numbers are left out, with a warning. It holds the rows that remain.
     """
 
     names: Sequence[Any]
     _: KW_ONLY
     when: _When = field(default=None, hash=False)
+    descriptors: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not isinstance(self.names, str):  # a lone string is refused later, with its field
             object.__setattr__(self, "names", tuple(self.names))
+        rows = self.descriptors
+        if rows is not None and not (
+            isinstance(rows, Descriptors) and len(rows) == len(self.names)
+        ):
+            object.__setattr__(self, "descriptors", to_descriptors(self.names, rows))
 
 
 @dataclass(frozen=True)
@@ -201,8 +213,10 @@ def _encode_parameter(name: str, domain: Domain) -> pb.Parameter:
             return pb.Parameter(name=name, integer=whole)
         case Levels(values, log=log):
             return pb.Parameter(name=name, levels=pb.Levels(values=_numbers(values), log=log))
-        case Categorical(names):
-            return pb.Parameter(name=name, categorical=encode_choices(names))
+        case Categorical(names, descriptors=rows):
+            categories = encode_choices(names)
+            categories.descriptors.extend(pb.Descriptors(values=row) for row in rows or ())
+            return pb.Parameter(name=name, categorical=categories)
 
 
 def _numbers(values: Iterable[Any]) -> list[float]:
@@ -232,6 +246,15 @@ def _encode_conditions(when: _When, space: Space) -> list[pb.Condition]:
         else:
             conditions.append(pb.Condition(parameter=name, values=sorted(set(_numbers(values)))))
     return conditions
+
+
+def encode_exclude(exclude: Mapping[str, Any] | None, space: Space) -> list[pb.Condition]:
+    if not isinstance(exclude, Mapping | None):
+        raise invalid("exclude", 'need choices by parameter, as in {"ligand": ["A", "B"]}')
+    try:
+        return _encode_conditions({k: _listed(v) for k, v in (exclude or {}).items()}, space)
+    except (TypeError, ValueError) as error:
+        raise invalid("exclude", str(error)) from None
 
 
 def _indices(name: str, choices: Sequence[Any], values: Sequence[Any]) -> list[int]:
@@ -274,7 +297,8 @@ def _decode_domain(p: pb.Parameter) -> Domain:
         case "levels":
             return Levels(_ints_if_whole(p.levels.values), log=p.levels.log)
         case "categorical":
-            return Categorical(decode_choices(p.categorical))
+            rows = Descriptors(tuple(row.values) for row in p.categorical.descriptors)
+            return Categorical(decode_choices(p.categorical), descriptors=rows or None)
     raise ValueError("this client does not know its kind: upgrade the client")
 
 
