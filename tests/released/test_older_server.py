@@ -9,7 +9,7 @@ from pathlib import Path
 import optuna
 import pytest
 
-from repel import AtMost, Categorical, Constraint, Integer, Levels, Real, RepelError
+from repel import AtMost, Categorical, Client, Constraint, Integer, Levels, Real, RepelError
 from repel.optuna import RepelSampler
 
 
@@ -74,15 +74,26 @@ def test_python_is_told_that_the_server_ignores_the_box_of_candidates(client, me
     assert len(session.points()) == 0
 
 
-def branches(trial):
-    trial.suggest_float("x", 0, 1)
-    return trial.suggest_float(trial.suggest_categorical("model", ["a", "b"]), 0, 1)
+def test_python_is_told_that_the_server_cannot_change_a_campaign(client):
+    session = client.create_session({"x": (0, 1), "c": Categorical(["a", "b"])})
+    for call in (
+        lambda: session.draw(2, same="x"),
+        lambda: session.draw(exclude={"c": "a"}),
+        lambda: session.draw(labels={"plate": "1"}),
+        lambda: session.update(space=session.space | {"x": (0, 2)}),
+        lambda: session.update(fail_after=60),
+        lambda: client.create_session([Categorical(["a", "b"], descriptors=[[1], [2]])]),
+    ):
+        with pytest.raises(RepelError, match=r"upgrade it|fail_after"):
+            call()
+    assert [s.point_count for s in client.list_sessions()] == [0]
 
 
-def test_a_study_with_branches_draws_the_shared_parameters(client):
+def test_a_study_is_told_that_the_server_has_no_labels(client):
     study = optuna.create_study(sampler=RepelSampler(client, seed=1))
-    study.optimize(branches, n_trials=20)
-    assert {tuple(s.space): s.point_count for s in client.list_sessions()}["model", "x"] == 20
+    with pytest.raises(RepelError, match=r"labels.*upgrade it"):
+        study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=2)
+    assert client.list_sessions() == []
 
 
 START_A_STUDY = """
@@ -95,12 +106,16 @@ sys.stdout.buffer.write(pickle.dumps(sampler))
 """
 
 
-def test_a_study_and_a_sampler_that_the_release_stored_go_on(server, client, tmp_path):
+def test_a_study_and_a_sampler_that_the_release_stored_go_on(start_server, tmp_path, monkeypatch):
     storage = f"sqlite:///{tmp_path}/optuna.db"
     released = Path(os.environ["REPEL_BINARY"]).parent / "client/python/src"
+    monkeypatch.setenv("REPEL_BINARY", os.environ["REPEL_CURRENT"])
+    server = start_server()
+    client = Client(server.address)
     command = [sys.executable, "-c", START_A_STUDY, server.address, storage]
     pickled = subprocess.check_output(command, cwd=released)
     for sampler in (pickle.loads(pickled), RepelSampler(client)):
         study = optuna.load_study(study_name="s", storage=storage, sampler=sampler)
         study.tell(study.ask(study.trials[0].distributions), 0)
-    assert [s.point_count for s in client.list_sessions()] == [8]
+    # The release's session stays as it was, and today's has taken in its trials.
+    assert sorted(s.point_count for s in client.list_sessions()) == [6, 8]

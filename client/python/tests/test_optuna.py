@@ -174,7 +174,7 @@ def test_a_new_range_is_followed_and_keeps_the_history(client):
     study.optimize(square, n_trials=10)
     (old,) = client.list_sessions()
     study.optimize(lambda t: t.suggest_float("x", 0, 9) + t.suggest_float("y", 0, 1), n_trials=10)
-    client.delete_session(old.id)
+    assert [s.id for s in client.list_sessions()] == [old.id]
     assert held_places(client) == places(study.trials)
     assert max(t.params["x"] for t in study.trials) > 5
 

@@ -59,7 +59,7 @@ def test_each_branch_is_spread_out(client, storage):
     for names in [("c", "gamma"), ("depth", "leaf")]:
         assert len(columns(study, *names)) >= 15
         assert evenness(columns(study, *names)) > 1.4 > evenness(columns(random, *names))
-    assert len(client.list_sessions()) <= 4
+    assert len(client.list_sessions()) == 1
     assert session_of(client, study.trials[-1]).info().point_count == 40
 
 
@@ -85,11 +85,11 @@ def test_nested_joint_and_counted_conditions_are_learnt(client):
     assert {name: domain.when for name, domain in space.items() if domain.when} == {
         "width1": {"layers": [2, 3]},
         "width2": {"layers": [3]},
-        "heavy": {"solver": ["1"]},
-        "momentum": {"heavy": ["1"]},
-        "beta": {"layers": [1], "solver": ["0"]},
+        "heavy": {"solver": ["sgd"]},
+        "momentum": {"heavy": [True]},
+        "beta": {"layers": [1], "solver": ["adam"]},
     }
-    assert len(client.list_sessions()) <= 12
+    assert len(client.list_sessions()) == 1
 
 
 def test_a_branch_that_no_condition_describes_is_spread_out_too(client):
@@ -101,7 +101,7 @@ def test_a_branch_that_no_condition_describes_is_spread_out_too(client):
     )
     assert 25 <= len(columns(study, "y")) <= 35
     assert evenness(columns(study, "x", "y")) > 1.3 > evenness(columns(random, "x", "y"))
-    assert len(client.list_sessions()) <= 3
+    assert len(client.list_sessions()) == 1
 
 
 def test_a_branch_that_fails_before_it_asks_is_tried_again(client):
@@ -141,9 +141,9 @@ def test_a_range_that_has_changed_back_stays_dependent(client):
     assert len({t.params["n"] for t in study.trials if t.params["model"] == "b"}) >= 10
 
 
-def test_names_that_never_come_again_open_no_sessions(client):
+def test_names_that_never_come_again_stay_out_of_the_space(client):
     study = run(RepelSampler(client), lambda t: square(t) + t.suggest_int(f"n{t.number}", 0, 9), 20)
-    assert len(client.list_sessions()) == 2
+    assert session_of(client, study.trials[-1]).info().point_count == 20
     assert list(session_of(client, study.trials[-1]).space) == ["x", "y"]
 
 
@@ -197,7 +197,7 @@ def test_a_range_that_depends_on_a_parameter_is_filled_evenly(client, search_spa
     ).T
     assert abs(np.mean(y / x) - 0.5) < 0.02
     assert min(kstest(u, "uniform").pvalue for u in (x, y / x)) > 0.2
-    assert len(client.list_sessions()) <= 3
+    assert len(client.list_sessions()) == 1
     wrong_x, wrong_y = columns(run(LastRange(1), triangle, 200), "x", "y").T
     assert kstest(wrong_y / wrong_x, "uniform").pvalue < 0.01
 
@@ -361,3 +361,50 @@ def test_a_sparse_mixture_of_trials(client):
 def test_a_parameter_that_a_wrapper_fixes_stays_out_of_the_session(client):
     study = run(optuna.samplers.PartialFixedSampler({"y": 0.5}, RepelSampler(client)), square, 5)
     assert list(session_of(client, study.trials[-1]).space) == ["x"]
+
+
+def test_a_session_holds_every_result_by_name(client):
+    study = run(RepelSampler(client, seed=1, optimize=True), two_models, 35)
+    (info,) = client.list_sessions()
+    held = {
+        int(p.labels["trial"]): (p.params, p.value) for p in client.get_session(info.id).points()
+    }
+    assert held == {t.number: (t.params, t.value) for t in study.trials}
+
+
+def test_a_study_has_one_session_that_bears_its_name(client):
+    names = [f"trees {i}/ä" for i in range(3)]
+    for name in names:
+        study = optuna.create_study(study_name=name, sampler=RepelSampler(client, seed=1))
+        study.optimize(two_models, n_trials=8)
+        study.sampler = RepelSampler(client, seed=1, optimize=True)
+        study.optimize(lambda t: t.set_constraint("c", -1) or two_models(t), n_trials=4)
+    sessions = client.list_sessions()
+    assert [(s.labels["study"], s.point_count) for s in sessions] == [(name, 12) for name in names]
+    assert sessions[0].id.startswith("optuna-trees_0_-")
+
+
+@pytest.mark.parametrize("equal", [False, True])
+def test_a_trial_that_is_retried_half_way_keeps_to_the_constraints(client, equal):
+    rule = Constraint({"x": 1, "y": 1}, 1, equal=equal)
+    sampler = RepelSampler(client, seed=1, search_space={"x": UNIT, "y": UNIT}, constraints=[rule])
+    study = optuna.create_study(sampler=sampler)
+    for _ in range(20):
+        died = study.tell(study.ask({"x": UNIT}), state=optuna.trial.TrialState.FAIL)
+        again = {"params": died.params, "distributions": died.distributions}
+        waiting = optuna.trial.TrialState.WAITING
+        study.add_trial(optuna.create_trial(state=waiting, system_attrs=died.system_attrs, **again))
+        study.optimize(square, n_trials=1)
+        assert study.trials[-1].params["x"] == died.params["x"]
+        assert equal - 1e-12 <= study.trials[-1].value <= 1 + 1e-12
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+def test_a_wrapper_may_fix_a_constrained_parameter(client):
+    rule = Constraint({"x": 1, "y": 1}, 1)
+    sampler = RepelSampler(client, seed=1, search_space={"x": UNIT, "y": UNIT}, constraints=[rule])
+    x, y = columns(
+        run(optuna.samplers.PartialFixedSampler({"y": 0.8}, sampler), square, 10), *"xy"
+    ).T
+    assert set(y) == {0.8}
+    assert 0.15 < x.max() <= 0.2

@@ -31,14 +31,18 @@ from repel._optuna.distributions import (
 from repel._optuna.layout import Layout, infer_layout, latest_distributions
 from repel._optuna.refusals import at_fault
 from repel._optuna.results import name_outcomes, trial_results, trial_values
+from repel._results import Point
 from repel._session import Session
-from repel._settings import Settings, check_keywords, encode_settings
+from repel._settings import Settings, check_keywords
 from repel._space import AtMost, Constraint, encode_space, listed_constraints
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 __all__ = ["RepelSampler"]
+
+# What another worker's call can cause, between two of this one's.
+_RACES = ("SPACE_CHANGED", "SESSION_NOT_FOUND", "SESSION_EXISTS", "POINT_NOT_FOUND")
 
 
 class RepelSampler(BaseSampler):
@@ -55,8 +59,8 @@ class RepelSampler(BaseSampler):
       constraint still teaches that constraint's model.
 
     It learns from the trials which parameters belong to which branch of the objective, and which
-    have a range that depends on others. The workers of a study share one session, which each
-    brings into line with Optuna's storage before it draws.
+    have a range that depends on others. The workers of a study share one session, which bears
+    its name, and which each brings into line with Optuna's storage before and after a trial.
 
     Args:
         client: The service, such as repel.local(). The default is Client().
@@ -72,7 +76,7 @@ class RepelSampler(BaseSampler):
 
     # A sampler that an earlier release pickled lacks these.
     _optimize = False
-    _branches = True  # until the server, or the settings, turn out not to allow them
+    _branches = True  # until the work, or the settings, turn out not to allow them
     _named = True  # until the server refuses the study's outcomes
     _refused: frozenset[tuple[str, str]] = frozenset()  # names and ranges that it cannot draw
 
@@ -115,34 +119,24 @@ class RepelSampler(BaseSampler):
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
     ) -> dict[str, Any]:
-        prepared = self._prepare(study, trial, search_space)
-        if prepared is None:
-            return {}
-        session, layout = prepared
-        earlier = storage.draw_of(study._storage.get_trial(trial._trial_id))
-        if earlier.get("session") == session.id:  # a trial that was opened again, by its id
-            return layout.hand_over(earlier["place"])[0]
-        fixed = storage.fixed_params(trial)
-        try:
-            (point,) = session.draw(box=layout.box(fixed))
-        except RepelError as error:
-            if error.reason == "WORK_LIMIT" and any(axis.when for axis in layout.axes.values()):
-                # The conditions were the sampler's own idea, so they must not end the study.
-                self._branches = False
-                warnings.warn(
-                    f"conditional parameters are random from now on: {error}", stacklevel=1
-                )
-                return self.sample_relative(study, trial, search_space)
-            if error.reason != "SPACE_EXHAUSTED" or self._constraints:
-                raise
-            return self._repeat(study, trial, layout)
-        place = list(mirror.to_place(point.x.tolist()))
-        values, fractions = layout.hand_over(place)
-        draw = storage.Draw(
-            session=session.id, trial=trial.number, id=point.id, place=place, fractions=fractions
-        )
-        storage.record_draw(study, trial, draw)
-        return values
+        fixed = {**storage.wrapper_params(study), **storage.fixed_params(trial)}
+        while True:
+            trials = storage.all_trials(study)
+            layout = self._layout(study, trials, search_space)
+            if all(name in fixed or axis.is_constant() for name, axis in layout.axes.items()):
+                return {}
+            try:
+                session, points = self._synchronize(study, trial, trials, layout)
+                point = self._draw(session, points, trial, layout.box(fixed))
+                break
+            except RepelError as error:
+                if error.reason == "SPACE_EXHAUSTED" and not self._constraints:
+                    return self._repeat(study, trial, layout)
+                if error.reason not in _RACES and not self._give_way(error, layout):
+                    raise
+        values, fractions = layout.hand_over(point)
+        storage.record_draw(study, trial, session.id, fractions)
+        return {name: value for name, value in values.items() if name in search_space}
 
     def sample_independent(
         self,
@@ -162,13 +156,15 @@ class RepelSampler(BaseSampler):
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        """Stops the study, as GridSampler does, once a finite space has been covered."""
-        if any(size(d) == math.inf for d in trial.distributions.values()):
-            return
+        """Reports the result, and stops the study once a finite space has been covered."""
         ended = copy.copy(trial)
-        ended.state = state  # the storage has it only after this call
+        ended.state, ended.values = state, values  # the storage has them only after this call
         trials = [ended if t.number == trial.number else t for t in storage.all_trials(study)]
-        if is_covered(self._remembered(trials)):
+        if (layout := self._layout(study, trials, latest_distributions(trials))).axes:
+            with suppress(RepelError):  # the next draw catches up, or says what is wrong
+                self._synchronize(study, trial, trials, layout)
+        finite = all(size(d) < math.inf for d in trial.distributions.values())
+        if finite and is_covered(self._remembered(trials)):
             with suppress(RuntimeError):  # with ask and tell there is no loop to stop
                 study.stop()
 
@@ -202,43 +198,48 @@ class RepelSampler(BaseSampler):
             settings.setdefault("selection", "min-error")
         return settings
 
-    def _prepare(
-        self, study: Study, trial: FrozenTrial, distributions: Distributions
-    ) -> tuple[Session, Layout] | None:
-        """Returns a session that is in line with the study, or None if there is nothing to draw."""
-        trials = storage.all_trials(study)
-        fixed = storage.fixed_params(trial)
+    def _draw(
+        self, session: Session, points: Mapping[int, Point], trial: FrozenTrial, box: Any
+    ) -> Point:
+        if (own := points.get(trial.number)) and own.engine:  # a trial that was opened again
+            return own
+        try:
+            return session.draw(box=box, labels={"trial": str(trial.number)})[0]
+        except RepelError as error:
+            if error.reason == "SPACE_EXHAUSTED" and self._constraints and trial.params:
+                for point in points.values():  # a retry may have no other than the one that failed
+                    if trial.params.items() <= point.params.items():
+                        return point
+            raise
+
+    def _synchronize(
+        self, study: Study, trial: FrozenTrial, trials: list[FrozenTrial], layout: Layout
+    ) -> tuple[Session, dict[int, Point]]:
+        """Returns a session that is in line with the study, and the points that it had."""
+        named = self._optimize and self._named
+        outcomes = name_outcomes(study, trials, layout.names) if named else None
+        given = self._settings
+        settings = outcomes.settings(study, given) if outcomes else self._settings_for(study)
         while True:
-            layout = self._layout(trials, distributions)
-            if all(name in fixed or axis.is_constant() for name, axis in layout.axes.items()):
-                return None
-            named = self._optimize and self._named
-            outcomes = name_outcomes(study, trials, layout.names) if named else None
-            settings = (
-                outcomes.settings(study, self._settings) if outcomes else self._settings_for(study)
-            )
-            try:
-                session = self._open(study, trial, layout, settings)
-            except RepelError as error:
-                if not self._give_way(error, layout):
-                    raise
-                continue
-            points = session.points()
-            if not mirror.serves_a_copy(session, points, study, trials):
+            session = self._open(study, trial, layout, settings)
+            points = mirror.by_trial(session)
+            drawn = [number for number, point in points.items() if point.engine]
+            if not storage.leaves_to_a_copy(study, trial.number, session.id, drawn):
                 break
-            storage.renew_key(study, session.id)
         values: Mapping[int, Any] = (
             trial_results(study, trials, outcomes)
             if outcomes
             else trial_values(study, trials, has_goal=bool(settings.get("goal")))
         )
-        mirror.synchronize(
-            session, points, layout, trials, values, forget_failed=self._forget_failed
-        )
-        return session, layout
+        kept = {t.number: values[t.number] for t in self._remembered(trials)}
+        mirror.synchronize(session, points, layout, trials, kept)
+        return session, points
 
-    def _layout(self, trials: list[FrozenTrial], distributions: Distributions) -> Layout:
-        drawable = {n: d for n, d in distributions.items() if (n, repr(d)) not in self._refused}
+    def _layout(self, study: Study, trials: list[FrozenTrial], asked: Distributions) -> Layout:
+        known = self._search_space if self._search_space is not None else asked
+        unwanted = storage.wrapper_params(study).keys() - self._constrained()
+        unwanted |= {name for name, d in known.items() if (name, repr(d)) in self._refused}
+        drawable = {name: d for name, d in known.items() if name not in unwanted}
         has_prior = self._settings.get("quality") not in (None, "wsabi")  # in parameters' units
         return infer_layout(
             trials,
@@ -251,39 +252,53 @@ class RepelSampler(BaseSampler):
     def _open(
         self, study: Study, trial: FrozenTrial, layout: Layout, settings: Settings
     ) -> Session:
-        """Returns the session for this study, layout and settings, creating it if need be."""
-        space = layout.space()
-        definition = storage.digest(
-            encode_space(space, self._constraints).SerializeToString(deterministic=True),
-            encode_settings(settings, space, "settings").SerializeToString(),
-            *(name for name in layout.names if layout.axes[name].fractional),
-        )
-        session_id = storage.session_prefix(study) + definition[:12]
+        """Returns the study's session for these settings, in the layout's space."""
+        space, prefix = layout.space(), storage.session_prefix(study)
+        session_id = prefix + storage.digest(sorted(settings.items()), self._constraints)[:8]
         try:
-            return self._client.get_session(session_id)
+            session = self._client.get_session(session_id)
         except RepelError as error:
             if error.reason != "SESSION_NOT_FOUND":
                 raise
-        return self._client.create_session(
-            space,
-            constraints=self._constraints,
-            id=session_id,
-            seed=self._seed_for(trial, ""),
-            exist_ok=True,
-            **settings,
-        )
+            labels, seed = {"study": study.study_name[:256]}, self._seed_for(trial, "")
+            session = self._client.create_session(
+                space,
+                constraints=self._constraints,
+                id=session_id,
+                seed=seed,
+                labels=labels,
+                **settings,
+            )
+            for old in storage.superseded(storage.all_trials(study), prefix) - {session_id}:
+                with suppress(RepelError):
+                    self._client.delete_session(old)
+        session._link.follows = False  # another worker's space would need another layout
+        if encode_space(session.space, ()) != encode_space(space, ()):
+            kernel, quality = settings.get("kernel"), settings.get("quality")  # by the new ranges
+            try:
+                session.update(space=space, kernel=kernel, quality=quality)
+            except RepelError as error:
+                if error.reason != "INVALID_FIELD" or not (points := session.points()):
+                    raise
+                session.remove(points.ids)  # they do not fit, and the study has them all
+                return self._open(study, trial, layout, settings)
+        return session
 
     def _give_way(self, error: RepelError, layout: Layout) -> bool:
-        """Asks for less from now on, if that can cure a refusal to open a session."""
-        if self._named and "settings.outcomes" in error.field:  # too many, or an older server
+        """Asks for less from now on, if that can cure a refusal."""
+        if self._named and "settings.outcomes" in error.field:  # too many
             self._named = False
             message = (
                 "constraints are ignored, and a study with several objectives is only explored"
             )
             warnings.warn(f"{message}: {error}", stacklevel=1)
             return True
-        # An older server has no conditions, and a setting may list the shared parameters only.
-        if self._branches and (error.field.endswith(".when") or "settings." in error.field):
+        # The conditions were the sampler's own idea, so they must not end the study.
+        if error.reason == "WORK_LIMIT" and any(axis.when for axis in layout.axes.values()):
+            self._branches = False
+            warnings.warn(f"conditional parameters are random from now on: {error}", stacklevel=1)
+            return True
+        if self._branches and "settings." in error.field:  # it may list the shared parameters only
             self._branches = False
             return True
         names = [name for name in at_fault(error, layout) if name not in self._constrained()]

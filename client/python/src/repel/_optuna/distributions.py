@@ -7,7 +7,7 @@ scale on which RandomSampler is uniform.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from optuna.distributions import (
@@ -28,14 +28,22 @@ def to_domain(d: BaseDistribution, when: Mapping[str, Any]) -> Domain:
     if isinstance(d, IntDistribution):
         return Integer(d.low, d.high, log=d.log, step=d.step, when=when)
     if isinstance(d, CategoricalDistribution):
-        # Choices need not be literals, nor print alike in every process.
-        return Categorical([str(i) for i in range(len(d.choices))], when=when)
+        return Categorical(_names(d), when=when)
     raise TypeError(f"unsupported distribution {d!r}")
 
 
 def to_param(d: BaseDistribution, coordinate: float) -> Any:
     """Returns the value by which the parameter of to_domain knows a coordinate."""
-    return str(int(coordinate)) if isinstance(d, CategoricalDistribution) else coordinate
+    return _names(d)[int(coordinate)] if isinstance(d, CategoricalDistribution) else coordinate
+
+
+def _names(d: CategoricalDistribution) -> Sequence[Any]:
+    """Returns the choices, or their indices if some might not print alike in every process."""
+    plain = all(
+        type(c) in (str, int, float, bool, type(None)) and repr(c) != "nan" and len(ascii(c)) < 1000
+        for c in d.choices
+    )
+    return d.choices if plain and len(set(d.choices)) == len(d.choices) else range(len(d.choices))
 
 
 def to_coordinate(d: BaseDistribution, value: Any) -> float | None:

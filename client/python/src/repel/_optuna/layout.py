@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
@@ -23,7 +23,10 @@ from repel._optuna.distributions import (
     to_fraction,
     to_param,
 )
+from repel._results import Point
 from repel._space import Domain, Real
+
+Place: TypeAlias = dict[str, float]  # the coordinates of the active parameters
 
 # A parameter that this many complete trials in a row have not asked for is taken to be gone.
 _RECENT_TRIALS = 10
@@ -79,17 +82,20 @@ class Layout:
                 corner[name] = to_param(axis.distribution, x)
         return [corner, corner] if corner else None
 
-    def hand_over(self, place: Sequence[float | None]) -> tuple[dict[str, Any], dict[str, float]]:
-        """Splits a place into values, and fractions of the ranges that the trial has yet to name.
+    def place(self, point: Point) -> Place:
+        return {
+            n: x for n, x in zip(self.names, point.x.tolist(), strict=True) if n in point.params
+        }
+
+    def hand_over(self, point: Point) -> tuple[dict[str, Any], dict[str, float]]:
+        """Splits a point into values, and fractions of the ranges that the trial has yet to name.
 
         Optuna takes a value if it lies in the range that is asked for, and else asks for another.
         That favours the part that all ranges share, so sample_independent serves those that vary.
         """
         values, fractions = {}, {}
-        for name, x in zip(self.names, place, strict=True):
+        for name, x in self.place(point).items():
             axis = self.axes[name]
-            if x is None:
-                continue
             if axis.fractional:
                 fractions[name] = x
             elif not axis.varies:
@@ -139,7 +145,7 @@ def infer_layout(
     complete = [t for t in trials if t.state == TrialState.COMPLETE]
     recent = {t.number for t in complete[-_RECENT_TRIALS:]}
     numbers = {t.number for t in complete}
-    # A name that only one trial has used may never come again, and would cost a session.
+    # A name that only one trial has used may never come again.
     once = {n for n, asked in askers.items() if len(asked) == 1 and recent - {asked[0].number}}
     lapsed = {n for n, asked in askers.items() if recent.isdisjoint(t.number for t in asked)}
     regular = askers.keys() - once - lapsed

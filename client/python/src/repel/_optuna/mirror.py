@@ -1,137 +1,83 @@
-"""Brings a session into line with a study: the places of its trials, and their values."""
+"""Brings a session into line with a study: a point for each trial, labelled with its number."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from optuna.study import Study
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
-from repel._errors import RepelError
 from repel._optuna.distributions import from_fraction, to_coordinate, to_fraction
-from repel._optuna.layout import Axis, Layout
-from repel._optuna.storage import Place, all_trials, digest, draw_of, fixed_params
-from repel._results import Points
+from repel._optuna.layout import Axis, Layout, Place
+from repel._optuna.storage import digest, draw_of, fixed_params
+from repel._results import Point
 from repel._session import Session
 
 
-def to_place(coordinates: Iterable[float]) -> Place:
-    return tuple(None if math.isnan(x) else x for x in coordinates)
-
-
-def serves_a_copy(
-    session: Session, points: Points, study: Study, trials: Sequence[FrozenTrial]
-) -> bool:
-    """Reports whether some of a session's points were drawn for trials that the study lacks.
-
-    copy_study copies all that a study stores, so nothing else tells a copy from its original.
-    """
-    recorded = _recorded_ids(session, trials)
-    others = [points[i] for i, id in enumerate(points.ids.tolist()) if id not in recorded]
-    strangers = {point.id for point in others if point.engine is not None}
-    if not strangers:
-        return False
-    trials = all_trials(study)  # other workers may have drawn them since the trials were read
-    # Or they are about to record them. The caller's own trial is among these, and has no point.
-    unrecorded = sum(t.state == TrialState.RUNNING and not draw_of(t) for t in trials)
-    return len(strangers - _recorded_ids(session, trials)) >= max(unrecorded, 1)
-
-
-def _recorded_ids(session: Session, trials: Sequence[FrozenTrial]) -> set[int]:
-    return {draw["id"] for draw in map(draw_of, trials) if draw.get("session") == session.id}
+def by_trial(session: Session) -> dict[int, Point]:
+    """Returns the point of each trial, and removes any that two workers have both added."""
+    points = [(int(p.labels["trial"]), p) for p in session.points() if "trial" in p.labels]
+    latest = dict(points)
+    if doubles := [point.id for number, point in points if latest[number] is not point]:
+        session.remove(doubles)
+    return latest
 
 
 def synchronize(
     session: Session,
-    points: Points,
+    points: Mapping[int, Point],
     layout: Layout,
     trials: Sequence[FrozenTrial],
     values: Mapping[int, Any],
-    *,
-    forget_failed: bool,
 ) -> None:
-    """Makes the session hold the places of the trials that count, and their values.
+    """Makes the session hold the trials that are in values, by number, and none of the others.
 
-    Those are by trial number, from trial_values or trial_results.
-
-    Other workers draw meanwhile, so a point goes only if a trial shows that it should. For the
+    Other workers draw meanwhile, so a point goes only if its trial shows that it should. For the
     same reason the trials must have been read before the points.
     """
-    wanted: dict[Place, FrozenTrial] = {}
-    forgotten: set[Place | None] = set()
-    unused: set[tuple[int, Place]] = set()
+    unused, results, missing = [], {}, {}
     for trial in trials:
-        draw = draw_of(trial)
-        drawn = tuple(draw["place"]) if draw.get("session") == session.id else None
-        place = _place(trial, layout, drawn) or drawn
-        forget = forget_failed and trial.state == TrialState.FAIL
-        if drawn is not None and (place != drawn or forget):
-            unused.add((draw["id"], drawn))
-        if forget:
-            forgotten.add(place)
-        elif place is not None:
-            wanted[place] = trial
-
-    held = [to_place(row) for row in points.x.tolist()]
-    results: dict[int, Any] = {}
-    measured = ~np.isnan([points.values, *points.results.values()]).all(axis=0) & ~points.failed
-    for i, (point_id, place) in enumerate(zip(points.ids.tolist(), held, strict=True)):
-        if place in wanted:
-            value = values[wanted[place].number]
-            numbers = list(value.values()) if isinstance(value, dict) else [value]
-            # A place that failed once may work when it is tried again.
-            known = measured[i] or (points.failed[i] and any(map(math.isinf, numbers)))
-            if not known and not all(map(math.isnan, numbers)):
-                results[point_id] = value
-        elif (point_id, place) in unused or (place in forgotten and points[i].engine is None):
-            with _unless_gone():
-                session.remove(point_id)
+        point, value = points.get(trial.number), values.get(trial.number)
+        held = layout.place(point) if point else {}
+        place = {} if value is None else _place(trial, layout, held) or held
+        if point and place != held:
+            unused.append(point.id)
+        if place and place != held:
+            missing[trial.number] = [place.get(name, math.nan) for name in layout.names]
+        elif place and point and point.report_time is None and _has_ended(value):
+            results[point.id] = value
+    if unused:
+        session.remove(unused)
     if results:
-        with _unless_gone():
-            session.report(list(results), list(results.values()))
-    # Workers that find the same places missing send the same request.
-    missing = sorted(wanted.keys() - set(held), key=lambda p: [(x is None, x) for x in p])
+        session.report(list(results), list(results.values()))
     if missing:
-        numbers = [wanted[place].number for place in missing]
-        theirs = [values[number] for number in numbers]
-        rows = [[math.nan if x is None else x for x in place] for place in missing]
-        session.add(rows, theirs, request_id=digest(missing, numbers, theirs))
+        theirs, labels = [values[number] for number in missing], {"trial": map(str, missing)}
+        # Workers that find the same trials missing send the same request.
+        request_id = digest(missing, theirs, max((p.id for p in points.values()), default=0))
+        session.add(list(missing.values()), theirs, labels=labels, request_id=request_id)
 
 
-@contextmanager
-def _unless_gone() -> Iterator[None]:
-    """Ignores that another worker removed a point first."""
-    try:
-        yield
-    except RepelError as error:
-        if error.reason != "POINT_NOT_FOUND":
-            raise
+def _has_ended(value: Any) -> bool:
+    return bool(value) if isinstance(value, dict) else not math.isnan(value)
 
 
-def _place(trial: FrozenTrial, layout: Layout, drawn: Place | None) -> Place | None:
+def _place(trial: FrozenTrial, layout: Layout, planned: Place) -> Place | None:
     """Returns where the trial is, or is going to be; None if that is not known."""
-    params = {**fixed_params(trial), **trial.params}
-    planned = dict(zip(layout.names, drawn, strict=True)) if drawn else {}
-    place: dict[str, float | None] = {}
+    params, place = fixed_params(trial), Place()
     for name, axis in layout.axes.items():
-        if axis.when and not all(place[parent] in xs for parent, xs in axis.when.items()):
-            place[name] = None
+        if not all(place.get(parent) in xs for parent, xs in axis.when.items()):
             continue
         if name in trial.params and axis.fractional:
-            place[name] = _fraction(trial, name)
+            x = _fraction(trial, name)
         elif name in params and not axis.fractional:
-            place[name] = to_coordinate(axis.distribution, params[name])
-        elif planned.get(name) is not None:  # it has not asked for this one, or not yet
-            place[name] = planned[name]
-        else:
-            place[name] = _stand_in(trial, name, axis)
-        if place[name] is None:
+            x = to_coordinate(axis.distribution, params[name])
+        else:  # it has not asked for this one, or not yet
+            x = planned[name] if name in planned else _stand_in(trial, name, axis)
+        if x is None:
             return None
-    return tuple(place[name] for name in layout.names)
+        place[name] = x
+    return place
 
 
 def _fraction(trial: FrozenTrial, name: str) -> float | None:

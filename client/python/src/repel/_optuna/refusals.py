@@ -12,7 +12,7 @@ _USUAL_LIMIT = 1000  # a server's default for --max-parameters
 
 def at_fault(error: RepelError, layout: Layout) -> list[str]:
     """Returns the parameters to leave out of a space that the server has refused."""
-    if index := re.match(r"session\.space\.parameters\[(\d+)\]", error.field):
+    if index := re.match(r"(?:session\.)?space\.parameters\[(\d+)\]", error.field):
         return [layout.names[int(index[1])]]
     match error.metadata.get("limit"):
         case "parameters":  # the error does not say what this server's limit is

@@ -4,29 +4,23 @@ from __future__ import annotations
 
 import copy
 import hashlib
+import re
 from collections.abc import Mapping
-from typing import Any, TypeAlias, TypedDict, cast
+from typing import Any, TypedDict, cast
 
+from optuna.samplers import PartialFixedSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
-
-Place: TypeAlias = tuple[float | None, ...]  # None where inactive: NaN would not equal itself
 
 _STUDY_KEY = "repel:study"
 _DRAW_KEY = "repel:draw"
 
 
 class Draw(TypedDict, total=False):
-    """The point that was drawn for a trial.
-
-    Attributes:
-        fractions: Those of the parameters whose ranges vary. Older records lack it.
-    """
+    """What was drawn for a trial: where, and the fractions of the ranges that vary."""
 
     session: str
     trial: int
-    id: int
-    place: list[float | None]
     fractions: dict[str, float]
 
 
@@ -49,7 +43,17 @@ def _snapshot(trial: FrozenTrial) -> FrozenTrial:
 
 
 def fixed_params(trial: FrozenTrial) -> Mapping[str, Any]:
-    return cast("Mapping[str, Any]", trial.system_attrs.get("fixed_params", {}))
+    """Returns what is enqueued for a trial, and what it has already, as after a retry."""
+    return {**trial.system_attrs.get("fixed_params", {}), **trial.params}
+
+
+def wrapper_params(study: Study) -> dict[str, Any]:
+    """Returns what any PartialFixedSampler around the sampler fixes."""
+    fixed: dict[str, Any] = {}
+    sampler = study.sampler
+    while isinstance(sampler, PartialFixedSampler):
+        fixed, sampler = sampler._fixed_params | fixed, sampler._base_sampler
+    return fixed
 
 
 def draw_of(trial: FrozenTrial) -> Draw:
@@ -59,34 +63,47 @@ def draw_of(trial: FrozenTrial) -> Draw:
     return draw if draw.get("trial") == trial.number else {}
 
 
-def record_draw(study: Study, trial: FrozenTrial, draw: Draw) -> None:
+def record_draw(
+    study: Study, trial: FrozenTrial, session_id: str, fractions: dict[str, float]
+) -> None:
+    draw = Draw(session=session_id, trial=trial.number, fractions=fractions)
     study._storage.set_trial_system_attr(trial._trial_id, _DRAW_KEY, cast("Any", draw))
 
 
 def session_prefix(study: Study) -> str:
-    """Tells this study from others of its name, in other storages or since deleted.
+    """Names this study, and tells it from others of its name: in other storages, or deleted.
 
     Optuna has no atomic write, so workers that start together each work out the same key.
     Should they differ, all read the last, and its session takes in the trials of the others.
     """
-    storage, study_id = study._storage, study._study_id
-    if _STUDY_KEY not in storage.get_study_system_attrs(study_id):
-        _set_key(study, _running(study)[0].datetime_start)
-    return f"optuna-{storage.get_study_system_attrs(study_id)[_STUDY_KEY]}-"
+    if _STUDY_KEY not in study._storage.get_study_system_attrs(study._study_id):
+        _set_key(study, 0)
+    key = study._storage.get_study_system_attrs(study._study_id)[_STUDY_KEY]
+    return f"optuna-{re.sub(r'[^A-Za-z0-9._-]+', '_', study.study_name)[:64]}-{key[:10]}-"
 
 
-def renew_key(study: Study, session_id: str) -> None:
-    """Leaves a session to a copy of the study, unless another worker has just done so."""
-    if session_id.startswith(session_prefix(study)):
-        # Copies share the trials that were running when they were made, but not the latest.
-        _set_key(study, _running(study)[-1].datetime_start, session_id)
+def superseded(trials: list[FrozenTrial], prefix: str) -> set[str]:
+    """Returns the sessions that have served a study, and serve no trial that is running."""
+    busy = {draw_of(t).get("session") for t in trials if not t.state.is_finished()}
+    return {s for t in trials if (s := draw_of(t).get("session", "")).startswith(prefix)} - busy
 
 
-def _running(study: Study) -> list[FrozenTrial]:
-    return [trial for trial in all_trials(study) if trial.state == TrialState.RUNNING]
+def leaves_to_a_copy(study: Study, number: int, session_id: str, drawn: list[int]) -> bool:
+    """Gives up a session that has drawn for the numbers of trials that never asked it.
+
+    copy_study copies all that a study stores, so nothing else tells a copy from its original.
+    """
+    trials = all_trials(study) if max(drawn, default=-1) >= number else []  # others begin meanwhile
+    if not trials or (
+        max(drawn) < len(trials) and (number not in drawn or draw_of(trials[number]))
+    ):
+        return False
+    if session_id.startswith(session_prefix(study)):  # unless another worker has just done so
+        _set_key(study, -1, session_id)  # copies share their running trials, but not the latest
+    return True
 
 
-def _set_key(study: Study, *parts: object) -> None:
-    storage, study_id = study._storage, study._study_id
-    key = digest(storage.get_study_name_from_id(study_id), *parts)
-    storage.set_study_system_attr(study_id, _STUDY_KEY, key[:16])
+def _set_key(study: Study, running: int, *parts: object) -> None:
+    starts = [t.datetime_start for t in all_trials(study) if t.state == TrialState.RUNNING]
+    key = digest(study.study_name, starts[running], *parts)
+    study._storage.set_study_system_attr(study._study_id, _STUDY_KEY, key[:16])
