@@ -12,8 +12,9 @@ import (
 )
 
 type bestCommand struct {
-	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
-	Plot   string `placeholder:"FILE" help:"Also draw the results, or the Pareto front, to a .png or .svg file."`
+	Format string     `enum:"csv,json" default:"csv" help:"csv or json."`
+	Plot   string     `placeholder:"FILE" help:"Also draw the results, or the Pareto front, to a .png or .svg file."`
+	Config configFlag `embed:""`
 
 	Model      campaign.ModelFlags `embed:""`
 	Law        campaign.LawFlags   `embed:""`
@@ -46,7 +47,7 @@ func (c *bestCommand) best(ctx context.Context, j *job) error {
 		return err
 	}
 	return j.in(ctx, func(session *repelv1.Session) error {
-		request := &repelv1.GetSessionRequest{SessionId: session.GetId(), Brief: true, WithFit: true, WithBest: true, Box: box}
+		request := &repelv1.GetSessionRequest{SessionId: session.GetId(), Brief: true, WithFit: true, WithBest: true, Box: box, SpaceVersion: j.version()}
 		reply, err := j.client.GetSession(ctx, request)
 		if err != nil {
 			return err
@@ -63,10 +64,12 @@ func (c *bestCommand) best(ctx context.Context, j *job) error {
 			j.con.notef("warning: %d runs are left out, at even intervals, for lack of room", fit.omitted)
 		}
 		var rows [][]float64
+		var texts [][]string
 		for _, run := range fit.best {
 			rows = append(rows, bestRow(run, j.Outcomes()))
+			texts = append(texts, labelTexts(run.GetPoint().GetLabels(), c.Given.Keep))
 		}
-		if err := j.con.print(c.Format, columns, rows); err != nil || c.Plot == "" {
+		if err := j.con.print(c.Format, append(columns, textColumns("", c.Given.Keep...)...), rows, texts...); err != nil || c.Plot == "" {
 			return err
 		}
 		return j.plot(ctx, session, nil, fit, c.Plot)

@@ -18,20 +18,22 @@ import (
 	"github.com/repel-dpp/repel/server"
 )
 
-// serverFlags choose between a running server and an embedded one.
-type serverFlags struct {
+// connectFlags choose between a running server and an embedded one.
+type connectFlags struct {
 	Remote    remoteFlags    `embed:""`
-	Session   string         `placeholder:"ID" help:"The session on --server to create or extend. Default: a temporary one."`
 	TokenFile string         `env:"REPEL_TOKEN_FILE" placeholder:"FILE" help:"Holds the bearer token. Without it, $$REPEL_TOKEN is read."`
 	RetryFor  *time.Duration `placeholder:"DURATION" help:"How long to wait for a server that is down. Default: 1s at the start, then 2m."`
 }
 
+// serverFlags also name a session there.
+type serverFlags struct {
+	Session string       `placeholder:"ID" help:"The session on --server to create or extend. Default: a temporary one."`
+	Connect connectFlags `embed:""`
+}
+
 // connect returns a client, and a function that releases it and any embedded server.
-func (f serverFlags) connect(ctx context.Context) (*client.Client, func(), error) {
+func (f connectFlags) connect(ctx context.Context) (*client.Client, func(), error) {
 	if len(f.Remote.Server) == 0 {
-		if f.Session != "" {
-			return nil, nil, campaign.BadFlag("--session", "needs --server, since the embedded server keeps nothing")
-		}
 		return embed(ctx, server.DefaultMemoryBudget())
 	}
 	cfg, err := f.Remote.config()

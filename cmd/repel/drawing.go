@@ -21,6 +21,8 @@ type drawing struct {
 	request  *repelv1.DrawRequest
 	plotFile string
 	predicts bool
+	withIDs  bool
+	labels   []string // the names of those to print
 	stream   *client.Stream
 	progress *progress
 	out      *table.Writer
@@ -69,9 +71,10 @@ func (d *drawing) designs(ctx context.Context, n int32, numbered bool) error {
 // design prints the new points of a session, and returns their ids if a plot needs them.
 func (d *drawing) design(ctx context.Context, session *repelv1.Session, prefix []float64) (drawn map[int64]bool, err error) {
 	drawn = map[int64]bool{}
-	var places [][]float64 // that await their predictions
-	defer func() { err = cmp.Or(err, d.printPredicted(ctx, session, prefix, places)) }()
-	d.request.SessionId = session.GetId()
+	var unprinted []*repelv1.Point // that await their predictions
+	kept := &repelv1.ReportValuesRequest{SessionId: session.GetId()}
+	defer func() { err = cmp.Or(err, d.printPredicted(ctx, prefix, unprinted), d.report(ctx, kept)) }()
+	d.request.SessionId, d.request.SpaceVersion = session.GetId(), d.version()
 	for p, err := range d.stream.Draws(d.request) {
 		if e, ok := errors.AsType[*client.Error](err); ok && cutShort(e) {
 			d.unfinished = e.RequestID
@@ -82,9 +85,10 @@ func (d *drawing) design(ctx context.Context, session *repelv1.Session, prefix [
 		d.received = true
 		d.chained = d.chained || p.GetEngine() == repelv1.Engine_ENGINE_MARKOV_CHAIN
 		d.spread = d.spread || p.GetEngine() != repelv1.Engine_ENGINE_SURROGATE
+		d.carry(p, kept)
 		if d.predicts {
-			places = append(places, p.GetCoordinates())
-		} else if err := d.out.Write(slices.Concat(prefix, p.GetCoordinates())); err != nil {
+			unprinted = append(unprinted, p)
+		} else if err := d.write(prefix, p, nil); err != nil {
 			return nil, err
 		}
 		d.progress.done.Add(1)
@@ -96,11 +100,33 @@ func (d *drawing) design(ctx context.Context, session *repelv1.Session, prefix [
 	return drawn, nil
 }
 
+// carry gives a point the labels of its candidate, and notes them for the session.
+func (d *drawing) carry(p *repelv1.Point, kept *repelv1.ReportValuesRequest) {
+	if p.CandidateIndex == nil {
+		return
+	}
+	if labels := d.Choices.Points[p.GetCandidateIndex()].GetLabels(); labels != nil {
+		p.Labels = overlaid(labels, p.Labels)
+		kept.PointIds, kept.Labels = append(kept.PointIds, p.GetId()), append(kept.Labels, &repelv1.Labels{Texts: p.Labels})
+	}
+}
+
+func (d *drawing) write(prefix []float64, p *repelv1.Point, predicted []float64) error {
+	if d.withIDs {
+		prefix = []float64{float64(p.GetId())}
+	}
+	return d.out.Write(slices.Concat(prefix, p.GetCoordinates(), predicted), labelTexts(p.GetLabels(), d.labels)...)
+}
+
 // printPredicted prints points with their predictions. The session holds them, so it prints them even if it gets none.
-func (d *drawing) printPredicted(ctx context.Context, session *repelv1.Session, prefix []float64, places [][]float64) error {
-	predicted, failure := predictAt(ctx, d.client, session.GetId(), places)
-	for i, place := range places {
-		if err := d.out.Write(slices.Concat(prefix, place, predictionRow(predicted, i, d.Outcomes()))); err != nil {
+func (d *drawing) printPredicted(ctx context.Context, prefix []float64, points []*repelv1.Point) error {
+	var places [][]float64
+	for _, p := range points {
+		places = append(places, p.GetCoordinates())
+	}
+	predicted, failure := d.predictAt(ctx, places)
+	for i, p := range points {
+		if err := d.write(prefix, p, predictionRow(predicted, i, d.Outcomes())); err != nil {
 			return err
 		}
 	}

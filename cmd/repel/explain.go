@@ -42,6 +42,8 @@ func (j *job) explain(err error) error {
 		return campaign.BadFlag(cmp.Or(j.Blame(e.Field), e.Field), "%s", message)
 	case repelv1.ErrorReason_ERROR_REASON_REQUEST_ID_REUSED:
 		return campaign.BadFlag("--request-id", "%s", message)
+	case repelv1.ErrorReason_ERROR_REASON_SPACE_CHANGED:
+		return errors.New("--session: its space was changed while this command ran: run it again")
 	case repelv1.ErrorReason_ERROR_REASON_SPACE_EXHAUSTED:
 		return fmt.Errorf("-n: %s", message)
 	case repelv1.ErrorReason_ERROR_REASON_LIMIT_EXCEEDED:

@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/dustin/go-humanize/english"
@@ -23,42 +26,41 @@ func (j *job) unround() {
 	for i, p := range j.Choices.Points {
 		candidates[i] = &repelv1.Point{Coordinates: p.GetCoordinates()} // a score is no result
 	}
-	twins, rounded := pair(j.Parameters(), j.Given.Points, candidates)
-	for i, twin := range twins {
+	pairs := pair(j.Parameters(), j.Given.Points, candidates)
+	for i, twin := range pairs.twins {
 		if twin != nil {
 			j.Given.Points[i].Coordinates = twin.GetCoordinates()
 		}
 	}
-	if rounded > 0 {
-		j.con.notef("--given %s: %s", j.Given.Name, english.Plural(rounded, "point is taken for a candidate, rounded", "points are taken for candidates, rounded"))
+	if pairs.rounded > 0 {
+		j.con.notef("--given %s: %s", j.Given.Name, english.Plural(pairs.rounded, "point is taken for a candidate, rounded", "points are taken for candidates, rounded"))
 	}
 }
 
-// give makes a session hold the given points and their values. Points that it holds
+// give makes the session hold the given points, with their results and labels. Points that it holds
 // already, because it drew them or was given them before, are not added again.
-func (j *job) give(ctx context.Context, id string) error {
+func (j *job) give(ctx context.Context) error {
 	if len(j.Given.Points) == 0 {
 		return nil
 	}
+	id := j.opened.GetId()
 	if j.Want.GetId() == "" { // a temporary session starts empty
 		_, err := j.client.AddPoints(ctx, &repelv1.AddPointsRequest{SessionId: id, Points: j.Given.Points})
 		return err
 	}
 	for round, added := 0, int64(0); ; round++ {
-		held, err := allPoints(ctx, j.client, id)
+		held, err := j.points(ctx)
 		if err != nil {
 			return err
 		}
-		twins, rounded := pair(j.Parameters(), j.Given.Points, held)
-		missing, report := against(j.Given, twins)
-		if len(missing.Points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
-			j.notePairs(twins, rounded, added)
-			if len(report.PointIds) == 0 {
-				return nil
-			}
-			report.SessionId = id
-			_, err := j.client.ReportValues(ctx, report)
+		pairs := pair(j.Parameters(), j.Given.Points, held)
+		missing, err := j.missing(pairs.twins)
+		if err != nil {
 			return err
+		}
+		if len(missing.Points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
+			j.notePairs(pairs, added)
+			return j.report(ctx, news(id, j.Given.Points, pairs.twins)...)
 		}
 		// Workers that start together find the same points missing, so they derive the same
 		// request id, and the server adds once. If that id was spent on points that have
@@ -68,7 +70,7 @@ func (j *job) give(ctx context.Context, id string) error {
 		if err != nil {
 			return err
 		}
-		add.RequestId = fmt.Sprintf("given-%x-%d", sha256.Sum256(wire), round)
+		add.RequestId, add.SpaceVersion = fmt.Sprintf("given-%x-%d", sha256.Sum256(wire), round), j.version()
 		reply, err := j.client.AddPoints(ctx, add)
 		if err != nil {
 			j.Given = missing // the indices in the error refer to these
@@ -78,22 +80,54 @@ func (j *job) give(ctx context.Context, id string) error {
 	}
 }
 
-// notePairs tells of guesses and of results that are replaced. added is the first id of a new row, or 0.
-func (j *job) notePairs(twins []*repelv1.Point, rounded int, added int64) {
-	var fresh, replaced []string
-	for i, twin := range twins {
-		switch row := j.Given.Points[i]; {
-		case twin == nil || added > 0 && twin.GetId() >= added:
-			fresh = append(fresh, fmt.Sprint(j.Given.Rows[i]))
-		case compare(row, twin).different > 0:
-			replaced = append(replaced, fmt.Sprint(j.Given.Rows[i]))
+// missing returns the file's points that have no twin in the session.
+func (j *job) missing(twins []*repelv1.Point) (campaign.PointFile, error) {
+	missing := campaign.PointFile{Name: j.Given.Name}
+	for i, p := range j.Given.Points {
+		switch {
+		case twins[i] != nil:
+		case len(p.GetCoordinates()) == 0:
+			return missing, campaign.BadFlag("--given "+missing.Name, "row %d: has no parameters, and no id or label that names one point of the session", j.Given.Rows[i])
+		default:
+			p = proto.CloneOf(p)
+			p.Labels = overlaid(j.addedLabels, p.Labels)
+			missing.Points, missing.Rows = append(missing.Points, p), append(missing.Rows, j.Given.Rows[i])
 		}
 	}
-	inRows := func(rows []string) string {
-		return english.PluralWord(len(rows), "row", "") + " " + listSome(len(rows), func(i int) string { return rows[i] })
+	return missing, nil
+}
+
+// report sends those of some requests that name a point.
+func (j *job) report(ctx context.Context, requests ...*repelv1.ReportValuesRequest) error {
+	for _, request := range requests {
+		if len(request.PointIds) > 0 {
+			if _, err := j.client.ReportValues(ctx, request); err != nil {
+				return err
+			}
+		}
 	}
-	if rounded > 0 {
-		text := english.Plural(rounded, "point is", "points are") + " taken for the session's own, rounded"
+	return nil
+}
+
+// notePairs tells of guesses and of results that are replaced. added is the first id of a new row, or 0.
+func (j *job) notePairs(pairs pairing, added int64) {
+	var fresh, replaced []int
+	for i, twin := range pairs.twins {
+		switch {
+		case twin == nil || added > 0 && twin.GetId() >= added:
+			fresh = append(fresh, i)
+		case compare(j.Given.Points[i], twin).different > 0:
+			replaced = append(replaced, i)
+		}
+	}
+	inRows := func(rows []int) string {
+		return english.PluralWord(len(rows), "row", "") + " " + listSome(len(rows), func(i int) string { return fmt.Sprint(j.Given.Rows[rows[i]]) })
+	}
+	if moved := where(pairs.doubted, func(i int) bool { return slices.Contains(fresh, i) }); moved != nil {
+		j.con.notef("warning: --given %s: added as new, though an id or a label names a point of the session that lies elsewhere: %s", j.Given.Name, inRows(moved))
+	}
+	if pairs.rounded > 0 {
+		text := english.Plural(pairs.rounded, "point is", "points are") + " taken for the session's own, rounded"
 		if len(fresh) > 0 {
 			text += "; added as new: " + inRows(fresh)
 		}
@@ -104,19 +138,27 @@ func (j *job) notePairs(twins []*repelv1.Point, rounded int, added int64) {
 	}
 }
 
-// against returns the file's points that have no twin in the session, and the results that are news to the twins.
-func against(f campaign.PointFile, twins []*repelv1.Point) (missing campaign.PointFile, report *repelv1.ReportValuesRequest) {
-	missing, report = campaign.PointFile{Name: f.Name}, &repelv1.ReportValuesRequest{}
-	for i, p := range f.Points {
-		switch twin := twins[i]; {
-		case twin == nil:
-			missing.Points, missing.Rows = append(missing.Points, p), append(missing.Rows, f.Rows[i])
-		case compare(p, twin).same == len(resultsOf(p)):
-		case p.Value != nil:
-			report.PointIds, report.Values = append(report.PointIds, twin.GetId()), append(report.Values, p.GetValue())
-		default:
-			report.PointIds, report.Results = append(report.PointIds, twin.GetId()), append(report.Results, &repelv1.Results{Values: p.GetResults()})
+// news returns the reports of what some rows add to their twins. Labels come first, since they may be refused,
+// and failures last, since a result would take them back.
+func news(session string, rows, twins []*repelv1.Point) []*repelv1.ReportValuesRequest {
+	labels, named, values := &repelv1.ReportValuesRequest{SessionId: session}, &repelv1.ReportValuesRequest{SessionId: session}, &repelv1.ReportValuesRequest{SessionId: session}
+	for i, p := range rows {
+		twin := twins[i]
+		if twin == nil {
+			continue
+		}
+		if !maps.Equal(overlaid(twin.GetLabels(), p.GetLabels()), twin.GetLabels()) {
+			labels.PointIds, labels.Labels = append(labels.PointIds, twin.GetId()), append(labels.Labels, &repelv1.Labels{Texts: p.GetLabels()})
+		}
+		if c := compare(p, twin); c.different+c.fresh == 0 {
+			continue
+		}
+		if p.Results != nil {
+			named.PointIds, named.Results = append(named.PointIds, twin.GetId()), append(named.Results, &repelv1.Results{Values: p.GetResults()})
+		}
+		if p.Value != nil || p.GetFailed() {
+			values.PointIds, values.Values = append(values.PointIds, twin.GetId()), append(values.Values, *cmp.Or(p.Value, new(math.NaN())))
 		}
 	}
-	return missing, report
+	return []*repelv1.ReportValuesRequest{labels, named, values}
 }

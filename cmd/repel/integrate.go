@@ -51,7 +51,7 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 		}
 		j.noteApproximation(session)
 		if c.Weights {
-			return c.printWeights(ctx, j, session.GetId(), integral, columns)
+			return c.printWeights(ctx, j, integral, columns)
 		}
 		if integral.Estimate == nil {
 			return campaign.BadFlag("--value", "no point has a value, so there are only --weights")
@@ -68,12 +68,12 @@ func (c *integrateCommand) integrate(ctx context.Context, j *job) error {
 	})
 }
 
-func (c *integrateCommand) printWeights(ctx context.Context, j *job, id string, integral *repelv1.IntegrateResponse, columns []table.Column) error {
+func (c *integrateCommand) printWeights(ctx context.Context, j *job, integral *repelv1.IntegrateResponse, columns []table.Column) error {
 	if len(integral.GetWeights()) == 0 {
 		return campaign.BadFlag("--weights", "there are none: they need points, and an estimator other than wsabi")
 	}
 	places := map[int64][]float64{}
-	for p, err := range j.client.Points(ctx, id) {
+	for p, err := range j.client.PointsOf(ctx, j.opened) {
 		if err != nil {
 			return err
 		}

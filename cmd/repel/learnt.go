@@ -46,7 +46,7 @@ func judges(goal repelv1.Goal, outcomes []*repelv1.Outcome) bool {
 
 // fitOf asks what a session has learnt. box may be nil.
 func (j *job) fitOf(ctx context.Context, session *repelv1.Session, box *repelv1.Box) (learnt, error) {
-	request := &repelv1.GetSessionRequest{SessionId: session.GetId(), WithFit: true}
+	request := &repelv1.GetSessionRequest{SessionId: session.GetId(), WithFit: true, SpaceVersion: j.version()}
 	if s := session.GetSettings(); judges(s.GetGoal(), s.GetOutcomes()) {
 		request.WithBest, request.Box = true, box
 	}
@@ -71,8 +71,8 @@ func (j *job) learntFrom(ctx context.Context, request *repelv1.GetSessionRequest
 	if len(doubting) == 0 {
 		return fit, nil
 	}
-	held, err := allPoints(ctx, j.client, reply.GetSession().GetId())
-	twins, _ := pair(j.Parameters(), j.Given.Points, held)
+	held, err := j.points(ctx)
+	twins := pair(j.Parameters(), j.Given.Points, held).twins
 	for _, f := range doubting {
 		for _, p := range where(held, func(p *repelv1.Point) bool { return slices.Contains(f.GetOutlierIds(), p.GetId()) }) {
 			what, place := fmt.Sprint(resultsOf(p)[f.GetOutcome()]), fmt.Sprint("point ", p.GetId())

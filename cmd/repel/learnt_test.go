@@ -172,7 +172,7 @@ func TestPair(t *testing.T) {
 		"another run near one's own":    {points{at(1, 7)}, points{at(1.004, 1)}, []int{-1}},
 		"one's own, saved again":        {points{at(1, 1)}, points{at(1.004, 1)}, []int{0}},
 	} {
-		twins, _ := pair(params, c.rows, c.held)
+		twins := pair(params, c.rows, c.held).twins
 		for i, twin := range twins {
 			if got := slices.Index(c.held, twin); got != c.want[i] {
 				t.Errorf("%s: row %d is point %d, want %d", name, i, got, c.want[i])
@@ -194,7 +194,7 @@ func TestPairInBranchesAndLevels(t *testing.T) {
 	}
 	nan := math.NaN()
 	held := points(nan, 1./3, 0.004, 1./3, 0.512, nan, nan, 0.96, nan, nan)
-	twins, _ := pair(params, points(0, 0.33, nan, 0.33, 0.51, nan, nan, 1, nan, nan), held)
+	twins := pair(params, points(0, 0.33, nan, 0.33, 0.51, nan, nan, 1, nan, nan), held).twins
 	var got []int
 	for _, twin := range twins {
 		got = append(got, slices.Index(held, twin))

@@ -32,6 +32,8 @@ type commands struct {
 	Best      bestCommand      `cmd:"" help:"Print the run to trust, with its expected result and error."`
 	Predict   predictCommand   `cmd:"" help:"Predict results, with their errors, from points and their values."`
 	Integrate integrateCommand `cmd:"" help:"Estimate an integral from points and their values."`
+	Points    pointsCommand    `cmd:"" help:"Print a session's points, with their results, labels and times."`
+	Sessions  sessionsCommand  `cmd:"" help:"List the sessions on a server."`
 	Serve     serveCommand     `cmd:"" help:"Run the gRPC server."`
 	Katib     katibCommand     `cmd:"" help:"Run a suggestion service for Kubeflow Katib."`
 	Health    healthCommand    `cmd:"" help:"Exit with 0 if a server is serving, and with 1 if not."`
@@ -49,12 +51,13 @@ func (c console) notef(format string, args ...any) {
 	_, _ = fmt.Fprintf(c.stderr, "repel: "+format+"\n", args...)
 }
 
-// print writes a whole table of results.
-func (c console) print(format string, columns []table.Column, rows [][]float64) error {
+// print writes a whole table of results. texts is nil, or has those of each row.
+func (c console) print(format string, columns []table.Column, rows [][]float64, texts ...[]string) error {
 	buffer := bufio.NewWriter(c.stdout)
 	out := table.NewWriter(buffer, format, columns)
-	for _, row := range rows {
-		if err := out.Write(row); err != nil {
+	texts = append(texts, make([][]string, len(rows)-len(texts))...)
+	for i, row := range rows {
+		if err := out.Write(row, texts[i]...); err != nil {
 			return err
 		}
 	}
@@ -83,6 +86,11 @@ func run(ctx context.Context, args []string, con console) int {
 	)
 	if len(args) == 0 {
 		args = []string{"--help"}
+	}
+	args, err := withConfig(parser, args)
+	if err != nil {
+		con.notef("%v", err)
+		return exitBadInput
 	}
 	command, err := parser.Parse(args)
 	if helped {

@@ -15,29 +15,48 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// pair finds, one to one, the held point that each row of a file stands for, or nil if it is new. That is an
-// equal point or, failing that, one that gives the row when it is rounded as a spreadsheet would.
-// It also returns how many rows were rounded.
-func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*repelv1.Point, rounded int) {
-	twins = make([]*repelv1.Point, len(rows))
-	equal, taken := map[string][]*repelv1.Point{}, map[*repelv1.Point]bool{}
-	for _, p := range held {
-		key := fmt.Sprint(p.GetCoordinates())
-		equal[key] = append(equal[key], p)
+// A pairing says, one to one, which held point each row of a file stands for.
+type pairing struct {
+	twins   []*repelv1.Point // nil for a row that is new
+	taken   map[*repelv1.Point]bool
+	rounded int   // how many rows were guessed to be roundings
+	doubted []int // the rows whose id or label names a point that lies elsewhere
+}
+
+func (p *pairing) join(row int, held *repelv1.Point) { p.twins[row], p.taken[held] = held, true }
+
+// pair takes a row for the point that its id or a label names. Failing that, it takes an equal point, and
+// then one that gives the row when it is rounded as a spreadsheet would.
+func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) pairing {
+	p := pairing{twins: make([]*repelv1.Point, len(rows)), taken: map[*repelv1.Point]bool{}}
+	p.byName(convert.Domains(params), rows, held)
+	if len(rows) == 0 || len(rows[0].GetCoordinates()) == 0 {
+		return p
+	}
+	equal := map[string][]*repelv1.Point{}
+	for _, point := range where(held, func(point *repelv1.Point) bool { return !p.taken[point] }) {
+		key := fmt.Sprint(point.GetCoordinates())
+		equal[key] = append(equal[key], point)
 	}
 	for i, row := range rows {
 		key := fmt.Sprint(row.GetCoordinates())
-		if len(equal[key]) > 0 {
-			twins[i], equal[key] = equal[key][0], equal[key][1:]
-			taken[twins[i]] = true
+		if k := slices.IndexFunc(equal[key], func(point *repelv1.Point) bool { return !anotherRun(row, point) }); k >= 0 && p.twins[i] == nil {
+			p.join(i, equal[key][k])
+			equal[key] = slices.Delete(equal[key], k, k+1)
 		}
 	}
+	p.rounded = byRounding(params, rows, held, p.twins, p.taken)
+	return p
+}
+
+// byRounding fills in the twins of the rows that are roundings of points which are not taken, and returns how many those are.
+func byRounding(params []*repelv1.Parameter, rows, held, twins []*repelv1.Point, taken map[*repelv1.Point]bool) (rounded int) {
 	first := slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetReal().GetLower() < p.GetReal().GetUpper() })
 	if first < 0 {
 		first = slices.IndexFunc(params, func(p *repelv1.Parameter) bool { return p.GetLevels() != nil })
 	}
 	if first < 0 {
-		return twins, 0
+		return 0
 	}
 	domains := convert.Domains(params)
 	// In order of one coordinate, a row has only its neighbours to look at.
@@ -69,7 +88,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 					break
 				}
 				possible, likely := round(row, p, repeats)
-				if taken[p] || !possible {
+				if taken[p] || !possible || anotherRun(row, p) {
 					continue
 				}
 				if d := roundingDistance(domains, row, p); d < nearest && (d <= fine || likely && d <= coarse) {
@@ -82,7 +101,7 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) (twins []*re
 			}
 		}
 	}
-	return twins, rounded
+	return rounded
 }
 
 // 0.5 could be the rounding of 0.46, or a setting of its own. These bound the difference, as a fraction

@@ -12,7 +12,6 @@ import (
 
 	"gonum.org/v1/plot/vg"
 
-	"github.com/repel-dpp/repel/client"
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
@@ -49,7 +48,7 @@ func checkSaving(file string) error {
 
 // A picture is a session on its way to a figure.
 type picture struct {
-	client  *client.Client
+	job     *job
 	session *repelv1.Session
 	params  []*repelv1.Parameter
 	domains []*param.Domain
@@ -73,14 +72,14 @@ func (g pointGroup) coordinate(i int) []float64 {
 // plot draws all points of a session, and sets apart those whose ids are in drawn. Under a goal
 // it shows their results, once there are any.
 func (j *job) plot(ctx context.Context, session *repelv1.Session, drawn map[int64]bool, fit learnt, file string) error {
-	p := &picture{client: j.client, session: session, params: session.GetSpace().GetParameters()}
+	p := &picture{job: j, session: session, params: session.GetSpace().GetParameters()}
 	p.domains = convert.Domains(p.params)
 	for i, d := range p.domains {
 		if d.Lower < d.Upper {
 			p.shown = append(p.shown, i)
 		}
 	}
-	points, err := allPoints(ctx, j.client, session.GetId())
+	points, err := j.points(ctx)
 	if err != nil {
 		return err
 	}
@@ -224,7 +223,7 @@ func (p *picture) affordable() int {
 
 // variances also returns the largest of them within the constraints.
 func (p *picture) variances(ctx context.Context, places [][]float64) (variances []float64, top float64, err error) {
-	predicted, err := predictAt(ctx, p.client, p.session.GetId(), places)
+	predicted, err := p.job.predictAt(ctx, places)
 	if err != nil {
 		return nil, 0, err
 	}

@@ -65,7 +65,7 @@ func (p *picture) front(ctx context.Context, points []*repelv1.Point, drawn map[
 		}
 		group.runs = append(group.runs, point.GetResults())
 	}
-	predicted, err := predictAt(ctx, p.client, p.session.GetId(), places)
+	predicted, err := p.job.predictAt(ctx, places)
 	if err != nil {
 		return chart.Figure{}, err
 	}

@@ -8,7 +8,6 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/repel-dpp/repel/client"
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
 	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
@@ -16,8 +15,9 @@ import (
 )
 
 type predictCommand struct {
-	At     string `required:"" placeholder:"FILE" help:"The points to predict at, read like --given."`
-	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
+	At     string     `required:"" placeholder:"FILE" help:"The points to predict at, read like --given."`
+	Format string     `enum:"csv,json" default:"csv" help:"csv or json."`
+	Config configFlag `embed:""`
 
 	Model      campaign.ModelFlags `embed:""`
 	Law        campaign.LawFlags   `embed:""`
@@ -63,7 +63,7 @@ func (c *predictCommand) predict(ctx context.Context, j *job) error {
 		} else {
 			j.con.notef("warning: with the kernel given nothing is fitted: the means tend to 0 away from the points, and have no error")
 		}
-		predicted, err := predictAt(ctx, j.client, session.GetId(), places)
+		predicted, err := j.predictAt(ctx, places)
 		if err != nil {
 			return err
 		}
@@ -127,14 +127,14 @@ func predictionOf(predicted *repelv1.PredictResponse, outcome string) *repelv1.O
 }
 
 // predictAt asks in parts that fit a request, and joins the replies. An error counts locations from the first place.
-func predictAt(ctx context.Context, c *client.Client, sessionID string, places [][]float64) (*repelv1.PredictResponse, error) {
+func (j *job) predictAt(ctx context.Context, places [][]float64) (*repelv1.PredictResponse, error) {
 	all := &repelv1.PredictResponse{}
 	for batch := range slices.Chunk(places, 1000) {
-		request := &repelv1.PredictRequest{SessionId: sessionID}
+		request := &repelv1.PredictRequest{SessionId: j.opened.GetId(), SpaceVersion: j.version()}
 		for _, place := range batch {
 			request.Locations = append(request.Locations, &repelv1.Location{Coordinates: place})
 		}
-		reply, err := c.Predict(ctx, request)
+		reply, err := j.client.Predict(ctx, request)
 		if err != nil {
 			return nil, shiftIndex(err, len(all.Means))
 		}

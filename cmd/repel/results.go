@@ -1,6 +1,7 @@
 package main
 
 import (
+	"maps"
 	"math"
 
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -30,17 +31,36 @@ type comparison struct{ same, different, fresh int }
 
 func compare(row, held *repelv1.Point) (c comparison) {
 	known := resultsOf(held)
+	switch {
+	case !row.GetFailed():
+	case held.GetFailed():
+		c.same++
+	case len(known) > 0:
+		c.different++
+	default:
+		c.fresh++
+	}
 	for name, v := range resultsOf(row) {
 		switch old, has := known[name]; {
 		case has && old == v, math.IsInf(v, 0) && held.GetFailed():
 			c.same++
-		case has, held.GetFailed() && len(known) == 0:
+		case has, held.GetFailed() && len(known) == 0 && !held.GetExpired():
 			c.different++
 		default:
 			c.fresh++
 		}
 	}
 	return c
+}
+
+// overlaid returns some labels with others on top.
+func overlaid(below, above map[string]string) map[string]string {
+	if below == nil {
+		return above
+	}
+	all := maps.Clone(below)
+	maps.Copy(all, above)
+	return all
 }
 
 // where returns the items that pass a test.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	cryptorand "crypto/rand"
+	"maps"
 	"slices"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
@@ -18,10 +19,15 @@ type sampleCommand struct {
 	Format string `enum:"csv,json" default:"csv" help:"csv or json."`
 	Plot   string `placeholder:"FILE" help:"Also draw the design, or under a goal the results or the Pareto front, to a .png or .svg file."`
 
+	Config configFlag `embed:""`
+
+	WithIDs         bool `name:"with-ids" help:"Add a first column 'id', by which --given knows a point of --session however it was rounded."`
 	WithPredictions bool `help:"Add each point's expected result and its error, as COLUMN_mean and COLUMN_error, and any chance of meeting the limits."`
 
-	Model campaign.ModelFlags `embed:""`
-	Law   campaign.LawFlags   `embed:""`
+	Model  campaign.ModelFlags  `embed:""`
+	Law    campaign.LawFlags    `embed:""`
+	Change campaign.ChangeFlags `embed:""`
+	Draw   campaign.DrawFlags   `embed:""`
 
 	Box        campaign.Repeated `group:"Space" placeholder:"NAME=LOW:HIGH" help:"Confine this draw to a part of the space, or to the candidates there. Repeatable."`
 	Candidates string            `group:"Space" placeholder:"FILE" help:"Choose among the points of a file, read like --given."`
@@ -42,23 +48,40 @@ func (c *sampleCommand) Run(ctx context.Context, con console) error {
 		return campaign.BadFlag("--repeat", "draws independent designs, but --session names one design")
 	case c.RequestID != "" && c.Server.Session == "":
 		return campaign.BadFlag("--request-id", "needs --session")
+	case c.WithIDs && c.Server.Session == "":
+		return campaign.BadFlag("--with-ids", "needs --session")
+	case c.Change.Earlier != nil && !c.Change.UpdateSpace:
+		return campaign.BadFlag("--earlier", "needs --update-space")
 	case c.Score != "" && c.Candidates == "":
 		return campaign.BadFlag("--score", "names a column of --candidates, which is missing")
 	}
 	if err := checkPlot(c.Plot); err != nil {
 		return err
 	}
-	return runJob(ctx, con, campaign.Flags{Model: c.Model, Law: c.Law, Given: c.Given, Candidates: c.Candidates}, c.Server, c.sample)
+	return runJob(ctx, con, campaign.Flags{Model: c.Model, Law: c.Law, Given: c.Given, Candidates: c.Candidates, Change: c.Change, Draw: c.Draw}, c.Server, c.sample)
 }
 
-func (c *sampleCommand) columns(j *job) ([]table.Column, error) {
+// columns returns those of the output, with some labels last.
+func (c *sampleCommand) columns(j *job, labels []string) ([]table.Column, error) {
 	var extra []string
 	if c.WithPredictions {
 		extra = predictionColumns(j)
 	}
 	columns, err := j.ColumnsWith("--with-predictions", extra...)
-	if err != nil || c.Repeat == nil {
-		return columns, err
+	if err != nil {
+		return nil, err
+	}
+	if c.WithIDs {
+		columns = slices.Insert(columns, 0, table.Column{Name: j.RecordColumns().ID})
+	}
+	for _, name := range labels {
+		if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == name }) {
+			return nil, campaign.BadFlag("--label or --keep", "the output has another column %q", name)
+		}
+		columns = append(columns, textColumns("", name)...)
+	}
+	if c.Repeat == nil {
+		return columns, nil
 	}
 	if slices.ContainsFunc(columns, func(c table.Column) bool { return c.Name == "design" }) {
 		return nil, campaign.BadFlag("--repeat", `adds a column "design", which is also a parameter's name`)
@@ -70,17 +93,21 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 	if err := j.ReadGiven(j.UsesResults() || c.WithPredictions); err != nil {
 		return err
 	}
-	columns, err := c.columns(j)
-	if err != nil {
-		return err
-	}
 	request, err := c.request(j)
 	if err != nil {
 		return err
 	}
+	labels := slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Clone(c.Given.Keep), maps.Keys(request.Labels)))))
+	columns, err := c.columns(j, labels)
+	if err != nil {
+		return err
+	}
+	if c.Count == 0 {
+		j.addedLabels = request.Labels
+	}
 
 	designs := *cmp.Or(c.Repeat, new(int32(1)))
-	d := &drawing{job: j, request: request, plotFile: c.Plot, predicts: c.WithPredictions, stream: j.client.NewStream(ctx)}
+	d := &drawing{job: j, request: request, plotFile: c.Plot, predicts: c.WithPredictions, withIDs: c.WithIDs, labels: labels, stream: j.client.NewStream(ctx)}
 	defer d.stream.Close()
 	d.progress = startProgress(j.con, int64(c.Count)*int64(designs))
 	d.stream.OnProgress(func(done float64) { d.progress.ahead.Store(d.progress.done.Load() + int64(done*float64(c.Count))) })
@@ -100,7 +127,7 @@ func (c *sampleCommand) sample(ctx context.Context, j *job) error {
 func (c *sampleCommand) request(j *job) (*repelv1.DrawRequest, error) {
 	request := &repelv1.DrawRequest{Count: c.Count, RequestId: cmp.Or(c.RequestID, cryptorand.Text())}
 	box, err := j.box(c.Box)
-	if err != nil {
+	if err = cmp.Or(err, c.setChoices(request, j.Parameters())); err != nil {
 		return nil, err
 	}
 	if box != nil {
@@ -122,6 +149,26 @@ func (c *sampleCommand) request(j *job) (*repelv1.DrawRequest, error) {
 	}
 	request.Within = &repelv1.DrawRequest_Candidates{Candidates: candidates}
 	return request, nil
+}
+
+// setChoices reads --same, --exclude and --label.
+func (c *sampleCommand) setChoices(request *repelv1.DrawRequest, params []*repelv1.Parameter) (err error) {
+	for _, text := range c.Draw.Same {
+		names, err := spec.Names(text, params)
+		if err != nil {
+			return &campaign.FlagError{Flag: "--same", Err: err}
+		}
+		request.Same = append(request.Same, names...)
+	}
+	for _, text := range c.Draw.Exclude {
+		condition, err := spec.Exclude(text, params)
+		if err != nil {
+			return campaign.BadFlag("--exclude", "%q: %w", text, err)
+		}
+		request.Exclude = append(request.Exclude, condition)
+	}
+	request.Labels, err = campaign.Labels("--label", c.Draw.Label)
+	return err
 }
 
 // box reads the arguments of --box. It returns nil for none.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"time"
 
@@ -20,18 +21,25 @@ type job struct {
 	*campaign.Campaign
 	con    console
 	client *client.Client
-	warned bool // of --noise
+	opened *repelv1.Session // as in has found or made it: all coordinates are in this version of its space
+	warned bool             // of --noise
+
+	addedLabels map[string]string // for the given points that the session lacks
 }
 
 // runJob connects, works out the campaign that the flags describe, and runs work on it.
 func runJob(ctx context.Context, con console, flags campaign.Flags, server serverFlags, work func(context.Context, *job) error) error {
-	cl, release, err := server.connect(ctx)
+	embedded := len(server.Connect.Remote.Server) == 0
+	if embedded && server.Session != "" {
+		return campaign.BadFlag("--session", "needs --server, since the embedded server keeps nothing")
+	}
+	cl, release, err := server.Connect.connect(ctx)
 	if err != nil {
 		return err
 	}
 	defer release()
 	j := &job{con: con, client: cl}
-	j.Campaign = &campaign.Campaign{Flags: flags, Stdin: con.stdin, Notef: con.notef, Embedded: len(server.Remote.Server) == 0}
+	j.Campaign = &campaign.Campaign{Flags: flags, Stdin: con.stdin, Notef: con.notef, Embedded: embedded}
 	if err = j.find(ctx, server.Session); err == nil {
 		err = j.Plan(server.Session)
 	}
@@ -51,7 +59,7 @@ func analyse(ctx context.Context, con console, flags campaign.Flags, server serv
 			return campaign.BadFlag("--session", "the server has no session %q", server.Session)
 		}
 		if changes, _ := j.Changes(); changes != nil {
-			return campaign.BadFlag(j.Blame(changes[0]), "would change session %q for all its users: to do that, give it to repel sample -n 0", server.Session)
+			return campaign.BadFlag(j.Blame("session."+changes[0]), "would change session %q for all its users: to do that, give it to repel sample -n 0", server.Session)
 		}
 		return work(ctx, j)
 	})
@@ -78,10 +86,16 @@ func (j *job) find(ctx context.Context, id string) error {
 // in calls work on the session, once that exists and holds the given points. A temporary
 // session is deleted afterwards.
 func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
+	if j.opened == nil {
+		if err := j.CheckKept(); err != nil {
+			return err
+		}
+	}
 	session, err := j.open(ctx)
 	if err != nil {
 		return err
 	}
+	j.opened = session
 	if j.Want.GetId() == "" {
 		defer func() {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
@@ -95,7 +109,7 @@ func (j *job) in(ctx context.Context, work func(*repelv1.Session) error) error {
 		j.con.notef("warning: --noise only spaces points. For the noise of the results, give --noise-sd")
 		j.warned = true
 	}
-	if err := j.give(ctx, session.GetId()); err != nil {
+	if err := j.give(ctx); err != nil {
 		return err
 	}
 	return work(session)
@@ -116,29 +130,48 @@ func (j *job) open(ctx context.Context) (*repelv1.Session, error) {
 	return j.open(ctx)
 }
 
-// update gives the existing session the settings that the flags change.
+// update gives the existing session what the flags change.
 func (j *job) update(ctx context.Context) (*repelv1.Session, error) {
 	changes, err := j.Changes()
 	if changes == nil {
 		return j.Existing, err
 	}
-	reply, err := j.client.UpdateSession(ctx, &repelv1.UpdateSessionRequest{
-		SessionId: j.Existing.GetId(), Settings: j.Want.GetSettings(), UpdateMask: &fieldmaskpb.FieldMask{Paths: changes},
-	})
+	request := &repelv1.UpdateSessionRequest{SessionId: j.Existing.GetId(), SpaceVersion: new(j.Existing.GetSpaceVersion()), Labels: j.Want.GetLabels()}
+	if paths := where(changes, func(path string) bool { return path != "space" && path != "labels" }); paths != nil {
+		request.Settings, request.UpdateMask = j.Want.GetSettings(), &fieldmaskpb.FieldMask{Paths: paths}
+	}
+	if slices.Contains(changes, "space") {
+		request.Space = j.Want.GetSpace()
+		if request.Earlier, err = j.Earlier(); err != nil {
+			return nil, err
+		}
+	}
+	reply, err := j.client.UpdateSession(ctx, request)
+	if err == nil && request.Space != nil {
+		j.con.notef("the space of session %q is now %.1000s", j.Existing.GetId(), campaign.DescribeSpace(request.Space))
+	}
 	if err == nil && slices.Contains(changes, "outcomes") {
 		j.con.notef("the goal of session %q is now to %s", j.Existing.GetId(), campaign.DescribeOutcomes(j.Outcomes()))
 	}
 	return reply.GetSession(), err
 }
 
-func allPoints(ctx context.Context, c *client.Client, sessionID string) (points []*repelv1.Point, err error) {
-	for p, err := range c.Points(ctx, sessionID) {
+// version returns that of the space, for a request.
+func (j *job) version() *int64 { return new(j.opened.GetSpaceVersion()) }
+
+// points returns all that the session holds.
+func (j *job) points(ctx context.Context) ([]*repelv1.Point, error) {
+	return collect(j.client.PointsOf(ctx, j.opened))
+}
+
+func collect[T any](items iter.Seq2[T, error]) (all []T, err error) {
+	for item, err := range items {
 		if err != nil {
 			return nil, err
 		}
-		points = append(points, p)
+		all = append(all, item)
 	}
-	return points, nil
+	return all, nil
 }
 
 func reason(err error) repelv1.ErrorReason {

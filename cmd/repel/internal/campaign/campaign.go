@@ -28,14 +28,16 @@ type Campaign struct {
 	// These are the points of --given, --candidates and --at, once they have been read.
 	Given, Choices, Places PointFile
 
-	wishes     []wish
-	origins    []string // the argument of --constraint behind each constraint of Want
-	stdinFlag  string   // the flag that has read Stdin
-	candidates []byte   // once discover has read them: a pipe cannot be read twice
+	wishes    []wish
+	origins   []string          // the argument of --constraint behind each constraint of Want
+	stdinFlag string            // the flag that has read Stdin
+	files     map[string][]byte // by flag and name: a pipe cannot be read twice
+	kept      map[string]bool   // the columns of --keep that some file has
 }
 
 // Plan fills in Want, and checks it against Existing.
 func (c *Campaign) Plan(id string) error {
+	c.files, c.kept = map[string][]byte{}, map[string]bool{}
 	var err error
 	if c.wishes, err = c.Flags.Law.wishes(); err != nil {
 		return err
@@ -43,7 +45,7 @@ func (c *Campaign) Plan(id string) error {
 	if goal, value := c.soleGoal(), c.Flags.Given.Value; goal.flag != "" && value != "" && value != goal.GetName() {
 		return BadFlag("--value", "names another column than %s does: leave it out", goal.flag)
 	}
-	space, err := c.wantedSpace()
+	space, err := c.wantedSpace(id)
 	if err != nil {
 		return err
 	}
@@ -53,6 +55,7 @@ func (c *Campaign) Plan(id string) error {
 		}
 	}
 	c.Want = blankSession()
+	c.Want.Id, c.Want.Space = id, space
 	for _, r := range c.rows(c.Want) {
 		if r.given && r.set != nil {
 			if err := r.set(); err != nil {
@@ -60,7 +63,6 @@ func (c *Campaign) Plan(id string) error {
 			}
 		}
 	}
-	c.Want.Id, c.Want.Space = id, space
 	_, err = c.Changes()
 	return err
 }
@@ -68,8 +70,16 @@ func (c *Campaign) Plan(id string) error {
 // session returns the existing session if there is one, since that may have conditions and settings that the flags leave out.
 func (c *Campaign) session() *repelv1.Session { return cmp.Or(c.Existing, c.Want) }
 
-// Parameters returns the session's parameters.
-func (c *Campaign) Parameters() []*repelv1.Parameter { return c.session().GetSpace().GetParameters() }
+// space returns the one that the session will have.
+func (c *Campaign) space() *repelv1.Space {
+	if c.Flags.Change.UpdateSpace {
+		return c.Want.GetSpace()
+	}
+	return c.session().GetSpace()
+}
+
+// Parameters returns those that the session will have.
+func (c *Campaign) Parameters() []*repelv1.Parameter { return c.space().GetParameters() }
 
 // UsesResults reports whether draws will depend on the results.
 func (c *Campaign) UsesResults() bool {
@@ -87,7 +97,7 @@ func (c *Campaign) Goal() repelv1.Goal {
 func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().GetWsabi() != nil }
 
 // ReadGiven reads --given. Its results come from the outcomes' columns, or from the one that a flag names,
-// or else, if they are needed, from "value".
+// or else, if they are needed or the file is an export, from "value".
 func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	f := c.Flags.Given
 	if c.Results = c.resultColumn(); c.Results == "" && needResults {
@@ -107,11 +117,10 @@ func (c *Campaign) ReadGiven(needResults bool) (err error) {
 		}
 		return nil
 	}
-	c.Given, err = c.readPoints("--given", f.Given, results...)
-	if err != nil {
+	if c.Given, err = c.readRecords(results); err != nil {
 		return err
 	}
-	if stray := cmp.Or(c.Given.outside(c.Parameters()), c.Given.infeasible(c.session().GetSpace())); stray != nil {
+	if stray := cmp.Or(c.Given.outside(c.Parameters()), c.Given.infeasible(c.space())); stray != nil {
 		c.Notef("warning: --given %s: %v, but is kept", f.Given, stray)
 	}
 	if len(c.Given.Points) == 0 {

@@ -15,7 +15,7 @@ import (
 // fileFlags say how to read every file of points.
 type fileFlags struct {
 	Decimal        string   `enum:"auto, point, comma" default:"auto" help:"The files' decimal mark: ${enum}."`
-	Sheet          Repeated `placeholder:"[FLAG:]NAME" help:"The sheet of a workbook; as given:NAME, candidates:NAME or at:NAME, of that file alone. Default: the one that has the columns."`
+	Sheet          Repeated `placeholder:"[FLAG:]NAME" help:"The sheet of a workbook; as given:NAME, candidates:NAME, descriptors:NAME or at:NAME, of that file alone. Default: the one that has the columns."`
 	SkipIncomplete bool     `help:"Skip rows with an empty cell that no --when explains, and say how many."`
 }
 
@@ -25,8 +25,8 @@ func (f fileFlags) sheet(flag string) (name string, err error) {
 	for _, text := range f.Sheet {
 		prefix, rest, scoped := strings.Cut(text, ":")
 		switch {
-		case scoped && !slices.Contains([]string{"given", "candidates", "at"}, prefix):
-			return "", BadFlag(quote("--sheet", text), "want NAME, given:NAME, candidates:NAME or at:NAME")
+		case scoped && !slices.Contains([]string{"given", "candidates", "descriptors", "at"}, prefix):
+			return "", BadFlag(quote("--sheet", text), "want NAME, given:NAME, candidates:NAME, descriptors:NAME or at:NAME")
 		case scoped && "--"+prefix == flag:
 			name, own = rest, true
 		case !scoped && !own:
@@ -44,7 +44,7 @@ type rowLimit struct {
 
 func (c *Campaign) limitOn(flag string) rowLimit {
 	switch {
-	case flag == "--at": // is sent in parts
+	case flag == "--at", flag == "--descriptors": // the first is sent in parts, and of the second only some rows
 		return rowLimit{}
 	case flag == "--candidates":
 		return rowLimit{"candidates", server.DefaultLimits().Candidates}
@@ -61,9 +61,31 @@ func (c *Campaign) discover(name string, columns []table.Column, open []int) ([]
 	if err != nil {
 		return nil, err
 	}
-	c.candidates = data
 	columns, warnings, err := table.Discover(data, columns, open, options)
-	return columns, c.report(flag, name, warnings, err)
+	if err := c.report(flag, name, warnings, err); err != nil {
+		return nil, err
+	}
+	for _, i := range open {
+		if columns[i].Categories != nil && c.Flags.Given.Given != "" && c.Existing == nil {
+			columns[i].Categories = slices.Sorted(slices.Values(append(c.retired(columns, i), columns[i].Categories...)))
+		}
+	}
+	return columns, nil
+}
+
+// retired returns the categories of column i that --given has, and the candidates no longer do. It
+// leaves it to ReadGiven to say what is wrong with the file.
+func (c *Campaign) retired(columns []table.Column, i int) []string {
+	data, options, err := c.open("--given", c.Flags.Given.Given)
+	if err != nil {
+		return nil
+	}
+	names, err := table.Strangers(data, columns, i, options)
+	if err != nil || names == nil {
+		return nil
+	}
+	c.Notef("warning: --given %s: no candidate has %.40q for %q: such runs still teach, but check the spelling", c.Flags.Given.Given, names[:min(len(names), 12)], columns[i].Name)
+	return names
 }
 
 func (c *Campaign) open(flag, name string) (data []byte, options table.Options, err error) {
@@ -77,8 +99,8 @@ func (c *Campaign) open(flag, name string) (data []byte, options table.Options, 
 	switch {
 	case err != nil:
 		return nil, options, err
-	case flag == "--candidates" && c.candidates != nil:
-		data = c.candidates
+	case c.files[flag+name] != nil:
+		data = c.files[flag+name]
 	case name == "-" && c.stdinFlag != "":
 		return nil, options, BadFlag(flag, "cannot read standard input, since %s does", c.stdinFlag)
 	case name == "-":
@@ -90,6 +112,7 @@ func (c *Campaign) open(flag, name string) (data []byte, options table.Options, 
 	if err != nil {
 		return nil, options, &FlagError{flag, err}
 	}
+	c.files[flag+name] = data
 	return data, options, nil
 }
 
@@ -104,7 +127,10 @@ func (c *Campaign) mostRows(limit rowLimit) int {
 
 func (c *Campaign) report(flag, name string, warnings []string, err error) error {
 	file, limit := flag+" "+name, c.limitOn(flag)
+	_, blamed := errors.AsType[*FlagError](err)
 	switch tooLong := errors.Is(err, table.ErrTooLong); {
+	case blamed:
+		return err
 	case tooLong && c.Embedded:
 		return fmt.Errorf("%s: beyond the limit on %s: %d rows are the most (%s)", file, limit.name, limit.most, LimitAdvice(limit.name))
 	case tooLong:

@@ -18,12 +18,16 @@ type Flags struct {
 	Law        LawFlags
 	Given      GivenFlags
 	Candidates string // the name of that file
+	Change     ChangeFlags
+	Draw       DrawFlags
 }
 
 // ModelFlags describe a session. A nil field was not given, so it contradicts nothing.
 type ModelFlags struct {
 	Dim   *int     `group:"Space" xor:"space" placeholder:"D" help:"The unit cube, with parameters x1 to xD."`
 	Param Repeated `group:"Space" xor:"space" placeholder:"SPEC" help:"A parameter: x=-5:10, lr=log:1e-5:1e-1, depth=int:1:10, width=logint:16:1024, p=step:0.8:1:0.1, t=levels:90,105,130, b=loglevels:16,32,64 or act=choice:relu,tanh. A name alone takes its values from --candidates. Repeatable."`
+
+	Descriptors Repeated `group:"Space" placeholder:"NAME=FILE" help:"Numbers that tell which of a parameter's categories are alike: a table with the category first in each row. Repeatable."`
 
 	Kernel      *string   `group:"Kernel" enum:"${kernels}" placeholder:"NAME" help:"One of ${enum}."`
 	Lengthscale []float64 `group:"Kernel" placeholder:"L" help:"As a fraction of a parameter's range: one for all, or one each. Default: shrinks as points are added."`
@@ -64,6 +68,22 @@ type LawFlags struct {
 	Learn    Repeated `group:"Goal" placeholder:"COLUMN" help:"Seek good predictions everywhere."`
 
 	Replicates bool `group:"Goal" help:"Let the goal run a point again where that is worth most."`
+
+	FailAfter    string   `group:"Server" placeholder:"DURATION" help:"Count a point as failed while it has had no result for this long, such as 90m or 3d; 0 for never."`
+	SessionLabel Repeated `group:"Server" placeholder:"NAME=TEXT" help:"Give the session a label; without a text, remove it. Repeatable."`
+}
+
+// ChangeFlags let the flags for the space change that of a session.
+type ChangeFlags struct {
+	UpdateSpace bool     `group:"Space" help:"Give --session the space that these flags describe, and keep its points. 'none' removes all of --when, --constraint or --at-most."`
+	Earlier     Repeated `group:"Space" placeholder:"NAME=VALUE" help:"With --update-space: the value that a new parameter has had so far. Repeatable."`
+}
+
+// DrawFlags concern one draw.
+type DrawFlags struct {
+	Same    Repeated `group:"Drawing" placeholder:"NAME,..." help:"Give these parameters one value in the whole batch, as on a plate. Repeatable."`
+	Exclude Repeated `group:"Drawing" placeholder:"NAME=VALUE,..." help:"Draw none of these categories or levels. Their results still teach. Repeatable."`
+	Label   Repeated `group:"Drawing" placeholder:"NAME=TEXT" help:"Label the new points, and print that as a column. With -n 0, label the rows that --given adds. Repeatable."`
 }
 
 // Vars fills the flags' choices and defaults in from the sampler's tables.
@@ -90,6 +110,7 @@ func choices[T fmt.Stringer](values []T) string {
 type GivenFlags struct {
 	Given string    `placeholder:"FILE" help:"Earlier points, as CSV, JSON or a workbook, with columns named after the parameters; - for standard input."`
 	Value string    `placeholder:"COLUMN" help:"The column of --given that holds results. Default: 'value', where results are needed. If a session gains further outcomes, its values so far take this name."`
+	Keep  Repeated  `placeholder:"COLUMN" help:"Carry a column of --given or --candidates along as a label, and print it. One such as a barcode then tells which point a row is. Repeatable."`
 	Files fileFlags `embed:""`
 }
 

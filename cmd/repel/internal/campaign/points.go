@@ -13,7 +13,8 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// A PointFile holds the points of a file, and where each stood in it.
+// A PointFile holds the points of a file, and where each stood in it. Those of --given have the id
+// that their row claims, if any, and no coordinates if the file has only ids or labels.
 type PointFile struct {
 	Name   string
 	Points []*repelv1.Point
@@ -74,25 +75,33 @@ func (c *Campaign) ColumnsWith(flag string, names ...string) ([]table.Column, er
 // readPoints reads the file that a flag names, with some more columns. Those are the results of
 // outcomes, or else there is at most one, of values.
 func (c *Campaign) readPoints(flag, name string, extra ...table.Column) (PointFile, error) {
-	file, params := PointFile{Name: name}, c.Parameters()
-	columns := columnsOf(params)
-	for _, column := range extra {
-		if spec.Index(params, column.Name) >= 0 {
-			return file, BadFlag(flag, "the column %q cannot be both a parameter and a result", column.Name)
-		}
-		columns = append(columns, column)
+	rows, warnings, err := c.readRows(flag, name, c.Parameters(), extra, nil)
+	if err := c.report(flag, name, warnings, err); err != nil {
+		return PointFile{}, err
 	}
+	return c.pointsOf(flag, name, rows, c.Parameters(), extra)
+}
+
+// readRows reads the columns of some parameters and some more, and as texts those of --keep and some more.
+func (c *Campaign) readRows(flag, name string, params []*repelv1.Parameter, extra []table.Column, texts []string) (_ []table.Row, warnings []string, _ error) {
 	data, options, err := c.open(flag, name)
 	if err != nil {
-		return file, err
+		return nil, nil, err
 	}
-	rows, warnings, err := table.Read(data, columns, options)
-	if err := c.report(flag, name, warnings, err); err != nil {
-		return file, err
+	for _, column := range extra {
+		if spec.Index(params, column.Name) >= 0 {
+			return nil, nil, BadFlag(flag, "the column %q cannot be both a parameter and a result", column.Name)
+		}
 	}
-	domains := convert.Domains(params)
+	options.Texts, options.TextPrefix = slices.Concat(c.Flags.Given.Keep, texts), LabelPrefix
+	return table.Read(data, append(columnsOf(params), extra...), options)
+}
+
+// pointsOf returns the points of some rows from readRows.
+func (c *Campaign) pointsOf(flag, name string, rows []table.Row, params []*repelv1.Parameter, extra []table.Column) (PointFile, error) {
+	file, domains := PointFile{Name: name}, convert.Domains(params)
 	for _, row := range rows {
-		point := &repelv1.Point{Coordinates: row.Cells[:len(params)]}
+		point := &repelv1.Point{Coordinates: row.Cells[:len(params)], Labels: c.labelsOf(row)}
 		for i, p := range params {
 			if v := row.Cells[i]; v <= 0 && domains[i].Log {
 				return file, BadFlag(flag+" "+name, "row %d, column %q: %v has no place on a log scale %s", row.Number, p.GetName(), v, rangeOf(domains[i]))
@@ -137,6 +146,9 @@ func (f PointFile) infeasible(space *repelv1.Space) error {
 	}
 	for k, point := range f.Points {
 		x := point.GetCoordinates()
+		if len(x) == 0 {
+			break
+		}
 		for _, c := range space.GetConstraints() {
 			sum, size, applies := 0.0, 0.0, false
 			for name, coefficient := range c.GetCoefficients() {

@@ -3,6 +3,7 @@ package campaign
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -10,20 +11,31 @@ import (
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// wantedSpace returns the space that the flags ask for. If they name no parameters, those of the existing session stand in.
-func (c *Campaign) wantedSpace() (*repelv1.Space, error) {
+// none is the argument that takes from a space all that a flag has given it.
+const none = "none"
+
+// wantedSpace returns the space that the flags ask for. Where they leave a part out, that of the existing session stands in.
+func (c *Campaign) wantedSpace(id string) (*repelv1.Space, error) {
+	if m := c.Flags.Model; id != "" && c.Existing == nil && m.Dim == nil && m.Param == nil {
+		return nil, BadFlag("--session", "the server has no session %q: see repel sessions, or start one with --param or --dim", id)
+	}
 	params, err := c.Flags.Model.parameters(c.Existing)
 	if err != nil {
 		return nil, err
 	}
-	if err := c.fillDomains(params); err != nil {
-		return nil, err
+	for _, step := range []func([]*repelv1.Parameter) error{c.fillDomains, c.setConditions, c.describe} {
+		if err := step(params); err != nil {
+			return nil, err
+		}
 	}
-	if err := c.Flags.Law.Shape.setConditions(params); err != nil {
-		return nil, err
+	space, shape := &repelv1.Space{Parameters: params}, c.Flags.Law.Shape
+	if shape.Constraint == nil {
+		space.Constraints = c.Existing.GetSpace().GetConstraints()
 	}
-	space := &repelv1.Space{Parameters: params}
-	for _, text := range c.Flags.Law.Shape.Constraint {
+	if shape.AtMost == nil {
+		space.AtMost = c.Existing.GetSpace().GetAtMost()
+	}
+	for _, text := range withoutNone(shape.Constraint) {
 		constraints, err := spec.Constraint(text, params)
 		if err != nil {
 			return nil, &FlagError{quote("--constraint", text), err}
@@ -31,7 +43,7 @@ func (c *Campaign) wantedSpace() (*repelv1.Space, error) {
 		space.Constraints = append(space.Constraints, constraints...)
 		c.origins = append(c.origins, slices.Repeat([]string{text}, len(constraints))...)
 	}
-	for _, text := range c.Flags.Law.Shape.AtMost {
+	for _, text := range withoutNone(shape.AtMost) {
 		group, err := spec.AtMost(text, params)
 		if err != nil {
 			return nil, &FlagError{quote("--at-most", text), err}
@@ -39,6 +51,32 @@ func (c *Campaign) wantedSpace() (*repelv1.Space, error) {
 		space.AtMost = append(space.AtMost, group)
 	}
 	return space, nil
+}
+
+func withoutNone(arguments []string) []string {
+	return slices.DeleteFunc(slices.Clone(arguments), func(text string) bool { return text == none })
+}
+
+// held returns the existing session's parameter of that name, or nil.
+func (c *Campaign) held(name string) *repelv1.Parameter {
+	params := c.Existing.GetSpace().GetParameters()
+	if i := spec.Index(params, name); i >= 0 {
+		return params[i]
+	}
+	return nil
+}
+
+// Earlier returns the coordinates of --earlier.
+func (c *Campaign) Earlier() (map[string]float64, error) {
+	earlier := map[string]float64{}
+	for _, text := range c.Flags.Change.Earlier {
+		name, v, err := spec.Value(text, c.Parameters())
+		if err != nil {
+			return nil, &FlagError{quote("--earlier", text), err}
+		}
+		earlier[name] = v
+	}
+	return earlier, nil
 }
 
 func (m ModelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter, error) {
@@ -70,12 +108,18 @@ func (m ModelFlags) parameters(existing *repelv1.Session) ([]*repelv1.Parameter,
 	return params, nil
 }
 
-// setConditions replaces the conditions of params with those of --when.
-func (s ShapeFlags) setConditions(params []*repelv1.Parameter) error {
+// setConditions gives params the conditions of --when or, without that flag, those that they have in the existing session.
+func (c *Campaign) setConditions(params []*repelv1.Parameter) error {
+	when := c.Flags.Law.Shape.When
 	for _, p := range params {
 		p.When = nil
+		for _, held := range c.held(p.GetName()).GetWhen() {
+			if when == nil && spec.Index(params, held.GetParameter()) >= 0 {
+				p.When = append(p.When, held)
+			}
+		}
 	}
-	for _, text := range s.When {
+	for _, text := range withoutNone(when) {
 		child, condition, err := spec.When(text, params)
 		if err != nil {
 			return &FlagError{quote("--when", text), err}
@@ -85,29 +129,28 @@ func (s ShapeFlags) setConditions(params []*repelv1.Parameter) error {
 	return nil
 }
 
-// fillDomains gives each parameter that is only named its values. Those of the existing session
-// come first, since a later file of candidates may hold just the ones that are left.
+// fillDomains gives each parameter that is only named its values. Those of the existing session come first, since
+// a later file of candidates may hold just the ones that are left. Under --update-space that file may add to them.
 func (c *Campaign) fillDomains(params []*repelv1.Parameter) error {
-	held := c.Existing.GetSpace().GetParameters()
 	var open []int
 	for i, p := range params {
-		if p.GetDomain() != nil {
-			continue
-		}
-		if k := spec.Index(held, p.GetName()); k >= 0 {
-			p.Domain = held[k].GetDomain()
-			continue
-		}
-		if c.Flags.Candidates == "" {
+		held := proto.CloneOf(c.held(p.GetName()))
+		grows := c.Flags.Change.UpdateSpace && c.Flags.Candidates != "" && (held.GetCategorical() != nil || held.GetLevels() != nil)
+		switch {
+		case p.GetDomain() != nil && held != nil && spec.Format(p) == spec.Format(held), p.GetDomain() == nil && held != nil && !grows:
+			p.Domain = held.GetDomain() // which may have literals
+		case p.GetDomain() != nil:
+		case c.Flags.Candidates == "":
 			return BadFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, in sample and predict", spec.Forms)
+		default:
+			open = append(open, i)
 		}
-		open = append(open, i)
 	}
 	if open == nil {
 		return nil
 	}
 	// The conditions tell which columns may have gaps.
-	if err := c.Flags.Law.Shape.setConditions(params); err != nil {
+	if err := c.setConditions(params); err != nil {
 		return err
 	}
 	columns, err := c.discover(c.Flags.Candidates, columnsOf(params), open)
@@ -115,23 +158,32 @@ func (c *Campaign) fillDomains(params []*repelv1.Parameter) error {
 		return err
 	}
 	for _, i := range open {
-		if column := columns[i]; column.Categories != nil {
-			params[i].Domain = &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: column.Categories}}
-		} else {
-			params[i].Domain = &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: column.Levels}}
+		switch column, held := columns[i], c.held(params[i].GetName()); {
+		case column.Categories != nil:
+			params[i].Domain = &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: union(held.GetCategorical().GetNames(), column.Categories)}}
+		default:
+			params[i].Domain = &repelv1.Parameter_Levels{Levels: &repelv1.Levels{Values: union(held.GetLevels().GetValues(), column.Levels), Log: held.GetLevels().GetLog()}}
 		}
 	}
 	return nil
 }
 
+// union returns the first list, and then what the second adds.
+func union[T comparable](first, second []T) []T {
+	return slices.Concat(first, slices.DeleteFunc(second, func(v T) bool { return slices.Contains(first, v) }))
+}
+
 // spaceText holds a space as the arguments of its flags. Spaces that mean the same have the same text.
 type spaceText struct {
-	params, conditions, constraints, groups []string
+	params, descriptors, conditions, constraints, groups []string
 }
 
 func formatSpace(s *repelv1.Space) (text spaceText) {
 	for _, p := range s.GetParameters() {
 		text.params = append(text.params, quote("", spec.Format(p)))
+		if described := formatDescriptors(p); described != "" {
+			text.descriptors = append(text.descriptors, described)
+		}
 		for _, c := range p.GetWhen() {
 			text.conditions = append(text.conditions, quote("", spec.FormatWhen(p.GetName(), c)))
 		}
@@ -149,4 +201,16 @@ func formatSpace(s *repelv1.Space) (text spaceText) {
 	slices.Sort(text.constraints)
 	slices.Sort(text.groups)
 	return text
+}
+
+// DescribeSpace gives a space as the flags that would make it, but for any descriptors.
+func DescribeSpace(s *repelv1.Space) string {
+	var words []string
+	text := formatSpace(s)
+	for i, arguments := range [][]string{text.params, text.conditions, text.constraints, text.groups} {
+		for _, argument := range arguments {
+			words = append(words, []string{"--param", "--when", "--constraint", "--at-most"}[i], argument)
+		}
+	}
+	return strings.Join(words, " ")
 }

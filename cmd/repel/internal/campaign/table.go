@@ -2,14 +2,11 @@ package campaign
 
 import (
 	"cmp"
-	"fmt"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-
-	"google.golang.org/protobuf/proto"
+	"time"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
 	"github.com/repel-dpp/repel/internal/convert"
@@ -28,6 +25,8 @@ type row struct {
 	has any
 	// changes says that the flag may change an existing session's setting, where others contradict it.
 	changes bool
+	// spatial is the path in an update of a field that is given anew with a new space, or "space" for a part of that.
+	spatial string
 	// item, if not nil, names the argument or the file's row behind element i of the field, or returns "".
 	item func(i int) string
 }
@@ -54,15 +53,16 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 	ofName := func(p *repelv1.Parameter) string { return "of " + Word(p.GetName()) }
 	wsabi := &repelv1.Quality{Kind: &repelv1.Quality_Wsabi{Wsabi: &repelv1.Wsabi{}}}
 	return []row{
-		{flag: "--param", field: "parameters", given: m.Param != nil, has: space.params, item: items(params, asTyped)},
-		{flag: "--dim", field: "parameters", given: m.Dim != nil, has: space.params},
-		{flag: "--when", field: "when", given: l.Shape.When != nil, has: space.conditions, item: items(params, ofName)},
-		{flag: "--constraint", field: "constraints", given: l.Shape.Constraint != nil, has: space.constraints, item: items(c.origins, strconv.Quote)},
-		{flag: "--at-most", field: "at_most", given: l.Shape.AtMost != nil, has: space.groups, item: items(l.Shape.AtMost, strconv.Quote)},
+		{flag: "--param", field: "parameters", given: m.Param != nil, has: space.params, spatial: "space", item: items(params, asTyped)},
+		{flag: "--dim", field: "parameters", given: m.Dim != nil, has: space.params, spatial: "space"},
+		{flag: "--descriptors", field: "descriptors", given: m.Descriptors != nil, has: space.descriptors, spatial: "space"},
+		{flag: "--when", field: "when", given: l.Shape.When != nil, has: space.conditions, spatial: "space", item: items(params, ofName)},
+		{flag: "--constraint", field: "constraints", given: l.Shape.Constraint != nil, has: space.constraints, spatial: "space", item: items(c.origins, strconv.Quote)},
+		{flag: "--at-most", field: "at_most", given: l.Shape.AtMost != nil, has: space.groups, spatial: "space", item: items(l.Shape.AtMost, strconv.Quote)},
 		{flag: "--seed", field: "seed", given: l.Seed != nil, set: assign(&s.Seed, l.Seed), has: s.GetSeed()},
 		choice("--kernel", "family", m.Kernel, &k.Family, s.GetResolvedKernel().GetFamily()),
-		{flag: "--lengthscale", field: "lengthscales", given: m.Lengthscale != nil, set: assign(&k.Lengthscales, m.Lengthscale), has: lengths},
-		{flag: "--matrix", field: "matrix", given: m.Matrix != "", set: func() error { return m.setMatrix(k) }, has: k.Matrix},
+		{flag: "--lengthscale", field: "lengthscales", given: m.Lengthscale != nil, set: assign(&k.Lengthscales, m.Lengthscale), has: lengths, spatial: "kernel.lengthscales"},
+		{flag: "--matrix", field: "matrix", given: m.Matrix != "", set: func() error { return m.setMatrix(k) }, has: k.Matrix, spatial: "kernel.matrix"},
 		number("--variance", "variance", m.Variance, &k.Variance, defaults.Variance),
 		number("--noise", "noise", m.Noise, &set.Noise, 0),
 		number("--rank", "rank", m.Rank, &k.Rank, 0),
@@ -72,13 +72,15 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		number("--best-of", "best_of", l.BestOf, &set.BestOf, defaults.BestOf),
 		number("--sweeps", "sweeps", l.Sweeps, &set.Sweeps, defaults.Sweeps),
 		choice("--engine", "engine", l.Engine, &set.Engine, 0),
-		{flag: "--mixture", field: "mixture", given: l.Mixture != nil, set: func() error { return l.setMixture(set) }, has: set.Quality, item: items(l.Mixture, strconv.Quote)},
+		{flag: "--mixture", field: "mixture", given: l.Mixture != nil, set: func() error { return l.setMixture(set) }, has: set.Quality, spatial: "quality", item: items(l.Mixture, strconv.Quote)},
 		{flag: "--wsabi", field: "wsabi", given: l.WSABI, set: assign(&set.Quality, wsabi), has: set.Quality},
 		{flag: goal.flag, field: "goal", given: goal.flag != "", set: assign(&set.Goal, goal.GetGoal()), has: convert.Name(set.Goal), changes: set.Goal == 0},
 		{flag: "--noise-sd", field: "noise_sd", given: m.NoiseSD != nil && !named, set: func() error { return c.setNoiseSD(set) }, has: *cmp.Or(set.NoiseSd, new(math.NaN())), changes: true},
 		{flag: outcomesFlag, field: "outcomes", given: named, set: func() error { return c.setOutcomes(set) }, has: DescribeOutcomes(set.Outcomes), changes: true},
 		{flag: "--value", field: "value_name", has: set.ValueName},
 		{flag: "--replicates", field: "replicates", given: l.Replicates, set: assign(&set.Replicates, true), has: set.Replicates, changes: true},
+		{flag: "--fail-after", field: "fail_after", given: l.FailAfter != "", set: func() error { return l.setFailAfter(set) }, has: set.FailAfter, changes: true},
+		{flag: "--session-label", field: "labels", given: l.SessionLabel != nil, set: func() error { return l.setLabels(s) }, has: c.namedLabels(s), changes: true},
 
 		// These are fields of requests, and not of the session.
 		{flag: "--session", field: "id"},
@@ -86,6 +88,9 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		{flag: "--request-id", field: "request_id"},
 		{flag: "-n", field: "count"},
 		{flag: "--box", field: "box"},
+		{flag: "--same", field: "same"},
+		{flag: "--exclude", field: "exclude", item: items(c.Flags.Draw.Exclude, strconv.Quote)},
+		{flag: "--earlier", field: "earlier"},
 		{flag: "--value", field: "values"},
 		{flag: "--given", field: "results"},
 		{flag: "--estimator", field: "estimator"},
@@ -144,72 +149,28 @@ func (l *LawFlags) setMixture(s *repelv1.Settings) error {
 	return nil
 }
 
-// Changes returns the settings that the flags change in Existing. That may gain a goal, since a first design is often
-// drawn before there is one, and learn of its noise. What is wanted of named outcomes may change freely. Any other
-// flag that asks for something else than it has is an error.
-func (c *Campaign) Changes() (fields []string, err error) {
-	if c.Existing == nil {
-		return nil, nil
+func (l *LawFlags) setFailAfter(s *repelv1.Settings) error {
+	text, unit := l.FailAfter, 1.0
+	if days, ok := strings.CutSuffix(text, "d"); ok { // which Go's durations lack
+		text, unit = days+"h", 24
 	}
-	have := blankSession()
-	proto.Merge(have, c.Existing)
-	before := c.rows(have)
-	have.Settings.Goal = cmp.Or(have.Settings.Goal, c.Want.GetSettings().GetGoal()) // these decide some defaults
-	have.Settings.Outcomes = c.Outcomes()
-	held := c.rows(have)
-	for i, wanted := range c.rows(c.Want) {
-		switch has, want := fmt.Sprint(held[i].has), fmt.Sprint(wanted.has); {
-		case !wanted.given:
-		case before[i].changes:
-			if fmt.Sprint(before[i].has) != want {
-				fields = append(fields, wanted.field)
-			}
-		case has != want:
-			if slices.Contains([]string{"[]", "0", "<nil>", "unspecified"}, has) && wanted.flag != "--seed" {
-				has = "none set"
-			}
-			return nil, BadFlag(wanted.flag, "contradicts session %q, which has %.400s", have.GetId(), has)
-		}
+	d, err := time.ParseDuration(text)
+	if s.FailAfter = unit * d.Seconds(); err != nil || d < 0 {
+		return BadFlag("--fail-after", "want a time such as 30s, 90m, 12h or 3d, got %q", l.FailAfter)
 	}
-	if slices.Contains(fields, "outcomes") && c.Existing.GetSettings().GetOutcomes() == nil {
-		fields = append(fields, "goal", "noise_sd", "value_name") // what was said of the unnamed values has moved
-	}
-	return fields, nil
+	return nil
 }
 
-// FieldIndex matches the index of an element in the path of a field.
-var FieldIndex = regexp.MustCompile(`\[(\d+)\]`)
+func (l *LawFlags) setLabels(s *repelv1.Session) (err error) {
+	s.Labels, err = Labels("--session-label", l.SessionLabel)
+	return err
+}
 
-// Blame returns the flag behind the field that an error names, with the argument or the row at fault if it can tell.
-func (c *Campaign) Blame(path string) string {
-	parts := strings.Split(FieldIndex.ReplaceAllString(path, ""), ".")
-	// The outermost part that has a flag counts, but these two have flags of their own within another's field.
-	if i := slices.IndexFunc(parts, func(part string) bool { return part == "when" || part == "box" }); i >= 0 {
-		parts = parts[i:]
+// namedLabels returns the texts that a session has for the labels that the flags name.
+func (c *Campaign) namedLabels(s *repelv1.Session) map[string]string {
+	named, _ := Labels("", c.Flags.Law.SessionLabel) // setLabels tells of an error
+	for name := range named {
+		named[name] = s.GetLabels()[name]
 	}
-	rows := c.rows(blankSession())
-	var r row
-	for _, part := range slices.Backward(parts) {
-		for _, other := range rows {
-			if other.field == part && (r.field != part || other.given) {
-				r = other
-			}
-		}
-	}
-	index := FieldIndex.FindStringSubmatch(path)
-	if index == nil {
-		return r.flag
-	}
-	i, _ := strconv.Atoi(index[1])
-	switch {
-	case r.field == "outcomes":
-		return c.blameOutcome(i, parts[len(parts)-1])
-	case r.item == nil:
-		return r.flag
-	}
-	blamed := strings.TrimSpace(r.flag + " " + r.item(i))
-	if r.field == "parameters" || r.field == "mixture" { // whose arguments have several parts
-		blamed += ": " + parts[len(parts)-1]
-	}
-	return blamed
+	return named
 }

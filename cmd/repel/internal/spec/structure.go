@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -30,26 +31,74 @@ func When(text string, params []*repelv1.Parameter) (child int, _ *repelv1.Condi
 	if dependsOn(params, names[1], names[0], map[string]bool{}) {
 		return 0, nil, fmt.Errorf("makes a cycle: %q would depend on itself", names[0])
 	}
-	condition := &repelv1.Condition{Parameter: names[1]}
-	parent := params[Index(params, names[1])]
-	switch {
-	case continuous(parent):
-		err = fmt.Errorf("%q is continuous, so it never has a listed value: give it levels or a step", parent.GetName())
-	case parent.GetDomain() == nil, parent.GetCategorical() != nil:
-		condition.Categories, err = split(tail, ',', "value", form)
-	default:
-		condition.Values, err = numbers(tail, ",")
-	}
+	c, err := condition(params[Index(params, names[1])], tail, form)
+	return Index(params, names[0]), c, err
+}
+
+// Exclude parses NAME=VALUE,...
+func Exclude(text string, params []*repelv1.Parameter) (*repelv1.Condition, error) {
+	const form = "NAME=VALUE,..."
+	p, values, err := assignment(text, params, form)
 	if err != nil {
-		return 0, nil, err
+		return nil, err
 	}
-	for _, name := range condition.GetCategories() {
-		known := parent.GetCategorical().GetNames()
+	return condition(p, values, form)
+}
+
+// Value parses NAME=VALUE, and returns the value as a coordinate.
+func Value(text string, params []*repelv1.Parameter) (name string, coordinate float64, err error) {
+	p, value, err := assignment(text, params, "NAME=VALUE")
+	if err != nil {
+		return "", 0, err
+	}
+	lower, upper, err := interval(value, p)
+	if err == nil && lower != upper {
+		err = errors.New("want NAME=VALUE")
+	}
+	return p.GetName(), lower, err
+}
+
+// assignment splits NAME=TEXT, where NAME is a parameter's.
+func assignment(text string, params []*repelv1.Parameter, form string) (*repelv1.Parameter, string, error) {
+	name, rest, ok := strings.Cut(text, "=")
+	if !ok {
+		return nil, "", errors.New("want " + form)
+	}
+	name = strings.TrimSpace(name)
+	if err := checkNames([]string{name}, params); err != nil {
+		return nil, "", err
+	}
+	return params[Index(params, name)], rest, nil
+}
+
+// Names parses NAME,NAME,... or one name, whatever that holds.
+func Names(text string, params []*repelv1.Parameter) ([]string, error) {
+	if Index(params, text) >= 0 {
+		return []string{text}, nil
+	}
+	names, err := split(text, ',', "name", "NAME,...")
+	return names, cmp.Or(err, checkNames(names, params))
+}
+
+// condition parses a list of a parameter's values. form is for errors.
+func condition(p *repelv1.Parameter, values, form string) (c *repelv1.Condition, err error) {
+	c, known := &repelv1.Condition{Parameter: p.GetName()}, p.GetCategorical().GetNames()
+	switch {
+	case continuous(p):
+		err = fmt.Errorf("%q is continuous, so it never has a listed value: give it levels or a step", p.GetName())
+	case slices.Contains(known, values): // one category needs no quotes for its commas
+		c.Categories = []string{values}
+	case p.GetDomain() == nil, known != nil:
+		c.Categories, err = split(values, ',', "value", form)
+	default:
+		c.Values, err = numbers(values, ",")
+	}
+	for _, name := range c.GetCategories() {
 		if known != nil && !slices.Contains(known, name) {
-			return 0, nil, fmt.Errorf("%q has no category %q", parent.GetName(), name)
+			return nil, fmt.Errorf("%q has no category %q", p.GetName(), name)
 		}
 	}
-	return Index(params, names[0]), condition, nil
+	return c, err
 }
 
 // dependsOn reports whether the parameter name is ancestor, or descends from it.

@@ -13,8 +13,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// decode returns the text of a file, with \n for every line end.
-func decode(data []byte) (string, error) {
+// Decode returns the text of a file, with \n for every line end.
+func Decode(data []byte) (string, error) {
 	starts := func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) }
 	var enc encoding.Encoding
 	switch {

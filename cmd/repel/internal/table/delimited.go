@@ -141,7 +141,7 @@ func readDelimited(text string, columns []Column, o Options) ([]record, byte, er
 		if !b.aligned(cells, usual, s.separator) {
 			return nil, 0, fmt.Errorf("row %d: has %d cells under a header of %d; a cell that holds a separator, such as a decimal comma, needs quotes", line, len(cells), b.width)
 		}
-		if err := b.add(record{line, b.pick(cells)}, cells); err != nil {
+		if err := b.add(record{line: line, cells: b.pick(cells)}, cells); err != nil {
 			return nil, 0, err
 		}
 	}

@@ -39,6 +39,26 @@ func Discover(data []byte, columns []Column, open []int, o Options) (_ []Column,
 	return columns, warnings, nil
 }
 
+// Strangers returns the names that a file holds in a column of categories, and that fit none of those, in sorted order.
+func Strangers(data []byte, columns []Column, i int, o Options) ([]string, error) {
+	records, _, err := readRecords(data, columns, o)
+	if err != nil {
+		return nil, err
+	}
+	seen, strangers := map[string]bool{}, map[string]bool{}
+	for k, r := range records {
+		text := r.cells[i].text
+		if seen[text] || isNoValue(text) || k < mostUnitRows && isUnits(r, columns) {
+			continue
+		}
+		seen[text] = true
+		if _, err := columns[i].category(text); err != nil {
+			strangers[categoryName(text)] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(strangers)), checkTotal(records, i)
+}
+
 // withoutUnits drops the first rows if, going by the rest, they hold units or types.
 func withoutUnits(records []record, columns []Column, open []int) []record {
 	for n := min(mostUnitRows, len(records)-1); n > 0; n-- {
@@ -76,11 +96,7 @@ func withCategories(records []record, columns []Column, open []int) []Column {
 // categoryName undoes defuse, and drops differences that do not show. Case stays, since
 // C1CCCCC1 and c1ccccc1 are different molecules.
 func categoryName(text string) string {
-	text = norm.NFC.String(strings.ReplaceAll(trim(text), "\u00a0", " "))
-	if bare, ok := strings.CutPrefix(text, "'"); ok && defuse(bare) == text {
-		return bare
-	}
-	return text
+	return undefuse(norm.NFC.String(strings.ReplaceAll(trim(text), "\u00a0", " ")))
 }
 
 // formulaError matches #DIV/0! and its like, which are no reason to take numbers for categories.

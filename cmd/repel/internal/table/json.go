@@ -40,6 +40,7 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 	var records []record
 	var keys []string
 	var places []int
+	var textPlaces map[string]int
 	found := slices.Repeat([]int{-1}, len(columns)) // a place of each column in any object
 	line, counted, depth := 1, 0, 0
 	for {
@@ -73,8 +74,9 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 			if err != nil {
 				return nil, fmt.Errorf("row %d: %w", line, err)
 			}
+			textPlaces = o.locateTexts(names, places)
 		}
-		r := record{line, make([]cell, len(columns))}
+		r := record{line, make([]cell, len(columns)), pickTexts(textPlaces, texts(cells))}
 		for i, place := range places {
 			r.cells[i].absent = true
 			if place >= 0 {

@@ -18,6 +18,7 @@ type header struct {
 	width     int
 	places    []int
 	ambiguity error
+	names     []string
 }
 
 // A headerSearch looks for the row that names the columns, and remembers the one that came closest.
@@ -38,7 +39,7 @@ func (s *headerSearch) try(line int, cells []string) header {
 	}
 	names := missing(places, s.columns)
 	if len(names) == 0 {
-		return header{len(cells), places, err}
+		return header{len(cells), places, err, cells}
 	}
 	// Between rows with as many names, one of several cells beats a title.
 	closeness := 4*(len(s.columns)-len(names)) + min(len(cells), 2)
@@ -68,6 +69,7 @@ type body struct {
 	header
 	columns   []Column
 	options   Options
+	texts     map[string]int // the places of the Options' texts under this header, or nil until they are needed
 	records   []record
 	summaries int    // rows with a label such as "Total"
 	summary   string // that of the last row, if it has one
@@ -88,7 +90,7 @@ func (b *body) takeHeader(cells []string) bool {
 	for i, c := range b.columns {
 		// A category may be named like its column.
 		if _, err := c.category(picked[i].text); err != nil {
-			b.header = header{width: len(cells), places: places}
+			b.texts, b.header = nil, header{width: len(cells), places: places, names: cells}
 			return true
 		}
 	}
@@ -97,6 +99,10 @@ func (b *body) takeHeader(cells []string) bool {
 
 // add takes a record, with the whole row that it was picked from.
 func (b *body) add(r record, cells []string) error {
+	if b.texts == nil {
+		b.texts = b.options.locateTexts(b.names, b.places)
+	}
+	r.texts = pickTexts(b.texts, cells)
 	b.summary = ""
 	for i := 0; i < len(cells) && !slices.Contains(b.places, i); i++ {
 		if isSummary(cells[i]) {

@@ -48,7 +48,7 @@ func locate(header []string, columns []Column) (places []int, err error) {
 	for i, c := range columns {
 		matches := slices.DeleteFunc(slices.Clone(byKey[nameKey(c.Name)]), func(j int) bool {
 			o, ok := owner[header[j]]
-			return ok && o != i
+			return ok && o != i || !ok && header[j] == c.Name+"_" && slices.Contains(header, c.Name) // as an export avoids a clash
 		})
 		if len(matches) == 0 {
 			matches = byKey[nameKey("params_"+c.Name)] // as Optuna exports trials
@@ -64,6 +64,38 @@ func locate(header []string, columns []Column) (places []int, err error) {
 		places = append(places, matches[0])
 	}
 	return places, err
+}
+
+// locateTexts returns the places in a header of the further columns that o asks for, apart from those that are taken.
+func (o Options) locateTexts(header []string, taken []int) map[string]int {
+	places := map[string]int{}
+	for j, name := range slices.Backward(header) { // so that the first of a name stays
+		if slices.Contains(taken, j) {
+			continue
+		}
+		if o.TextPrefix != "" && strings.HasPrefix(name, o.TextPrefix) {
+			places[name] = j
+		}
+		for _, asked := range o.Texts {
+			if nameKey(asked) == nameKey(name) {
+				places[asked] = j
+			}
+		}
+	}
+	return places
+}
+
+func pickTexts(places map[string]int, cells []string) map[string]string {
+	if len(places) == 0 {
+		return nil
+	}
+	texts := make(map[string]string, len(places))
+	for name, j := range places {
+		if texts[name] = ""; j < len(cells) {
+			texts[name] = undefuse(cells[j])
+		}
+	}
+	return texts
 }
 
 // missing returns the names of the columns that have no place and need one. A column with a

@@ -93,7 +93,7 @@ func (p *parser) rows(records []record, skipIncomplete bool) ([]Row, error) {
 		case err != nil:
 			return nil, err
 		default:
-			rows = append(rows, Row{r.line, cells})
+			rows = append(rows, Row{r.line, cells, r.texts})
 		}
 	}
 	if len(gaps) > 0 {

@@ -19,6 +19,8 @@ type Column struct {
 	Optional   bool        // it holds results: a cell that is empty reads as NaN, and one that marks a failure as +Inf
 	MayLack    bool        // a file need not have this column of results, though that earns a warning
 	When       []Condition // in a row where one of these fails the column is inactive, and reads as NaN
+	Text       bool        // for writing: its cells are texts
+	Flag       bool        // for writing: its cells are 0 for false, and 1 for true
 }
 
 // Condition holds in a row where another column is active and has one of some values.
@@ -34,6 +36,10 @@ type Options struct {
 	Sheet          string // of a workbook; if empty, the only visible one that has the columns
 	SkipIncomplete bool   // leave out rows that lack a cell which they need, where that is otherwise an error
 	MaxRows        int    // if positive, reading stops with ErrTooLong soon after this many rows
+
+	// Texts name further columns to read as they are, if the file has them. So are all whose names start with TextPrefix.
+	Texts      []string
+	TextPrefix string
 }
 
 // ErrTooLong means that a file has more rows than Options.MaxRows.
@@ -43,12 +49,14 @@ var ErrTooLong = errors.New("has too many rows")
 type Row struct {
 	Number int // its line in the file, from 1
 	Cells  []float64
+	Texts  map[string]string // of the further columns that the file has, by the name in Options or with the prefix
 }
 
 // record is a row of a file, cut down to the wanted columns.
 type record struct {
 	line  int
 	cells []cell
+	texts map[string]string
 }
 
 type cell struct {
@@ -86,7 +94,7 @@ func readRecords(data []byte, columns []Column, o Options) (records []record, se
 		records, err = readWorkbook(data, columns, o)
 		return records, 0, err
 	}
-	text, err := decode(data)
+	text, err := Decode(data)
 	if err != nil || trim(text) == "" {
 		return nil, 0, err
 	}

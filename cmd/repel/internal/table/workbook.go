@@ -132,6 +132,17 @@ func (s *sheet) next() bool {
 	return s.err == nil
 }
 
+// asTexts returns the row as it is shown, except that a long number such as a barcode keeps all its digits.
+func (s *sheet) asTexts() []string {
+	texts := slices.Clone(s.shown)
+	for i, stored := range s.stored[:min(len(s.stored), len(texts))] {
+		if v, ok := plain(stored); ok && strings.Contains(texts[i], "E+") {
+			texts[i] = strconv.FormatFloat(v, 'f', -1, 64)
+		}
+	}
+	return texts
+}
+
 func (s *sheet) findHeader(search *headerSearch) header {
 	for s.line < longestPreamble && s.next() {
 		if h := search.try(s.line, s.stored); h.width > 0 {
@@ -158,13 +169,13 @@ func readSheet(book *excelize.File, name string, columns []Column, o Options) ([
 		if empty(s.stored) || b.takeHeader(s.stored) {
 			continue
 		}
-		r := record{s.line, b.pick(s.stored)}
+		r := record{line: s.line, cells: b.pick(s.stored)}
 		for i, shown := range b.pick(s.shown) {
 			if !shown.absent {
 				r.cells[i] = sheetCell(trim(r.cells[i].text), shown.text)
 			}
 		}
-		if err := b.add(r, s.stored); err != nil {
+		if err := b.add(r, s.asTexts()); err != nil {
 			return nil, err
 		}
 	}

@@ -24,8 +24,9 @@ func NewWriter(out io.Writer, format string, columns []Column) *Writer {
 	return &Writer{out: out, json: format == "json", columns: columns}
 }
 
-// Write writes one cell per column: a number, the index of a category, or NaN for none.
-func (w *Writer) Write(cells []float64) error {
+// Write writes one row. It takes a text for each Text column, and a cell for each other: a number, the index
+// of a category, or NaN for none.
+func (w *Writer) Write(cells []float64, texts ...string) error {
 	b := w.line[:0]
 	switch {
 	case w.json && w.started:
@@ -42,17 +43,13 @@ func (w *Writer) Write(cells []float64) error {
 		if w.json {
 			b = append(w.appendText(b, c.Name), ':')
 		}
-		switch v := cells[i]; {
-		case math.IsNaN(v) || math.IsInf(v, 0):
-			if w.json {
-				b = append(b, "null"...)
-			}
-		case c.Categories != nil:
-			b = w.appendText(b, c.Categories[int(v)])
-		case v == 0 || math.Abs(v) >= 1e-4 && math.Abs(v) < 1e16:
-			b = strconv.AppendFloat(b, v, 'f', -1, 64)
+		switch {
+		case !c.Text:
+			b, cells = w.appendCell(b, c, cells[0]), cells[1:]
+		case texts[0] == "":
+			b, texts = w.appendCell(b, c, math.NaN()), texts[1:]
 		default:
-			b = strconv.AppendFloat(b, v, 'e', -1, 64)
+			b, texts = w.appendText(b, texts[0]), texts[1:]
 		}
 	}
 	if w.json {
@@ -63,6 +60,22 @@ func (w *Writer) Write(cells []float64) error {
 	w.line, w.started = b, true
 	_, err := w.out.Write(b)
 	return err
+}
+
+func (w *Writer) appendCell(b []byte, c Column, v float64) []byte {
+	switch none := math.IsNaN(v) || math.IsInf(v, 0); {
+	case none && w.json:
+		return append(b, "null"...)
+	case none:
+		return b
+	case c.Flag:
+		return strconv.AppendBool(b, v != 0)
+	case c.Categories != nil:
+		return w.appendText(b, c.Categories[int(v)])
+	case v == 0 || math.Abs(v) >= 1e-4 && math.Abs(v) < 1e16:
+		return strconv.AppendFloat(b, v, 'f', -1, 64)
+	}
+	return strconv.AppendFloat(b, v, 'e', -1, 64)
 }
 
 // Started reports whether a row has been written.
@@ -113,6 +126,14 @@ func defuse(text string) string {
 	bare := strings.TrimLeftFunc(text, func(r rune) bool { return r == '\'' || unicode.IsSpace(r) })
 	if strings.IndexAny(bare, "=+-@＝＋－＠") == 0 && !isPlain(bare) {
 		return "'" + text
+	}
+	return text
+}
+
+// undefuse is the inverse of defuse.
+func undefuse(text string) string {
+	if bare, ok := strings.CutPrefix(text, "'"); ok && defuse(bare) == text {
+		return bare
 	}
 	return text
 }
