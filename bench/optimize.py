@@ -1,7 +1,7 @@
-"""Compares sessions that have a goal with Optuna's GPSampler and TPE, CMA-ES and Sobol points.
+"""Compares sessions that have a goal with Optuna's GPSampler and TPE, BayBE, CMA-ES and Sobol.
 
 Every method starts from the same points, runs on one thread, and keeps its defaults.
-Optuna's results are kept in .cache/bench/kept: delete that to compute them again.
+Optuna's and BayBE's results are kept in .cache/bench/kept: delete that to compute them again.
 """
 
 import argparse
@@ -12,25 +12,25 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import optuna
 import torch
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
 import repel
+from baybe_peer import BayBE
 from harness import children_cpu, kept, print_table, processor, serve, server_binary
 from optimizers import CMAES, Optimizer, Optuna, Released, Repel
-from problems import START, Problem, Table, bbob, mixed_integer, noisy
+from problems import START, Problem, Table, bbob, has_descriptors, mixed_integer, noisy
 
 BATCH = 8
 TABLE_START, TABLE_BATCHES, TABLE_BATCH = 10, 8, 5
 FLOOR = 1e-8  # COCO counts a smaller regret as solved
-METHODS = ["Repel", "GPSampler", "TPE"]
 SOME = [1, 3, 6, 8, 10, 12, 15, 17, 20, 21]  # two from each of BBOB's five groups
 
 
@@ -62,7 +62,7 @@ def method(name: str) -> Iterator[Factory]:
         with serve(os.environ["REPEL_RELEASED"]) as client:
             yield partial(Released, client)
     else:
-        yield CMAES if name == "CMA-ES" else partial(Optuna, name)
+        yield {"CMA-ES": CMAES, "BayBE": BayBE}.get(name, partial(Optuna, name))
 
 
 def results(name: str, what: str, compute: Callable[[Factory], Any]) -> tuple[Any, float]:
@@ -75,8 +75,8 @@ def results(name: str, what: str, compute: Callable[[Factory], Any]) -> tuple[An
             achieved = compute(new)
         return achieved, time.process_time() + children_cpu() - began
 
-    slow = name in ("GPSampler", "TPE")
-    return kept(f"{name} {optuna.__version__} {what}", run) if slow else run()
+    package = {"GPSampler": "optuna", "TPE": "optuna", "BayBE": "baybe"}.get(name)
+    return kept(f"{name} {version(package)} {what}", run) if package else run()
 
 
 def regret(p: Problem, x: np.ndarray) -> float:
@@ -147,27 +147,41 @@ def table_campaign(new: Factory | None, table: Table, seed: int) -> np.ndarray:
 
 
 def report_table(table: Table, seeds: range) -> None:
-    def run(new: Factory | None) -> list[list[float]]:
-        return [table_campaign(new, table, seed).tolist() for seed in seeds]
+    def noise(seed: int) -> Table:
+        return table.described_by(lambda rows: np.random.default_rng(seed).normal(size=rows.shape))
 
-    def row(name: str) -> list[str]:
-        what = f"{table.name} {seeds}"
-        y = np.array(run(None) if name == "Random" else results(name, what, run)[0])
+    variants: dict[str, Callable[[int], Table]] = {
+        "": lambda _: table.described_by(lambda _: None),
+        " with descriptors": lambda _: table,
+        " with noise for descriptors": noise,
+    }
+
+    def row(name: str, variant: str = "") -> list[str]:
+        def run(new: Factory | None) -> list[list[float]]:
+            return [table_campaign(new, variants[variant](seed), seed).tolist() for seed in seeds]
+
+        what = f"{table.name}{variant} {seeds}"
+        runs, seconds = (run(None), 0) if name == "Random" else results(name, what, run)
+        y = np.array(runs)
         found = (y >= np.quantile(table.y, 0.95)).sum(axis=1)
         regrets = (table.y.max() - y.max(axis=1)) / (table.y.max() - np.median(table.y))
         error = found.std(ddof=1) / np.sqrt(len(found))
-        return [name, f"{found.mean():.1f} ± {error:.1f}", f"{regrets.mean():.3f}"]
+        cpu = f"{seconds / len(seeds) / TABLE_BATCHES:.2f} s" if seconds else ""
+        return [name + variant, f"{found.mean():.1f} ± {error:.1f}", f"{regrets.mean():.3f}", cpu]
 
+    methods = [("Repel",), ("GPSampler",), ("TPE",)]
+    if any(map(has_descriptors, table.space)):  # which Optuna cannot use
+        methods = [*product(["Repel"], variants), ("BayBE", " with descriptors")]
     print(f"\n### {table.name}\n\nMeans of {len(seeds)} seeds, with the standard error.")
-    header = ["", "Runs among the best 5%", "Regret over that of the median"]
-    print_table(header, map(row, [*METHODS, "Random"]))
+    header = ["", "Runs among the best 5%", "Regret over that of the median", "CPU a batch"]
+    print_table(header, (row(*method) for method in [*methods, ("Random",)]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--suites", nargs="*", choices=SUITES, default=list(SUITES))
     parser.add_argument("--instances", nargs="+", type=int, default=[1, 2])
-    parser.add_argument("--tables", nargs="*", type=Path, default=[], help="CSV files")
+    parser.add_argument("--tables", nargs="*", default=[], help="FILE[:COLUMN=DESCRIPTORS,...]")
     parser.add_argument("--seeds", type=int, default=20, help="for each table")
     args = parser.parse_args()
 
@@ -176,8 +190,10 @@ def main() -> None:
     print(f"{processor()}. Instances {args.instances}.")
     for title in args.suites:
         report_suite(title, args.instances)
-    for path in args.tables:
-        report_table(Table.read(path), range(args.seeds))
+    for text in args.tables:
+        path, _, files = text.partition(":")
+        descriptors = dict(pair.split("=") for pair in files.split(",") if pair)
+        report_table(Table.read(Path(path), descriptors=descriptors), range(args.seeds))
 
 
 if __name__ == "__main__":

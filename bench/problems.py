@@ -4,12 +4,13 @@ import contextlib
 import csv
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import cocoex
 import numpy as np
+import pandas
 from scipy.stats import qmc
 
 import repel
@@ -72,6 +73,10 @@ def mixed_integer(function: int, dim: int, instance: int) -> Problem:
     return Problem(f"f{function}", seed, space, lambda x, _=suite: f(x) - minimum, minimum)
 
 
+def has_descriptors(domain: repel.Domain) -> bool:
+    return isinstance(domain, repel.Categorical) and domain.descriptors is not None
+
+
 @dataclass
 class Table:
     """Experiments whose results are all known. Those are in the last column, or the last few.
@@ -86,7 +91,10 @@ class Table:
     y: np.ndarray
 
     @staticmethod
-    def read(path: Path, outcomes: int = 1) -> "Table":
+    def read(
+        path: Path, outcomes: int = 1, descriptors: Mapping[str, str] | None = None
+    ) -> "Table":
+        """Reads a table, and the files of descriptors for some of its columns, by their names."""
         with path.open(newline="", encoding="utf-8-sig") as file:
             header, *rows = csv.reader(file)
         columns = list(zip(*rows, strict=True))[:-outcomes]
@@ -101,13 +109,23 @@ class Table:
                 space.append(repel.Integer(0, len(levels) - 1))
             except ValueError:
                 levels, index = np.unique(column, return_inverse=True)
-                space.append(repel.Categorical([str(i) for i in range(len(levels))]))
+                file_name = (descriptors or {}).get(name)
+                rows = pandas.read_csv(file_name) if file_name else None
+                space.append(repel.Categorical(levels.tolist(), descriptors=rows))
             indices.append(index)
         repeats = defaultdict(list)
         for setting, result in zip(zip(*indices, strict=True), results, strict=True):
             repeats[setting].append(result)
         y = np.array([np.mean(values, axis=0) for values in repeats.values()])
         return Table(path.name, space, np.array(list(repeats), dtype=float), y)
+
+    def described_by(self, rows: Callable[[np.ndarray], np.ndarray | None]) -> "Table":
+        """Returns the table with other descriptors in place of those that it has."""
+        space = [
+            replace(d, descriptors=rows(np.array(d.descriptors))) if has_descriptors(d) else d
+            for d in self.space
+        ]
+        return replace(self, space=space)
 
     def nearest(self, x: np.ndarray, taken: list[int]) -> int:
         """Returns the closest row that is not taken, for a method that may ask for any setting."""
