@@ -212,7 +212,7 @@ bench-corners: $(BENCH_ENV)/installed ## The slowest of 400 unusual requests
 bench-designs: build $(BENCH_ENV)/installed ## Designs beside Sobol, SciPy's optimised Latin hypercube and MaxPro
 	$(BENCH_ENV)/bin/python bench/designs.py
 
-bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna, CMA-ES and the last release (needs git history); TABLES may name CSV files of experiments
+bench-optimize: build $(BENCH_ENV)/torch ## Goals beside Optuna, BayBE, CMA-ES and the last release (needs git history); TABLES may name CSV files of experiments, as FILE[:COLUMN=DESCRIPTORS,...]
 	set -e; $(call CHECK_OUT,$(lastword $(RELEASES))); $(BENCH_ENV)/bin/python bench/optimize.py --tables $(TABLES)
 
 bench-outcomes: build $(BENCH_ENV)/torch ## Several outcomes beside Optuna and BoTorch; TABLES may name CSV files of experiments, as FILE:max,min
