@@ -136,10 +136,15 @@ func (m *move) check(points []ledger.Point, from, to *region.Region) error {
 			continue
 		}
 		if i := slices.IndexFunc(points, func(p ledger.Point) bool { return !math.IsNaN(p.Coordinates[source]) }); i >= 0 {
-			return field.Errorf("space.parameters", "must keep %q, which point %d has a value for: to hold it still, draw in a box", old.Name, points[i].ID)
+			return field.Errorf("space.parameters", "must keep %q, which point %d has a value for: list every parameter, and to hold one still draw in a box", old.Name, points[i].ID)
 		}
 	}
-	varied, varies := from.Varying(), to.Varying()
+	// An added point may lie off a constant, so one that stays as it was is no fault.
+	varied, varies, old, constant := from.Varying(), to.Varying(), from.NewPoint(), to.NewPoint()
+	pinned := func(i int) bool {
+		source := m.sources[i]
+		return !varies[i] && (source < 0 || varied[source] || old[source] != constant[i])
+	}
 	for _, p := range points {
 		moved := m.apply(p.Coordinates)
 		for i := range m.to { // a category that has gone comes first, since its children go with it
@@ -147,7 +152,6 @@ func (m *move) check(points []ledger.Point, from, to *region.Region) error {
 				return err
 			}
 		}
-		constant := to.NewPoint()
 		for i, v := range to.Blank(moved) {
 			name, was := m.to[i].Name, m.recorded(p.Coordinates, i)
 			switch {
@@ -155,8 +159,8 @@ func (m *move) check(points []ledger.Point, from, to *region.Region) error {
 				return field.Errorf(fmt.Sprintf("space.parameters[%d].when", i), "point %d would lose its value for %q", p.ID, name)
 			case math.IsNaN(v) && to.Active(i, moved):
 				return field.Errorf("earlier", "need the value that %q has had so far, which point %d lacks", name, p.ID)
-			case !varies[i] && v != constant[i] && (m.sources[i] < 0 || varied[m.sources[i]]):
-				return field.Errorf(fmt.Sprintf("space.parameters[%d]", i), "%q would be a constant, and point %d, which has another value, would pass for a run at that one: draw in a box instead", name, p.ID)
+			case pinned(i) && v != constant[i] && !math.IsNaN(v):
+				return field.Errorf(fmt.Sprintf("space.parameters[%d]", i), "%q would have one value, but point %d was run at another: let the range hold both, and draw in a box", name, p.ID)
 			}
 		}
 		if err := to.Check(fmt.Sprint("point ", p.ID), moved); err != nil {

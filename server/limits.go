@@ -78,7 +78,7 @@ func (l Limits) checkSession(described *repelv1.Session) error {
 		session.CheckLimit("components", len(s.GetQuality().GetMixture().GetComponents()), maxComponents, ""),
 		checkReply(proto.Size(sp)+proto.Size(s)+proto.Size(labels)+resolvedKernel, advice),
 		convert.CheckSettings(s),
-		session.CheckLabels(labels.Texts),
+		session.CheckLabels("labels", labels.Texts),
 	)
 }
 
@@ -89,7 +89,7 @@ func checkReply(bytes int, advice string) error {
 // checkNotes checks the labels and the times of points to add.
 func checkNotes(points []*repelv1.Point) error {
 	for i, p := range points {
-		err := session.CheckLabels(p.GetLabels())
+		err := session.CheckLabels("labels", p.GetLabels())
 		switch {
 		case p.CreateTime != nil && !p.CreateTime.IsValid():
 			err = field.Errorf("create_time", "must be a time in the years 1 to 9999")

@@ -129,7 +129,7 @@ func (s *service) checkDraw(ctx context.Context, r *repelv1.DrawRequest) (sessio
 		return name, field.Errorf("count", "must not be negative, got %d", r.GetCount())
 	}
 	candidates := len(r.GetCandidates().GetLocations())
-	return name, cmp.Or(err, convert.CheckDraw(r), session.CheckLabels(r.GetLabels()), session.CheckLimit("candidates", candidates, s.limits.Candidates, ""))
+	return name, cmp.Or(err, convert.CheckDraw(r), session.CheckLabels("labels", r.GetLabels()), session.CheckLimit("candidates", candidates, s.limits.Candidates, ""))
 }
 
 func (s *service) Draw(ctx context.Context, r *repelv1.DrawRequest) (*repelv1.DrawResponse, error) {

@@ -55,6 +55,8 @@ func TestUpdateSpace(t *testing.T) {
 	for _, flags := range []string{"--update-space --earlier p=2", "--update-space --earlier p=2", ""} {
 		output(t, wider+flags)
 	}
+	refused(t, 2, "--earlier: comes too late", wider+"--update-space --earlier p=3")
+	refused(t, 2, "--update-space: needs", wider+"--update-space --session mistyped")
 	wantOutput(t, timeless(t, session), "id,s,t,p,value,failed\n1,b,70,2,1,false\n")
 	refused(t, 2, "constraints leave", "sample -n 1 --box t=140:160"+session)
 	output(t, "sample -n 1 --box t=140:160 --update-space --constraint none"+session)
@@ -77,7 +79,9 @@ func TestAnIDOrALabelNamesItsPoint(t *testing.T) {
 	}
 	const header = "id,t,value,failed,label:code,label:plate\n"
 
-	give("", "id,t,y\n2,80,5\n1,80,4\n") // set on a dial, and in the other order
+	if r := give("", "id,t,y\n2,80,5\n1,80,4\n"); !strings.Contains(r.stderr, "keeps its own settings for rows 2, 3") { // set on a dial
+		t.Errorf("got %+v", r)
+	}
 	wantOutput(t, timeless(t, session), header+"1,83.7,4,false,007,P1\n2,84.2,5,false,'=x,\n")
 	give("--keep code", "Code,y\n'=x,6\n007,failed\n")
 	wantOutput(t, timeless(t, session), header+"1,83.7,,true,007,P1\n2,84.2,6,false,'=x,\n")
@@ -89,6 +93,57 @@ func TestAnIDOrALabelNamesItsPoint(t *testing.T) {
 		give("", "id,t,y\n1,60,8\n2,120,9\n")           // ids of the file's own
 	}
 	wantOutput(t, timeless(t, session), header+"1,83.7,,true,007,P1\n2,84.2,6,false,'=x,\n3,84.2,7,false,again,\n4,60,8,false,,\n5,120,9,false,,\n")
+}
+
+func TestKeysOfAFileDoNotMoveGivenRuns(t *testing.T) {
+	session, _ := remote(t)
+	const flags = "sample -n 0 --param t=60:120 --maximize y --keep by"
+	for range 2 {
+		output(t, flags+session, "--given", file(t, "id,t,y,by\n2,104,90,Bob\n1,100,40,Ann\n4,101,7,\n"))
+	}
+	output(t, flags+session, "--given", file(t, "t,y,by\n102,70,Ann\n"))
+	wantOutput(t, body(timeless(t, session)), "1,104,90,false,Bob\n2,100,40,false,Ann\n3,101,7,false,\n4,102,70,false,Ann\n")
+
+	// The file's id 5 names a point that has been drawn since, and lies near.
+	old := file(t, "id,t,y\n5,101,7\n")
+	output(t, "sample -n 1 --box t=103 --label by=Eve"+session)
+	output(t, flags+session, "--given", old)
+	output(t, flags+session, "--given", file(t, "t,y,by\n103,1,Eve\n"))
+	output(t, flags+session, "--given", file(t, "t,y,by\n105,2,Eve\n"))
+	if got := timeless(t, session); !strings.HasSuffix(got, "\n5,103,1,false,Eve\n6,105,2,false,Eve\n") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestSheetsWithoutParameters(t *testing.T) {
+	session, _ := remote(t)
+	output(t, "sample -n 1 --dim 1 --box x1=0.5 --maximize y --minimize cost"+session)
+	for _, table := range []string{"id,cost\n1,3\n", "id,LABEL:well\n1,A1\n", "label:well,y\nA1,4\n"} {
+		output(t, "sample -n 0"+session, "--given", file(t, table))
+	}
+	wantOutput(t, timeless(t, session), "id,x1,y,cost,failed,label:well\n1,0.5,4,3,false,A1\n")
+	for _, table := range []string{"id,yield\n1,3\n", "well,y\nA1,3\n", "id,label:well,yield\n1,A1,3\n"} {
+		refused(t, 2, "To do without the parameters", "sample -n 0 --given "+file(t, table)+session)
+	}
+	if r := repel(t, "points --dim 1 --maximize y --given "+file(t, output(t, "points"+session))); !strings.Contains(r.stderr, `["cost"] are not read`) {
+		t.Errorf("got %+v", r)
+	}
+}
+
+func TestAnExpiredRowGivesWayToAResult(t *testing.T) {
+	session, _ := remote(t)
+	output(t, "sample -n 3 --param t=int:1:3 --maximize y --fail-after 1us"+session)
+	stale := strings.Split(output(t, "points --maximize y"+session), "\n")
+	wantOutput(t, output(t, "points --param t=int:1:3 --maximize y --given "+file(t, strings.Join(stale, "\n"))), strings.Join(stale, "\n"))
+	output(t, "sample -n 0 --maximize y"+session, "--given", file(t, "id,y\n1,50\n"))
+	stale[2] = strings.Replace(stale[2], ",,true,true", ",80,true,true", 1)
+	output(t, "sample -n 0 --maximize y"+session, "--given", file(t, strings.Join(stale, "\n")))
+	got := timeless(t, session)
+	for _, want := range []string{",50,false,false\n2,", ",80,false,false\n3,", ",,true,true\n"} {
+		if !strings.Contains(got, want) {
+			t.Errorf("got %s, want %q in it", got, want)
+		}
+	}
 }
 
 func TestAColumnOfFailures(t *testing.T) {
@@ -142,6 +197,7 @@ func TestConfig(t *testing.T) {
 		"dim = [1, 2]":            "want one value",
 		"[param]\na = '0:1'":      "param: want text",
 		"dim = 1\nseed = = 2":     "line 2",
+		`given = "C:\Users"`:      "in single quotes",
 		"dim = 'two'":             "--dim",
 	} {
 		refused(t, 2, message, "sample -n 1"+config(text))

@@ -71,6 +71,9 @@ func readConfig(path string) (values map[string]any, err error) {
 	err = toml.Unmarshal([]byte(text), &values)
 	if e, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := e.Position()
+		if lines := strings.Split(text, "\n"); line <= len(lines) && strings.Contains(lines[line-1], `\`) {
+			return nil, fmt.Errorf("line %d: %w: put text that has a backslash in single quotes", line, err)
+		}
 		return nil, fmt.Errorf("line %d: %w", line, err)
 	}
 	if err != nil {

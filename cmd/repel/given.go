@@ -8,6 +8,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/dustin/go-humanize/english"
 	"google.golang.org/protobuf/proto"
@@ -48,19 +49,23 @@ func (j *job) give(ctx context.Context) error {
 		_, err := j.client.AddPoints(ctx, &repelv1.AddPointsRequest{SessionId: id, Points: j.Given.Points})
 		return err
 	}
+	var pairs pairing
 	for round, added := 0, int64(0); ; round++ {
 		held, err := j.points(ctx)
 		if err != nil {
 			return err
 		}
-		pairs := pair(j.Parameters(), j.Given.Points, held)
+		// The rows are not paired again, or their ids could name the points that have just been added.
+		if slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
+			break
+		}
+		pairs = pair(j.Parameters(), j.Given.Points, held)
 		missing, err := j.missing(pairs.twins)
 		if err != nil {
 			return err
 		}
-		if len(missing.Points) == 0 || slices.ContainsFunc(held, func(p *repelv1.Point) bool { return p.GetId() == added }) {
-			j.notePairs(pairs, added)
-			return j.report(ctx, news(id, j.Given.Points, pairs.twins)...)
+		if len(missing.Points) == 0 {
+			break
 		}
 		// Workers that start together find the same points missing, so they derive the same
 		// request id, and the server adds once. If that id was spent on points that have
@@ -78,6 +83,8 @@ func (j *job) give(ctx context.Context) error {
 		}
 		added = reply.GetPointIds()[0]
 	}
+	j.notePairs(pairs)
+	return j.report(ctx, news(id, j.Given.Points, pairs.twins)...)
 }
 
 // missing returns the file's points that have no twin in the session.
@@ -87,7 +94,7 @@ func (j *job) missing(twins []*repelv1.Point) (campaign.PointFile, error) {
 		switch {
 		case twins[i] != nil:
 		case len(p.GetCoordinates()) == 0:
-			return missing, campaign.BadFlag("--given "+missing.Name, "row %d: has no parameters, and no id or label that names one point of the session", j.Given.Rows[i])
+			return missing, campaign.BadFlag("--given "+missing.Name, "row %d: has no parameters, and its id or label (%.80s) names no one point of the session, or is another row's too", j.Given.Rows[i], keysOf(p))
 		default:
 			p = proto.CloneOf(p)
 			p.Labels = overlaid(j.addedLabels, p.Labels)
@@ -95,6 +102,10 @@ func (j *job) missing(twins []*repelv1.Point) (campaign.PointFile, error) {
 		}
 	}
 	return missing, nil
+}
+
+func keysOf(row *repelv1.Point) string {
+	return strings.TrimSpace(idOf(row) + " " + strings.Join(slices.Sorted(maps.Values(row.GetLabels())), " "))
 }
 
 // report sends those of some requests that name a point.
@@ -109,12 +120,12 @@ func (j *job) report(ctx context.Context, requests ...*repelv1.ReportValuesReque
 	return nil
 }
 
-// notePairs tells of guesses and of results that are replaced. added is the first id of a new row, or 0.
-func (j *job) notePairs(pairs pairing, added int64) {
+// notePairs tells of guesses and of results that are replaced.
+func (j *job) notePairs(pairs pairing) {
 	var fresh, replaced []int
 	for i, twin := range pairs.twins {
 		switch {
-		case twin == nil || added > 0 && twin.GetId() >= added:
+		case twin == nil:
 			fresh = append(fresh, i)
 		case compare(j.Given.Points[i], twin).different > 0:
 			replaced = append(replaced, i)
@@ -125,6 +136,9 @@ func (j *job) notePairs(pairs pairing, added int64) {
 	}
 	if moved := where(pairs.doubted, func(i int) bool { return slices.Contains(fresh, i) }); moved != nil {
 		j.con.notef("warning: --given %s: added as new, though an id or a label names a point of the session that lies elsewhere: %s", j.Given.Name, inRows(moved))
+	}
+	if pairs.dialled != nil {
+		j.con.notef("warning: --given %s: the session keeps its own settings for %s, which differ from them by more than rounding. To record a run as it was made, leave out its id and labels", j.Given.Name, inRows(slices.Sorted(slices.Values(pairs.dialled))))
 	}
 	if pairs.rounded > 0 {
 		text := english.Plural(pairs.rounded, "point is", "points are") + " taken for the session's own, rounded"

@@ -81,17 +81,22 @@ func (c *pointsCommand) list(ctx context.Context, j *job) error {
 		if outcomes == nil {
 			columns, outcomes = append(columns, table.Column{Name: own.Value}), []*repelv1.Outcome{{}}
 		}
-		columns = slices.Concat(columns, []table.Column{{Name: own.Failed, Flag: true}}, textColumns(campaign.LabelPrefix, labels...), textColumns("", own.Created, own.Reported))
+		columns = append(columns, table.Column{Name: own.Failed, Flag: true})
+		if slices.ContainsFunc(points, (*repelv1.Point).GetExpired) {
+			columns = append(columns, table.Column{Name: own.Expired, Flag: true})
+		}
+		width := len(columns)
+		columns = slices.Concat(columns, textColumns(campaign.LabelPrefix, labels...), textColumns("", own.Created, own.Reported))
 		rows, texts := make([][]float64, len(points)), make([][]string, len(points))
 		for i, p := range points {
-			rows[i] = recordRow(p, outcomes)
+			rows[i] = recordRow(p, outcomes)[:width]
 			texts[i] = append(labelTexts(p.GetLabels(), labels), formatTime(p.GetCreateTime()), formatTime(p.GetReportTime()))
 		}
 		return j.con.print(c.Format, columns, rows, texts...)
 	})
 }
 
-// recordRow returns a point's id, coordinates and results, and 1 if it has failed.
+// recordRow returns a point's id, coordinates and results, and whether it has failed and has expired.
 func recordRow(p *repelv1.Point, outcomes []*repelv1.Outcome) []float64 {
 	row := append([]float64{float64(p.GetId())}, p.GetCoordinates()...)
 	for _, o := range outcomes {
@@ -101,10 +106,8 @@ func recordRow(p *repelv1.Point, outcomes []*repelv1.Outcome) []float64 {
 		}
 		row = append(row, v)
 	}
-	if p.GetFailed() {
-		return append(row, 1)
-	}
-	return append(row, 0)
+	number := map[bool]float64{true: 1}
+	return append(row, number[p.GetFailed()], number[p.GetExpired()])
 }
 
 // labelNames returns all that some sessions or points have, in sorted order.

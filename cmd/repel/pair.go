@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
@@ -21,6 +20,7 @@ type pairing struct {
 	taken   map[*repelv1.Point]bool
 	rounded int   // how many rows were guessed to be roundings
 	doubted []int // the rows whose id or label names a point that lies elsewhere
+	dialled []int // those that it names all the same, though they differ by more than rounding
 }
 
 func (p *pairing) join(row int, held *repelv1.Point) { p.twins[row], p.taken[held] = held, true }
@@ -33,13 +33,9 @@ func pair(params []*repelv1.Parameter, rows, held []*repelv1.Point) pairing {
 	if len(rows) == 0 || len(rows[0].GetCoordinates()) == 0 {
 		return p
 	}
-	equal := map[string][]*repelv1.Point{}
-	for _, point := range where(held, func(point *repelv1.Point) bool { return !p.taken[point] }) {
-		key := fmt.Sprint(point.GetCoordinates())
-		equal[key] = append(equal[key], point)
-	}
+	equal := byPlace(where(held, func(point *repelv1.Point) bool { return !p.taken[point] }))
 	for i, row := range rows {
-		key := fmt.Sprint(row.GetCoordinates())
+		key := place(row)
 		if k := slices.IndexFunc(equal[key], func(point *repelv1.Point) bool { return !anotherRun(row, point) }); k >= 0 && p.twins[i] == nil {
 			p.join(i, equal[key][k])
 			equal[key] = slices.Delete(equal[key], k, k+1)

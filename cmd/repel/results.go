@@ -32,7 +32,7 @@ type comparison struct{ same, different, fresh int }
 func compare(row, held *repelv1.Point) (c comparison) {
 	known := resultsOf(held)
 	switch {
-	case !row.GetFailed():
+	case !row.GetFailed(), row.GetExpired(): // which says only that no result had come when the file was written
 	case held.GetFailed():
 		c.same++
 	case len(known) > 0:

@@ -147,8 +147,8 @@ func (j *job) update(ctx context.Context) (*repelv1.Session, error) {
 		}
 	}
 	reply, err := j.client.UpdateSession(ctx, request)
-	if err == nil && request.Space != nil {
-		j.con.notef("the space of session %q is now %.1000s", j.Existing.GetId(), campaign.DescribeSpace(request.Space))
+	if err == nil && reply.GetSession().GetSpaceVersion() != j.Existing.GetSpaceVersion() {
+		j.con.notef("the space of session %q is now %.1000s; it was %.1000s", j.Existing.GetId(), campaign.DescribeSpace(request.Space), campaign.DescribeSpace(j.Existing.GetSpace()))
 	}
 	if err == nil && slices.Contains(changes, "outcomes") {
 		j.con.notef("the goal of session %q is now to %s", j.Existing.GetId(), campaign.DescribeOutcomes(j.Outcomes()))

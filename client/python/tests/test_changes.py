@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 import subprocess
+from datetime import timedelta
 
 import numpy as np
 import pandas
@@ -190,3 +191,58 @@ def test_the_settings_of_a_session_make_the_same_first_design(client):
     assert second.info().settings == first.info().settings
     assert list(second.draw(8)) == list(first.draw(8))
     assert first.points()[0].engine == "annealing"
+
+
+def test_a_stale_box_has_the_new_bounds_where_it_is_open(client):
+    owner = client.create_session({"x": (0, 1), "t": (0, 1)}, goal="maximize", seed=1)
+    workers = [client.get_session(owner.id) for _ in range(3)]
+    owner.update(space={"x": (0, 10), "t": (0, 1)})
+    owner.add([[0.5, 0], [8, 0]], [1, 100])
+    box = ({"t": 0}, {"t": 0})
+    assert workers[0].best(box=box).value == 100
+    assert workers[1].draw(3, box=box).x[:, 0].max() > 1
+    assert max(p.x[0] for p in workers[2].stream(3, box=box)) > 1
+
+
+def test_a_constant_does_not_move_and_earlier_is_said_once(client):
+    session = client.create_session({"x": (0, 1), "t": (5, 5)})
+    session.draw()
+    with pytest.raises(RepelError, match="point 1 was run at another"):
+        session.update(space={"x": (0, 1), "t": (7, 7)})
+    more = session.space | {"p": (0, 9)}
+    for _ in range(2):
+        session.update(space=more, earlier={"p": 2})
+    with pytest.raises(RepelError, match="too late"):
+        session.update(space=more, earlier={"p": 3})
+
+
+def test_series_go_by_id_and_results_are_not_dropped_in_silence(client):
+    old, new = campaign(client), client.create_session(ODD)
+    frame = old.points().to_pandas()
+    new.add(frame.iloc[::-1], frame.value)
+    assert record(new) == record(old)[::-1]
+    old.label(frame.index, {"x": frame.x.astype(str).iloc[::-1]})
+    assert all(float(p.labels["x"]) == p.params["x"] for p in old.points())
+    for points in (frame, old.points()):
+        with pytest.warns(UserWarning, match="results are left out"):
+            new.add(points)
+
+
+@pytest.mark.parametrize("settings", [{}, {"goal": {"value": "maximize", "z": "minimize"}}])
+def test_an_expired_run_stays_so_in_a_table_until_it_has_a_result(client, server, settings):
+    def printed():
+        words = ["points", "--server", server.address, "--session", old.id]
+        text = subprocess.check_output([os.environ["REPEL_BINARY"], *words], text=True)
+        return pandas.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
+
+    old = client.create_session(ODD, fail_after=timedelta(microseconds=1), **settings)
+    old.draw(2, labels={"code": "007"})
+    copies = [client.create_session(ODD, **settings) for _ in range(2)]
+    copies[0].add(printed())
+    copies[1].add(old.points(), old.points().results or old.points().values)
+    for copy in copies:
+        assert record(copy, "expired", "report_time") == record(old, "expired", "report_time")
+    frame = old.points().to_pandas()
+    frame.loc[2, "value"] = 80
+    old.report(frame.index, frame)
+    assert [(p.failed, p.expired) for p in old.points()] == [(True, True), (False, False)]

@@ -408,3 +408,26 @@ def test_a_wrapper_may_fix_a_constrained_parameter(client):
     ).T
     assert set(y) == {0.8}
     assert 0.15 < x.max() <= 0.2
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_workers_that_find_branches_together_do_not_end_the_study(client, seed):
+    def objective(trial):
+        x, k = trial.suggest_float("x", 0, 1), trial.suggest_categorical("k", ["a", "b", "c"])
+        if k == "b":
+            return trial.suggest_int("v", 0, 10) + trial.suggest_float("w", 0, x + 0.1)
+        return trial.suggest_float("u", 0, 1) if k == "a" or x > 0.5 else 0
+
+    study = optuna.create_study(sampler=RepelSampler(client, seed=seed))
+    study.optimize(objective, n_trials=20, n_jobs=4)
+    assert all(trial.state == optuna.trial.TrialState.COMPLETE for trial in study.trials)
+
+
+def test_a_session_that_is_emptied_twice_is_filled_twice(client):
+    unit = optuna.distributions.FloatDistribution(0, 1)
+    study = optuna.create_study()
+    study.optimize(lambda t: t.suggest_float("x", 0, 1) + t.suggest_float("y", 0, 1), n_trials=5)
+    for name in "xyx":
+        study.sampler = RepelSampler(client, search_space={name: unit})
+        study.ask({name: unit})
+        assert client.list_sessions()[0].point_count > 5

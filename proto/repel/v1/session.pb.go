@@ -2108,8 +2108,8 @@ type Point struct {
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// Likewise, when a result or a failure was last reported.
 	ReportTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=report_time,json=reportTime,proto3" json:"report_time,omitempty"`
-	// Output only. The point has failed only because no result came in time: see
-	// Settings.fail_after.
+	// The point has failed only because no result came in time: see
+	// Settings.fail_after. AddPoints keeps this mark on a point that has failed.
 	Expired       bool `protobuf:"varint,13,opt,name=expired,proto3" json:"expired,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -27,17 +27,17 @@ func MergeLabels(labels, changes map[string]string) map[string]string {
 	return merged
 }
 
-// CheckLabels checks the field "labels".
-func CheckLabels(labels map[string]string) error {
+// CheckLabels checks those of the field at a path.
+func CheckLabels(path string, labels map[string]string) error {
 	if len(labels) > mostLabels {
-		return field.Errorf("labels", "at most %d are supported, got %d", mostLabels, len(labels))
+		return field.Errorf(path, "at most %d are supported, got %d", mostLabels, len(labels))
 	}
 	for _, name := range slices.Sorted(maps.Keys(labels)) {
 		switch {
 		case name == "" || len(name) > longestLabelName:
-			return field.Errorf("labels", "a name needs 1 to %d bytes, got %d for %.40q", longestLabelName, len(name), name)
+			return field.Errorf(path, "a name needs 1 to %d bytes, got %d for %.40q", longestLabelName, len(name), name)
 		case len(labels[name]) > longestLabel:
-			return field.Errorf("labels", "a text may have %d bytes, got %d for %q", longestLabel, len(labels[name]), name)
+			return field.Errorf(path, "a text may have %d bytes, got %d for %q", longestLabel, len(labels[name]), name)
 		}
 	}
 	return nil

@@ -81,15 +81,15 @@ func (n *notes) follow(r *record) {
 }
 
 func (n *notes) add(p *repelv1.Point, r *record, at instant) {
-	own := note{created: cmp.Or(instantOf(p.CreateTime), at), reported: instantOf(p.ReportTime)}
-	if own.waiting = p.Value == nil && len(p.Results) == 0 && !p.Failed; !own.waiting {
+	own := note{created: cmp.Or(instantOf(p.CreateTime), at), reported: instantOf(p.ReportTime), expired: p.Expired}
+	if own.waiting = p.Value == nil && len(p.Results) == 0 && !p.Failed; !own.waiting && !own.expired {
 		own.reported = cmp.Or(own.reported, at)
 	}
 	n.label(&own, labelsOf(p, r))
 	n.all = append(n.all, own)
 }
 
-// labelsOf returns those that a record gives to one of its new points.
+// labelsOf returns those that a record gives to one of its new points. A draw stores one set for them all.
 func labelsOf(p *repelv1.Point, r *record) map[string]string {
 	if len(r.Labels) > 0 {
 		return r.Labels[0].GetTexts()

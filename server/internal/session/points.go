@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"strings"
 
 	"github.com/repel-dpp/repel/internal/convert"
-	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
@@ -36,6 +34,7 @@ func (m *Manager) Add(ctx context.Context, name Name, add *repelv1.AddPointsRequ
 		for i, p := range r.Points {
 			given := add.GetPoints()[i]
 			p.Labels, p.CreateTime, p.ReportTime = MergeLabels(nil, given.GetLabels()), given.GetCreateTime(), given.GetReportTime()
+			p.Expired = given.GetExpired() && p.GetFailed()
 		}
 		return r, err
 	})
@@ -77,8 +76,8 @@ func (m *Manager) amend(ctx context.Context, name Name, req request, r *record) 
 		for i, changes := range r.Labels {
 			if id := r.PointIds[i]; id >= 1 && id <= int64(len(e.state.notes.all)) { // the sampler refuses any other
 				labels := MergeLabels(e.state.notes.of(id).labels, changes.GetTexts())
-				if err := CheckLabels(labels); err != nil {
-					return nil, field.Errorf(fmt.Sprintf("labels[%d]", i), "%s", strings.TrimPrefix(err.Error(), "labels: "))
+				if err := CheckLabels(fmt.Sprintf("labels[%d]", i), labels); err != nil {
+					return nil, err
 				}
 				size, noted = size+labelBytes(changes.GetTexts()), noted+labelMemory(labels)
 			}

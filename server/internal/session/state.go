@@ -37,6 +37,8 @@ type state struct {
 	spaceSince int64 // the number of the record that brought it, or 0 for the first
 	relaid     bool  // whether some change of space has given coordinates another order or meaning
 
+	earlier map[string]float64 // of the last change of space
+
 	overhead int64 // the memory of the answers, and of the first record
 	updated  int64 // that of the last update's record
 

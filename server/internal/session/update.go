@@ -3,10 +3,12 @@ package session
 import (
 	"context"
 	"fmt"
+	"maps"
 
 	"google.golang.org/protobuf/proto"
 
 	"github.com/repel-dpp/repel/internal/convert"
+	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
 )
@@ -20,6 +22,9 @@ func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessio
 		known := u.Space != nil && proto.Equal(u.Space, s.space)
 		if err := s.checkVersion(u.SpaceVersion); err != nil && !known {
 			return nil, err
+		}
+		if known && len(u.Earlier) > 0 && !maps.Equal(u.Earlier, s.earlier) {
+			return nil, field.Errorf("earlier", "comes too late: the session has this space already, and its points have their values")
 		}
 		next, err := wanted(&repelv1.Session{Space: s.space, Settings: s.settings, Labels: s.labels})
 		if err != nil {
@@ -61,7 +66,7 @@ func (s *state) update(r *record) error {
 			return err
 		}
 		s.relaid = s.relaid || !convert.SameLayout(s.space, next.GetSpace())
-		s.space, s.version, s.spaceSince = next.GetSpace(), next.GetSpaceVersion(), s.head.Seq+1
+		s.space, s.version, s.spaceSince, s.earlier = next.GetSpace(), next.GetSpaceVersion(), s.head.Seq+1, r.Earlier
 	}
 	s.settings, s.labels = next.GetSettings(), next.GetLabels()
 	return nil

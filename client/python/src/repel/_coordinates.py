@@ -125,6 +125,18 @@ def is_series(value: Any) -> bool:
     return isinstance(value, getattr(sys.modules.get("pandas"), "Series", ()))
 
 
+def in_order(values: Any, ids: Sequence[int]) -> Any:
+    """Reads a Series or a data frame by id, if its index is named "id" and holds these ids."""
+    index = getattr(values, "index", None)
+    if (
+        getattr(index, "name", None) == "id"
+        and values.index.is_unique
+        and set(values.index) == set(ids)
+    ):
+        return values.loc[list(ids)]
+    return values
+
+
 def _coordinates(space: Space, params: Mapping[str, Any], field: str) -> list[Any]:
     """Gives NaN for a conditional parameter that is left out. The server refuses it if active."""
     if missing := [name for name, d in space.items() if name not in params and not d.when]:

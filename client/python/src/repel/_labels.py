@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from numbers import Integral
 from typing import Any, TypeAlias
 
 from repel._choices import as_written
-from repel._coordinates import is_empty
+from repel._coordinates import in_order, is_empty
 from repel._errors import invalid
 
 LabelsLike: TypeAlias = Mapping[str, str | Iterable[str | None] | None]
@@ -22,12 +22,14 @@ def to_labels(labels: Mapping[str, Any] | None) -> dict[str, str]:
     return {name: _text(name, text) for name, text in _named(labels).items()}
 
 
-def labels_by_point(labels: LabelsLike | None, count: int) -> list[dict[str, str]]:
+def labels_by_point(
+    labels: LabelsLike | None, count: int, ids: Sequence[int] = ()
+) -> list[dict[str, str]]:
     """Is to_labels for several points. Each label is one text for all, or one for each."""
     rows: list[dict[str, str]] = [{} for _ in range(count)]
     for name, given in _named(labels).items():
         several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
-        texts = list(given) if several else [given] * count
+        texts = list(in_order(given, ids)) if several else [given] * count
         if len(texts) != count:
             raise invalid("labels", f"need one {name!r} per point ({count}), got {len(texts)}")
         for row, text in zip(rows, texts, strict=True):

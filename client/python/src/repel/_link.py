@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from repel._choices import encode_choices
+from repel._coordinates import BoxLike
 from repel._errors import RepelError
-from repel._requests import chunks_of
+from repel._requests import chunks_of, put_box
 from repel._space import AtMost, Categorical, Constraint, Domain, decode_space
 from repel._transport import Transport
 from repel.v1 import service_pb2 as api
@@ -58,17 +59,27 @@ class Link:
     held: Held
     follows: bool = True
 
-    def call(self, method: Callable[[Any], Any], request: Any, held: Held) -> tuple[Any, Held]:
-        """Sends a request that was encoded in a space, and also returns the space of the reply."""
+    def call(
+        self, method: Callable[[Any], Any], request: Any, held: Held, box: BoxLike | None = None
+    ) -> tuple[Any, Held]:
+        """Sends a request that was encoded in a space, and also returns the space of the reply.
+
+        box is the request's as the user gave it, since its open ends move with the space.
+        """
         while True:
             request.space_version = held.version
             try:
                 return self.transport.call(method, request, self.id), held
             except RepelError as error:
                 held = self._follow(error, held)
+                put_box(request, held.space, box)
 
     def chunks(
-        self, request: api.DrawRequest, held: Held, progress: Callable[[float], object] | None
+        self,
+        request: api.DrawRequest,
+        held: Held,
+        box: BoxLike | None,
+        progress: Callable[[float], object] | None = None,
     ) -> Generator[tuple[api.StreamDrawsResponse, Held], None, None]:
         """Is call for a streamed draw."""
         received = 0
@@ -82,6 +93,8 @@ class Link:
                 return
             except RepelError as error:
                 held = self._follow(error, held)
+                if not received:  # the rest of a request must repeat it exactly
+                    put_box(request, held.space, box)
 
     def _follow(self, error: RepelError, held: Held) -> Held:
         """Returns the space in which a refused request means what it did, or raises the error."""
@@ -90,8 +103,8 @@ class Link:
         request = api.GetSessionRequest(session_id=self.id, brief=True)
         now = Held.of(self.transport.call(lambda s: s.GetSession, request, self.id).session)
         if not now.extends(held):
-            changed = f"session {self.id!r} has other parameters or categories now"
-            error.args = (f"{changed}: get it again, with code that knows {list(now.space)}",)
+            changed = f"session {self.id!r} has other parameters or categories, or a new order"
+            error.args = (f"{changed}: get it again, and check your code against its space",)
             raise error
         self.held = now
         return now

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 from numpy.typing import ArrayLike
 
 from repel._choices import as_written
-from repel._coordinates import is_empty, is_series, to_floats, to_scalar, to_vector
+from repel._coordinates import in_order, is_empty, is_series, to_floats, to_scalar, to_vector
 from repel._errors import invalid
 from repel._labels import LABEL_PREFIX, TIMES
 from repel.v1 import service_pb2 as api
@@ -40,29 +40,21 @@ def to_results(
     if is_frame(values):
         if "id" in values.columns and "id" not in {*parameters, *outcomes}:  # as read from a file
             values = values.set_index("id")
-        rows = _from_frame(_in_order(values, ids), parameters, outcomes)
+        rows = _from_frame(in_order(values, ids), parameters, outcomes)
     elif isinstance(values, Mapping):
-        columns = {name: _in_order(column, ids) for name, column in values.items()}
+        columns = {name: in_order(column, ids) for name, column in values.items()}
         rows = list(map(Row, _from_columns(_named(columns), count)))
     elif listed and any(isinstance(row, Mapping) for row in values):
-        rows = [_from_row(row, f"results[{i}]") for i, row in enumerate(_in_order(values, ids))]
+        rows = [_from_row(row, f"results[{i}]") for i, row in enumerate(in_order(values, ids))]
     elif outcomes and to_floats(values, "values").size > count:
         raise invalid("values", f"need results by name, such as a dict with {outcomes}")
     else:
         field = "values"
-        rows = [Row({UNNAMED: v}) for v in to_vector(_in_order(values, ids), field)]
+        rows = [Row({UNNAMED: v}) for v in to_vector(in_order(values, ids), field)]
     if len(rows) != count:
         one = "one" if field == "values" else "one row"
         raise invalid(field, f"need {one} per point ({count}), got {len(rows)}")
     return rows
-
-
-def _in_order(values: Any, ids: Sequence[int]) -> Any:
-    """Reads a Series or a data frame by id, if its index is named "id" and holds these ids."""
-    labelled = is_series(values) or (is_frame(values) and hasattr(values, "loc"))
-    if labelled and values.index.name == "id" and set(values.index) == set(ids):
-        return values.loc[list(ids)]
-    return values
 
 
 def _named(results: Mapping[Any, Any]) -> Mapping[str, Any]:
@@ -99,7 +91,9 @@ def _measured(results: Mapping[str, float]) -> dict[str, float]:
 def _from_columns(columns: Mapping[str, Any], count: int) -> list[dict[str, float]]:
     rows: list[dict[str, float]] = [{} for _ in range(count)]
     for name, column in columns.items():
-        cells = [None if is_empty(v) else v for v in column] if is_series(column) else column
+        cells = (
+            [None if is_empty(v) or v == "" else v for v in column] if is_series(column) else column
+        )
         field = "values" if name == UNNAMED else f"results[{name!r}]"
         numbers = to_vector(cells, field)
         if len(numbers) != count:
@@ -112,7 +106,7 @@ def _from_columns(columns: Mapping[str, Any], count: int) -> list[dict[str, floa
 def _from_frame(frame: Any, parameters: Collection[str], outcomes: Collection[str]) -> list[Row]:
     """Also takes what to_pandas() and `repel points` give, with all their other columns."""
     taken = {*parameters, *outcomes}
-    others = {*parameters, *(free_name(name, taken) for name in ("failed", *TIMES))}
+    others = {*parameters, *(free_name(name, taken) for name in ("failed", "expired", *TIMES))}
     names = [
         c
         for c in frame.columns
@@ -125,15 +119,19 @@ def _from_frame(frame: Any, parameters: Collection[str], outcomes: Collection[st
     if not outcomes and value in columns:
         columns = {UNNAMED: columns[value]}
     rows = _from_columns(columns, len(frame))
-    failures = failures_in(frame, taken)
+    failures = flags_in(frame, "failed", taken)
     if failures is None and free_name("failed", taken) in frame.columns:
         raise invalid("results", 'the column "failed" must hold only true, false or nothing')
-    return list(map(Row, rows) if failures is None else map(Row, map(_measured, rows), failures))
+    if failures is None:
+        return list(map(Row, rows))
+    # A run that had only expired has not been reported as failed.
+    expired = flags_in(frame, "expired", taken) or [False] * len(frame)
+    return [Row(_measured(r), f and not e) for r, f, e in zip(rows, failures, expired, strict=True)]
 
 
-def failures_in(frame: Any, taken: Collection[str]) -> list[bool] | None:
-    """Returns the column that tells failures from runs that are still going, if there is one."""
-    flag = free_name("failed", taken)
+def flags_in(frame: Any, name: str, taken: Collection[str]) -> list[bool] | None:
+    """Returns a column of true and false, if there is one."""
+    flag = free_name(name, taken)
     if flag not in frame.columns:
         return None
     words = ["" if is_empty(v) else as_written(v).strip().lower() for v in frame[flag]]

@@ -59,16 +59,24 @@ def draw_request(
     request.same.extend(names)
     request.exclude.extend(encode_exclude(exclude, space))
     request.labels.update(to_labels(labels))
-    if box is not None:
-        within = request if candidates is None else request.candidates
-        within.box.CopyFrom(encode_box(space, box))
     if candidates is not None:
         request.candidates.SetInParent()  # an empty list must not mean the whole space
         for row in to_rows(space, candidates, "candidates.locations").tolist():
             request.candidates.locations.add(coordinates=row)
         if weights is not None:
             request.candidates.weights.extend(to_vector(weights, "candidates.weights"))
+    put_box(request, space, box)
     return request
+
+
+def put_box(
+    request: api.DrawRequest | api.GetSessionRequest, space: Space, box: BoxLike | None
+) -> None:
+    """Sets a request's box, in which the parameters that are left out have the space's bounds."""
+    if box is not None:
+        among = isinstance(request, api.DrawRequest) and request.HasField("candidates")
+        within: Any = request
+        (within.candidates if among else within).box.CopyFrom(encode_box(space, box))
 
 
 def chunks_of(

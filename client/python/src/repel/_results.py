@@ -130,9 +130,9 @@ class Points(_Unpickled, Sequence[Point]):
     def to_pandas(self) -> pandas.DataFrame:
         """Returns a data frame by id: a column for each parameter, then "value" and "failed".
 
-        Named outcomes take the place of "value", and each label has a column "label:NAME". The
-        cell of an inactive parameter is missing. If "value" or "failed" is taken, that column's
-        name gains an underscore. This needs pandas.
+        Named outcomes take the place of "value", and each label has a column "label:NAME". There
+        is one "expired" if any point has. The cell of an inactive parameter is missing. A column
+        whose name is taken gains an underscore. This needs pandas.
         """
         frame = self._parameters_frame()
         for name, column in (
@@ -140,6 +140,8 @@ class Points(_Unpickled, Sequence[Point]):
             ("failed", self.failed),
         ):
             frame[free_name(name, frame.columns)] = column
+        if any(expired := [p.expired for p in self._messages]):
+            frame[free_name("expired", frame.columns)] = expired
         return self._with_labels(frame)
 
     def _with_labels(self, frame: pandas.DataFrame) -> pandas.DataFrame:

@@ -9,9 +9,9 @@ import numpy as np
 from google.protobuf.field_mask_pb2 import FieldMask
 from numpy.typing import ArrayLike, NDArray
 
-from repel._additions import additions, is_export
+from repel._additions import additions, ids_of, is_export
 from repel._best import Front, Recommendation, decode_recommendation
-from repel._coordinates import BoxLike, PointsLike, encode_box, encode_earlier, to_rows
+from repel._coordinates import BoxLike, PointsLike, encode_earlier, to_rows
 from repel._enums import ESTIMATORS
 from repel._labels import LabelsLike, label_bytes, labels_by_point, to_labels
 from repel._link import Held, Link
@@ -28,6 +28,7 @@ from repel._requests import (
     part_id,
     parts,
     point_bytes,
+    put_box,
     to_ids,
 )
 from repel._results import (
@@ -104,7 +105,7 @@ class Session:
 
     def fit(self) -> Fit:
         """Returns what has been learnt: the best result, and the model and how well it predicts."""
-        reply, space = self._learnt(self._link.held, with_fit=True)
+        reply, space = self._learnt(None, with_fit=True)
         return decode_fit(space, reply.fit, reply.outcome_fits)
 
     def best(self, *, box: BoxLike | None = None) -> Recommendation | Front | None:
@@ -115,9 +116,7 @@ class Session:
         and lie within the space, its constraints and the box. If none meets the limits, it warns
         and gives the nearest. If none has results, it is None, or an empty Front.
         """
-        held = self._link.held
-        within = None if box is None else encode_box(held.space, box)
-        reply, space = self._learnt(held, brief=True, with_best=True, box=within)
+        reply, space = self._learnt(box, brief=True, with_best=True)
         if reply.best and reply.best[0].misses_limits:
             warnings.warn("no run meets the limits: this is the nearest", stacklevel=2)
         if reply.best_omitted:
@@ -220,9 +219,9 @@ class Session:
         request = draw_request(self.id, held.space, count, *options, request_id)
         each = point_bytes(held.space) + label_bytes(request.labels)
         if count * each <= REPLY_BYTES and progress is None:
-            reply, held = self._link.call(lambda s: s.Draw, request, held)
+            reply, held = self._link.call(lambda s: s.Draw, request, held, box)
             return Points(held.space, reply.points, reply.saturated, self._outcomes)
-        chunks = list(self._link.chunks(request, held, progress))
+        chunks = list(self._link.chunks(request, held, box, progress))
         last, held = chunks[-1]
         points = (p for chunk, _ in chunks for p in chunk.points)
         return Points(held.space, points, last.saturated, self._outcomes)
@@ -249,7 +248,7 @@ class Session:
         request = draw_request(self.id, held.space, count, *options, request_id)
 
         def points() -> Generator[Point, None, None]:
-            with closing(self._link.chunks(request, held, None)) as chunks:
+            with closing(self._link.chunks(request, held, box)) as chunks:
                 for chunk, now in chunks:
                     yield from (decode_point(now.space, p) for p in chunk.points)
 
@@ -278,7 +277,7 @@ class Session:
         held = self._link.held
         rows = to_rows(held.space, points, "points")
         given: Any = points if values is None and is_export(points) else values
-        results = None if given is None else self._results(given, len(rows), [])
+        results = None if given is None else self._results(given, len(rows), ids_of(points))
         messages = additions(points, results, labels, len(rows), {*held.space, *self._outcomes})
         each = point_bytes(held.space) + max((label_bytes(m.labels) for m in messages), default=0)
         if results is not None:
@@ -325,12 +324,11 @@ class Session:
     def label(self, ids: ArrayLike, labels: LabelsLike, *, request_id: str | None = None) -> None:
         """Sets labels of points, which come as for add. None removes one."""
         point_ids = to_ids(ids)
-        request = api.ReportValuesRequest(
-            session_id=self.id,
-            point_ids=point_ids,
-            labels=[api.Labels(texts=row) for row in labels_by_point(labels, len(point_ids))],
-            request_id=or_new_id(request_id),
-        )
+        texts = [
+            api.Labels(texts=row) for row in labels_by_point(labels, len(point_ids), point_ids)
+        ]
+        request = api.ReportValuesRequest(session_id=self.id, point_ids=point_ids, labels=texts)
+        request.request_id = or_new_id(request_id)
         self._transport.call(lambda s: s.ReportValues, request, self.id)
 
     def points(self) -> Points:
@@ -396,8 +394,9 @@ class Session:
             self._get(brief=True)  # what its columns mean depends on the outcomes
         return to_results(values, count, self.space, self._outcomes, ids)
 
-    def _learnt(self, held: Held, **fields: Any) -> tuple[api.GetSessionResponse, Space]:
-        request = api.GetSessionRequest(session_id=self.id, **fields)
-        reply, held = self._link.call(lambda s: s.GetSession, request, held)
+    def _learnt(self, box: BoxLike | None, **fields: Any) -> tuple[api.GetSessionResponse, Space]:
+        request, held = api.GetSessionRequest(session_id=self.id, **fields), self._link.held
+        put_box(request, held.space, box)
+        reply, held = self._link.call(lambda s: s.GetSession, request, held, box)
         self._settings = reply.session.settings
         return reply, held.space

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
+from datetime import timedelta
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
@@ -93,8 +94,8 @@ class Settings(TypedDict, total=False):
         replicates: Lets the goal run a point again where that is worth most.
         value_name: The outcome to which the values so far, and a goal without a name, belong
             once there are named outcomes. The default is "value".
-        fail_after: The seconds after which a point without any result counts as failed, until
-            a result comes.
+        fail_after: The seconds, or the timedelta, after which a point without any result counts
+            as failed, until a result comes.
     """
 
     kernel: Kernel | Family | None
@@ -109,7 +110,7 @@ class Settings(TypedDict, total=False):
     noise_sd: float | Mapping[str, float] | None
     replicates: bool | None
     value_name: str | None
-    fail_after: float | None
+    fail_after: float | timedelta | None
 
 
 def check_keywords(settings: Settings) -> None:
@@ -135,7 +136,7 @@ def encode_settings(
         engine=ENGINES.number(settings.get("engine"), f"{field}.engine"),
         quality=_encode_quality(settings.get("quality"), space, f"{field}.quality"),
         replicates=bool(replicates),
-        fail_after=to_scalar(settings.get("fail_after") or 0, f"{field}.fail_after"),
+        fail_after=_seconds(settings.get("fail_after") or 0, f"{field}.fail_after"),
     )
     goal: Any = settings.get("goal")
     noise_sd: Any = settings.get("noise_sd")
@@ -191,6 +192,12 @@ def _encode_kernel(kernel: Kernel | Family | None, field: str) -> pb.Kernel | No
     if kernel.matrix is not None:
         message.matrix.extend(to_floats(kernel.matrix, f"{field}.matrix").ravel().tolist())
     return message
+
+
+def _seconds(time: float | timedelta, field: str) -> float:
+    if isinstance(time, str):
+        raise invalid(field, f"need seconds or a timedelta, got {time!r}")
+    return time.total_seconds() if isinstance(time, timedelta) else to_scalar(time, field)
 
 
 def _encode_quality(

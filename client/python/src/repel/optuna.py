@@ -250,9 +250,13 @@ class RepelSampler(BaseSampler):
         )
 
     def _open(
-        self, study: Study, trial: FrozenTrial, layout: Layout, settings: Settings
+        self, study: Study, trial: FrozenTrial, layout: Layout, settings: Settings, tries: int = 8
     ) -> Session:
-        """Returns the study's session for these settings, in the layout's space."""
+        """Returns the study's session for these settings, in the layout's space.
+
+        Points that do not fit that space are removed, since the study has them all. Other workers
+        may add more meanwhile, so only a refusal that lasts is taken to be the space's own fault.
+        """
         space, prefix = layout.space(), storage.session_prefix(study)
         session_id = prefix + storage.digest(sorted(settings.items()), self._constraints)[:8]
         try:
@@ -278,10 +282,10 @@ class RepelSampler(BaseSampler):
             try:
                 session.update(space=space, kernel=kernel, quality=quality)
             except RepelError as error:
-                if error.reason != "INVALID_FIELD" or not (points := session.points()):
+                if error.reason != "INVALID_FIELD" or not tries:
                     raise
-                session.remove(points.ids)  # they do not fit, and the study has them all
-                return self._open(study, trial, layout, settings)
+                session.remove(session.points().ids)
+                return self._open(study, trial, layout, settings, tries - 1)
         return session
 
     def _give_way(self, error: RepelError, layout: Layout) -> bool:

@@ -33,11 +33,15 @@ type Campaign struct {
 	stdinFlag string            // the flag that has read Stdin
 	files     map[string][]byte // by flag and name: a pipe cannot be read twice
 	kept      map[string]bool   // the columns of --keep that some file has
+	unread    []string          // the columns of the last file that nothing asked for
 }
 
 // Plan fills in Want, and checks it against Existing.
 func (c *Campaign) Plan(id string) error {
 	c.files, c.kept = map[string][]byte{}, map[string]bool{}
+	if c.Flags.Change.UpdateSpace && c.Existing == nil {
+		return BadFlag("--update-space", "needs --server and a --session that exists")
+	}
 	var err error
 	if c.wishes, err = c.Flags.Law.wishes(); err != nil {
 		return err

@@ -39,9 +39,12 @@ func (c *Campaign) Changes() (fields []string, err error) {
 			if slices.Contains([]string{"[]", "0", "<nil>", "unspecified"}, has) && wanted.flag != "--seed" {
 				has = "none set"
 			}
-			advice := map[string]string{"space": ". To change its space, add --update-space to repel sample"}[wanted.spatial]
+			advice := map[string]string{"space": ". If the flags are out of date, leave them out. To change its space for all its users, add --update-space to repel sample"}[wanted.spatial]
 			return nil, BadFlag(wanted.flag, "contradicts session %q, which has %.400s%s", have.GetId(), has, advice)
 		}
+	}
+	if c.Flags.Change.Earlier != nil && !moves {
+		fields = append(fields, "space") // for the server to say whether these are the values that it has
 	}
 	if slices.Contains(fields, "outcomes") && c.Existing.GetSettings().GetOutcomes() == nil {
 		fields = append(fields, "goal", "noise_sd", "value_name") // what was said of the unnamed values has moved

@@ -93,7 +93,13 @@ func (c *Campaign) readRows(flag, name string, params []*repelv1.Parameter, extr
 			return nil, nil, BadFlag(flag, "the column %q cannot be both a parameter and a result", column.Name)
 		}
 	}
-	options.Texts, options.TextPrefix = slices.Concat(c.Flags.Given.Keep, texts), LabelPrefix
+	options.Texts, c.unread = slices.Concat(c.Flags.Given.Keep, texts), nil
+	options.IsText = func(column string) bool {
+		if labelName(column) == "" && column != "" && !slices.Contains(c.unread, column) {
+			c.unread = append(c.unread, column)
+		}
+		return labelName(column) != ""
+	}
 	return table.Read(data, append(columnsOf(params), extra...), options)
 }
 

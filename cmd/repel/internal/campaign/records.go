@@ -2,6 +2,7 @@ package campaign
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,8 +18,16 @@ import (
 // LabelPrefix starts the name of a column that is read as a label without --keep. The Python client uses it too.
 const LabelPrefix = "label:"
 
+// labelName returns that of the label that a column holds, or "".
+func labelName(column string) string {
+	if n := len(LabelPrefix); len(column) > n && strings.EqualFold(column[:n], LabelPrefix) {
+		return column[n:]
+	}
+	return ""
+}
+
 // RecordColumns name what a file of points has beside their parameters, results and labels.
-type RecordColumns struct{ ID, Value, Failed, Created, Reported string }
+type RecordColumns struct{ ID, Value, Failed, Expired, Created, Reported string }
 
 // RecordColumns returns the names. One that a parameter or an outcome has gains underscores, as in the Python client.
 func (c *Campaign) RecordColumns() RecordColumns {
@@ -28,57 +37,89 @@ func (c *Campaign) RecordColumns() RecordColumns {
 		}
 		return name
 	}
-	return RecordColumns{free("id"), cmp.Or(c.resultColumn(), free("value")), free("failed"), free("create_time"), free("report_time")}
+	return RecordColumns{free("id"), cmp.Or(c.resultColumn(), free("value")), free("failed"), free("expired"), free("create_time"), free("report_time")}
 }
 
 // readRecords reads --given with some columns of results, and with all that `repel points` adds.
 func (c *Campaign) readRecords(results []table.Column) (PointFile, error) {
 	const flag = "--given"
 	name, params, own := c.Flags.Given.Given, c.Parameters(), c.RecordColumns()
-	texts := []string{own.ID, own.Value, own.Failed, own.Created, own.Reported}
+	texts := []string{own.ID, own.Value, own.Failed, own.Expired, own.Created, own.Reported}
 	rows, warnings, err := c.readRows(flag, name, params, results, texts)
 	switch exported := hasText(rows, own.Failed) && results == nil; {
 	case exported && hasText(rows, own.Value):
 		c.Results = own.Value
 		return c.readRecords([]table.Column{{Name: own.Value, Optional: true}})
-	case exported && hasText(rows, own.Created):
-		warnings = append(warnings, "its results are not read: name their columns, with a goal, --record or --value")
-	case err != nil && c.Existing != nil && results != nil:
-		if bare, said := c.readWithoutParameters(results, texts); bare != nil {
+	case hasText(rows, own.Failed) && hasText(rows, own.Created) && c.unread != nil:
+		warnings = append(warnings, fmt.Sprintf("the columns %.40q are not read: name them with a goal, --record or --keep", slices.Sorted(slices.Values(c.unread))))
+	case err != nil && c.Existing != nil:
+		bare, said, isBare := c.readWithoutParameters(results, texts)
+		if bare != nil {
 			rows, warnings, err, params = bare, said, nil, nil
+		} else if isBare {
+			err = fmt.Errorf("%w. To do without the parameters, give it a column %q or one for --keep, and name its results, as with --maximize", err, own.ID)
 		}
 	}
 	if err := c.report(flag, name, warnings, err); err != nil {
 		return PointFile{}, err
 	}
 	file, err := c.pointsOf(flag, name, rows, params, results)
+	untimed := 0
 	for i, p := range file.Points {
 		texts := rows[i].Texts
 		p.Id, _ = strconv.ParseInt(strings.TrimSuffix(texts[own.ID], ".0"), 10, 64) // any table may have other things in these columns
 		p.CreateTime, p.ReportTime = timeOf(texts[own.Created]), timeOf(texts[own.Reported])
+		if p.CreateTime == nil && texts[own.Created] != "" {
+			untimed++
+		}
+	}
+	if untimed > 0 && hasText(rows, own.Failed) {
+		c.Notef("warning: --given %s: column %q is ignored in %s: write times as repel points does, with their zone", name, own.Created, english.Plural(untimed, "row", ""))
 	}
 	if err == nil && (results != nil || hasText(rows, own.Created)) {
-		c.markFailures(file, rows, own.Failed)
+		c.markFailures(file, rows, own.Failed, own.Expired)
 	}
 	return file, err
 }
 
-// readWithoutParameters returns the rows of a file that names its points by id or label alone, or nil if it is no such file.
-func (c *Campaign) readWithoutParameters(results []table.Column, texts []string) (rows []table.Row, warnings []string) {
+// readWithoutParameters returns the rows of a file that names its points by id or label alone, or nil if it is no
+// such file. bare says whether it seems meant as one.
+func (c *Campaign) readWithoutParameters(results []table.Column, texts []string) (_ []table.Row, warnings []string, bare bool) {
 	var params []string
 	for _, p := range c.Parameters() {
 		params = append(params, p.GetName())
 	}
-	results = slices.Clone(results)
-	if !slices.ContainsFunc(results, func(column table.Column) bool { return !column.MayLack }) {
-		results[0].MayLack = false // or any row would pass for the header
+	// One column must be there, or any row would pass for the header. Each of the results is tried, and then the ids.
+	for anchor := range len(results) + 1 {
+		columns := slices.Clone(results)
+		if anchor < len(results) {
+			columns[anchor].MayLack = false
+		} else {
+			for i := range columns {
+				columns[i].MayLack = true
+			}
+			columns = append(columns, table.Column{Name: c.RecordColumns().ID})
+		}
+		rows, warnings, err := c.readRows("--given", c.Flags.Given.Given, nil, columns, slices.Concat(texts, params))
+		if err != nil || len(rows) == 0 {
+			continue
+		}
+		if slices.ContainsFunc(params, func(name string) bool { return hasText(rows, name) }) {
+			break
+		}
+		labelled := slices.ContainsFunc(rows, func(row table.Row) bool { return c.labelsOf(row) != nil })
+		if anchor < len(results) && (labelled || hasText(rows, c.RecordColumns().ID)) {
+			return rows, warnings, true
+		}
+		if anchor < len(results) || !labelled || c.unread != nil { // which may be results that no flag names
+			return nil, nil, true
+		}
+		for i, row := range rows {
+			row.Texts[c.RecordColumns().ID], rows[i].Cells = strconv.FormatFloat(row.Cells[anchor], 'f', -1, 64), row.Cells[:anchor]
+		}
+		return rows, warnings, true
 	}
-	rows, warnings, err := c.readRows("--given", c.Flags.Given.Given, nil, results, slices.Concat(texts, params))
-	has := func(name string) bool { return hasText(rows, name) }
-	if err != nil || slices.ContainsFunc(params, has) || !has(c.RecordColumns().ID) && (len(rows) == 0 || c.labelsOf(rows[0]) == nil) {
-		return nil, nil
-	}
-	return rows, warnings
+	return nil, nil, false
 }
 
 func hasText(rows []table.Row, name string) bool {
@@ -93,21 +134,30 @@ func timeOf(text string) *timestamppb.Timestamp {
 	return timestamppb.New(t)
 }
 
-// markFailures reads a column that tells the runs that failed from those that are still going.
-func (c *Campaign) markFailures(file PointFile, rows []table.Row, column string) {
+// markFailures reads a column that tells the runs that failed from those that are still going. A run
+// that had only expired has not failed if its row has gained a result.
+func (c *Campaign) markFailures(file PointFile, rows []table.Row, column, expired string) {
 	// A spreadsheet translates true and false.
 	yes := []string{"true", "yes", "y", "x", "1", "failed", "wahr", "vrai", "verdadero", "vero", "waar"}
 	no := []string{"", "false", "no", "n", "0", "falsch", "faux", "falso", "onwaar"}
-	word := func(row table.Row) string { return strings.ToLower(strings.TrimSpace(row.Texts[column])) }
+	says := func(row table.Row, column string, words []string) bool {
+		return slices.Contains(words, strings.ToLower(strings.TrimSpace(row.Texts[column])))
+	}
 	for _, row := range rows {
-		if !slices.Contains(yes, word(row)) && !slices.Contains(no, word(row)) {
+		if !says(row, column, yes) && !says(row, column, no) {
 			c.Notef("warning: --given %s: column %q is ignored, since row %d has %.40q, and not true or false", file.Name, column, row.Number, row.Texts[column])
 			return
 		}
 	}
 	var unused []int
 	for i, p := range file.Points {
-		if p.Failed = slices.Contains(yes, word(rows[i])); p.Failed && (p.Value != nil || p.Results != nil) {
+		p.Failed = says(rows[i], column, yes)
+		p.Expired = p.Failed && says(rows[i], expired, yes)
+		switch {
+		case p.Value == nil && p.Results == nil:
+		case p.Expired:
+			p.Failed, p.Expired = false, false
+		case p.Failed:
 			p.Value, unused = nil, append(unused, file.Rows[i])
 		}
 	}
@@ -127,7 +177,7 @@ func (c *Campaign) labelsOf(row table.Row) (labels map[string]string) {
 		}
 	}
 	for column, text := range row.Texts {
-		if name, ok := strings.CutPrefix(column, LabelPrefix); ok && name != "" {
+		if name := labelName(column); name != "" {
 			set(name, text)
 		}
 	}

@@ -73,13 +73,14 @@ func (o Options) locateTexts(header []string, taken []int) map[string]int {
 		if slices.Contains(taken, j) {
 			continue
 		}
-		if o.TextPrefix != "" && strings.HasPrefix(name, o.TextPrefix) {
-			places[name] = j
-		}
+		known := false
 		for _, asked := range o.Texts {
 			if nameKey(asked) == nameKey(name) {
-				places[asked] = j
+				places[asked], known = j, true
 			}
+		}
+		if !known && o.IsText != nil && o.IsText(name) {
+			places[name] = j
 		}
 	}
 	return places

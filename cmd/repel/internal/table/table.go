@@ -37,9 +37,9 @@ type Options struct {
 	SkipIncomplete bool   // leave out rows that lack a cell which they need, where that is otherwise an error
 	MaxRows        int    // if positive, reading stops with ErrTooLong soon after this many rows
 
-	// Texts name further columns to read as they are, if the file has them. So are all whose names start with TextPrefix.
-	Texts      []string
-	TextPrefix string
+	// Texts name further columns to read as they are, if the file has them. IsText, if not nil, is asked of all that are left.
+	Texts  []string
+	IsText func(name string) bool
 }
 
 // ErrTooLong means that a file has more rows than Options.MaxRows.

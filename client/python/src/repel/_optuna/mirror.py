@@ -54,7 +54,8 @@ def synchronize(
     if missing:
         theirs, labels = [values[number] for number in missing], {"trial": map(str, missing)}
         # Workers that find the same trials missing send the same request.
-        request_id = digest(missing, theirs, max((p.id for p in points.values()), default=0))
+        last = max((p.id for p in points.values()), default=0)
+        request_id = digest(missing, theirs, last, session._link.held.version)
         session.add(list(missing.values()), theirs, labels=labels, request_id=request_id)
 
 

@@ -1225,8 +1225,8 @@ class Point(google.protobuf.message.Message):
     choices left out, or with a value fixed for its batch.
     """
     expired: builtins.bool
-    """Output only. The point has failed only because no result came in time: see
-    Settings.fail_after.
+    """The point has failed only because no result came in time: see
+    Settings.fail_after. AddPoints keeps this mark on a point that has failed.
     """
     @property
     def coordinates(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
