@@ -38,7 +38,7 @@ func (s *Sampler) Best(ctx context.Context, lower, upper []float64) ([]Recommend
 	if err := s.ready(ctx); err != nil {
 		return nil, err
 	}
-	judged := s.fits.That(func(o *fits.Outcome) bool { return o.Objective() || o.Limited() })
+	judged := s.judged()
 	if len(judged) == 0 {
 		return nil, fmt.Errorf("%w: no run is the best without a goal to minimize or to maximize, a target or a limit", ErrUnsupported)
 	}
@@ -53,6 +53,11 @@ func (s *Sampler) Best(ctx context.Context, lower, upper []float64) ([]Recommend
 	best, err := s.recommend(ctx, runs)
 	slices.SortStableFunc(best, s.compareBest)
 	return best, err
+}
+
+// judged returns the outcomes that make one run better than another.
+func (s *Sampler) judged() []*fits.Cache {
+	return s.fits.That(func(o *fits.Outcome) bool { return o.Objective() || o.Limited() })
 }
 
 // recommend says what to expect of another run at each of some points.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/repel-dpp/repel/kernels"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
+	"github.com/repel-dpp/repel/sampler/internal/effects"
 	"github.com/repel-dpp/repel/sampler/internal/fits"
 	"github.com/repel-dpp/repel/sampler/internal/ledger"
 )
@@ -22,9 +23,13 @@ type Fit struct {
 	Best *Point
 	// ValueCount counts the points that have a value, and FailedCount those that failed.
 	ValueCount, FailedCount int
-	// Lengthscales has one for each parameter, as a fraction of its range: the longer, the less the
-	// parameter matters. They are those of Settings.Kernel if it has any. A constant has 0.
+	// Lengthscales has one for each parameter, as a fraction of its range: the longer, the smoother its
+	// effect. They are those of Settings.Kernel if it has any. A constant has 0.
 	Lengthscales []float64
+	// Importances has, for each parameter, the share of the variance of the surrogate's mean over the space in which it has a
+	// part: an estimate of its total Sobol index. Interactions count for each of their parameters, so the sum may exceed 1.
+	// It is nil if the surrogate predicts too poorly to tell.
+	Importances []float64
 	// Mean is the value expected far from all points. SignalSD is the standard deviation of the
 	// function about that, and NoiseSD that of a result about the function.
 	Mean, SignalSD, NoiseSD float64
@@ -60,7 +65,7 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	nan := math.NaN()
 	whole := Fit{ValueCount: s.points.Count(ledger.Measured), FailedCount: s.points.Count(ledger.Failed), Mean: nan, SignalSD: nan, NoiseSD: nan, LeaveOneOutR2: nan}
 	err := s.eachModel(ctx, func(m *fits.Model) error {
-		fit, err := s.fitOf(ctx, m)
+		fit, _, err := s.fitOf(ctx, m)
 		whole.Outcomes = append(whole.Outcomes, fit)
 		return err
 	})
@@ -75,22 +80,25 @@ func (s *Sampler) Fit(ctx context.Context) (Fit, error) {
 	return whole, nil
 }
 
-// fitOf returns the Fit of one outcome, or of the values.
-func (s *Sampler) fitOf(ctx context.Context, m *fits.Model) (fit Fit, err error) {
-	o := m.Of
-	fit = Fit{Outcome: o.Name, Mean: m.Mean(), SignalSD: m.SD(), NoiseSD: m.NoiseSD()}
-	if fit.LeaveOneOutR2, err = m.LeaveOneOutR2(ctx); err != nil {
-		return Fit{}, err
+// fitOf returns the Fit of one outcome, or of the values, and what each of the model's points is predicted to give by the others.
+func (s *Sampler) fitOf(ctx context.Context, m *fits.Model) (fit Fit, predicted []float64, err error) {
+	check, err := m.Check(ctx)
+	if err != nil {
+		return Fit{}, nil, err
 	}
 	noise, err := m.NoiseRange(ctx)
 	if err != nil {
-		return Fit{}, err
+		return Fit{}, nil, err
+	}
+	o := m.Of
+	fit = Fit{Outcome: o.Name, Mean: m.Mean(), SignalSD: m.SD(), NoiseSD: m.NoiseSD(), LeaveOneOutR2: check.R2}
+	if check.Sound {
+		if fit.Importances, err = s.importances(ctx, m); err != nil {
+			return Fit{}, nil, err
+		}
 	}
 	fit.NoiseLow, fit.NoiseHigh, fit.NoiseUnclear = noise.Low, noise.High, noise.Unclear
-	fit.Lengthscales = make([]float64, s.region.Parameters())
-	for d, length := range m.Lengths() {
-		fit.Lengthscales[s.region.Axes[d].Index] = length
-	}
+	fit.Lengthscales = s.byParameter(m.Lengths())
 	valued := s.points.Valued(o.Name)
 	fit.ValueCount, fit.FailedCount = len(valued), s.points.Count(ledger.Failed)
 	for _, p := range m.LeftOut {
@@ -103,7 +111,27 @@ func (s *Sampler) fitOf(ctx context.Context, m *fits.Model) (fit Fit, err error)
 		best := slices.MinFunc(valued, func(a, b ledger.Point) int { return cmp.Compare(o.Cost(a.Value), o.Cost(b.Value)) })
 		fit.Best = &s.Points(best.ID-1, 1)[0]
 	}
-	return fit, nil
+	return fit, check.Predicted, nil
+}
+
+func (s *Sampler) importances(ctx context.Context, m *fits.Model) ([]float64, error) {
+	if err := s.reserve(ctx, effects.Bytes(s.region)); err != nil {
+		return nil, err
+	}
+	importances, err := effects.Importances(ctx, s.region, m)
+	if importances == nil {
+		return nil, err
+	}
+	return s.byParameter(importances), nil
+}
+
+// byParameter spreads one number for each axis over the parameters, and gives the constants 0.
+func (s *Sampler) byParameter(byAxis []float64) []float64 {
+	numbers := make([]float64, s.region.Parameters())
+	for d, v := range byAxis {
+		numbers[s.region.Axes[d].Index] = v
+	}
+	return numbers
 }
 
 // SetFitTimer names a function to call after each fit of a surrogate, with the time that it took.

@@ -3,6 +3,8 @@ package chol
 import (
 	"context"
 	"math"
+	"slices"
+	"sync"
 
 	"github.com/repel-dpp/repel/internal/vec"
 )
@@ -70,6 +72,9 @@ func (f *Factor) InverseDiagonal(ctx context.Context) ([]float64, error) {
 	return diagonal[:n], nil
 }
 
+// inverses keeps room for L⁻¹, since a fit asks for hundreds of gradients.
+var inverses = sync.Pool{New: func() any { return new([]vec.Row) }}
+
 // Gradient returns ½ tr((aaᵀ - (K + sI)⁻¹) ∂(K + sI)), for the derivatives by the logarithm of each
 // lengthscale and by s. With a = (K + sI)⁻¹y, that is the gradient of the log likelihood of y.
 // It takes twice the work of the factor, and as much memory.
@@ -77,8 +82,13 @@ func (f *Factor) Gradient(a []float64) (lengths []float64, noise float64) {
 	n, dim := f.Len(), f.kernel.Dim()
 	a = append(a[:n:n], make([]float64, vec.Lanes)...)
 	var tiles, points [][]vec.Row // for each twelve points: their columns of L⁻¹, and their coordinates
+	room, count := inverses.Get().(*[]vec.Row), (n+vec.Lanes-1)/vec.Lanes
+	defer inverses.Put(room)
+	*room = slices.Grow(*room, count*padded(n)-vec.Lanes*count*(count-1)/2)
+	rest := (*room)[:cap(*room)]
 	for first := 0; first < n; first += vec.Lanes {
-		columns, x := make([]vec.Row, padded(n)-first), make([]vec.Row, dim)
+		columns, x := rest[:padded(n)-first], make([]vec.Row, dim)
+		rest = rest[len(columns):]
 		f.inverseColumns(columns, first)
 		for l := range min(vec.Lanes, n-first) {
 			for d := range x {

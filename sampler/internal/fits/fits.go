@@ -142,7 +142,7 @@ func (c *Cache) Model(ctx context.Context, of Subject) (*Model, error) {
 		points, recent := searched(c.set.successes(), func(y float64) float64 { return y }, mostSuccesses)
 		return c.fit(ctx, of, config, points, recent)
 	default:
-		valued := c.Valued()
+		valued := c.limited()
 		return c.fit(ctx, of, config, valued, recentOf(len(valued), surrogate.MostFitted))
 	}
 }
@@ -166,6 +166,15 @@ func (c *Cache) goalConfig() surrogate.Config {
 // Valued returns the points that have a result for this outcome, with that as their value.
 func (c *Cache) Valued() []ledger.Point { return c.set.Points.Valued(c.Name) }
 
+// limited returns those that the Set's Limit leaves: a few of the best, and others at random.
+func (c *Cache) limited() []ledger.Point {
+	valued, most := c.Valued(), c.set.most
+	if most == 0 {
+		return valued
+	}
+	return list.At(valued, surrogate.Subset(list.Map(ledger.Values(valued), c.Cost), most/32, most))
+}
+
 // usual returns the model of UsualValues.
 func (c *Cache) usual(ctx context.Context) (*Model, error) {
 	sc := c.screen()
@@ -186,7 +195,7 @@ func (c *Cache) usual(ctx context.Context) (*Model, error) {
 		outliers = list.At(all.Points, indices)
 		c.slots[Values].inUse = false
 	}
-	points := without(c.Valued(), outliers)
+	points := without(c.limited(), outliers)
 	m, err := c.fit(ctx, UsualValues, c.config(), points, recentOf(len(points), surrogate.MostFitted))
 	if err != nil {
 		return nil, err

@@ -22,6 +22,7 @@ type Set struct {
 	caches  []*Cache // in order of name, so that the caller's order changes no point
 	lengths []float64
 	unit    float64
+	most    int // see Limit
 }
 
 // Use replaces the outcomes, of which there must be one. lengths and unit are as in surrogate.Config.
@@ -45,6 +46,12 @@ func (s *Set) Of(name string) *Cache {
 
 // ResultsChanged must follow any change to the results.
 func (s *Set) ResultsChanged() { s.each((*Cache).resultsChanged) }
+
+// Limit conditions the models of Values and UsualValues on at most so many results, or with 0 on all.
+func (s *Set) Limit(most int) {
+	s.most = most
+	s.ResultsChanged()
+}
 
 // Begin starts a call, or a part of one, which uses no model yet.
 func (s *Set) Begin() { s.each((*Cache).begin) }

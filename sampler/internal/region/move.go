@@ -9,8 +9,8 @@ import (
 )
 
 // Place returns the point of the region nearest to u, a place on the unit scale. Under constraints it
-// is only a near one, and it is nil if none is found.
-func (r *Region) Place(u []float64) []float64 {
+// is only a near one, and it is nil if none is found. The axes that are held do not give way to a constraint.
+func (r *Region) Place(u []float64, held ...int) []float64 {
 	x := r.NewPoint()
 	for d := range r.Axes {
 		x[r.Axes[d].Index] = r.Axes[d].nearest(r.Spans[d], u[d])
@@ -18,6 +18,14 @@ func (r *Region) Place(u []float64) []float64 {
 	p := placing{r, r.Spans, r.constraints}
 	if r.HasCases() {
 		p.spans, p.constraints = r.branch(r.Blank(slices.Clone(x)))
+	}
+	if len(held) > 0 {
+		p.spans = slices.Clone(p.spans)
+		for _, d := range held {
+			p.spans[d] = only(p.spans[d].clamp(x[r.Axes[d].Index]))
+		}
+	}
+	if r.HasCases() {
 		for _, g := range r.sparse {
 			g.keepLargest(r.Axes, p.spans, x)
 		}

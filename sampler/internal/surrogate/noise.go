@@ -110,8 +110,9 @@ func (ch *choice) scanNoise(ctx context.Context) (*noiseScan, error) {
 	if err != nil {
 		return nil, err
 	}
-	const step = 1.4 // doubles the noise's standard deviation
-	below, err := ch.walk(ctx, best, -step, func(l level) bool { return l.sd < best.sd/12 })
+	const step = 1.4                              // doubles the noise's standard deviation
+	floor := math.Log(noiseFloor(len(ch.values))) // below it, all levels are the same
+	below, err := ch.walk(ctx, best, -step, func(l level) bool { return l.sd < best.sd/12 || l.theta[noiseEntry] < floor })
 	if err != nil {
 		return nil, err
 	}

@@ -20,6 +20,9 @@ func (m *Model) Means(points [][]float64) []float64 {
 	return means
 }
 
+// MeanCost returns roughly how many nanoseconds Means takes for one point.
+func (m *Model) MeanCost() float64 { return m.residual.Cost() }
+
 // Errors returns the standard deviation of a new value about the mean at each point. With no value it is infinite.
 //
 // It covers a second run even if the noise is as high as the values allow, so that a lucky one is not taken at its word.
@@ -79,18 +82,31 @@ func (m *Model) deviation(variance, reach float64) float64 {
 	return m.SD() * math.Sqrt(variance*(1+2*min(p/n, 1)))
 }
 
-// LeaveOneOutR2 returns the share of the values' variance that is explained when each is predicted from
-// the others, with the shape as it is. It is NaN unless there are three values, and two that differ.
-func (m *Model) LeaveOneOutR2(ctx context.Context) (float64, error) {
+// A Check is how well the values are predicted, each from the others and with the shape as it is.
+type Check struct {
+	Predicted []float64
+	// R2 is the share of the values' variance that this explains.
+	R2 float64
+	// Sound says that R2 is well above what the same fit reaches on pure noise.
+	Sound bool
+}
+
+// Check has no predictions, and an R2 of NaN, unless there are three values, and two that differ.
+func (m *Model) Check(ctx context.Context) (Check, error) {
 	if len(m.values) < 3 || !m.varied {
-		return math.NaN(), nil
+		return Check{R2: math.NaN()}, nil
 	}
 	predicted, err := m.leaveOneOut(ctx)
 	if err != nil {
-		return 0, err
+		return Check{}, err
 	}
-	return stat.RSquaredFrom(predicted, m.values, nil), nil
+	r2 := stat.RSquaredFrom(predicted, m.values, nil)
+	return Check{Predicted: list.Map(predicted, m.value), R2: r2, Sound: r2 > luckyR2(len(predicted))}, nil
 }
+
+// luckyR2 is an R2 that a fit to n values of pure noise exceeds about once in 50 times. The shape
+// was chosen with all the values in view, which flatters it. This was found by simulation, in 1 to 30 dimensions.
+func luckyR2(n int) float64 { return max(2.5/math.Sqrt(float64(n)), 0.25) }
 
 // LeaveOneOut returns the posterior mean at each point given the other values.
 func (m *Model) LeaveOneOut(ctx context.Context) ([]float64, error) {
