@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [grpcurl, http, image]
+  build-tags: [browser, grpcurl, http, image]
 
 linters:
   default: standard

@@ -47,9 +47,9 @@ export PATH         := $(CURDIR)/$(TOOLS):$(PATH)
 .DEFAULT_GOAL := help
 .NOTPARALLEL:
 .PHONY: help build demo test dist clean test-go test-python test-race test-purego test-arm64 \
-	test-wheel test-grpcurl test-http test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
+	test-wheel test-grpcurl test-http test-browser test-katib test-deploy test-image test-robustness test-released fuzz postgres-start postgres-stop \
 	lint lint-go lint-python lint-proto check-api check-cross check-tidy check-generated \
-	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-outcomes bench-campaigns bench-learn bench-quadrature bench-memory bench-released bench-arm64 figures
+	generate record-api bench bench-go bench-python bench-corners bench-designs bench-optimize bench-outcomes bench-campaigns bench-learn bench-page bench-quadrature bench-memory bench-released bench-arm64 figures
 
 help:
 	@awk -F ':.*## ' '/^##@/ { printf "\n%s\n", substr($$0, 5) } \
@@ -112,6 +112,9 @@ test-grpcurl: build $(TOOLS)/grpcurl ## Open a session and draw with grpcurl, wi
 test-http: build $(HTTP_ENV)/installed ## The manual's loop with curl and jq, and Schemathesis on the OpenAPI description
 	PATH=$(CURDIR)/$(HTTP_ENV)/bin:$$PATH go test -count=1 -tags http $(GOTESTFLAGS) ./tests/http
 
+test-browser: build ## The page in headless Chromium, which must be on the path
+	go test -count=1 -tags browser $(GOTESTFLAGS) ./tests/browser
+
 test-katib: build $(VENV)/installed $(KATIB)/installed ## Drive `repel katib` with Katib's own Python stubs (Linux)
 	PYTHONPATH=$(KATIB) $(VENV)/bin/pytest -q -s -rfEs tests/katib
 
@@ -149,7 +152,7 @@ postgres-stop: ## Stop it and delete its data
 lint: lint-go lint-python lint-proto check-api ## Run all linters, and check the released API
 
 lint-go: $(TOOLS)/golangci-lint ## go vet and golangci-lint, formatting included
-	set -e; for m in $(MODULES); do go vet -C $$m -tags grpcurl,http,image ./...; done
+	set -e; for m in $(MODULES); do go vet -C $$m -tags browser,grpcurl,http,image ./...; done
 	set -e; for m in $(MODULES); do (cd $$m && golangci-lint run ./...); done
 
 lint-python: $(VENV)/installed ## ruff on all Python, mypy on the client's source
@@ -223,6 +226,9 @@ bench-campaigns: build $(BENCH_ENV)/torch ## Awkward campaigns beside random sea
 
 bench-learn: build $(BENCH_ENV)/installed ## The goal learn beside Sobol, and how honest the errors are; TABLES may name CSV files with repeated runs
 	$(BENCH_ENV)/bin/python bench/learn.py --repeats $(TABLES)
+
+bench-page: build $(BENCH_ENV)/installed ## The time and size of a page, and what its watchers cost a worker
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BENCH_ENV)/bin/python bench/page.py
 
 bench-quadrature: build $(BENCH_ENV)/installed ## Integrate beside Sobol and Monte Carlo
 	$(BENCH_ENV)/bin/python bench/quadrature.py

@@ -24,8 +24,9 @@ const (
 var errUnauthenticated = errors.New(`the token is missing or unknown: send the metadata or header "authorization: Bearer TOKEN"`)
 
 type tenant struct {
-	name    string
-	streams atomic.Int64 // open on this server
+	name      string
+	streams   atomic.Int64 // open on this server
+	refreshes pacer        // of live pages
 }
 
 // tenants finds a token by its hash, so that the time taken says nothing about its bytes.

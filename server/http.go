@@ -16,7 +16,6 @@ import (
 
 	"google.golang.org/grpc/metadata"
 
-	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/server/internal/gateway"
 )
 
@@ -29,8 +28,11 @@ type httpServer struct {
 	drain    sync.Once    // takes it for good
 }
 
-func (s *Server) newHTTPServer(service repelv1.SamplerServiceServer, config *tls.Config) *httpServer {
-	routes := gateway.New(gateway.Config{Service: service, Intercept: s.interceptHTTP, MaxBytes: s.cfg.Limits.RequestBytes})
+func (s *Server) newHTTPServer(service *service, config *tls.Config) *httpServer {
+	intercept := func(r *http.Request, method string, stream bool, handle func(context.Context) error) error {
+		return s.interceptHTTP(r, method, stream, noPages, handle)
+	}
+	routes := s.withLivePage(service, gateway.New(gateway.Config{Service: service, Intercept: intercept, MaxBytes: s.cfg.Limits.RequestBytes}))
 	h := &httpServer{}
 	h.Server = &http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -66,10 +68,18 @@ func (h *httpServer) shutDown(grace time.Duration) {
 	h.drain.Do(h.handlers.Lock)
 }
 
-func (s *Server) interceptHTTP(r *http.Request, method string, stream bool, handle func(context.Context) error) error {
+// webPages says which pages in a browser may use a route of a server without tokens.
+type webPages bool
+
+const (
+	noPages  webPages = false
+	ownPages webPages = true // those of the server's own origin
+)
+
+func (s *Server) interceptHTTP(r *http.Request, method string, stream bool, allowed webPages, handle func(context.Context) error) error {
 	ctx := metadata.NewIncomingContext(r.Context(), metadata.MD{"authorization": r.Header.Values("Authorization")})
 	return s.intercept(ctx, method, stream, func(ctx context.Context) error {
-		if err := s.refuseWebPages(r); err != nil {
+		if err := s.refuseWebPages(r, allowed); err != nil {
 			return err
 		}
 		return handle(ctx)
@@ -78,13 +88,14 @@ func (s *Server) interceptHTTP(r *http.Request, method string, stream bool, hand
 
 // refuseWebPages keeps a page in the user's browser from calling a server that trusts whoever can reach it.
 // A page cannot know a token, but the browser lends it the user's address and client certificate.
-func (s *Server) refuseWebPages(r *http.Request) error {
+func (s *Server) refuseWebPages(r *http.Request, allowed webPages) error {
 	if s.cfg.TenantsFile != "" {
 		return nil
 	}
 	// A page can neither set nor remove these headers. "none" means that the user typed the address.
+	// A read within one origin has no Origin.
 	site := r.Header.Get("Sec-Fetch-Site")
-	if r.Header.Get("Origin") != "" || site != "" && site != "none" {
+	if r.Header.Get("Origin") != "" || site != "" && site != "none" && (site != "same-origin" || allowed == noPages) {
 		return errWebPage
 	}
 	// A page that points its own name at this machine can read without either header. It cannot get past TLS.

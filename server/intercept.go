@@ -53,7 +53,7 @@ func (s *Server) interceptedService() *grpc.ServiceDesc {
 	return &desc
 }
 
-// interceptStream serves StreamDraws, reflection and watches of health.
+// interceptStream serves StreamDraws, RenderPage, reflection and watches of health.
 func (s *Server) interceptStream(srv any, ss grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
 	if info.FullMethod == grpc_health_v1.Health_Watch_FullMethodName {
 		return s.watchHealth(srv, ss, handler)

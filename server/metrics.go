@@ -69,6 +69,7 @@ func newMetrics() *metrics {
 	for method := range serviceMethods() {
 		m.rpcs.WithLabelValues(string(method.Name()), codes.OK.String())
 	}
+	m.rpcs.WithLabelValues("RenderPage", codes.OK.String())
 	for number := range repelv1.ErrorReason_name {
 		if number != 0 {
 			m.errors.WithLabelValues(reasonName(repelv1.ErrorReason(number)))

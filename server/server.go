@@ -1,4 +1,4 @@
-// Package server serves repel.v1.SamplerService over gRPC, and over HTTP if asked.
+// Package server serves the services of repel.v1 over gRPC and, if asked, over HTTP with a live page.
 //
 // A request passes through intercept.go (token, memory, metrics, errors), service.go
 // (checks), the session package (order, request ids, storage) and the sampler.
@@ -103,6 +103,7 @@ func newServer(ctx context.Context, cfg Config, open storeOpener) (*Server, erro
 	s.http = s.newHTTPServer(handlers, secure)
 	s.grpc = grpc.NewServer(append(transportOptions(cfg.Limits), grpc.Creds(connCredentials{creds}), grpc.StreamInterceptor(s.interceptStream))...)
 	s.grpc.RegisterService(s.interceptedService(), handlers)
+	repelv1.RegisterPageServiceServer(s.grpc, pageService{service: handlers})
 	s.grpc.RegisterService(healthService(), s.health)
 	reflection.Register(s.grpc)
 

@@ -141,14 +141,26 @@ func (s *service) Draw(ctx context.Context, r *repelv1.DrawRequest) (*repelv1.Dr
 	return &repelv1.DrawResponse{Points: c.Points, Saturated: c.Saturated}, err
 }
 
-func (s *service) StreamDraws(stream repelv1.SamplerService_StreamDrawsServer) error {
-	t := tenantOf(stream.Context())
-	defer t.streams.Add(-1)
+// countStream counts a stream as open until release, unless its tenant has too many.
+func (s *service) countStream(ctx context.Context) (release func(), err error) {
+	t := tenantOf(ctx)
 	if err := session.CheckLimit("streams", t.streams.Add(1), int64(s.limits.Streams), "close some"); err != nil {
-		return err
+		t.streams.Add(-1)
+		return nil, err
 	}
 	s.metrics.streams.Inc()
-	defer s.metrics.streams.Dec()
+	return func() {
+		s.metrics.streams.Dec()
+		t.streams.Add(-1)
+	}, nil
+}
+
+func (s *service) StreamDraws(stream repelv1.SamplerService_StreamDrawsServer) error {
+	release, err := s.countStream(stream.Context())
+	if err != nil {
+		return err
+	}
+	defer release()
 	for {
 		r, err := stream.Recv()
 		if errors.Is(err, io.EOF) {

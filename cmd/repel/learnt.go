@@ -10,8 +10,10 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
+	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
@@ -75,7 +77,7 @@ func (j *job) learntFrom(ctx context.Context, request *repelv1.GetSessionRequest
 	twins := pair(j.Parameters(), j.Given.Points, held).twins
 	for _, f := range doubting {
 		for _, p := range where(held, func(p *repelv1.Point) bool { return slices.Contains(f.GetOutlierIds(), p.GetId()) }) {
-			what, place := fmt.Sprint(resultsOf(p)[f.GetOutcome()]), fmt.Sprint("point ", p.GetId())
+			what, place := fmt.Sprint(convert.ResultsOf(p)[f.GetOutcome()]), fmt.Sprint("point ", p.GetId())
 			if f.GetOutcome() != "" {
 				what = campaign.Word(f.GetOutcome()) + " " + what
 			}
@@ -117,6 +119,9 @@ func (j *job) noteModel(subject string, fit *repelv1.Fit, noiseGiven bool) {
 		return
 	}
 	j.con.notef("%s%s", subject, describeModel(fit, j.Parameters()))
+	if older := fit.GetNoiseHigh() < fit.GetNoiseSd(); !older && len(j.Parameters()) > 1 { // a server without a range has no importances either
+		j.con.notef("%swhat matters: %s", subject, describeImportances(fit.GetImportances(), j.Parameters()))
+	}
 	if noiseGiven && fit.GetNoiseLow() < fit.GetNoiseHigh() {
 		j.con.notef("warning: %srepeated runs differ by more than --noise-sd explains, so the noise is fitted instead", subject)
 	} else if fit.GetNoiseUnclear() {
@@ -148,9 +153,9 @@ func describeResults(fit learnt, params []*repelv1.Parameter) string {
 	case trusted == nil:
 		return text + fmt.Sprintf("; the best is %.6g, at %s", run.GetValue(), place)
 	case run.GetValue() == record.GetValue():
-		return text + fmt.Sprintf("; %s is %.6g, at %s; expect %s there", best, run.GetValue(), place, describeExpected(trusted.GetMean(), trusted.GetError()))
+		return text + fmt.Sprintf("; %s is %.6g, at %s; expect %s there", best, run.GetValue(), place, chart.PlusMinus(trusted.GetMean(), trusted.GetError()))
 	default:
-		text += fmt.Sprintf("; %s is at %s: expect %s there", best, place, describeExpected(trusted.GetMean(), trusted.GetError()))
+		text += fmt.Sprintf("; %s is at %s: expect %s there", best, place, chart.PlusMinus(trusted.GetMean(), trusted.GetError()))
 		if other := describePlace(record, params); !fit.boxed && other != place {
 			text += fmt.Sprintf(". One run gave %.6g, at %s", record.GetValue(), other)
 		}
@@ -173,22 +178,21 @@ func describePlace(point *repelv1.Point, params []*repelv1.Parameter) string {
 	})
 }
 
-// describeExpected gives the error to two digits, and the mean to the same place.
-func describeExpected(mean, deviation float64) string {
-	digits := 2 + math.Floor(math.Log10(math.Abs(mean))) - math.Floor(math.Log10(deviation))
-	if !(digits <= 6) {
-		digits = 6
-	}
-	round := func(v, digits float64) float64 {
-		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', int(max(digits, 1)), 64), 64)
-		return v
-	}
-	return fmt.Sprintf("%.6g ± %.6g", round(mean, digits), round(deviation, 2))
-}
-
 func describeModel(fit *repelv1.Fit, params []*repelv1.Parameter) string {
 	text := fmt.Sprintf("model: leave-one-out R² %.2f, noise %.2g, lengths ", fit.GetLeaveOneOutR2(), fit.GetNoiseSd())
 	return text + listParameters(params, func(i int) string { return fmt.Sprintf(" %.2g", fit.GetLengthscales()[i]) })
+}
+
+// describeImportances lists them from the largest.
+func describeImportances(importances []float64, params []*repelv1.Parameter) string {
+	if len(importances) == 0 {
+		return "the model is too poor to tell"
+	}
+	order := make([]int, len(params))
+	floats.ArgsortStable(floats.ScaleTo(make([]float64, len(params)), -1, importances), order)
+	return listSome(len(order), func(rank int) string {
+		return fmt.Sprintf("%s %.0f%%", campaign.Word(params[order[rank]].GetName()), 100*importances[order[rank]])
+	})
 }
 
 // listParameters joins the parameters' names, each followed by its own text.

@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
+	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
@@ -57,7 +58,7 @@ func describeRuns(fit learnt, params []*repelv1.Parameter) string {
 	if len(objectives) == 0 {
 		word = "surest"
 	}
-	expected := listOutcomes(judged, func(name string) string { return describeExpected(run.GetMeans()[name], run.GetErrors()[name]) })
+	expected := listOutcomes(judged, func(name string) string { return chart.PlusMinus(run.GetMeans()[name], run.GetErrors()[name]) })
 	text += fmt.Sprintf("; the %s%s is at %s: expect %s there", word, place, describePlace(run.GetPoint(), params), expected)
 	if run.Chance != nil {
 		chance := fmt.Sprintf("%.0f%%", 100*run.GetChance())

@@ -37,7 +37,7 @@ func TestGoalFromAFile(t *testing.T) {
 	}
 	plot := filepath.Join(t.TempDir(), "plot.svg")
 	r := repel(t, sample+" --given "+file(t, text)+" --plot "+plot)
-	summary := regexp.MustCompile(`^repel: 24 results and 2 failed; the best is (90|89\.99\d*), at x1=0\..*; expect (.*) there\n.* R² (0\.9|1\.).*\n$`)
+	summary := regexp.MustCompile(`^repel: 24 results and 2 failed; the best is (90|89\.99\d*), at x1=0\..*; expect (.*) there\n.* R² (0\.9|1\.).*\nrepel: what matters: x1 .*\n$`)
 	match := summary.FindStringSubmatch(r.stderr)
 	if len(numbers(t, r.stdout)) != 6 || match == nil {
 		t.Fatalf("got %+v", r)

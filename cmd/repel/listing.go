@@ -37,7 +37,7 @@ func (c *sessionsCommand) Run(ctx context.Context, con console) error {
 	columns := slices.Concat(textColumns("", "id"), []table.Column{{Name: "points"}}, textColumns("", "create_time", "goal", "space"), textColumns(campaign.LabelPrefix, labels...))
 	rows, texts := make([][]float64, len(sessions)), make([][]string, len(sessions))
 	for i, s := range sessions {
-		goal := campaign.DescribeOutcomes(s.GetSettings().GetOutcomes())
+		goal := convert.DescribeOutcomes(s.GetSettings().GetOutcomes(), campaign.Word)
 		if g := s.GetSettings().GetGoal(); g != repelv1.Goal_GOAL_UNSPECIFIED {
 			goal = convert.Name(g)
 		}
@@ -100,7 +100,7 @@ func (c *pointsCommand) list(ctx context.Context, j *job) error {
 func recordRow(p *repelv1.Point, outcomes []*repelv1.Outcome) []float64 {
 	row := append([]float64{float64(p.GetId())}, p.GetCoordinates()...)
 	for _, o := range outcomes {
-		v, ok := resultsOf(p)[o.GetName()]
+		v, ok := convert.ResultsOf(p)[o.GetName()]
 		if !ok {
 			v = math.NaN()
 		}

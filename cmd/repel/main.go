@@ -30,6 +30,7 @@ const (
 type commands struct {
 	Sample    sampleCommand    `cmd:"" help:"Draw points and print them."`
 	Best      bestCommand      `cmd:"" help:"Print the run to trust, with its expected result and error."`
+	Report    reportCommand    `cmd:"" help:"Write a page that explains a campaign, as one HTML file."`
 	Predict   predictCommand   `cmd:"" help:"Predict results, with their errors, from points and their values."`
 	Integrate integrateCommand `cmd:"" help:"Estimate an integral from points and their values."`
 	Points    pointsCommand    `cmd:"" help:"Print a session's points, with their results, labels and times."`

@@ -24,16 +24,17 @@ func checkPlot(file string) error {
 	if file == "" {
 		return nil
 	}
-	if err := checkSaving(file); err != nil {
+	_, err := chart.Format(file)
+	if err == nil {
+		err = checkWritable(file)
+	}
+	if err != nil {
 		return &campaign.FlagError{Flag: "--plot", Err: err}
 	}
 	return nil
 }
 
-func checkSaving(file string) error {
-	if _, err := chart.Format(file); err != nil {
-		return err
-	}
+func checkWritable(file string) error {
 	_, err := os.Lstat(file)
 	isNew := errors.Is(err, os.ErrNotExist)
 	f, err := os.OpenFile(file, os.O_WRONLY|os.O_CREATE, 0o600)
@@ -143,7 +144,7 @@ func (p *picture) design(ctx context.Context, points []*repelv1.Point, drawn map
 
 // curve shows the variance over one parameter, with the points along its foot.
 func (p *picture) curve(ctx context.Context) ([][]*chart.Panel, error) {
-	panel := &chart.Panel{X: axisOf(p.params[p.shown[0]]), Width: 480, Height: 220}
+	panel := &chart.Panel{X: chart.AxisOf(p.params[p.shown[0]]), Width: 480, Height: 220}
 	xs := panel.X.Grid(min(p.affordable(), 2000))
 	var places [][]float64
 	for _, x := range xs {
@@ -168,7 +169,7 @@ func (p *picture) curve(ctx context.Context) ([][]*chart.Panel, error) {
 
 // field shows the points over the variance that they leave.
 func (p *picture) field(ctx context.Context) ([][]*chart.Panel, error) {
-	panel := &chart.Panel{X: axisOf(p.params[p.shown[0]]), Y: axisOf(p.params[p.shown[1]]), Width: 380, Height: 380}
+	panel := &chart.Panel{X: chart.AxisOf(p.params[p.shown[0]]), Y: chart.AxisOf(p.params[p.shown[1]]), Width: 380, Height: 380}
 	n := min(int(math.Sqrt(float64(p.affordable()))), 200)
 	var places [][]float64
 	xs := panel.X.Grid(n)
@@ -196,7 +197,7 @@ func (p *picture) pairs() (rows [][]*chart.Panel) {
 	for r, j := range p.shown[1:] {
 		var row []*chart.Panel
 		for c, i := range p.shown[:r+1] {
-			panel := &chart.Panel{X: axisOf(p.params[i]), Y: axisOf(p.params[j]), Width: side, Height: side}
+			panel := &chart.Panel{X: chart.AxisOf(p.params[i]), Y: chart.AxisOf(p.params[j]), Width: side, Height: side}
 			panel.X.Bare, panel.Y.Bare = r < len(p.shown)-2, c > 0
 			p.scatter(panel, i, j)
 			row = append(row, panel)
@@ -269,35 +270,4 @@ func (p *picture) allowed(place []float64) bool {
 		}
 	}
 	return true
-}
-
-// axisOf gives the end values of a parameter with steps or levels a whole cell, like the others.
-func axisOf(p *repelv1.Parameter) chart.Axis {
-	d := convert.Domain(p)
-	lower, upper := d.Lower, d.Upper
-	a := chart.Axis{
-		Name:       p.GetName(),
-		Lower:      lower,
-		Upper:      upper,
-		Log:        d.Log,
-		Whole:      p.GetInteger() != nil,
-		Categories: p.GetCategorical().GetNames(),
-		Levels:     d.Listed,
-		Inactive:   len(p.GetWhen()) > 0,
-	}
-	halfCell := 0.5 / float64(max(len(a.Levels)-1, 1)) // of the mean gap, as a fraction of the range
-	switch {
-	case d.Discrete() && d.Listed == nil:
-		a.Lower, a.Upper = lower-d.Step/2, upper+d.Step/2
-	case a.Lower == a.Upper:
-		pad := cmp.Or(math.Abs(lower)/2, 1)
-		a.Lower, a.Upper = lower-pad, upper+pad
-	case a.Levels != nil && a.Log:
-		factor := math.Pow(upper/lower, halfCell)
-		a.Lower, a.Upper = lower/factor, upper*factor
-	case a.Levels != nil:
-		pad := (upper - lower) * halfCell
-		a.Lower, a.Upper = lower-pad, upper+pad
-	}
-	return a
 }

@@ -29,7 +29,7 @@ var missesDot = chart.Dot{Fill: color.White, Edge: chart.Blue, Radius: 2.2}
 func outcomesToShow(s *repelv1.Settings, points []*repelv1.Point) []*repelv1.Outcome {
 	const most = 8
 	outcomes := where(append([]*repelv1.Outcome{{Goal: s.GetGoal()}}, s.GetOutcomes()...), func(o *repelv1.Outcome) bool {
-		return convert.Wanted(o) && slices.ContainsFunc(points, func(p *repelv1.Point) bool { _, ok := resultOf(p, o); return ok })
+		return convert.Wanted(o) && slices.ContainsFunc(points, func(p *repelv1.Point) bool { _, ok := convert.ResultOf(p, o); return ok })
 	})
 	if objectives := where(outcomes, convert.Objective); len(objectives) > 0 {
 		return objectives
@@ -119,41 +119,20 @@ func outcomeAxis(o *repelv1.Outcome, clouds []*cloud) chart.Axis {
 		own, _, _ := c.pairs(o.GetName(), o.GetName())
 		results = append(results, own...)
 	}
-	low, high := spanOf(o, results)
+	low, high := chart.SpanOf(o, results)
 	pad := cmp.Or(high/20-low/20, math.Abs(low)/10, 1)
 	name := o.GetName() + map[repelv1.Goal]string{repelv1.Goal_GOAL_MINIMIZE: " (lower is better)", repelv1.Goal_GOAL_MAXIMIZE: " (higher is better)"}[o.GetGoal()]
 	return chart.Axis{Name: name, Lower: low - pad, Upper: high + pad}
 }
 
-// spanOf returns the range of some results, and of the limits and the target that are not far beyond them.
-func spanOf(o *repelv1.Outcome, results []float64) (low, high float64) {
-	low, high = slices.Min(results), slices.Max(results)
-	reach := high - low
-	for _, mark := range marksOf(o) {
-		if mark >= low-reach && mark <= high+reach {
-			low, high = min(low, mark), max(high, mark)
-		}
-	}
-	return low, high
-}
-
-func marksOf(o *repelv1.Outcome) (marks []float64) {
-	for _, mark := range []*float64{o.Lower, o.Upper, o.Target} {
-		if mark != nil {
-			marks = append(marks, *mark)
-		}
-	}
-	return marks
-}
-
 // markLimits draws a line at each limit and target of the outcomes on a panel's axes.
 func markLimits(panel *chart.Panel, x, y *repelv1.Outcome) {
-	for _, mark := range marksOf(x) {
+	for _, mark := range chart.MarksOf(x) {
 		if mark >= panel.X.Lower && mark <= panel.X.Upper {
 			panel.Line([]float64{mark, mark}, []float64{panel.Y.Lower, panel.Y.Upper}, chart.Orange, 0.6)
 		}
 	}
-	for _, mark := range marksOf(y) {
+	for _, mark := range chart.MarksOf(y) {
 		if mark >= panel.Y.Lower && mark <= panel.Y.Upper {
 			panel.Line([]float64{panel.X.Lower, panel.X.Upper}, []float64{mark, mark}, chart.Orange, 0.6)
 		}

@@ -25,7 +25,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 	meets := func(i int) bool { return convert.Meets(fit.outcomes, points[i].GetResults()) }
 	var results, stairX, stairY []float64 // the record so far is a staircase over the points' numbers
 	for i, point := range points {
-		result, ok := resultOf(point, o)
+		result, ok := convert.ResultOf(point, o)
 		if !ok {
 			continue
 		}
@@ -41,7 +41,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 		}
 		stairX, stairY = append(stairX, float64(i+1), float64(i+1)), append(stairY, before, record)
 	}
-	low, high := spanOf(o, results)
+	low, high := chart.SpanOf(o, results)
 	pad := cmp.Or(high/10-low/10, math.Abs(low)/10, 1)
 	y := chart.Axis{Name: name, Lower: low - 1.6*pad, Upper: high + pad/2}
 
@@ -87,7 +87,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 	}
 	addPanel(chart.Axis{Name: "point", Upper: float64(len(points) + 1), Whole: true}, func(i int) float64 { return float64(i + 1) })
 	for _, d := range shown {
-		addPanel(axisOf(p.params[d]), func(i int) float64 { return points[i].GetCoordinates()[d] })
+		addPanel(chart.AxisOf(p.params[d]), func(i int) float64 { return points[i].GetCoordinates()[d] })
 	}
 	if last := len(figure.Keys) - 1; slices.ContainsFunc(points, func(p *repelv1.Point) bool { return p.GetId() == trusted.GetPoint().GetId() }) {
 		word, mean, deviation := "best", trusted.GetMean(), trusted.GetError()
@@ -97,7 +97,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 		if trusted.GetMissesLimits() {
 			word = "nearest"
 		}
-		lead := chart.Key{Label: word + " run: expect " + describeExpected(mean, deviation), Dot: figure.Keys[last].Dot}
+		lead := chart.Key{Label: word + " run: expect " + chart.PlusMinus(mean, deviation), Dot: figure.Keys[last].Dot}
 		figure.Keys = append([]chart.Key{lead}, figure.Keys[:last]...)
 	}
 	if len(shown) < len(p.shown) {

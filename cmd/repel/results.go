@@ -4,24 +4,12 @@ import (
 	"maps"
 	"math"
 
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
-// resultsOf returns a point's results by name. An unnamed value has the name "". In a file's row, +Inf marks a failure.
-func resultsOf(p *repelv1.Point) map[string]float64 {
-	if p.Value != nil {
-		return map[string]float64{"": p.GetValue()}
-	}
-	return p.GetResults()
-}
-
-// resultOf returns the result for an outcome of a point that is held, unless that has failed.
-func resultOf(p *repelv1.Point, o *repelv1.Outcome) (result float64, ok bool) {
-	result, ok = resultsOf(p)[o.GetName()]
-	return result, ok && !p.GetFailed()
-}
-
-func hasResult(p *repelv1.Point) bool { return len(resultsOf(p)) > 0 || p.GetFailed() }
+// hasResult is true of a failure too, which in a file's row may be a value of +Inf.
+func hasResult(p *repelv1.Point) bool { return len(convert.ResultsOf(p)) > 0 || p.GetFailed() }
 
 // hasNumber reports whether a point has a value, and not a failure.
 func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.GetValue(), 0) }
@@ -30,7 +18,7 @@ func hasNumber(p *repelv1.Point) bool { return p.Value != nil && !math.IsInf(p.G
 type comparison struct{ same, different, fresh int }
 
 func compare(row, held *repelv1.Point) (c comparison) {
-	known := resultsOf(held)
+	known := convert.ResultsOf(held)
 	switch {
 	case !row.GetFailed(), row.GetExpired(): // which says only that no result had come when the file was written
 	case held.GetFailed():
@@ -40,7 +28,7 @@ func compare(row, held *repelv1.Point) (c comparison) {
 	default:
 		c.fresh++
 	}
-	for name, v := range resultsOf(row) {
+	for name, v := range convert.ResultsOf(row) {
 		switch old, has := known[name]; {
 		case has && old == v, math.IsInf(v, 0) && held.GetFailed():
 			c.same++

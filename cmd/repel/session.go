@@ -13,6 +13,7 @@ import (
 
 	"github.com/repel-dpp/repel/client"
 	"github.com/repel-dpp/repel/cmd/repel/internal/campaign"
+	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -151,7 +152,7 @@ func (j *job) update(ctx context.Context) (*repelv1.Session, error) {
 		j.con.notef("the space of session %q is now %.1000s; it was %.1000s", j.Existing.GetId(), campaign.DescribeSpace(request.Space), campaign.DescribeSpace(j.Existing.GetSpace()))
 	}
 	if err == nil && slices.Contains(changes, "outcomes") {
-		j.con.notef("the goal of session %q is now to %s", j.Existing.GetId(), campaign.DescribeOutcomes(j.Outcomes()))
+		j.con.notef("the goal of session %q is now to %s", j.Existing.GetId(), convert.DescribeOutcomes(j.Outcomes(), campaign.Word))
 	}
 	return reply.GetSession(), err
 }

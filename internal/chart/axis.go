@@ -37,9 +37,9 @@ func (a Axis) value(fraction float64) float64 {
 // strip is the part of an axis that Inactive sets aside.
 const strip = 0.14
 
-// fraction returns where v lies along the side of the panel.
-func (a Axis) fraction(v float64) float64 {
-	f := (v - a.Lower) / (a.Upper - a.Lower)
+// Fraction returns where v lies along the side of the panel.
+func (a Axis) Fraction(v float64) float64 {
+	f := (v/2 - a.Lower/2) / (a.Upper/2 - a.Lower/2) // the whole range may overflow
 	if a.Log {
 		f = (math.Log(v) - math.Log(a.Lower)) / (math.Log(a.Upper) - math.Log(a.Lower))
 	}
@@ -56,35 +56,36 @@ func (a Axis) holds(v float64) bool {
 	return v >= a.Lower && v <= a.Upper || a.Inactive && math.IsNaN(v)
 }
 
-type tick struct {
-	value float64
-	label string
+// A Tick is a mark on an axis.
+type Tick struct {
+	Value float64
+	Label string
 }
 
-// ticks returns at most about n marks.
-func (a Axis) ticks(n int) []tick {
+// Ticks returns at most about n marks.
+func (a Axis) Ticks(n int) []Tick {
 	if a.Bare {
 		return nil
 	}
-	var ticks []tick
+	var ticks []Tick
 	if a.Inactive {
-		ticks = append(ticks, tick{math.NaN(), "n/a"})
+		ticks = append(ticks, Tick{math.NaN(), "n/a"})
 	}
 	switch {
 	case len(a.Levels) > 0:
 		return append(ticks, a.levelTicks(n)...)
 	case a.Categories != nil:
 		for i := 0; i < len(a.Categories); i += 1 + (len(a.Categories)-1)/(3*n) {
-			ticks = append(ticks, tick{float64(i), printable(a.Categories[i], 16)})
+			ticks = append(ticks, Tick{float64(i), Printable(a.Categories[i], 16)})
 		}
 	case a.Log && a.Upper/a.Lower >= 30:
 		powers := Axis{Lower: math.Log10(a.Lower) - 1e-9, Upper: math.Log10(a.Upper) + 1e-9, Whole: true}
-		for _, t := range powers.ticks(n) {
-			v := math.Pow10(int(t.value))
-			ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', 5, 64)})
+		for _, t := range powers.Ticks(n) {
+			v := math.Pow10(int(t.Value))
+			ticks = append(ticks, Tick{v, strconv.FormatFloat(v, 'g', 5, 64)})
 		}
 	default:
-		step := roundStep((a.Upper - a.Lower) / float64(n))
+		step := roundStep(a.Upper/float64(n) - a.Lower/float64(n))
 		if a.Whole {
 			step = max(step, 1)
 		}
@@ -93,7 +94,7 @@ func (a Axis) ticks(n int) []tick {
 		first := math.Ceil(a.Lower/step - 1e-9)
 		for i := range n + 1 {
 			if v := (first + float64(i)) * step; v <= a.Upper+1e-9*step {
-				ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', min(digits, 17), 64)})
+				ticks = append(ticks, Tick{v, strconv.FormatFloat(v, 'g', min(digits, 17), 64)})
 			}
 		}
 	}
@@ -101,11 +102,11 @@ func (a Axis) ticks(n int) []tick {
 }
 
 // levelTicks leaves out a level that stands closer to the last mark than a label is high, which is 0.4 of the room of one of n marks.
-func (a Axis) levelTicks(n int) (ticks []tick) {
+func (a Axis) levelTicks(n int) (ticks []Tick) {
 	next := math.Inf(-1)
 	for _, v := range a.Levels {
-		if at := a.fraction(v); at >= next {
-			ticks = append(ticks, tick{v, strconv.FormatFloat(v, 'g', 6, 64)})
+		if at := a.Fraction(v); at >= next {
+			ticks = append(ticks, Tick{v, strconv.FormatFloat(v, 'g', 6, 64)})
 			next = at + 0.4/float64(n)
 		}
 	}

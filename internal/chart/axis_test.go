@@ -19,10 +19,10 @@ func TestTicks(t *testing.T) {
 		"-1e+300 -5e+299 0 5e+299 1e+300": {Lower: -1e300, Upper: 1e300},
 	} {
 		var labels []string
-		for _, tick := range a.ticks(5) {
-			labels = append(labels, tick.label)
-			if f := a.fraction(tick.value); !(f > -1e-6 && f < 1+1e-6) {
-				t.Errorf("the mark %s is off the axis %+v", tick.label, a)
+		for _, tick := range a.Ticks(5) {
+			labels = append(labels, tick.Label)
+			if f := a.Fraction(tick.Value); !(f > -1e-6 && f < 1+1e-6) {
+				t.Errorf("the mark %s is off the axis %+v", tick.Label, a)
 			}
 		}
 		if got := strings.Join(labels, " "); got != want {

@@ -147,8 +147,8 @@ type margins struct {
 	upright                  bool // the labels below would collide unless turned
 }
 
-func (p *Panel) ticks() (x, y []tick) {
-	return p.X.ticks(max(int(p.Width/42), 3)), p.Y.ticks(max(int(p.Height/28), 3))
+func (p *Panel) ticks() (x, y []Tick) {
+	return p.X.Ticks(max(int(p.Width/42), 3)), p.Y.Ticks(max(int(p.Height/28), 3))
 }
 
 func (p *Panel) margins() (m margins) {
@@ -171,9 +171,9 @@ func (p *Panel) margins() (m margins) {
 }
 
 // crowded reports whether the labels along the foot would need too much room, in all or between two neighbours.
-func (p *Panel) crowded(x []tick) bool {
+func (p *Panel) crowded(x []Tick) bool {
 	for i := 1; i < len(x); i++ {
-		room := p.Width * vg.Length(p.X.fraction(x[i].value)-p.X.fraction(x[i-1].value))
+		room := p.Width * vg.Length(p.X.Fraction(x[i].Value)-p.X.Fraction(x[i-1].Value))
 		if room < (widest(x[i-1:i])+widest(x[i:i+1]))/2 {
 			return true
 		}
@@ -181,9 +181,9 @@ func (p *Panel) crowded(x []tick) bool {
 	return (widest(x)+4)*vg.Length(len(x)) > p.Width
 }
 
-func widest(ticks []tick) (width vg.Length) {
+func widest(ticks []Tick) (width vg.Length) {
 	for _, t := range ticks {
-		width = max(width, textStyle(9, 0, 0).Width(t.label))
+		width = max(width, textStyle(9, 0, 0).Width(t.Label))
 	}
 	return width
 }
@@ -202,24 +202,24 @@ func (p *Panel) draw(c draw.Canvas) {
 	m := p.margins()
 	x, y := p.ticks()
 	for _, t := range x {
-		at := vg.Point{X: c.X(p.X.fraction(t.value)), Y: c.Min.Y - tickLength}
+		at := vg.Point{X: c.X(p.X.Fraction(t.Value)), Y: c.Min.Y - tickLength}
 		c.StrokeLine2(rule, at.X, at.Y, at.X, c.Min.Y)
 		style := textStyle(9, draw.XCenter, draw.YTop)
 		if m.upright {
 			style = turned(textStyle(9, draw.XRight, draw.YCenter))
 		}
-		c.FillText(style, at.Sub(vg.Point{Y: 2}), t.label)
+		c.FillText(style, at.Sub(vg.Point{Y: 2}), t.Label)
 	}
 	for _, t := range y {
-		at := vg.Point{X: c.Min.X - tickLength, Y: c.Y(p.Y.fraction(t.value))}
+		at := vg.Point{X: c.Min.X - tickLength, Y: c.Y(p.Y.Fraction(t.Value))}
 		c.StrokeLine2(rule, at.X, at.Y, c.Min.X, at.Y)
-		c.FillText(textStyle(9, draw.XRight, draw.YCenter), at.Add(vg.Point{X: -tickLength, Y: 1}), t.label)
+		c.FillText(textStyle(9, draw.XRight, draw.YCenter), at.Add(vg.Point{X: -tickLength, Y: 1}), t.Label)
 	}
 	if !p.X.Bare {
-		c.FillText(textStyle(10, draw.XCenter, draw.YBottom), vg.Point{X: c.Center().X, Y: c.Min.Y - m.bottom}, printable(p.X.Name, int(p.Width/5)))
+		c.FillText(textStyle(10, draw.XCenter, draw.YBottom), vg.Point{X: c.Center().X, Y: c.Min.Y - m.bottom}, Printable(p.X.Name, int(p.Width/5)))
 	}
 	if !p.Y.Bare {
-		c.FillText(turned(textStyle(10, draw.XCenter, draw.YTop)), vg.Point{X: c.Min.X - m.left, Y: c.Center().Y}, printable(p.Y.Name, int(p.Height/5)))
+		c.FillText(turned(textStyle(10, draw.XCenter, draw.YTop)), vg.Point{X: c.Min.X - m.left, Y: c.Center().Y}, Printable(p.Y.Name, int(p.Height/5)))
 	}
 	c.FillText(textStyle(11, draw.XLeft, draw.YBottom), vg.Point{X: c.Min.X, Y: c.Max.Y + 6}, p.Title)
 	for _, layer := range p.layers {
@@ -241,8 +241,8 @@ func turned(s text.Style) text.Style {
 	return s
 }
 
-// printable shortens a user's text, and blanks what XML cannot hold or a line cannot show.
-func printable(s string, most int) string {
+// Printable shortens a user's text, and blanks what XML cannot hold or a line cannot show.
+func Printable(s string, most int) string {
 	runes := []rune(s)
 	if len(runes) > most {
 		runes = append(runes[:most-1], '…')

@@ -28,9 +28,9 @@ func mix(a, b color.NRGBA, t float64) color.NRGBA {
 	return color.NRGBA{between(a.R, b.R), between(a.G, b.G), between(a.B, b.B), 0xff}
 }
 
-// shades are few, so that they show as contours and compress well. The last is for
+// Shades run from dark to light. They are few, so that they show as contours and compress well. The last is for
 // places outside the field.
-var shades = func() (p color.Palette) {
+var Shades = func() (p color.Palette) {
 	stops := []color.NRGBA{{0x12, 0x1f, 0x45, 0xff}, {0x1d, 0x4f, 0x8c, 0xff}, {0x2a, 0x8c, 0xa8, 0xff}, {0x7c, 0xc8, 0xb4, 0xff}, {0xf4, 0xf1, 0xc4, 0xff}}
 	const levels = 20
 	for i := range levels {
@@ -49,7 +49,7 @@ type Panel struct {
 }
 
 func (p *Panel) at(c draw.Canvas, x, y float64) vg.Point {
-	return vg.Point{X: c.X(p.X.fraction(x)), Y: c.Y(p.Y.fraction(y))}
+	return vg.Point{X: c.X(p.X.Fraction(x)), Y: c.Y(p.Y.Fraction(y))}
 }
 
 func (p *Panel) path(c draw.Canvas, xs, ys []float64) []vg.Point {
@@ -70,8 +70,8 @@ func (p *Panel) Field(values []float64, top float64, inside func(x, y float64) b
 	}
 	w, h := int(p.Width.Dots(dpi)), int(p.Height.Dots(dpi))
 	xs, ys := p.X.Grid(w), p.Y.Grid(h)
-	img := image.NewPaletted(image.Rect(0, 0, w, h), shades)
-	levels := len(shades) - 1
+	img := image.NewPaletted(image.Rect(0, 0, w, h), Shades)
+	levels := len(Shades) - 1
 	for y := range h {
 		j, t := cell(y, h)
 		for x := range w {

@@ -13,7 +13,7 @@ func FitMessage(f sampler.Fit) *repelv1.Fit {
 	out := &repelv1.Fit{
 		ValueCount: int64(f.ValueCount), FailedCount: int64(f.FailedCount), Lengthscales: f.Lengthscales,
 		Mean: f.Mean, SignalSd: f.SignalSD, NoiseSd: f.NoiseSD, OutlierIds: f.OutlierIDs[:min(len(f.OutlierIDs), mostOutliers)],
-		NoiseLow: f.NoiseLow, NoiseHigh: f.NoiseHigh, NoiseUnclear: f.NoiseUnclear, Outcome: f.Outcome,
+		NoiseLow: f.NoiseLow, NoiseHigh: f.NoiseHigh, NoiseUnclear: f.NoiseUnclear, Outcome: f.Outcome, Importances: f.Importances,
 	}
 	if f.Best != nil {
 		out.Best = PointMessages([]sampler.Point{*f.Best})[0]

@@ -119,3 +119,13 @@ def test_a_study_and_a_sampler_that_the_release_stored_go_on(start_server, tmp_p
         study.tell(study.ask(study.trials[0].distributions), 0)
     # The release's session stays as it was, and today's has taken in its trials.
     assert sorted(s.point_count for s in client.list_sessions()) == [6, 8]
+
+
+def test_both_clients_are_told_that_the_server_has_no_pages(client, server):
+    session = client.create_session([(0, 1)])
+    with pytest.raises(RepelError, match="no pages: upgrade it"):
+        session.to_html()
+    command = [os.environ["REPEL_CURRENT"], "report", "--output=-", f"--server={server.address}"]
+    done = subprocess.run([*command, f"--session={session.id}"], capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "no pages: upgrade it" in done.stderr

@@ -14,12 +14,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/repel-dpp/repel/client"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // A mixer is a caller that makes random calls on the sessions of its tenant, which it shares with others. It never retries.
 type mixer struct {
-	repelv1.SamplerServiceClient
+	*client.Client
 	rng      *rand.Rand
 	session  string
 	dim      int
@@ -53,6 +54,9 @@ var calls = []struct {
 	}},
 	{"ListPoints", func(c *mixer, ctx context.Context) error {
 		return errOf(c.ListPoints(ctx, &repelv1.ListPointsRequest{SessionId: c.session, PageSize: 100_000}))
+	}},
+	{"RenderPage", func(c *mixer, ctx context.Context) error {
+		return errOf(c.Page(ctx, &repelv1.RenderPageRequest{SessionId: c.session}))
 	}},
 	{"ListSessions", func(c *mixer, ctx context.Context) error {
 		return errOf(c.ListSessions(ctx, &repelv1.ListSessionsRequest{}))

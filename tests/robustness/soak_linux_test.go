@@ -97,7 +97,7 @@ func TestSoak(t *testing.T) {
 		// A fixed window lets a stream that is not read stall the server's side.
 		conn := server.dial(tenant, client.Config{RetryFor: -1, DialOptions: []grpc.DialOption{grpc.WithStaticStreamWindowSize(256 << 10), grpc.WithStaticConnWindowSize(16 << 20)}})
 		for i := range callers {
-			c := &mixer{SamplerServiceClient: conn, rng: rand.New(rand.NewPCG(*seed, uint64(tenant*callers+i)))}
+			c := &mixer{Client: conn, rng: rand.New(rand.NewPCG(*seed, uint64(tenant*callers+i)))}
 			heavy.Go(func() {
 				for ctx.Err() == nil {
 					name, err := c.call(ctx)

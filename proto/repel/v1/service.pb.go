@@ -2279,6 +2279,117 @@ func (x *IntegrateResponse) GetWeights() []float64 {
 	return nil
 }
 
+// The request of RenderPage.
+type RenderPageRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The session to show.
+	SessionId string `protobuf:"bytes,1,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	// The page's heading, of up to 1,024 bytes. The default is the session's id.
+	Title string `protobuf:"bytes,2,opt,name=title,proto3" json:"title,omitempty"`
+	// What to call the values of a session that has no outcomes, in up to 1,024
+	// bytes. The default is Settings.value_name.
+	ValueName     string `protobuf:"bytes,3,opt,name=value_name,json=valueName,proto3" json:"value_name,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenderPageRequest) Reset() {
+	*x = RenderPageRequest{}
+	mi := &file_repel_v1_service_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenderPageRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenderPageRequest) ProtoMessage() {}
+
+func (x *RenderPageRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_service_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenderPageRequest.ProtoReflect.Descriptor instead.
+func (*RenderPageRequest) Descriptor() ([]byte, []int) {
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *RenderPageRequest) GetSessionId() string {
+	if x != nil {
+		return x.SessionId
+	}
+	return ""
+}
+
+func (x *RenderPageRequest) GetTitle() string {
+	if x != nil {
+		return x.Title
+	}
+	return ""
+}
+
+func (x *RenderPageRequest) GetValueName() string {
+	if x != nil {
+		return x.ValueName
+	}
+	return ""
+}
+
+// One part of the answer to a RenderPageRequest.
+type RenderPageResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The next bytes of the document, which is in UTF-8 as a whole.
+	Html          []byte `protobuf:"bytes,1,opt,name=html,proto3" json:"html,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RenderPageResponse) Reset() {
+	*x = RenderPageResponse{}
+	mi := &file_repel_v1_service_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RenderPageResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RenderPageResponse) ProtoMessage() {}
+
+func (x *RenderPageResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_repel_v1_service_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RenderPageResponse.ProtoReflect.Descriptor instead.
+func (*RenderPageResponse) Descriptor() ([]byte, []int) {
+	return file_repel_v1_service_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *RenderPageResponse) GetHtml() []byte {
+	if x != nil {
+		return x.Html
+	}
+	return nil
+}
+
 var File_repel_v1_service_proto protoreflect.FileDescriptor
 
 const file_repel_v1_service_proto_rawDesc = "" +
@@ -2458,7 +2569,15 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"\tpoint_ids\x18\x03 \x03(\x03R\bpointIds\x12\x18\n" +
 	"\aweights\x18\x04 \x03(\x01R\aweightsB\v\n" +
 	"\t_estimateB\v\n" +
-	"\t_variance*\xf2\x04\n" +
+	"\t_variance\"g\n" +
+	"\x11RenderPageRequest\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x01 \x01(\tR\tsessionId\x12\x14\n" +
+	"\x05title\x18\x02 \x01(\tR\x05title\x12\x1d\n" +
+	"\n" +
+	"value_name\x18\x03 \x01(\tR\tvalueName\"(\n" +
+	"\x12RenderPageResponse\x12\x12\n" +
+	"\x04html\x18\x01 \x01(\fR\x04html*\xf2\x04\n" +
 	"\vErrorReason\x12\x1c\n" +
 	"\x18ERROR_REASON_UNSPECIFIED\x10\x00\x12\x1e\n" +
 	"\x1aERROR_REASON_INVALID_FIELD\x10\x01\x12\"\n" +
@@ -2500,7 +2619,10 @@ const file_repel_v1_service_proto_rawDesc = "" +
 	"ListPoints\x12\x1b.repel.v1.ListPointsRequest\x1a\x1c.repel.v1.ListPointsResponse\"\x03\x90\x02\x01\x12M\n" +
 	"\fReportValues\x12\x1d.repel.v1.ReportValuesRequest\x1a\x1e.repel.v1.ReportValuesResponse\x12C\n" +
 	"\aPredict\x12\x18.repel.v1.PredictRequest\x1a\x19.repel.v1.PredictResponse\"\x03\x90\x02\x01\x12I\n" +
-	"\tIntegrate\x12\x1a.repel.v1.IntegrateRequest\x1a\x1b.repel.v1.IntegrateResponse\"\x03\x90\x02\x01B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
+	"\tIntegrate\x12\x1a.repel.v1.IntegrateRequest\x1a\x1b.repel.v1.IntegrateResponse\"\x03\x90\x02\x012]\n" +
+	"\vPageService\x12N\n" +
+	"\n" +
+	"RenderPage\x12\x1b.repel.v1.RenderPageRequest\x1a\x1c.repel.v1.RenderPageResponse\"\x03\x90\x02\x010\x01B3Z1github.com/repel-dpp/repel/proto/repel/v1;repelv1b\x06proto3"
 
 var (
 	file_repel_v1_service_proto_rawDescOnce sync.Once
@@ -2515,7 +2637,7 @@ func file_repel_v1_service_proto_rawDescGZIP() []byte {
 }
 
 var file_repel_v1_service_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_repel_v1_service_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
+var file_repel_v1_service_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
 var file_repel_v1_service_proto_goTypes = []any{
 	(ErrorReason)(0),              // 0: repel.v1.ErrorReason
 	(Estimator)(0),                // 1: repel.v1.Estimator
@@ -2550,52 +2672,54 @@ var file_repel_v1_service_proto_goTypes = []any{
 	(*OutcomePrediction)(nil),     // 30: repel.v1.OutcomePrediction
 	(*IntegrateRequest)(nil),      // 31: repel.v1.IntegrateRequest
 	(*IntegrateResponse)(nil),     // 32: repel.v1.IntegrateResponse
-	nil,                           // 33: repel.v1.UpdateSessionRequest.EarlierEntry
-	nil,                           // 34: repel.v1.UpdateSessionRequest.LabelsEntry
-	nil,                           // 35: repel.v1.DrawRequest.LabelsEntry
-	nil,                           // 36: repel.v1.Labels.TextsEntry
-	nil,                           // 37: repel.v1.Results.ValuesEntry
-	(*Session)(nil),               // 38: repel.v1.Session
-	(*Fit)(nil),                   // 39: repel.v1.Fit
-	(*Recommendation)(nil),        // 40: repel.v1.Recommendation
-	(*Settings)(nil),              // 41: repel.v1.Settings
-	(*fieldmaskpb.FieldMask)(nil), // 42: google.protobuf.FieldMask
-	(*Space)(nil),                 // 43: repel.v1.Space
-	(*Location)(nil),              // 44: repel.v1.Location
-	(*Condition)(nil),             // 45: repel.v1.Condition
-	(*Point)(nil),                 // 46: repel.v1.Point
+	(*RenderPageRequest)(nil),     // 33: repel.v1.RenderPageRequest
+	(*RenderPageResponse)(nil),    // 34: repel.v1.RenderPageResponse
+	nil,                           // 35: repel.v1.UpdateSessionRequest.EarlierEntry
+	nil,                           // 36: repel.v1.UpdateSessionRequest.LabelsEntry
+	nil,                           // 37: repel.v1.DrawRequest.LabelsEntry
+	nil,                           // 38: repel.v1.Labels.TextsEntry
+	nil,                           // 39: repel.v1.Results.ValuesEntry
+	(*Session)(nil),               // 40: repel.v1.Session
+	(*Fit)(nil),                   // 41: repel.v1.Fit
+	(*Recommendation)(nil),        // 42: repel.v1.Recommendation
+	(*Settings)(nil),              // 43: repel.v1.Settings
+	(*fieldmaskpb.FieldMask)(nil), // 44: google.protobuf.FieldMask
+	(*Space)(nil),                 // 45: repel.v1.Space
+	(*Location)(nil),              // 46: repel.v1.Location
+	(*Condition)(nil),             // 47: repel.v1.Condition
+	(*Point)(nil),                 // 48: repel.v1.Point
 }
 var file_repel_v1_service_proto_depIdxs = []int32{
-	38, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
-	38, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
+	40, // 0: repel.v1.CreateSessionRequest.session:type_name -> repel.v1.Session
+	40, // 1: repel.v1.CreateSessionResponse.session:type_name -> repel.v1.Session
 	12, // 2: repel.v1.GetSessionRequest.box:type_name -> repel.v1.Box
-	38, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
-	39, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
-	40, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
-	39, // 6: repel.v1.GetSessionResponse.outcome_fits:type_name -> repel.v1.Fit
-	38, // 7: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
-	41, // 8: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
-	42, // 9: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
-	43, // 10: repel.v1.UpdateSessionRequest.space:type_name -> repel.v1.Space
-	33, // 11: repel.v1.UpdateSessionRequest.earlier:type_name -> repel.v1.UpdateSessionRequest.EarlierEntry
-	34, // 12: repel.v1.UpdateSessionRequest.labels:type_name -> repel.v1.UpdateSessionRequest.LabelsEntry
-	38, // 13: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
-	44, // 14: repel.v1.Candidates.locations:type_name -> repel.v1.Location
+	40, // 3: repel.v1.GetSessionResponse.session:type_name -> repel.v1.Session
+	41, // 4: repel.v1.GetSessionResponse.fit:type_name -> repel.v1.Fit
+	42, // 5: repel.v1.GetSessionResponse.best:type_name -> repel.v1.Recommendation
+	41, // 6: repel.v1.GetSessionResponse.outcome_fits:type_name -> repel.v1.Fit
+	40, // 7: repel.v1.ListSessionsResponse.sessions:type_name -> repel.v1.Session
+	43, // 8: repel.v1.UpdateSessionRequest.settings:type_name -> repel.v1.Settings
+	44, // 9: repel.v1.UpdateSessionRequest.update_mask:type_name -> google.protobuf.FieldMask
+	45, // 10: repel.v1.UpdateSessionRequest.space:type_name -> repel.v1.Space
+	35, // 11: repel.v1.UpdateSessionRequest.earlier:type_name -> repel.v1.UpdateSessionRequest.EarlierEntry
+	36, // 12: repel.v1.UpdateSessionRequest.labels:type_name -> repel.v1.UpdateSessionRequest.LabelsEntry
+	40, // 13: repel.v1.UpdateSessionResponse.session:type_name -> repel.v1.Session
+	46, // 14: repel.v1.Candidates.locations:type_name -> repel.v1.Location
 	12, // 15: repel.v1.Candidates.box:type_name -> repel.v1.Box
 	12, // 16: repel.v1.DrawRequest.box:type_name -> repel.v1.Box
 	13, // 17: repel.v1.DrawRequest.candidates:type_name -> repel.v1.Candidates
-	45, // 18: repel.v1.DrawRequest.exclude:type_name -> repel.v1.Condition
-	35, // 19: repel.v1.DrawRequest.labels:type_name -> repel.v1.DrawRequest.LabelsEntry
-	46, // 20: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
+	47, // 18: repel.v1.DrawRequest.exclude:type_name -> repel.v1.Condition
+	37, // 19: repel.v1.DrawRequest.labels:type_name -> repel.v1.DrawRequest.LabelsEntry
+	48, // 20: repel.v1.DrawResponse.points:type_name -> repel.v1.Point
 	14, // 21: repel.v1.StreamDrawsRequest.draw:type_name -> repel.v1.DrawRequest
-	46, // 22: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
-	46, // 23: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
-	46, // 24: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
+	48, // 22: repel.v1.StreamDrawsResponse.points:type_name -> repel.v1.Point
+	48, // 23: repel.v1.AddPointsRequest.points:type_name -> repel.v1.Point
+	48, // 24: repel.v1.ListPointsResponse.points:type_name -> repel.v1.Point
 	26, // 25: repel.v1.ReportValuesRequest.results:type_name -> repel.v1.Results
 	25, // 26: repel.v1.ReportValuesRequest.labels:type_name -> repel.v1.Labels
-	36, // 27: repel.v1.Labels.texts:type_name -> repel.v1.Labels.TextsEntry
-	37, // 28: repel.v1.Results.values:type_name -> repel.v1.Results.ValuesEntry
-	44, // 29: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
+	38, // 27: repel.v1.Labels.texts:type_name -> repel.v1.Labels.TextsEntry
+	39, // 28: repel.v1.Results.values:type_name -> repel.v1.Results.ValuesEntry
+	46, // 29: repel.v1.PredictRequest.locations:type_name -> repel.v1.Location
 	30, // 30: repel.v1.PredictResponse.outcomes:type_name -> repel.v1.OutcomePrediction
 	1,  // 31: repel.v1.IntegrateRequest.estimator:type_name -> repel.v1.Estimator
 	2,  // 32: repel.v1.SamplerService.CreateSession:input_type -> repel.v1.CreateSessionRequest
@@ -2611,21 +2735,23 @@ var file_repel_v1_service_proto_depIdxs = []int32{
 	24, // 42: repel.v1.SamplerService.ReportValues:input_type -> repel.v1.ReportValuesRequest
 	28, // 43: repel.v1.SamplerService.Predict:input_type -> repel.v1.PredictRequest
 	31, // 44: repel.v1.SamplerService.Integrate:input_type -> repel.v1.IntegrateRequest
-	3,  // 45: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
-	5,  // 46: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
-	7,  // 47: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
-	9,  // 48: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
-	11, // 49: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
-	15, // 50: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
-	17, // 51: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
-	19, // 52: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
-	21, // 53: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
-	23, // 54: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
-	27, // 55: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
-	29, // 56: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
-	32, // 57: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
-	45, // [45:58] is the sub-list for method output_type
-	32, // [32:45] is the sub-list for method input_type
+	33, // 45: repel.v1.PageService.RenderPage:input_type -> repel.v1.RenderPageRequest
+	3,  // 46: repel.v1.SamplerService.CreateSession:output_type -> repel.v1.CreateSessionResponse
+	5,  // 47: repel.v1.SamplerService.GetSession:output_type -> repel.v1.GetSessionResponse
+	7,  // 48: repel.v1.SamplerService.ListSessions:output_type -> repel.v1.ListSessionsResponse
+	9,  // 49: repel.v1.SamplerService.UpdateSession:output_type -> repel.v1.UpdateSessionResponse
+	11, // 50: repel.v1.SamplerService.DeleteSession:output_type -> repel.v1.DeleteSessionResponse
+	15, // 51: repel.v1.SamplerService.Draw:output_type -> repel.v1.DrawResponse
+	17, // 52: repel.v1.SamplerService.StreamDraws:output_type -> repel.v1.StreamDrawsResponse
+	19, // 53: repel.v1.SamplerService.AddPoints:output_type -> repel.v1.AddPointsResponse
+	21, // 54: repel.v1.SamplerService.RemovePoints:output_type -> repel.v1.RemovePointsResponse
+	23, // 55: repel.v1.SamplerService.ListPoints:output_type -> repel.v1.ListPointsResponse
+	27, // 56: repel.v1.SamplerService.ReportValues:output_type -> repel.v1.ReportValuesResponse
+	29, // 57: repel.v1.SamplerService.Predict:output_type -> repel.v1.PredictResponse
+	32, // 58: repel.v1.SamplerService.Integrate:output_type -> repel.v1.IntegrateResponse
+	34, // 59: repel.v1.PageService.RenderPage:output_type -> repel.v1.RenderPageResponse
+	46, // [46:60] is the sub-list for method output_type
+	32, // [32:46] is the sub-list for method input_type
 	32, // [32:32] is the sub-list for extension type_name
 	32, // [32:32] is the sub-list for extension extendee
 	0,  // [0:32] is the sub-list for field type_name
@@ -2654,9 +2780,9 @@ func file_repel_v1_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_repel_v1_service_proto_rawDesc), len(file_repel_v1_service_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   36,
+			NumMessages:   38,
 			NumExtensions: 0,
-			NumServices:   1,
+			NumServices:   2,
 		},
 		GoTypes:           file_repel_v1_service_proto_goTypes,
 		DependencyIndexes: file_repel_v1_service_proto_depIdxs,

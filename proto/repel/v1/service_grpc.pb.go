@@ -622,3 +622,116 @@ var SamplerService_ServiceDesc = grpc.ServiceDesc{
 	},
 	Metadata: "repel/v1/service.proto",
 }
+
+const (
+	PageService_RenderPage_FullMethodName = "/repel.v1.PageService/RenderPage"
+)
+
+// PageServiceClient is the client API for PageService service.
+//
+// For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
+//
+// PageService shows a session to people. Its errors are as in SamplerService.
+type PageServiceClient interface {
+	// Renders a session as one HTML document that needs no other file, and sends
+	// it in parts. It changes nothing, and holds up no other call on the session.
+	RenderPage(ctx context.Context, in *RenderPageRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[RenderPageResponse], error)
+}
+
+type pageServiceClient struct {
+	cc grpc.ClientConnInterface
+}
+
+func NewPageServiceClient(cc grpc.ClientConnInterface) PageServiceClient {
+	return &pageServiceClient{cc}
+}
+
+func (c *pageServiceClient) RenderPage(ctx context.Context, in *RenderPageRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[RenderPageResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &PageService_ServiceDesc.Streams[0], PageService_RenderPage_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[RenderPageRequest, RenderPageResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PageService_RenderPageClient = grpc.ServerStreamingClient[RenderPageResponse]
+
+// PageServiceServer is the server API for PageService service.
+// All implementations must embed UnimplementedPageServiceServer
+// for forward compatibility.
+//
+// PageService shows a session to people. Its errors are as in SamplerService.
+type PageServiceServer interface {
+	// Renders a session as one HTML document that needs no other file, and sends
+	// it in parts. It changes nothing, and holds up no other call on the session.
+	RenderPage(*RenderPageRequest, grpc.ServerStreamingServer[RenderPageResponse]) error
+	mustEmbedUnimplementedPageServiceServer()
+}
+
+// UnimplementedPageServiceServer must be embedded to have
+// forward compatible implementations.
+//
+// NOTE: this should be embedded by value instead of pointer to avoid a nil
+// pointer dereference when methods are called.
+type UnimplementedPageServiceServer struct{}
+
+func (UnimplementedPageServiceServer) RenderPage(*RenderPageRequest, grpc.ServerStreamingServer[RenderPageResponse]) error {
+	return status.Error(codes.Unimplemented, "method RenderPage not implemented")
+}
+func (UnimplementedPageServiceServer) mustEmbedUnimplementedPageServiceServer() {}
+func (UnimplementedPageServiceServer) testEmbeddedByValue()                     {}
+
+// UnsafePageServiceServer may be embedded to opt out of forward compatibility for this service.
+// Use of this interface is not recommended, as added methods to PageServiceServer will
+// result in compilation errors.
+type UnsafePageServiceServer interface {
+	mustEmbedUnimplementedPageServiceServer()
+}
+
+func RegisterPageServiceServer(s grpc.ServiceRegistrar, srv PageServiceServer) {
+	// If the following call panics, it indicates UnimplementedPageServiceServer was
+	// embedded by pointer and is nil.  This will cause panics if an
+	// unimplemented method is ever invoked, so we test this at initialization
+	// time to prevent it from happening at runtime later due to I/O.
+	if t, ok := srv.(interface{ testEmbeddedByValue() }); ok {
+		t.testEmbeddedByValue()
+	}
+	s.RegisterService(&PageService_ServiceDesc, srv)
+}
+
+func _PageService_RenderPage_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(RenderPageRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PageServiceServer).RenderPage(m, &grpc.GenericServerStream[RenderPageRequest, RenderPageResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PageService_RenderPageServer = grpc.ServerStreamingServer[RenderPageResponse]
+
+// PageService_ServiceDesc is the grpc.ServiceDesc for PageService service.
+// It's only intended for direct use with grpc.RegisterService,
+// and not to be introspected or modified (even as a copy)
+var PageService_ServiceDesc = grpc.ServiceDesc{
+	ServiceName: "repel.v1.PageService",
+	HandlerType: (*PageServiceServer)(nil),
+	Methods:     []grpc.MethodDesc{},
+	Streams: []grpc.StreamDesc{
+		{
+			StreamName:    "RenderPage",
+			Handler:       _PageService_RenderPage_Handler,
+			ServerStreams: true,
+		},
+	},
+	Metadata: "repel/v1/service.proto",
+}

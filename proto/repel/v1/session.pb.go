@@ -1466,8 +1466,8 @@ type Fit struct {
 	ValueCount int64 `protobuf:"varint,2,opt,name=value_count,json=valueCount,proto3" json:"value_count,omitempty"`
 	// How many points have failed.
 	FailedCount int64 `protobuf:"varint,3,opt,name=failed_count,json=failedCount,proto3" json:"failed_count,omitempty"`
-	// One per parameter, as fractions of its range: the longer, the less the
-	// parameter matters. They are the caller's if the kernel has any. 0 for a
+	// One per parameter, as fractions of its range: the longer, the smoother the
+	// parameter's effect. They are the caller's if the kernel has any. 0 for a
 	// constant.
 	Lengthscales []float64 `protobuf:"fixed64,4,rep,packed,name=lengthscales,proto3" json:"lengthscales,omitempty"`
 	// The value expected far from all points.
@@ -1494,8 +1494,13 @@ type Fit struct {
 	Outcome string `protobuf:"bytes,13,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	// How many points have results within the limits, if there are any.
 	WithinLimitsCount *int64 `protobuf:"varint,14,opt,name=within_limits_count,json=withinLimitsCount,proto3,oneof" json:"within_limits_count,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// One per parameter: the share of the variance of the surrogate's mean over the
+	// space in which it has a part, as an estimate of its total Sobol index.
+	// Interactions count for each of their parameters, so the sum may exceed 1.
+	// Empty if the surrogate predicts too poorly to tell.
+	Importances   []float64 `protobuf:"fixed64,15,rep,packed,name=importances,proto3" json:"importances,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Fit) Reset() {
@@ -1624,6 +1629,13 @@ func (x *Fit) GetWithinLimitsCount() int64 {
 		return *x.WithinLimitsCount
 	}
 	return 0
+}
+
+func (x *Fit) GetImportances() []float64 {
+	if x != nil {
+		return x.Importances
+	}
+	return nil
 }
 
 // A run to trust: one that the goal's model ranks first. Under noise that need
@@ -2416,7 +2428,7 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"\a_targetB\b\n" +
 	"\x06_lowerB\b\n" +
 	"\x06_upperB\v\n" +
-	"\t_noise_sd\"\x8a\x04\n" +
+	"\t_noise_sd\"\xac\x04\n" +
 	"\x03Fit\x12#\n" +
 	"\x04best\x18\x01 \x01(\v2\x0f.repel.v1.PointR\x04best\x12\x1f\n" +
 	"\vvalue_count\x18\x02 \x01(\x03R\n" +
@@ -2435,7 +2447,8 @@ const file_repel_v1_session_proto_rawDesc = "" +
 	"noise_high\x18\v \x01(\x01R\tnoiseHigh\x12#\n" +
 	"\rnoise_unclear\x18\f \x01(\bR\fnoiseUnclear\x12\x18\n" +
 	"\aoutcome\x18\r \x01(\tR\aoutcome\x123\n" +
-	"\x13within_limits_count\x18\x0e \x01(\x03H\x01R\x11withinLimitsCount\x88\x01\x01B\x13\n" +
+	"\x13within_limits_count\x18\x0e \x01(\x03H\x01R\x11withinLimitsCount\x88\x01\x01\x12 \n" +
+	"\vimportances\x18\x0f \x03(\x01R\vimportancesB\x13\n" +
 	"\x11_leave_one_out_r2B\x16\n" +
 	"\x14_within_limits_count\"\x9c\x03\n" +
 	"\x0eRecommendation\x12%\n" +

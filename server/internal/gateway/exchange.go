@@ -32,6 +32,9 @@ type exchange struct {
 	w       http.ResponseWriter
 	r       *http.Request
 	control *http.ResponseController
+	// These are for JSON, unless they are replaced.
+	contentType string
+	refuse      func(*status.Status)
 
 	reading, writing sync.Mutex
 	finished         bool // set under both mutexes
@@ -40,7 +43,8 @@ type exchange struct {
 }
 
 func newExchange(w http.ResponseWriter, r *http.Request) *exchange {
-	return &exchange{w: w, r: r, control: http.NewResponseController(w)}
+	refuse := func(st *status.Status) { writeStatus(w, runtime.HTTPStatusFromCode(st.Code()), st) }
+	return &exchange{w: w, r: r, control: http.NewResponseController(w), contentType: "application/json", refuse: refuse}
 }
 
 // readBody returns the body, and has the call hold the memory to decode it.
@@ -120,7 +124,7 @@ func (x *exchange) write(text []byte, streamed bool) error {
 		return context.Canceled
 	}
 	x.answered, x.streamed = true, streamed
-	x.w.Header().Set("Content-Type", "application/json")
+	x.w.Header().Set("Content-Type", x.contentType)
 	if streamed {
 		x.w.Header().Set("Content-Type", "application/x-ndjson")
 	}
@@ -145,7 +149,7 @@ func (x *exchange) finish(err error) {
 	switch {
 	case err == nil:
 	case !x.answered:
-		writeStatus(x.w, runtime.HTTPStatusFromCode(st.Code()), st)
+		x.refuse(st)
 	case x.streamed:
 		_, _ = fmt.Fprintf(x.w, "{\"error\":%s}\n", statusJSON(st))
 	}
@@ -161,11 +165,15 @@ func interrupt(mu *sync.Mutex, setDeadline func(time.Time) error) {
 
 func writeStatus(w http.ResponseWriter, httpStatus int, st *status.Status) {
 	w.Header().Set("Content-Type", "application/json")
+	challenge(w, httpStatus)
+	w.WriteHeader(httpStatus)
+	_, _ = fmt.Fprintf(w, "%s\n", statusJSON(st))
+}
+
+func challenge(w http.ResponseWriter, httpStatus int) {
 	if httpStatus == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	w.WriteHeader(httpStatus)
-	_, _ = fmt.Fprintf(w, "%s\n", statusJSON(st))
 }
 
 func statusJSON(st *status.Status) []byte {

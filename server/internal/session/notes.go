@@ -120,19 +120,23 @@ func asDrawn(r *record) []*repelv1.Point {
 	return r.Points
 }
 
-// overdue returns the ids of the points that have waited for a result for longer than some seconds, where 0 means
-// for ever. A point without a time has waited since the session began.
+func patienceOf(seconds float64) instant { return instant(min(seconds*1e6, math.MaxInt64/2)) }
+
+// deadline takes a point without a time to have waited since the session began.
+func (n *note) deadline(patience, began instant) instant { return cmp.Or(n.created, began) + patience }
+
+// overdue returns the ids of the points that have waited for a result for longer than some seconds, where 0 means for ever.
 func (n *notes) overdue(seconds float64, began instant) (ids []int64) {
 	if seconds <= 0 {
 		return nil
 	}
-	at, patience := now(), instant(min(seconds*1e6, math.MaxInt64/2))
+	at, patience := now(), patienceOf(seconds)
 	if at < n.due {
 		return nil
 	}
 	n.due = at + patience
 	for i, own := range n.all {
-		if deadline := cmp.Or(own.created, began) + patience; own.waiting {
+		if deadline := own.deadline(patience, began); own.waiting {
 			if n.due = min(n.due, deadline); deadline <= at {
 				ids = append(ids, int64(i+1))
 			}

@@ -257,8 +257,8 @@ class Fit(_Unpickled):
             whatever the limits. Under noise it may only have been lucky: see Session.best.
         value_count: How many points have a value.
         failed_count: How many have failed.
-        lengthscales: By parameter, as fractions of its range. Those with the longest matter
-            least. A constant has 0.
+        lengthscales: By parameter, as fractions of its range. The longer, the smoother the
+            parameter's effect. A constant has 0.
         mean: The result expected far from all points.
         signal_sd: The standard deviation of the function about that mean.
         noise_sd: The standard deviation of a result about the function.
@@ -273,6 +273,9 @@ class Fit(_Unpickled):
             Repeating a run or two would settle that.
         outcomes: A Fit for each named outcome. If there are any, only the counts here are set.
         within_limits_count: How many points have results within the limits, if there are any.
+        importances: By parameter, the share of the variation over the space in which it has a
+            part: its total Sobol index under the model. Interactions count for each of their
+            parameters, so the sum may exceed 1. None if the model is too poor to tell.
     """
 
     _added = ("outcomes",)
@@ -291,6 +294,7 @@ class Fit(_Unpickled):
     noise_unclear: bool = False
     outcomes: dict[str, Fit] = field(default_factory=dict)
     within_limits_count: int | None = None
+    importances: dict[str, float] | None = None
 
 
 def decode_fit(space: Space, message: pb.Fit, outcomes: Sequence[pb.Fit] = ()) -> Fit:
@@ -311,6 +315,7 @@ def decode_fit(space: Space, message: pb.Fit, outcomes: Sequence[pb.Fit] = ()) -
         noise_unclear=message.noise_unclear,
         outcomes={o.outcome: decode_fit(space, o) for o in outcomes},
         within_limits_count=message.within_limits_count if limited else None,
+        importances=dict(zip(space, message.importances, strict=False)) or None,
     )
 
 

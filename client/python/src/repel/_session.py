@@ -16,6 +16,7 @@ from repel._enums import ESTIMATORS
 from repel._labels import LabelsLike, label_bytes, labels_by_point, to_labels
 from repel._link import Held, Link
 from repel._outcomes import KEYWORDS, objectives
+from repel._page import HasPage
 from repel._reports import Row, ValuesLike, encode_report, is_frame, to_results
 from repel._requests import (
     PREDICTED_ROWS,
@@ -54,7 +55,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
-class Session:
+class Session(HasPage):
     """One design, held by the service. Client.create_session and get_session return one.
 
     Wherever a method takes points, they may be an array of shape (n, parameters). Dicts,

@@ -172,6 +172,11 @@ class Attempts:
         self._pause = _FIRST_PAUSE
         self._give_up = 0.0
 
+    def channel(self) -> grpc.Channel:
+        """Chooses a replica, for a request that no release takes in part."""
+        self._replica = self._pool.choose(self._session_id, self, self.time_left())
+        return self._replica.channel
+
     def stub(self, request: Message) -> SamplerServiceStub:
         """Chooses a replica, and adapts the request to its release."""
         replica = self._replica = self._pool.choose(self._session_id, self, self.time_left())

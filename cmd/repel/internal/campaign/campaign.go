@@ -104,7 +104,7 @@ func (c *Campaign) wsabi() bool { return c.session().GetSettings().GetQuality().
 // or else, if they are needed or the file is an export, from "value".
 func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	f := c.Flags.Given
-	if c.Results = c.resultColumn(); c.Results == "" && needResults {
+	if c.Results = c.ResultColumn(); c.Results == "" && needResults {
 		c.Results = "value"
 	}
 	var results []table.Column

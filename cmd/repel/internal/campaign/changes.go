@@ -60,6 +60,9 @@ func (c *Campaign) Blame(path string) string {
 	if path == "labels" && c.Flags.Law.SessionLabel == nil || path == "draw.labels" || strings.HasPrefix(path, "labels[") {
 		return "--label or --keep"
 	}
+	if path == "title" {
+		return "--title"
+	}
 	parts := strings.Split(FieldIndex.ReplaceAllString(path, ""), ".")
 	// The outermost part that has a flag counts, but these two have flags of their own within another's field.
 	if i := slices.IndexFunc(parts, func(part string) bool { return part == "when" || part == "box" }); i >= 0 {

@@ -3,13 +3,11 @@ package campaign
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/spec"
-	"github.com/repel-dpp/repel/internal/convert"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -166,7 +164,7 @@ func noiseSD(text string) (column string, sd *float64, err error) {
 
 // setNoiseSD is for a session without named outcomes.
 func (c *Campaign) setNoiseSD(s *repelv1.Settings) error {
-	column := c.resultColumn()
+	column := c.ResultColumn()
 	if column == "" && c.Flags.Given.Given != "" {
 		column = "value"
 	}
@@ -183,8 +181,8 @@ func (c *Campaign) setNoiseSD(s *repelv1.Settings) error {
 	return nil
 }
 
-// resultColumn returns the column of unnamed results that the flags name, or "".
-func (c *Campaign) resultColumn() string { return cmp.Or(c.soleGoal().GetName(), c.Flags.Given.Value) }
+// ResultColumn returns the column of unnamed results that the flags name, or "".
+func (c *Campaign) ResultColumn() string { return cmp.Or(c.soleGoal().GetName(), c.Flags.Given.Value) }
 
 // blameOutcome returns the argument behind a field of outcome i, such as "upper".
 func (c *Campaign) blameOutcome(i int, field string) string {
@@ -199,32 +197,4 @@ func (c *Campaign) blameOutcome(i int, field string) string {
 		}
 	}
 	return blamed
-}
-
-// DescribeOutcomes says in words what is wanted of some outcomes.
-func DescribeOutcomes(outcomes []*repelv1.Outcome) string {
-	var parts []string
-	for _, o := range outcomes {
-		name, before := Word(o.GetName()), len(parts)
-		switch {
-		case o.Target != nil:
-			parts = append(parts, fmt.Sprintf("bring %s to %v", name, o.GetTarget()))
-		case o.GetGoal() != repelv1.Goal_GOAL_UNSPECIFIED:
-			parts = append(parts, convert.Name(o.GetGoal())+" "+name)
-		}
-		switch {
-		case o.Lower != nil && o.Upper != nil:
-			parts = append(parts, fmt.Sprintf("keep %s from %v to %v", name, o.GetLower(), o.GetUpper()))
-		case o.Lower != nil:
-			parts = append(parts, fmt.Sprintf("keep %s at least %v", name, o.GetLower()))
-		case o.Upper != nil:
-			parts = append(parts, fmt.Sprintf("keep %s at most %v", name, o.GetUpper()))
-		case len(parts) == before:
-			parts = append(parts, "only record "+name)
-		}
-		if o.NoiseSd != nil {
-			parts[len(parts)-1] += fmt.Sprintf(" (noise %v)", o.GetNoiseSd())
-		}
-	}
-	return strings.Join(parts, ", ")
 }

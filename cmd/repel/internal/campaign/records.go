@@ -32,12 +32,12 @@ type RecordColumns struct{ ID, Value, Failed, Expired, Created, Reported string 
 // RecordColumns returns the names. One that a parameter or an outcome has gains underscores, as in the Python client.
 func (c *Campaign) RecordColumns() RecordColumns {
 	free := func(name string) string {
-		for spec.Index(c.Parameters(), name) >= 0 || indexOf(c.Outcomes(), name) >= 0 || name != "value" && name == c.resultColumn() {
+		for spec.Index(c.Parameters(), name) >= 0 || indexOf(c.Outcomes(), name) >= 0 || name != "value" && name == c.ResultColumn() {
 			name += "_"
 		}
 		return name
 	}
-	return RecordColumns{free("id"), cmp.Or(c.resultColumn(), free("value")), free("failed"), free("expired"), free("create_time"), free("report_time")}
+	return RecordColumns{free("id"), cmp.Or(c.ResultColumn(), free("value")), free("failed"), free("expired"), free("create_time"), free("report_time")}
 }
 
 // readRecords reads --given with some columns of results, and with all that `repel points` adds.

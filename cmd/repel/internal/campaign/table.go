@@ -76,7 +76,7 @@ func (c *Campaign) rows(s *repelv1.Session) []row {
 		{flag: "--wsabi", field: "wsabi", given: l.WSABI, set: assign(&set.Quality, wsabi), has: set.Quality},
 		{flag: goal.flag, field: "goal", given: goal.flag != "", set: assign(&set.Goal, goal.GetGoal()), has: convert.Name(set.Goal), changes: set.Goal == 0},
 		{flag: "--noise-sd", field: "noise_sd", given: m.NoiseSD != nil && !named, set: func() error { return c.setNoiseSD(set) }, has: *cmp.Or(set.NoiseSd, new(math.NaN())), changes: true},
-		{flag: outcomesFlag, field: "outcomes", given: named, set: func() error { return c.setOutcomes(set) }, has: DescribeOutcomes(set.Outcomes), changes: true},
+		{flag: outcomesFlag, field: "outcomes", given: named, set: func() error { return c.setOutcomes(set) }, has: convert.DescribeOutcomes(set.Outcomes, Word), changes: true},
 		{flag: "--value", field: "value_name", has: set.ValueName},
 		{flag: "--replicates", field: "replicates", given: l.Replicates, set: assign(&set.Replicates, true), has: set.Replicates, changes: true},
 		{flag: "--fail-after", field: "fail_after", given: l.FailAfter != "", set: func() error { return l.setFailAfter(set) }, has: set.FailAfter, changes: true},

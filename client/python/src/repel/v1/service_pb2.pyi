@@ -1260,3 +1260,49 @@ class IntegrateResponse(google.protobuf.message.Message):
     def WhichOneof(self, oneof_group: typing.Literal["_variance", b"_variance"]) -> typing.Literal["variance"] | None: ...
 
 global___IntegrateResponse = IntegrateResponse
+
+@typing.final
+class RenderPageRequest(google.protobuf.message.Message):
+    """The request of RenderPage."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    SESSION_ID_FIELD_NUMBER: builtins.int
+    TITLE_FIELD_NUMBER: builtins.int
+    VALUE_NAME_FIELD_NUMBER: builtins.int
+    session_id: builtins.str
+    """The session to show."""
+    title: builtins.str
+    """The page's heading, of up to 1,024 bytes. The default is the session's id."""
+    value_name: builtins.str
+    """What to call the values of a session that has no outcomes, in up to 1,024
+    bytes. The default is Settings.value_name.
+    """
+    def __init__(
+        self,
+        *,
+        session_id: builtins.str = ...,
+        title: builtins.str = ...,
+        value_name: builtins.str = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["session_id", b"session_id", "title", b"title", "value_name", b"value_name"]) -> None: ...
+
+global___RenderPageRequest = RenderPageRequest
+
+@typing.final
+class RenderPageResponse(google.protobuf.message.Message):
+    """One part of the answer to a RenderPageRequest."""
+
+    DESCRIPTOR: google.protobuf.descriptor.Descriptor
+
+    HTML_FIELD_NUMBER: builtins.int
+    html: builtins.bytes
+    """The next bytes of the document, which is in UTF-8 as a whole."""
+    def __init__(
+        self,
+        *,
+        html: builtins.bytes = ...,
+    ) -> None: ...
+    def ClearField(self, field_name: typing.Literal["html", b"html"]) -> None: ...
+
+global___RenderPageResponse = RenderPageResponse

@@ -505,3 +505,69 @@ class SamplerService(object):
             repel_dot_v1_dot_service__pb2.IntegrateResponse.FromString,
             options, channel_credentials,
             insecure, call_credentials, compression, wait_for_ready, timeout, metadata)
+
+
+class PageServiceStub(object):
+    """PageService shows a session to people. Its errors are as in SamplerService.
+    """
+
+    def __init__(self, channel):
+        """Constructor.
+
+        Args:
+            channel: A grpc.Channel.
+        """
+        self.RenderPage = channel.unary_stream(
+                '/repel.v1.PageService/RenderPage',
+                request_serializer=repel_dot_v1_dot_service__pb2.RenderPageRequest.SerializeToString,
+                response_deserializer=repel_dot_v1_dot_service__pb2.RenderPageResponse.FromString,
+                )
+
+
+class PageServiceServicer(object):
+    """PageService shows a session to people. Its errors are as in SamplerService.
+    """
+
+    def RenderPage(self, request, context):
+        """Renders a session as one HTML document that needs no other file, and sends
+        it in parts. It changes nothing, and holds up no other call on the session.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+
+def add_PageServiceServicer_to_server(servicer, server):
+    rpc_method_handlers = {
+            'RenderPage': grpc.unary_stream_rpc_method_handler(
+                    servicer.RenderPage,
+                    request_deserializer=repel_dot_v1_dot_service__pb2.RenderPageRequest.FromString,
+                    response_serializer=repel_dot_v1_dot_service__pb2.RenderPageResponse.SerializeToString,
+            ),
+    }
+    generic_handler = grpc.method_handlers_generic_handler(
+            'repel.v1.PageService', rpc_method_handlers)
+    server.add_generic_rpc_handlers((generic_handler,))
+
+
+ # This class is part of an EXPERIMENTAL API.
+class PageService(object):
+    """PageService shows a session to people. Its errors are as in SamplerService.
+    """
+
+    @staticmethod
+    def RenderPage(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(request, target, '/repel.v1.PageService/RenderPage',
+            repel_dot_v1_dot_service__pb2.RenderPageRequest.SerializeToString,
+            repel_dot_v1_dot_service__pb2.RenderPageResponse.FromString,
+            options, channel_credentials,
+            insecure, call_credentials, compression, wait_for_ready, timeout, metadata)

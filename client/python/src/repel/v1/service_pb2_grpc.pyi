@@ -327,3 +327,41 @@ class SamplerServiceServicer(metaclass=abc.ABCMeta):
         """Estimates the integral of the reported function over the space."""
 
 def add_SamplerServiceServicer_to_server(servicer: SamplerServiceServicer, server: typing.Union[grpc.Server, grpc.aio.Server]) -> None: ...
+
+class PageServiceStub:
+    """PageService shows a session to people. Its errors are as in SamplerService."""
+
+    def __init__(self, channel: typing.Union[grpc.Channel, grpc.aio.Channel]) -> None: ...
+    RenderPage: grpc.UnaryStreamMultiCallable[
+        repel.v1.service_pb2.RenderPageRequest,
+        repel.v1.service_pb2.RenderPageResponse,
+    ]
+    """Renders a session as one HTML document that needs no other file, and sends
+    it in parts. It changes nothing, and holds up no other call on the session.
+    """
+
+class PageServiceAsyncStub:
+    """PageService shows a session to people. Its errors are as in SamplerService."""
+
+    RenderPage: grpc.aio.UnaryStreamMultiCallable[
+        repel.v1.service_pb2.RenderPageRequest,
+        repel.v1.service_pb2.RenderPageResponse,
+    ]
+    """Renders a session as one HTML document that needs no other file, and sends
+    it in parts. It changes nothing, and holds up no other call on the session.
+    """
+
+class PageServiceServicer(metaclass=abc.ABCMeta):
+    """PageService shows a session to people. Its errors are as in SamplerService."""
+
+    @abc.abstractmethod
+    def RenderPage(
+        self,
+        request: repel.v1.service_pb2.RenderPageRequest,
+        context: _ServicerContext,
+    ) -> typing.Union[collections.abc.Iterator[repel.v1.service_pb2.RenderPageResponse], collections.abc.AsyncIterator[repel.v1.service_pb2.RenderPageResponse]]:
+        """Renders a session as one HTML document that needs no other file, and sends
+        it in parts. It changes nothing, and holds up no other call on the session.
+        """
+
+def add_PageServiceServicer_to_server(servicer: PageServiceServicer, server: typing.Union[grpc.Server, grpc.aio.Server]) -> None: ...

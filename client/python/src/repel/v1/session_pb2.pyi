@@ -838,6 +838,7 @@ class Fit(google.protobuf.message.Message):
     NOISE_UNCLEAR_FIELD_NUMBER: builtins.int
     OUTCOME_FIELD_NUMBER: builtins.int
     WITHIN_LIMITS_COUNT_FIELD_NUMBER: builtins.int
+    IMPORTANCES_FIELD_NUMBER: builtins.int
     value_count: builtins.int
     """How many points have a value."""
     failed_count: builtins.int
@@ -873,8 +874,8 @@ class Fit(google.protobuf.message.Message):
 
     @property
     def lengthscales(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """One per parameter, as fractions of its range: the longer, the less the
-        parameter matters. They are the caller's if the kernel has any. 0 for a
+        """One per parameter, as fractions of its range: the longer, the smoother the
+        parameter's effect. They are the caller's if the kernel has any. 0 for a
         constant.
         """
 
@@ -882,6 +883,14 @@ class Fit(google.protobuf.message.Message):
     def outlier_ids(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.int]:
         """The points whose values lie far from the rest, with none to bear them out.
         Predict and the fields above leave them out. At most 1,000 are listed.
+        """
+
+    @property
+    def importances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
+        """One per parameter: the share of the variance of the surrogate's mean over the
+        space in which it has a part, as an estimate of its total Sobol index.
+        Interactions count for each of their parameters, so the sum may exceed 1.
+        Empty if the surrogate predicts too poorly to tell.
         """
 
     def __init__(
@@ -901,9 +910,10 @@ class Fit(google.protobuf.message.Message):
         noise_unclear: builtins.bool = ...,
         outcome: builtins.str = ...,
         within_limits_count: builtins.int | None = ...,
+        importances: collections.abc.Iterable[builtins.float] | None = ...,
     ) -> None: ...
     def HasField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "_within_limits_count", b"_within_limits_count", "best", b"best", "leave_one_out_r2", b"leave_one_out_r2", "within_limits_count", b"within_limits_count"]) -> builtins.bool: ...
-    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "_within_limits_count", b"_within_limits_count", "best", b"best", "failed_count", b"failed_count", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_high", b"noise_high", "noise_low", b"noise_low", "noise_sd", b"noise_sd", "noise_unclear", b"noise_unclear", "outcome", b"outcome", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count", "within_limits_count", b"within_limits_count"]) -> None: ...
+    def ClearField(self, field_name: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2", "_within_limits_count", b"_within_limits_count", "best", b"best", "failed_count", b"failed_count", "importances", b"importances", "leave_one_out_r2", b"leave_one_out_r2", "lengthscales", b"lengthscales", "mean", b"mean", "noise_high", b"noise_high", "noise_low", b"noise_low", "noise_sd", b"noise_sd", "noise_unclear", b"noise_unclear", "outcome", b"outcome", "outlier_ids", b"outlier_ids", "signal_sd", b"signal_sd", "value_count", b"value_count", "within_limits_count", b"within_limits_count"]) -> None: ...
     @typing.overload
     def WhichOneof(self, oneof_group: typing.Literal["_leave_one_out_r2", b"_leave_one_out_r2"]) -> typing.Literal["leave_one_out_r2"] | None: ...
     @typing.overload

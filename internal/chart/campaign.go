@@ -1,0 +1,78 @@
+package chart
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/repel-dpp/repel/internal/convert"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// AxisOf gives the end values of a parameter with steps or levels a whole cell, like the others.
+func AxisOf(p *repelv1.Parameter) Axis {
+	d := convert.Domain(p)
+	lower, upper := d.Lower, d.Upper
+	a := Axis{
+		Name:       p.GetName(),
+		Lower:      lower,
+		Upper:      upper,
+		Log:        d.Log,
+		Whole:      p.GetInteger() != nil,
+		Categories: p.GetCategorical().GetNames(),
+		Levels:     d.Listed,
+		Inactive:   len(p.GetWhen()) > 0,
+	}
+	halfCell := 0.5 / float64(max(len(a.Levels)-1, 1)) // of the mean gap, as a fraction of the range
+	switch {
+	case d.Discrete() && d.Listed == nil:
+		a.Lower, a.Upper = lower-d.Step/2, upper+d.Step/2
+	case a.Lower == a.Upper:
+		pad := cmp.Or(math.Abs(lower)/2, 1)
+		a.Lower, a.Upper = lower-pad, upper+pad
+	case a.Levels != nil && a.Log:
+		factor := math.Pow(upper/lower, halfCell)
+		a.Lower, a.Upper = lower/factor, upper*factor
+	case a.Levels != nil:
+		pad := (upper - lower) * halfCell
+		a.Lower, a.Upper = lower-pad, upper+pad
+	}
+	return a
+}
+
+// SpanOf returns the range of some results, and of the limits and the target that are not far beyond them.
+func SpanOf(o *repelv1.Outcome, results []float64) (low, high float64) {
+	low, high = slices.Min(results), slices.Max(results)
+	reach := high - low
+	for _, mark := range MarksOf(o) {
+		if mark >= low-reach && mark <= high+reach {
+			low, high = min(low, mark), max(high, mark)
+		}
+	}
+	return low, high
+}
+
+// MarksOf returns the limits and the target of an outcome.
+func MarksOf(o *repelv1.Outcome) (marks []float64) {
+	for _, mark := range []*float64{o.Lower, o.Upper, o.Target} {
+		if mark != nil {
+			marks = append(marks, *mark)
+		}
+	}
+	return marks
+}
+
+// PlusMinus gives the error to two digits, and the mean to the same place.
+func PlusMinus(mean, deviation float64) string {
+	digits := 2 + math.Floor(math.Log10(math.Abs(mean))) - math.Floor(math.Log10(deviation))
+	if !(digits <= 6) {
+		digits = 6
+	}
+	round := func(v, digits float64) float64 {
+		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', int(max(digits, 1)), 64), 64)
+		return v
+	}
+	return fmt.Sprintf("%.6g ± %.6g", round(mean, digits), round(deviation, 2))
+}

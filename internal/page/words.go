@@ -1,0 +1,86 @@
+package page
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
+	"github.com/repel-dpp/repel/internal/chart"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+)
+
+// short keeps a user's name from swamping a sentence.
+func short(name string) string { return strings.Join(ends(name, 60), "") }
+
+// ends returns at most so many letters of a name, in two parts. The second is the last few, in which long names often differ.
+func ends(name string, most int) []string {
+	const last = 10
+	letters := []rune(name)
+	cut := max(len(letters)-last, 0)
+	return []string{chart.Printable(string(letters[:cut]), most-last), chart.Printable(string(letters[cut:]), last)}
+}
+
+// number gives so many digits, or all of a number's whole part up to a trillion. page.js has the same rule.
+func number(v float64, digits int) string {
+	if size := math.Abs(v); size >= math.Pow10(digits-1) && size < 1e12 {
+		return strconv.FormatFloat(v, 'f', 0, 64)
+	}
+	return strings.Replace(strconv.FormatFloat(v, 'g', digits, 64), "e-0", "e-", 1)
+}
+
+// reading is number for a result in a sentence.
+func reading(v float64) string { return number(v, 4) }
+
+// tableDigits are those of a setting or a result in a table.
+const tableDigits = 6
+
+func setting(p *repelv1.Parameter, x float64) string {
+	switch {
+	case math.IsNaN(x):
+		return ""
+	case p.GetCategorical() != nil && x >= 0 && int(x) < len(p.GetCategorical().GetNames()):
+		return strings.Join(ends(p.GetCategorical().GetNames()[int(x)], 200), "")
+	}
+	return number(x, tableDigits)
+}
+
+// percent never rounds to 0 or to 100, which would claim too much.
+func percent(share float64) string {
+	switch {
+	case share < 0.005:
+		return "under 1%"
+	case share >= 0.995:
+		return "over 99%"
+	}
+	return fmt.Sprintf("%.0f%%", 100*share)
+}
+
+// count gives a number with its noun.
+func count(n int, noun string) string {
+	return comma(n) + " " + english.PluralWord(n, noun, "")
+}
+
+func comma(n int) string { return humanize.Comma(int64(n)) }
+
+// series joins the first few of some words with commas and "and".
+func series(words []string) string {
+	const most = 6
+	if len(words) > most {
+		words = append(words[:most-1:most-1], fmt.Sprint(len(words)-most+1, " more"))
+	}
+	return english.WordSeries(words, "and")
+}
+
+func labelsOf(outcomes []*outcome) string {
+	return series(each(outcomes, func(o *outcome) string { return o.label }))
+}
+
+// capital starts a sentence with words of our own.
+func capital(text string) string { return strings.ToUpper(text[:1]) + text[1:] }
+
+func formatTime(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
