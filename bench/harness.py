@@ -31,19 +31,26 @@ def server_binary() -> str:
 
 @contextmanager
 def serve(binary: str) -> Iterator[repel.Client]:
-    """Runs a server with one thread and a memory store, on a spare loopback port."""
+    with serve_with_http(binary) as (client, _):
+        yield client
+
+
+@contextmanager
+def serve_with_http(binary: str) -> Iterator[tuple[repel.Client, str]]:
+    """Runs a server with one thread and a memory store, on spare loopback ports."""
     command = [binary, "serve", "--store=memory", "--listen=127.0.0.1:0"]
-    command += ["--metrics-listen=off", "--log-format=json"]
+    command += ["--http-listen=127.0.0.1:0", "--metrics-listen=off", "--log-format=json"]
     env = {**os.environ, "GOMAXPROCS": "1"}
     with tempfile.NamedTemporaryFile("r") as log, open(log.name, "a") as sink:
         server = subprocess.Popen(command, stderr=sink, env=env)
         try:
-            while not (found := re.search(r'"grpc":"(.+?)"', Path(log.name).read_text())):
+            while not (found := re.search(r'.*"grpc":.*\n', Path(log.name).read_text())):
                 if server.poll() is not None:
                     raise RuntimeError(f"the server did not start:\n{log.read()}")
                 time.sleep(0.01)
-            with repel.Client(found[1]) as client:
-                yield client
+            addresses = json.loads(found[0])
+            with repel.Client(addresses["grpc"]) as client:
+                yield client, addresses["http"]
         finally:
             server.terminate()
             server.wait()

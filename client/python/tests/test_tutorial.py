@@ -46,6 +46,7 @@ def test_from_a_spreadsheet(tmp_path):
     (best,) = csv.DictReader((tmp_path / "best.csv").read_text().splitlines())
     assert (float(best["yield"]) > 89, best["solvent"]) == (True, "ethanol")
     assert (tmp_path / "campaign.png").stat().st_size > 0
+    assert "What matters most is temperature" in (tmp_path / "campaign.html").read_text("utf-8")
     front = list(csv.DictReader((tmp_path / "front.csv").read_text().splitlines()))
     assert len(front) > 10
     assert min(float(run["purity"]) for run in front) >= 97
