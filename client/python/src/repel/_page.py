@@ -24,8 +24,8 @@ class HasPage:
         self,
         path: str | os.PathLike[str] | None = None,
         *,
-        title: str | None = None,
-        value_name: str | None = None,
+        title: str = "",
+        value_name: str = "",
     ) -> str | None:
         """Writes a page that explains the campaign, as one file that opens offline.
 
