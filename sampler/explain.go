@@ -19,8 +19,8 @@ type Explanation struct {
 	// for each, unless Fit.LeaveOneOutR2 is NaN.
 	IDs         []int64
 	LeaveOneOut []float64
-	// Effects has a Slice along each of the most important parameters, from the first. Map is one along the first two that can vary
-	// together, or nil. There are none without Fit.Importances.
+	// Effects has a Slice along each of the most important parameters, from the first. Map is one along the first two that are
+	// active together whatever their values, or nil. There are none without Fit.Importances.
 	Effects []Slice
 	Map     *Slice
 }

@@ -195,7 +195,10 @@ func TestSlicesStayInTheSpace(t *testing.T) {
 		return 5 + math.Log10(x[1])
 	})
 	_, outcomes = explained(t, s)
-	for _, slice := range append(outcomes[0].Effects, *outcomes[0].Map) {
+	if m := outcomes[0].Map; m != nil && slices.ContainsFunc(m.Means, math.IsNaN) {
+		t.Errorf("the map of %v has blanks, where one of them is inactive", m.Parameters)
+	}
+	for _, slice := range outcomes[0].Effects {
 		through := s.Points(slice.Through-1, 1)[0]
 		if slices.ContainsFunc(slice.Parameters, func(i int) bool { return math.IsNaN(through.Coordinates[i]) }) {
 			t.Errorf("the slice along %v goes through %v", slice.Parameters, through.Coordinates)

@@ -114,15 +114,16 @@ func (s *Sampler) fitOf(ctx context.Context, m *fits.Model) (fit Fit, predicted 
 	return fit, check.Predicted, nil
 }
 
-func (s *Sampler) importances(ctx context.Context, m *fits.Model) ([]float64, error) {
-	if err := s.reserve(ctx, effects.Bytes(s.region)); err != nil {
-		return nil, err
+func (s *Sampler) importances(ctx context.Context, m *fits.Model) (_ []float64, err error) {
+	if m.Importances == nil {
+		if err := s.reserve(ctx, effects.Bytes(s.region)); err != nil {
+			return nil, err
+		}
+		if m.Importances, err = effects.Importances(ctx, s.region, m); m.Importances == nil {
+			return nil, err
+		}
 	}
-	importances, err := effects.Importances(ctx, s.region, m)
-	if importances == nil {
-		return nil, err
-	}
-	return s.byParameter(importances), nil
+	return s.byParameter(m.Importances), nil
 }
 
 // byParameter spreads one number for each axis over the parameters, and gives the constants 0.

@@ -24,9 +24,8 @@ const (
 var errUnauthenticated = errors.New(`the token is missing or unknown: send the metadata or header "authorization: Bearer TOKEN"`)
 
 type tenant struct {
-	name      string
-	streams   atomic.Int64 // open on this server
-	refreshes pacer        // of live pages
+	name    string
+	streams atomic.Int64 // open on this server
 }
 
 // tenants finds a token by its hash, so that the time taken says nothing about its bytes.

@@ -3,10 +3,9 @@ package server
 import (
 	"bytes"
 	"context"
+	"errors"
 	"net/http"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/repel-dpp/repel/internal/page"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
@@ -69,7 +68,8 @@ func (s *service) listDocument(ctx context.Context, r *http.Request) (gateway.Do
 // not, but the tenant's watchers have had their share of the time, the answer is 204.
 func (s *service) pageDocument(ctx context.Context, r *http.Request) (gateway.Document, error) {
 	request := &repelv1.RenderPageRequest{SessionId: strings.TrimPrefix(r.URL.Path, pagePrefix)}
-	if shown := r.Header.Get("If-None-Match"); shown != "" {
+	shown := r.Header.Get("If-None-Match")
+	if shown != "" {
 		name, err := target(ctx, request.SessionId, "")
 		if err != nil {
 			return gateway.Document{}, err
@@ -77,34 +77,10 @@ func (s *service) pageDocument(ctx context.Context, r *http.Request) (gateway.Do
 		if current, err := s.sessions.Shows(ctx, name, session.Version(strings.Trim(shown, `W/"`))); current || err != nil {
 			return gateway.Document{Status: http.StatusNotModified}, err
 		}
-		done, ok := tenantOf(ctx).refreshes.begin()
-		if !ok {
-			return gateway.Document{Status: http.StatusNoContent}, nil
-		}
-		defer done()
 	}
-	html, version, err := s.render(ctx, request)
+	html, version, err := s.render(ctx, request, shown != "")
+	if errors.Is(err, session.ErrTooSoon) {
+		return gateway.Document{Status: http.StatusNoContent}, nil
+	}
 	return gateway.Document{Status: http.StatusOK, HTML: html, ETag: `W/"` + string(version) + `"`}, err
-}
-
-// A pacer lets one job run at a time, for at most a tenth of the time.
-type pacer struct {
-	running sync.Mutex
-	next    time.Time
-}
-
-func (p *pacer) begin() (done func(), ok bool) {
-	const rest = 9 // times the job's own time
-	if !p.running.TryLock() {
-		return nil, false
-	}
-	began := time.Now()
-	if began.Before(p.next) {
-		p.running.Unlock()
-		return nil, false
-	}
-	return func() {
-		p.next = time.Now().Add(rest * time.Since(began))
-		p.running.Unlock()
-	}, true
 }

@@ -24,7 +24,7 @@ func (s pageService) RenderPage(r *repelv1.RenderPageRequest, stream repelv1.Pag
 		return err
 	}
 	defer release()
-	html, _, err := s.render(ctx, r)
+	html, _, err := s.render(ctx, r, false)
 	if err != nil {
 		return err
 	}
@@ -36,12 +36,12 @@ func (s pageService) RenderPage(r *repelv1.RenderPageRequest, stream repelv1.Pag
 	return nil
 }
 
-func (s *service) render(ctx context.Context, r *repelv1.RenderPageRequest) ([]byte, session.Version, error) {
+func (s *service) render(ctx context.Context, r *repelv1.RenderPageRequest, refresh bool) ([]byte, session.Version, error) {
 	name, err := target(ctx, r.GetSessionId(), "")
 	if err := cmp.Or(err, checkCaption("title", r.GetTitle()), checkCaption("value_name", r.GetValueName())); err != nil {
 		return nil, "", err
 	}
-	return s.sessions.Page(ctx, name, page.Options{Title: r.GetTitle(), ValueName: r.GetValueName()})
+	return s.sessions.Page(ctx, name, page.Options{Title: r.GetTitle(), ValueName: r.GetValueName()}, refresh)
 }
 
 func checkCaption(name, text string) error {

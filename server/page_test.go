@@ -6,8 +6,8 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -16,6 +16,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/page"
 	pb "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
 	"github.com/repel-dpp/repel/server/internal/session"
 	"github.com/repel-dpp/repel/server/internal/storetest"
 )
@@ -123,7 +124,7 @@ func TestWatchingLoadsNothingAndStoresNothing(t *testing.T) {
 	w.create("s", cube(2)+"settings {fail_after: 1}")
 	w.draw("s", 3, "")
 	head := must(w.store.Head(t.Context(), watched))(t)
-	_, version, err := w.sessions.Page(t.Context(), watched, page.Options{})
+	_, version, err := w.sessions.Page(t.Context(), watched, page.Options{}, false)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -176,22 +177,44 @@ func TestAPageThatWouldNotFitIsRefused(t *testing.T) {
 	wantError(t, err, codes.ResourceExhausted, "LIMIT_EXCEEDED", "limit", "memory_budget")
 }
 
-func TestRefreshesTakeATenthOfTheTime(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var p pacer
-		var worked time.Duration
-		for began := time.Now(); time.Since(began) < 100*time.Second; time.Sleep(time.Millisecond) {
-			if done, ok := p.begin(); ok {
-				if _, second := p.begin(); second {
-					t.Fatal("two run at once")
-				}
-				time.Sleep(time.Second)
-				worked += time.Second
-				done()
-			}
-		}
-		if worked != 10*time.Second {
-			t.Errorf("worked for %v of 100 s", worked)
-		}
+func TestARefreshWaitsUntilPagesHaveRested(t *testing.T) {
+	w := startWeb(t, Config{})
+	w.create("s", cube(6)+"settings {goal: GOAL_MAXIMIZE selection: SELECTION_SAMPLE}")
+	w.measure("s", 100)
+	reply, _ := w.fetch("/pages/s")
+	w.draw("s", 1, "")
+	refresh := func() int { return w.status("/pages/s", "If-None-Match", reply.Header.Get("ETag")) }
+	if got := refresh(); got != http.StatusNoContent {
+		t.Errorf("right after a page, a refresh got %d", got)
+	}
+	if got := w.status("/pages/s"); got != http.StatusOK {
+		t.Errorf("a new visitor got %d", got)
+	}
+	for refresh() != http.StatusOK { // for as long as nine pages take
+		time.Sleep(20 * time.Millisecond)
+	}
+}
+
+func TestAPageThatAwaitsItsSessionHoldsUpNoOther(t *testing.T) {
+	w := startWeb(t, Config{})
+	w.create("busy", cube(2))
+	w.create("s", cube(2))
+	ctx, cancel := context.WithCancel(t.Context())
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	defer cancel()
+	busy, began := session.Name{Tenant: defaultTenant, ID: "busy"}, make(chan struct{})
+	calls.Go(func() {
+		_ = w.sessions.Analyse(ctx, busy, func(context.Context, *sampler.Sampler, *pb.Settings) error {
+			close(began)
+			<-ctx.Done()
+			return nil
+		})
 	})
+	<-began
+	calls.Go(func() { _, _, _ = w.sessions.Page(ctx, busy, page.Options{}, true) })
+	time.Sleep(20 * time.Millisecond)
+	if got := w.status("/pages/s", "If-None-Match", `"old"`); got != http.StatusOK {
+		t.Errorf("got %d", got)
+	}
 }

@@ -42,6 +42,9 @@ func (c *reportCommand) report(ctx context.Context, j *job) error {
 			return err
 		}
 	}
+	if unread := j.Unread(); j.Results == "" && j.Outcomes() == nil && unread != nil {
+		j.con.notef("warning: --given %s: no results are read. If one of the columns %.40q has them, name it with --maximize, --minimize or --value", c.Given.Given, unread)
+	}
 	return j.in(ctx, func(session *repelv1.Session) error {
 		title := cmp.Or(c.Title, c.Server.Session, strings.TrimSuffix(filepath.Base(c.Given.Given), filepath.Ext(c.Given.Given)))
 		if c.Title == "" && title == "-" {

@@ -22,6 +22,9 @@ func TestReportWritesThePageOfAFile(t *testing.T) {
 	if html := output(t, "report -o - --param x=0:1 --given "+file(t, "x\n0.2\n0.8\n")); !strings.Contains(html, "The design has 2 runs") {
 		t.Errorf("got %.200q", html)
 	}
+	if r := repel(t, "report -o - --param x=0:1 --given "+given); !strings.Contains(r.stderr, `no results are read. If one of the columns ["yield"]`) {
+		t.Errorf("without a goal, it says %q", r.stderr)
+	}
 	refused(t, exitBadInput, "--output", "report"+flags)
 	refused(t, exitBadInput, "must end in .html", "report --output "+given+flags)
 	refused(t, exitBadInput, "--output", "report --output "+filepath.Join(page, "below.html")+flags)

@@ -67,12 +67,13 @@ func MarksOf(o *repelv1.Outcome) (marks []float64) {
 // PlusMinus gives the error to two digits, and the mean to the same place.
 func PlusMinus(mean, deviation float64) string {
 	digits := 2 + math.Floor(math.Log10(math.Abs(mean))) - math.Floor(math.Log10(deviation))
-	if !(digits <= 6) {
-		digits = 6
+	const most = 12
+	if !(digits <= most) {
+		digits = most
 	}
 	round := func(v, digits float64) float64 {
 		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', int(max(digits, 1)), 64), 64)
 		return v
 	}
-	return fmt.Sprintf("%.6g ± %.6g", round(mean, digits), round(deviation, 2))
+	return fmt.Sprintf("%.*g ± %.6g", int(max(digits, 6)), round(mean, digits), round(deviation, 2))
 }

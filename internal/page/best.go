@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
+
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
@@ -29,15 +32,25 @@ func (c *campaign) bestSection() section {
 	case len(objectives) > 1 && len(c.best) > 1:
 		s.Link, s.Question, s.Parts = "Trade-offs", "Which trade-offs are there?", c.front(objectives)
 	case len(objectives) > 1:
-		s.Parts = append(c.oneRun(fmt.Sprintf("%s. So far there is no trade-off: no other run does better in %s.", capital(c.best[0].String()), labelsOf(objectives))), c.pairs(objectives))
+		s.Parts = append(c.oneRun(fmt.Sprintf("%s. So far there is no trade-off: no other run%s does better in %s.", capital(c.best[0].String()), c.withinLimits(), labelsOf(objectives))), c.pairs(objectives))
 	case len(objectives) == 0:
 		s.Parts = c.oneRun(fmt.Sprintf("%s is the surest to meet the limits again.", capital(c.best[0].String())))
 		if len(c.best) > 1 {
-			s.Parts = append(s.Parts, c.bestTable("The runs that meet them, from the surest"))
+			s.Parts = append(s.Parts, c.bestTable("The runs to trust, from the surest"))
+		}
+		if n := len(inState(c.runs, done)) - len(c.best); n > 0 {
+			s.Parts[0].Notes = append(s.Parts[0].Notes, fmt.Sprintf("Of the runs that met the limits, the page leaves out %d as repeats, as outside the space, or as likely to miss next time.", n))
 		}
 	default:
 		o, run := objectives[0], c.best[0]
-		s.Parts = c.oneRun(fmt.Sprintf("%s. In a repeat, %s should be about %s.", capital(run.String()), o.label, reading(roundTo(run.expected(o)))))
+		mean, _, _ := strings.Cut(chart.PlusMinus(run.expected(o)), " ± ")
+		s.Parts = c.oneRun(fmt.Sprintf("%s. In a repeat, %s should be about %s.", capital(run.String()), o.label, mean))
+		if _, far := o.doubted[run.run]; far {
+			s.Parts[0].Answer = fmt.Sprintf("%s, if it is no slip. Its %s of %s is far from all the others, so repeat it.", capital(run.String()), o.label, o.reading(o.result(run.run)))
+		}
+		if mean, deviation := run.expected(o); convert.Cost(o.Outcome, mean)-o.cost(run.run) > deviation {
+			s.Parts[0].Notes = append(s.Parts[0].Notes, fmt.Sprintf("It gave %s, but the model puts part of that down to luck.", o.reading(o.result(run.run))))
+		}
 		s.Parts[0].Notes = append(s.Parts[0].Notes, c.record(o)...)
 	}
 	return s
@@ -50,8 +63,6 @@ func (c *campaign) trustedWord() string {
 		return "nearest to the limits"
 	case objectives > 1:
 		return "best trade-off"
-	case objectives == 0:
-		return "meets the limits"
 	}
 	return "run to trust"
 }
@@ -63,38 +74,35 @@ func (t trusted) expected(o *outcome) (mean, deviation float64) {
 	return t.Means[o.GetName()], t.Errors[o.GetName()]
 }
 
-// roundTo drops the digits of a mean that its error makes idle.
-func roundTo(mean, deviation float64) float64 {
-	place := math.Pow(10, math.Floor(math.Log10(deviation))-1)
-	if rounded := math.Round(mean/place) * place; finite(rounded) {
-		return rounded + 0 // and not -0
-	}
-	return mean
-}
-
 // oneRun shows the first of the runs to trust.
 func (c *campaign) oneRun(answer string) []part {
 	run := c.best[0]
-	p := part{Answer: answer, Notes: []string{"The figures are what the model expects of a repeat. About two repeats in three should land within the ±."}}
+	p := part{Answer: answer, Notes: []string{"The model expects these results of a repeat. About two times in three, it should be right to within the ± figure."}}
 	for _, o := range c.shown() {
-		figure := entry{Name: o.column, Text: chart.PlusMinus(run.expected(o)), Note: "not measured in this run"}
-		if y, ok := convert.ResultOf(run.run.Point, o.Outcome); ok {
-			figure.Note = "measured " + number(y, tableDigits)
+		figure := entry{Name: o.column, Text: "not known", Note: "not measured in this run"}
+		if mean, deviation := run.expected(o); finite(mean) && finite(deviation) && !o.constant() {
+			figure.Text = chart.PlusMinus(mean, deviation)
+		} else if o.constant() {
+			figure.Text = o.reading(o.result(o.measured[0]))
+		}
+		if o.has(run.run) {
+			figure.Note = "measured " + number(o.result(run.run), o.idle+tableDigits)
 		}
 		p.Figures = append(p.Figures, figure)
 	}
 	if run.Chance != nil {
 		p.Figures = append(p.Figures, entry{Name: "Chance of meeting the limits", Text: percent(*run.Chance), Note: "in a repeat"})
 	}
-	if poor := where(c.having(convert.Judged), func(o *outcome) bool { return o.Fit.Importances == nil }); len(poor) > 0 {
+	if poor := where(c.having(convert.Judged), func(o *outcome) bool { return o.Fit.Importances == nil && !o.constant() }); len(poor) > 0 {
 		p.Notes = append(p.Notes, fmt.Sprintf("The model of %s is still poor, so repeat the run before you rely on it.", labelsOf(poor)))
 	}
 	settings := part{Heading: "Settings of " + run.String()}
 	for i, param := range c.params {
 		if x := run.GetCoordinates()[i]; !math.IsNaN(x) {
-			settings.Settings = append(settings.Settings, entry{Name: param.GetName(), Text: setting(param, x)})
+			settings.Settings = append(settings.Settings, entry{Name: param.GetName(), Text: c.setting(i, x, tableDigits)})
 		}
 	}
+	settings.Settings = append(settings.Settings, entriesOf(run.GetLabels())...)
 	return []part{p, settings}
 }
 
@@ -113,26 +121,23 @@ func (c *campaign) record(o *outcome) []string {
 	case c.constrained():
 		why += " Nor does a run count that breaks a constraint."
 	}
-	return []string{fmt.Sprintf("%s gave %s, but %s", capital(record.String()), reading(o.result(record)), why)}
-}
-
-func (c *campaign) outside(r *run) bool {
-	for i, d := range convert.Domains(c.params) {
-		if d.Beyond(r.GetCoordinates()[i]) {
-			return true
-		}
-	}
-	return false
+	gave, _ := o.readings(o.result(record), o.result(c.best[0].run))
+	return []string{fmt.Sprintf("%s gave %s, but %s", capital(record.String()), gave, why)}
 }
 
 func (c *campaign) front(objectives []*outcome) []part {
 	ranges := each(objectives, func(o *outcome) string {
 		results := each(c.best, func(t trusted) float64 { return o.result(t.run) })
-		return fmt.Sprintf("%s from %s to %s", o.label, reading(slices.Min(results)), reading(slices.Max(results)))
+		least, most := o.readings(slices.Min(results), slices.Max(results))
+		return fmt.Sprintf("%s from %s to %s", o.label, least, most)
 	})
 	lead := part{
 		Answer: fmt.Sprintf("%s offer the best trade-offs, with %s.", count(len(c.best), "run"), series(ranges)),
-		Notes:  []string{"They are the Pareto front: by the model, no run beats one of them in every objective. Which to take is your choice."},
+		Notes:  []string{fmt.Sprintf("They are the Pareto front: by the model, no run%s beats any of them in every objective. Which to take is your choice.", c.withinLimits())},
+	}
+	if len(objectives) > 2 {
+		lead.Answer = fmt.Sprintf("%s offer the best trade-offs between %s.", count(len(c.best), "run"), labelsOf(objectives))
+		lead.Notes = append(lead.Notes, fmt.Sprintf("They have %s.", english.WordSeries(ranges, "and")))
 	}
 	return []part{lead, c.pairs(objectives), c.bestTable("The best trade-offs")}
 }
@@ -148,11 +153,13 @@ func (c *campaign) pairs(objectives []*outcome) (p part) {
 			pair := &plot{Size: "square", X: x.resultAxis(), Y: y.resultAxis()}
 			if len(objectives) == 2 {
 				pair.Size = "wide"
+				front := where(x.measured, func(r *run) bool { return r.trusted && y.has(r) })
+				slices.SortFunc(front, func(a, b *run) int { return cmp.Compare(x.result(a), x.result(b)) })
+				pair.line("front", each(front, x.result), each(front, y.result))
 			}
 			pair.X.Name, pair.Y.Name = x.directed(), y.directed()
 			pair.limits(x, y)
-			both := where(x.measured, func(r *run) bool { _, ok := convert.ResultOf(r.Point, y.Outcome); return ok })
-			c.plotRuns(pair, both, func(r *run) (float64, float64) { return x.result(r), y.result(r) })
+			c.plotRuns(pair, where(x.measured, y.has), func(r *run) (float64, float64) { return x.result(r), y.result(r) })
 			p.Plots = append(p.Plots, pair)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/internal/convert"
+	"github.com/repel-dpp/repel/internal/param"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 )
@@ -16,6 +17,7 @@ import (
 type campaign struct {
 	Snapshot
 	params   []*repelv1.Parameter
+	domains  []*param.Domain
 	wishes   []*repelv1.Outcome
 	outcomes []*outcome
 	runs     []*run // in order of id
@@ -31,6 +33,7 @@ type outcome struct {
 	sampler.Explanation
 	label    string // its name, as sentences have it
 	column   string // and in full
+	idle     int    // see idleDigits
 	measured []*run
 	doubted  map[*run]bool // outliers that are not among the runs to trust
 }
@@ -44,14 +47,15 @@ type trusted struct {
 func analyse(ctx context.Context, s Snapshot, o Options) (*campaign, error) {
 	settings := s.Session.GetSettings()
 	c := &campaign{Snapshot: s, params: s.Session.GetSpace().GetParameters(), wishes: convert.OutcomesOf(settings)}
+	c.domains = convert.Domains(c.params)
 	for _, p := range s.Points {
 		c.runs = append(c.runs, &run{Point: p, state: stateOf(p, c.wishes)})
 	}
 	c.measured = inState(c.runs, done, missing)
 	for _, wish := range c.wishes {
 		name := cmp.Or(wish.GetName(), valueName(settings, o.ValueName))
-		measured := where(c.measured, func(r *run) bool { _, ok := convert.ResultOf(r.Point, wish); return ok })
-		c.outcomes = append(c.outcomes, &outcome{Outcome: wish, label: short(name), column: name, measured: measured, doubted: map[*run]bool{}})
+		own := &outcome{Outcome: wish, label: short(name), column: name, doubted: map[*run]bool{}}
+		own.measured, c.outcomes = where(c.measured, own.has), append(c.outcomes, own)
 	}
 	if len(c.measured) == 0 {
 		return c, nil
@@ -71,6 +75,10 @@ func analyse(ctx context.Context, s Snapshot, o Options) (*campaign, error) {
 		for _, id := range e.Fit.OutlierIDs {
 			c.outcomes[i].doubted[c.numbered(id)] = !c.numbered(id).trusted
 		}
+	}
+	for _, o := range c.shown() {
+		results := each(o.believed(), o.result)
+		o.idle = idleDigits(slices.Min(results), slices.Max(results))
 	}
 	return c, nil
 }
@@ -98,6 +106,26 @@ func (c *campaign) numbered(id int64) *run { return c.runs[id-1] }
 
 func (c *campaign) constrained() bool {
 	return len(c.Session.GetSpace().GetConstraints())+len(c.Session.GetSpace().GetAtMost()) > 0
+}
+
+func (c *campaign) limited() bool { return slices.ContainsFunc(c.wishes, convert.Limited) }
+
+// withinLimits completes a sentence on runs.
+func (c *campaign) withinLimits() string {
+	if c.limited() {
+		return " within the limits"
+	}
+	return ""
+}
+
+// outside reports whether a run lies beyond the present range of a parameter.
+func (c *campaign) outside(r *run) bool {
+	for i, d := range c.domains {
+		if d.Beyond(r.GetCoordinates()[i]) {
+			return true
+		}
+	}
+	return false
 }
 
 // having returns the outcomes that pass a test, and have a result.
@@ -130,6 +158,16 @@ func (c *campaign) eachOutcome(parts func(*outcome) []part) (all []part) {
 func (o *outcome) result(r *run) float64 { return convert.ResultsOf(r.Point)[o.GetName()] }
 
 func (o *outcome) cost(r *run) float64 { return convert.Cost(o.Outcome, o.result(r)) }
+
+// constant reports whether there are several results, and all are the same.
+func (o *outcome) constant() bool {
+	return len(o.measured) > 1 && !slices.ContainsFunc(o.measured, func(r *run) bool { return o.result(r) != o.result(o.measured[0]) })
+}
+
+func (o *outcome) has(r *run) bool {
+	_, ok := convert.ResultOf(r.Point, o.Outcome)
+	return ok
+}
 
 // believed returns the runs that have a result which is not in doubt.
 func (o *outcome) believed() []*run {

@@ -14,7 +14,11 @@ func (c *campaign) designSection() section {
 	}
 	varying := c.varying()
 	numeric := where(varying, func(i int) bool { return c.params[i].GetCategorical() == nil })
-	s.Parts = []part{{Answer: fmt.Sprintf("The design has %s over %s. There are no results yet.", count(len(c.runs), "run"), count(len(varying), "parameter"))}}
+	state := "There are no results yet"
+	if len(inState(c.runs, running)) < len(c.runs) {
+		state = "No run has succeeded yet"
+	}
+	s.Parts = []part{{Answer: fmt.Sprintf("The design has %s over %s. %s.", count(len(c.runs), "run"), count(len(varying), "parameter"), state)}}
 	if len(numeric) > 0 {
 		s.Parts = append(s.Parts, c.scatter(numeric))
 	}
@@ -31,7 +35,7 @@ func (c *campaign) scatter(indices []int) part {
 	const mostForAll, mostPlots = 4, 30
 	p := part{Notes: []string{"Each plot shows all the runs against two parameters. A good design leaves no large gap in any."}}
 	if len(indices) == 1 {
-		line := &plot{Size: "wide", X: parameterAxis(c.params[indices[0]]), Y: runAxis(c.runs)}
+		line := &plot{Size: "wide", X: c.designAxis(indices[0]), Y: runAxis(c.runs)}
 		c.plotRuns(line, c.runs, func(r *run) (x, y float64) { return r.GetCoordinates()[indices[0]], float64(r.GetId()) })
 		return part{Plots: []*plot{line}}
 	}
@@ -47,7 +51,7 @@ func (c *campaign) scatter(indices []int) part {
 		p.Notes[0] += fmt.Sprintf(" These are the first %d parameters.", 2*mostPlots)
 	}
 	for _, pair := range first(pairs, mostPlots) {
-		plot := &plot{Size: "small", X: parameterAxis(c.params[pair[0]]), Y: parameterAxis(c.params[pair[1]])}
+		plot := &plot{Size: "small", X: c.designAxis(pair[0]), Y: c.designAxis(pair[1])}
 		if len(pairs) == 1 {
 			plot.Size = "square"
 		}
@@ -55,6 +59,13 @@ func (c *campaign) scatter(indices []int) part {
 		p.Plots = append(p.Plots, plot)
 	}
 	return p
+}
+
+// designAxis has a strip for the runs in which the parameter is inactive.
+func (c *campaign) designAxis(index int) axis {
+	a := parameterAxis(c.params[index])
+	a.Inactive, a.none = len(c.params[index].GetWhen()) > 0, "n/a"
+	return a
 }
 
 // tally counts the runs of each category.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // mapOf shades the expected result over two parameters.
@@ -34,12 +35,16 @@ func (c *campaign) mapOf(o *outcome) part {
 	}
 	p.Shades = &axis{Axis: padded(chart.Axis{Name: "expected " + o.directed(), Lower: slices.Min(known), Upper: slices.Max(known)}, 1e-3)}
 	const width, height = 480, 360
-	columns := cells(p.X, m.Values[across], convert.Domain(x).Size(), width)
-	rows := cells(p.Y, m.Values[up], convert.Domain(y).Size(), height)
-	shades := each(m.Means, p.Shades.Fraction)
+	columns := cells(p.X, m.Values[across], c.domains[m.Parameters[across]].Size(), width)
+	rows := cells(p.Y, m.Values[up], c.domains[m.Parameters[up]].Size(), height)
+	shade := func(fraction float64) float64 { return fraction }
+	if o.GetGoal() == repelv1.Goal_GOAL_MINIMIZE { // so that light is good
+		shade = func(fraction float64) float64 { return 1 - fraction }
+	}
+	shades := each(m.Means, func(mean float64) float64 { return shade(p.Shades.Fraction(mean)) })
 	at := func(i, j int) float64 { return shades[i*strides[across]+j*strides[up]] }
 	p.Field = picture(width, height, func(i, j int) float64 { return blend(columns[i], rows[height-1-j], at) })
-	p.Scale = picture(200, 1, func(i, _ int) float64 { return (float64(i) + 0.5) / 200 })
+	p.Scale = picture(200, 1, func(i, _ int) float64 { return shade((float64(i) + 0.5) / 200) })
 	c.plotRuns(p, c.runs, func(r *run) (float64, float64) {
 		return c.spot(r, m.Parameters[across], 0), c.spot(r, m.Parameters[up], 1)
 	})
@@ -47,17 +52,21 @@ func (c *campaign) mapOf(o *outcome) part {
 	best := slices.MinFunc(known, func(a, b float64) int { return cmp.Compare(convert.Cost(o.Outcome, a), convert.Cost(o.Outcome, b)) })
 	note := fmt.Sprintf("The expected %s, with any other parameters as in %s.%s", o.label, c.numbered(m.Through), c.givingWay())
 	if len(known) < len(m.Means) {
-		note += " Blank ground is outside the space."
+		note += " The constraints rule out the blank areas."
 	}
 	if cell := slices.Index(m.Means, best); convert.Objective(o.Outcome) && o.Target == nil { // a target is met along a whole line
 		place := func(k int) string {
-			param, v := c.params[m.Parameters[k]], m.Values[k][cell/strides[k]%len(m.Values[k])]
-			if float64(len(m.Values[k])) < convert.Domain(param).Size() {
-				return short(param.GetName()) + " near " + number(v, 3)
+			i, v := m.Parameters[k], m.Values[k][cell/strides[k]%len(m.Values[k])]
+			if float64(len(m.Values[k])) < c.domains[i].Size() {
+				return short(c.params[i].GetName()) + " near " + c.setting(i, v, 3)
 			}
-			return short(param.GetName()) + " at " + short(setting(param, v))
+			return short(c.params[i].GetName()) + " = " + short(c.setting(i, v, tableDigits))
 		}
-		note += fmt.Sprintf(" On this map it is best with %s and %s.", place(0), place(1))
+		note += fmt.Sprintf(" The model's best guess on this map is %s and %s", place(0), place(1))
+		if c.limited() {
+			note += ", if the limits are ignored"
+		}
+		note += "."
 	}
 	return part{Heading: fmt.Sprintf("A map of %s and %s", short(x.GetName()), short(y.GetName())), Notes: []string{note}, Plots: []*plot{p}}
 }

@@ -16,7 +16,7 @@ const (
 	bandErrors = 2
 	// mostRows is how many categories a plot shows.
 	mostRows = 40
-	// noticeable is the least importance that is named in a sentence, or has a plot beyond the first few.
+	// noticeable is the least importance that counts as an effect, and has a plot beyond the first few.
 	noticeable = 0.02
 )
 
@@ -27,7 +27,7 @@ func (c *campaign) mattersSection() section {
 
 // varying returns the indices of the parameters that are not constant.
 func (c *campaign) varying() (indices []int) {
-	for i, d := range convert.Domains(c.params) {
+	for i, d := range c.domains {
 		if d.Size() > 1 {
 			indices = append(indices, i)
 		}
@@ -37,6 +37,9 @@ func (c *campaign) varying() (indices []int) {
 
 func (c *campaign) matters(o *outcome) []part {
 	ranked, importances := c.varying(), o.Fit.Importances
+	if o.constant() {
+		return []part{{Answer: fmt.Sprintf("Nothing has changed %s so far: all %s gave %s.", o.label, count(len(o.measured), "run"), o.reading(o.result(o.measured[0])))}}
+	}
 	if importances == nil {
 		return []part{c.rawResults(o, ranked)}
 	}
@@ -68,15 +71,13 @@ func (c *campaign) ranking(importances []float64, ranked []int) string {
 	name := func(i int) string {
 		return fmt.Sprintf("%s (%s)", short(c.params[i].GetName()), percent(importances[i]))
 	}
-	text := "What matters most is " + name(ranked[0])
-	next := where(ranked[1:], func(i int) bool { return importances[i] >= noticeable })
-	if len(next) > 0 {
-		text += ", then " + series(each(first(next, 2), name))
-	}
-	if idle := ranked[1+len(next):]; len(idle) > 3 {
-		text += fmt.Sprintf(". Little or no effect has shown for %d of the %d parameters", len(idle), len(ranked))
+	const major = 0.1
+	lead := where(first(ranked, 3), func(i int) bool { return i == ranked[0] || importances[i] >= major })
+	text := "What matters most is " + series(each(lead, name))
+	if idle := where(ranked[1:], func(i int) bool { return importances[i] < noticeable }); len(idle) > 3 {
+		text += fmt.Sprintf(". Little or no effect was found for %d of the %d parameters", len(idle), len(ranked))
 	} else if len(idle) > 0 {
-		text += ". Little or no effect has shown for " + series(each(idle, func(i int) string { return short(c.params[i].GetName()) }))
+		text += ". Little or no effect was found for " + series(each(idle, func(i int) string { return short(c.params[i].GetName()) }))
 	}
 	return text + "."
 }
@@ -85,7 +86,7 @@ func (c *campaign) ranking(importances []float64, ranked []int) string {
 func (c *campaign) rawResults(o *outcome, varying []int) part {
 	const most = 9
 	p := part{
-		Answer: fmt.Sprintf("It is too early to tell: the model of %s predicts too poorly to rank the parameters.", o.label),
+		Answer: fmt.Sprintf("It is too early to tell: the model of %s is not yet good enough to rank the parameters.", o.label),
 		Notes:  []string{"Here are the results against each parameter, with no model."},
 	}
 	if len(varying) > most {
@@ -131,7 +132,7 @@ func (c *campaign) effects(o *outcome) part {
 	for _, s := range shown {
 		plot := c.against(o, s.Parameters[0], results, &s)
 		if other := c.numbered(s.Through); other != through {
-			plot.Caption = fmt.Sprintf("The others stay as in %s, where this one applies. %s", other, plot.Caption)
+			plot.Caption = fmt.Sprintf("%s does not use this parameter, so the others are as in %s. %s", capital(through.String()), other, plot.Caption)
 		}
 		p.Plots = append(p.Plots, plot)
 	}
@@ -179,7 +180,11 @@ func (c *campaign) againstCategories(o *outcome, index int, results axis, s *sam
 	}
 	p := &plot{Title: param.GetName(), Size: "small", X: results}
 	if len(order) > mostRows {
-		order, p.Caption = order[:mostRows], fmt.Sprintf("The first %d of %d categories.", mostRows, len(order))
+		which := "first"
+		if s != nil && convert.Objective(o.Outcome) {
+			which = "best"
+		}
+		order, p.Caption = order[:mostRows], fmt.Sprintf("The %s %d of %d categories.", which, mostRows, len(order))
 	}
 	slices.Reverse(order) // an axis runs upwards
 	p.Y.Axis = chart.Axis{Lower: -0.5, Upper: float64(len(order)) - 0.5, Categories: each(order, func(i int) string { return names[i] })}

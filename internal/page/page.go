@@ -87,7 +87,7 @@ func (c *campaign) counts() (counts []entry) {
 	add := func(name string, n int) { counts = append(counts, entry{Name: name, Text: comma(n)}) }
 	add("Runs", len(c.runs))
 	add("With results", len(c.measured))
-	if slices.ContainsFunc(c.wishes, convert.Limited) {
+	if c.limited() {
 		add("Within the limits", len(inState(c.runs, done)))
 	}
 	add("Running", len(inState(c.runs, running)))

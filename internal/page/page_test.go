@@ -91,15 +91,19 @@ func TestWhatThePageSays(t *testing.T) {
 	}{
 		"no runs":    {square + maximize, 0, nil, []string{"There are no runs yet", "!Every run"}},
 		"no results": {square, 9, func(int, []float64) results { return nil }, []string{"The design has 9 runs over 2 parameters", "9 runs await results", "!trust"}},
-		"all failed": {square + maximize, 3, series(func(float64) float64 { return math.Inf(1) }), []string{"no results yet", "3 runs have failed"}},
-		"one result": {square + maximize, 1, slope, []string{"Run 10.", "too early to say, after 1 result", "It takes three results"}},
-		"all equal":  {square + maximize, 12, series(func(float64) float64 { return 0 }), []string{"Not lately", "too early to tell", "two of them must differ"}},
-		"no goal":    {square, 20, slope, []string{"No run ranks above another", "What have the runs given?", "What matters most is y (99%)", "!best with"}},
-		"a slope":    {square + maximize, 20, slope, []string{"Little or no effect has shown for x", "best with y near 1 and x near 1", "Yes, near the runs so far"}},
+		"all failed": {square + maximize, 3, series(func(float64) float64 { return math.Inf(1) }), []string{"No run has succeeded yet", "3 runs have failed"}},
+		"one result": {square + maximize, 1, slope, []string{"Run 10.", "too early to say, with 1 run", "It takes three usual results"}},
+		"all equal":  {square + maximize, 12, series(func(float64) float64 { return 0 }), []string{"Not lately", "all 12 runs gave 0", "nothing to check", "!still poor"}},
+		"no goal":    {square, 20, slope, []string{"No run ranks above another", "What have the runs given?", "What matters most is y (99%)", "!best guess"}},
+		"a slope":    {square + maximize, 20, slope, []string{"Little or no effect was found for x", "on this map is y near 1 and x near 1", "Yes, near the runs so far"}},
 		"noise": {square + maximize, 30, series(func(float64) float64 { return rng.NormFloat64() }),
-			[]string{"still poor, so repeat the run", "predicts too poorly to rank", "Not yet.", "!A map of", "!What matters most"}},
+			[]string{"still poor, so repeat the run", "not yet good enough to rank", "Not yet.", "!A map of", "!What matters most"}},
 		"a steady rise": {square + maximize, 40, series(func(i float64) float64 { return i * i * i }), []string{"The last 10 runs moved the best value from 24389 to 59319"}},
-		"a plateau":     {square + minimize, 40, series(func(i float64) float64 { return math.Exp(-i / 3) }), []string{"Only a little."}},
+		"a plateau":     {square + minimize, 40, series(func(i float64) float64 { return 1 + math.Exp(-i/3) }), []string{"Only a little."}},
+		"a falling loss": {square + minimize, 40, func(i int, x []float64) results {
+			x[0] = math.Exp(-float64(i) / 6)
+			return results{"": x[0]}
+		}, []string{"Yes. The last 10 runs"}},
 		"an early best": {square + maximize, 40, series(func(i float64) float64 { return -math.Abs(i - 5) }), []string{"None of the last 10 runs beat run 60"}},
 		"a slip": {square + minimize, 30, func(i int, x []float64) results { return results{"": x[0] + 1e6*float64(i/29)} },
 			[]string{"The model leaves out run 300", "off the scale"}},
@@ -109,18 +113,31 @@ func TestWhatThePageSays(t *testing.T) {
 		"a finite rank":       {square + "settings {kernel {family: KERNEL_FAMILY_POLYNOMIAL degree: 2}}", 20, slope, []string{"What matters most is y"}},
 		"only constants":      {`space {parameters {name: "x" real {lower: 1 upper: 1}}}` + maximize, 1, func(int, []float64) results { return results{"": 1} }, []string{"Run 10."}},
 		"a trade-off": {square + tradeOff, 20, func(_ int, x []float64) results { return results{"a": x[0], "b": x[0]} },
-			[]string{"Which trade-offs are there?", "20 runs offer the best trade-offs", "gave 8 of today's best trade-offs"}},
+			[]string{"Which trade-offs are there?", "20 runs offer the best trade-offs", "gave 8 of the best trade-offs"}},
 		"no trade-off": {square + tradeOff, 20, func(_ int, x []float64) results { return results{"a": x[0], "b": -x[0]} }, []string{"there is no trade-off"}},
 		"b is not in":  {square + tradeOff, 9, func(_ int, x []float64) results { return results{"a": x[0]} }, []string{"no run has a result for b", "no result for b in 9 runs"}},
-		"never both":   {square + tradeOff, 12, func(i int, x []float64) results { return results{"ab"[i%2 : i%2+1]: x[0]} }, []string{"None yet", "has a result for a and b yet"}},
+		"never both":   {square + tradeOff, 12, func(i int, x []float64) results { return results{"ab"[i%2 : i%2+1]: x[0]} }, []string{"None yet", "This leaves out 12 runs"}},
 		"out of reach": {square + `settings {outcomes {name: "a" goal: GOAL_MINIMIZE lower: 2}}`, 12, func(_ int, x []float64) results { return results{"a": x[0]} },
 			[]string{"No run meets the limits yet", "No run has met the limits yet", "nearest to the limits"}},
 		"limits alone": {square + `settings {outcomes {name: "a" lower: 0.5} outcomes {name: "b"}}`, 16, func(_ int, x []float64) results { return results{"a": x[0], "b": x[1]} },
 			[]string{"is the surest to meet the limits", "Within the limits8", "of the last 8 runs"}},
+		"a narrow range": {`space {parameters {name: "x" real {lower: 1550.1 upper: 1550.4}} parameters {name: "y" real {upper: 1}}}` + maximize, 20,
+			func(_ int, x []float64) results { return results{"": 1e6 + x[0] - 1550} }, []string{"should be about 1000000.39", "x near 1550.4", "!from 1,000,000 to"}},
+		"a breakthrough": {square + maximize, 30, func(i int, x []float64) results { return results{"": x[0] + 50*float64(i/29)} }, []string{"Run 300, if it is no slip"}},
+		"a slow limit": {square + `settings {outcomes {name: "a" goal: GOAL_MAXIMIZE} outcomes {name: "b" upper: 1}}`, 24, func(i int, _ []float64) results {
+			if i >= 16 {
+				return results{"a": float64(i)}
+			}
+			return results{"a": float64(i), "b": 0}
+		}, []string{"moved the best a within the limits from 7 to 15", "This leaves out 8 runs"}},
+		"a design with branches": {
+			`space {parameters {name: "deep" integer {upper: 1}} parameters {name: "depth" real {upper: 9} when {parameter: "deep" values: 1}}}`,
+			8, func(int, []float64) results { return nil }, []string{"n/a"},
+		},
 		"a mixture": {
 			`space {parameters {name: "x" real {upper: 1}} parameters {name: "y" real {upper: 1}} parameters {name: "z" real {upper: 1}}
 			constraints {coefficients [{key: "x" value: 1}, {key: "y" value: 1}, {key: "z" value: 1}] upper: 1 equal: true}}` + maximize,
-			20, slope, []string{"They give way", "Blank ground is outside the space"},
+			20, slope, []string{"They give way", "rule out the blank areas"},
 		},
 		"branches": {
 			`space {parameters {name: "model" categorical {names: ["svm", "tree"]}} parameters {name: "depth" integer {lower: 1 upper: 9} when {parameter: "model" categories: "tree"}}
@@ -130,7 +147,7 @@ func TestWhatThePageSays(t *testing.T) {
 					return results{"": x[1]}
 				}
 				return results{"": math.Log10(x[2])}
-			}, []string{"where this one applies", "best with model at tree and depth at 9"},
+			}, []string{"does not use this parameter", "!A map of"},
 		},
 	} {
 		t.Run(name, func(t *testing.T) { wantWords(t, snapshot(t, c.session, c.n, c.f), c.want...) })

@@ -117,6 +117,9 @@ func (a axis) numbers() (ticks []chart.Tick) {
 	}
 }
 
+// Turned reports whether categories along the foot need their labels turned.
+func (a axis) Turned() bool { return len(a.Categories)*(a.Widest()+1) > 32 }
+
 // Widest returns the letters in the longest label of Marks.
 func (a axis) Widest() (letters int) {
 	for _, t := range a.Marks() {
@@ -142,9 +145,11 @@ func parameterAxis(p *repelv1.Parameter) axis {
 	return axis{Axis: a}
 }
 
-// resultAxis covers the results that are believed, some other numbers, and the limits that are near.
+// resultAxis covers the results that are believed and some other numbers, and the limits and outliers that are near.
 func (o *outcome) resultAxis(others ...float64) axis {
 	numbers := append(each(o.believed(), o.result), where(others, finite)...)
+	low, high := slices.Min(numbers), slices.Max(numbers)
+	numbers = append(numbers, where(each(o.measured, o.result), func(y float64) bool { return y-high < high-low && low-y < high-low })...)
 	a := chart.Axis{Name: o.label}
 	a.Lower, a.Upper = chart.SpanOf(o.Outcome, numbers)
 	// Where the lowest results are the best and span decades, a linear scale would show them all as 0.

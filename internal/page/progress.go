@@ -18,15 +18,23 @@ const fewestForTrend = 8
 // progressSection says whether the campaign still improves.
 func (c *campaign) progressSection() section {
 	s := section{ID: "progress", Link: "Progress", Question: "Is it still improving?"}
+	// A run that awaits a result, or that the ranges now shut out, says nothing of a trend.
+	judged := c.having(convert.Judged)
+	runs := where(c.measured, func(r *run) bool {
+		return !c.outside(r) && !slices.ContainsFunc(judged, func(o *outcome) bool { return !o.has(r) })
+	})
+	if len(judged) < len(where(c.wishes, convert.Judged)) {
+		runs = nil
+	}
 	var p part
 	switch objectives := c.having(convert.Objective); {
 	case len(objectives) == 1:
-		p = c.recordProgress(objectives[0])
+		p = c.recordProgress(objectives[0], runs)
 	case len(objectives) > 1:
-		p = c.frontProgress(objectives)
+		p = c.frontProgress(objectives, runs)
 	default:
-		if len(c.having(convert.Limited)) > 0 {
-			earlier, lately := split(c.measured)
+		if slices.ContainsFunc(c.wishes, convert.Judged) {
+			earlier, lately := split(runs)
 			p.Answer = fmt.Sprintf("The limits were met in %d of the last %s, and in %d of the %s before.",
 				len(inState(lately, done)), count(len(lately), "run"), len(inState(earlier, done)), count(len(earlier), "run"))
 		} else {
@@ -36,8 +44,11 @@ func (c *campaign) progressSection() section {
 			p.Plots = append(p.Plots, c.history(o, nil))
 		}
 	}
-	if len(c.measured) < fewestForTrend && p.Answer != "" {
-		p.Answer = fmt.Sprintf("It is too early to say, after %s.", count(len(c.measured), "result"))
+	if len(runs) < fewestForTrend && p.Answer != "" {
+		p.Answer = fmt.Sprintf("It is too early to say, with %s to go by.", count(len(runs), "run"))
+	}
+	if n := len(c.measured) - len(runs); n > 0 && p.Answer != "" {
+		p.Notes = append(p.Notes, fmt.Sprintf("This leaves out %s with a result missing, or outside the present ranges.", count(n, "run")))
 	}
 	s.Parts = []part{p}
 	return s
@@ -78,57 +89,56 @@ func (p *plot) stairs(runs []*run, heights []float64, last *run) {
 	p.line("line", append(xs, float64(last.GetId())), append(ys, ys[len(ys)-1]))
 }
 
-func (c *campaign) recordProgress(o *outcome) part {
+func (c *campaign) recordProgress(o *outcome, runs []*run) part {
 	var records []*run
-	for _, r := range inState(o.believed(), done) {
+	for _, r := range where(inState(runs, done), func(r *run) bool { return !o.doubted[r] }) {
 		if len(records) == 0 || o.cost(r) < o.cost(records[len(records)-1]) {
 			records = append(records, r)
 		}
 	}
-	return part{Answer: o.trend(records), Plots: []*plot{c.history(o, records)}}
+	return part{Answer: c.trend(o, runs, records), Plots: []*plot{c.history(o, records)}}
 }
 
-func (o *outcome) trend(records []*run) string {
+func (c *campaign) trend(o *outcome, runs, records []*run) string {
 	if len(records) == 0 {
 		return "No run has met the limits yet."
 	}
-	_, lately := split(o.measured)
+	_, lately := split(runs)
 	last, now := "the last "+count(len(lately), "run"), records[len(records)-1]
 	old := where(records, func(r *run) bool { return r.GetId() < lately[0].GetId() })
 	if len(old) == 0 {
-		return fmt.Sprintf("Yes. The limits were first met in %s, by %s.", last, records[0])
+		return fmt.Sprintf("Yes. The first run%s is among %s: %s.", c.withinLimits(), last, records[0])
 	}
 	before := old[len(old)-1]
 	costs := slices.Sorted(slices.Values(each(o.believed(), o.cost)))
 	gain, lead := o.cost(before)-o.cost(now), costs[len(costs)*3/4]-o.cost(now)
-	change := fmt.Sprintf("%s moved the best %s from %s to %s", capital(last), o.label, reading(o.result(before)), reading(o.result(now)))
-	const slight = 0.02 // of the best run's lead over a poor one
+	from, to := o.readings(o.result(before), o.result(now))
+	change := fmt.Sprintf("%s moved the best %s%s from %s to %s", capital(last), o.label, c.withinLimits(), from, to)
+	const slight = 0.02                                           // of the best run's lead over a poor one
+	halved := o.cost(now) >= 0 && o.cost(now) <= o.cost(before)/2 // for a loss or an error, that is never slight
 	switch {
 	case now == before:
-		return fmt.Sprintf("Not lately. None of %s beat %s, which gave %s.", last, now, reading(o.result(now)))
-	case gain < slight*lead:
+		return fmt.Sprintf("Not lately. None of %s beat %s%s. That gave %s.", last, now, c.withinLimits(), to)
+	case gain < slight*lead && !halved:
 		return fmt.Sprintf("Only a little. %s, which is small beside the spread of the results.", change)
 	case gain < o.Fit.NoiseSD:
-		return fmt.Sprintf("Not clearly. %s, which is within the noise of about %s.", change, number(o.Fit.NoiseSD, 2))
+		return fmt.Sprintf("Not clearly. %s, which is within the noise of about %s.", change, spoken(o.Fit.NoiseSD, 2))
 	}
 	return fmt.Sprintf("Yes. %s.", change)
 }
 
-func (c *campaign) frontProgress(objectives []*outcome) part {
-	runs := where(inState(c.measured, done), func(r *run) bool {
-		return !slices.ContainsFunc(objectives, func(o *outcome) bool {
-			_, ok := convert.ResultOf(r.Point, o.Outcome)
-			return !ok || o.doubted[r]
-		})
+func (c *campaign) frontProgress(objectives []*outcome, all []*run) part {
+	runs := where(inState(all, done), func(r *run) bool {
+		return !slices.ContainsFunc(objectives, func(o *outcome) bool { return o.doubted[r] })
 	})
 	if len(runs) == 0 {
-		return part{Answer: fmt.Sprintf("No run within the limits has a result for %s yet.", labelsOf(objectives))}
+		return part{Answer: "No run has met the limits yet."}
 	}
 	volumes := hypervolumes(gains(objectives, runs, where(runs, func(r *run) bool { return r.trusted })))
 	floats.Scale(100/volumes[len(volumes)-1], volumes)
-	p := &plot{Size: "wide", X: runAxis(c.runs), Y: axis{Axis: chart.Axis{Name: "ground covered (% of today's)", Lower: -4, Upper: 106}}}
+	p := &plot{Size: "wide", X: runAxis(c.runs), Y: axis{Axis: chart.Axis{Name: "reach of the front (%)", Lower: -4, Upper: 106}}}
 	p.stairs(runs, volumes, c.measured[len(c.measured)-1])
-	_, lately := split(c.measured)
+	_, lately := split(all)
 	var steps []*run
 	heights, before, joined := map[*run]float64{}, 0.0, 0
 	for i, r := range runs {
@@ -147,11 +157,11 @@ func (c *campaign) frontProgress(objectives []*outcome) part {
 	if 100-before < slight {
 		word = "Only a little"
 	}
-	answer := fmt.Sprintf("%s. The %s gave %d of today's best trade-offs, and %s of the ground that those cover.", word, last, joined, percent(1-before/100))
+	answer := fmt.Sprintf("%s. The %s gave %d of the best trade-offs, and %s of the front's reach.", word, last, joined, percent(1-before/100))
 	if before == volumes[len(volumes)-1] {
 		answer = fmt.Sprintf("Not lately. The %s have not moved the front.", last)
 	}
-	note := "The ground covered is an estimate of the hypervolume: all the combinations of results that some run has matched or beaten."
+	note := "The reach grows whenever a run offers a better trade-off than any before it. It is an estimate of the hypervolume, as a share of its present size."
 	return part{Answer: answer, Notes: []string{note}, Plots: []*plot{p}}
 }
 

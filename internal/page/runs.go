@@ -2,6 +2,7 @@ package page
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/dustin/go-humanize/english"
@@ -61,69 +62,82 @@ func (c *campaign) runsSection() section {
 	return s
 }
 
-// table lists some runs with their settings, and those outcomes for which any has a result.
+// table lists some runs with their settings, a few labels, and those outcomes for which any has a result.
 func (c *campaign) table(runs []*run) *table {
 	outcomes := where(c.outcomes, func(o *outcome) bool {
-		return slices.ContainsFunc(runs, func(r *run) bool { _, ok := convert.ResultsOf(r.Point)[o.GetName()]; return ok })
+		return slices.ContainsFunc(runs, func(r *run) bool { return o.recorded(r) != nil })
 	})
-	t := &table{Columns: c.columns(outcomes)}
+	const mostLabels = 3
+	names := map[string]string{}
+	for _, r := range runs {
+		maps.Copy(names, r.GetLabels())
+	}
+	labels := first(slices.Sorted(maps.Keys(names)), mostLabels)
+	t := &table{Columns: slices.Concat(
+		each(outcomes, func(o *outcome) column { return column{Name: o.column} }),
+		each(c.params, func(p *repelv1.Parameter) column { return column{Name: p.GetName(), Text: p.GetCategorical() != nil} }),
+		each(labels, func(name string) column { return column{Name: name, Text: true} }),
+	)}
 	for _, r := range runs {
 		cells := each(outcomes, func(o *outcome) string {
-			if y, ok := convert.ResultsOf(r.Point)[o.GetName()]; ok {
-				return number(y, tableDigits)
+			if y := o.recorded(r); y != nil {
+				return number(*y, o.idle+tableDigits)
 			}
 			return ""
 		})
-		for i, p := range c.params {
-			cells = append(cells, setting(p, r.GetCoordinates()[i]))
+		for i, x := range r.GetCoordinates() {
+			cells = append(cells, c.setting(i, x, tableDigits))
 		}
+		cells = append(cells, each(labels, func(name string) string { return r.GetLabels()[name] })...)
 		t.Rows = append(t.Rows, row{Run: r.GetId(), Cells: cells})
 	}
 	return t
 }
 
-func (c *campaign) columns(outcomes []*outcome) []column {
-	return append(
-		each(outcomes, func(o *outcome) column { return column{Name: o.column} }),
-		each(c.params, func(p *repelv1.Parameter) column { return column{Name: p.GetName(), Text: p.GetCategorical() != nil} })...)
+// recorded returns a run's result, even if the run has failed, or nil.
+func (o *outcome) recorded(r *run) *float64 {
+	if y, ok := convert.ResultsOf(r.Point)[o.GetName()]; ok {
+		return orNull(y)
+	}
+	return nil
 }
 
 // data is all that page.js knows of the runs.
 type data struct {
-	Outcomes   []string    `json:"outcomes"`
-	Parameters []parameter `json:"parameters"`
-	Trusted    string      `json:"trusted"`
+	Outcomes   []quantity `json:"outcomes"`
+	Parameters []quantity `json:"parameters"`
+	Trusted    string     `json:"trusted"`
 	// A row has a run's id, state, whether it is trusted, results, coordinates, labels and two times. What is lacking is null.
 	Rows [][]any `json:"rows"`
 }
 
-type parameter struct {
+type quantity struct {
 	Name       string   `json:"name"`
+	Digits     int      `json:"digits"`
 	Categories []string `json:"categories,omitempty"`
+	Descending bool     `json:"descending,omitempty"` // the best come first in that order
 }
 
 func (c *campaign) data() data {
-	d := data{
-		Outcomes: each(c.outcomes, func(o *outcome) string { return o.column }), Trusted: c.trustedWord(),
-		Parameters: each(c.params, func(p *repelv1.Parameter) parameter { return parameter{p.GetName(), p.GetCategorical().GetNames()} }),
+	d := data{Trusted: c.trustedWord()}
+	for _, o := range c.outcomes {
+		d.Outcomes = append(d.Outcomes, quantity{Name: o.column, Digits: o.idle + tableDigits, Descending: o.GetGoal() == repelv1.Goal_GOAL_MAXIMIZE})
+	}
+	for i, p := range c.params {
+		d.Parameters = append(d.Parameters, quantity{Name: p.GetName(), Digits: c.idle(i) + tableDigits, Categories: p.GetCategorical().GetNames()})
 	}
 	d.Rows = each(c.runs, func(r *run) []any {
-		results := each(c.outcomes, func(o *outcome) any {
-			if y, ok := convert.ResultsOf(r.Point)[o.GetName()]; ok {
-				return orNull(y)
-			}
-			return nil
-		})
+		results := each(c.outcomes, func(o *outcome) *float64 { return o.recorded(r) })
 		return []any{r.GetId(), r.state, r.trusted, results, each(r.GetCoordinates(), orNull), r.GetLabels(), microseconds(r.GetCreateTime()), microseconds(r.GetReportTime())}
 	})
 	return d
 }
 
-func orNull(v float64) any {
+func orNull(v float64) *float64 {
 	if !finite(v) {
 		return nil
 	}
-	return v
+	return &v
 }
 
 func microseconds(t *timestamppb.Timestamp) any {

@@ -11,7 +11,6 @@ import (
 	"github.com/dustin/go-humanize/english"
 
 	"github.com/repel-dpp/repel/internal/chart"
-	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
 // short keeps a user's name from swamping a sentence.
@@ -33,25 +32,59 @@ func number(v float64, digits int) string {
 	return strings.Replace(strconv.FormatFloat(v, 'g', digits, 64), "e-0", "e-", 1)
 }
 
-// reading is number for a result in a sentence.
-func reading(v float64) string { return number(v, 4) }
+// idleDigits returns how many leading digits all the numbers of a range share, beyond the first. They tell no two apart.
+func idleDigits(lower, upper float64) int {
+	const most = 9
+	if lower == upper {
+		return 0
+	}
+	return int(min(max(math.Log10(max(-lower, upper)/(upper-lower)), 0), most))
+}
 
-// tableDigits are those of a setting or a result in a table.
-const tableDigits = 6
+// The digits that tell numbers apart in a sentence, and in a table.
+const sentenceDigits, tableDigits = 4, 6
 
-func setting(p *repelv1.Parameter, x float64) string {
-	switch {
+// spoken is number for a sentence, where a large one is rounded and has its thousands set off.
+func spoken(v float64, digits int) string {
+	if size := math.Abs(v); size >= 1e6 && size < 1e15 {
+		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', digits, 64), 64)
+		return humanize.Commaf(v)
+	}
+	return number(v, digits)
+}
+
+// reading gives a result in a sentence.
+func (o *outcome) reading(y float64) string { return spoken(y, o.idle+sentenceDigits) }
+
+// readings gives two, with as many digits as it takes to show that they differ.
+func (o *outcome) readings(a, b float64) (string, string) {
+	digits := o.idle + sentenceDigits
+	for a != b && spoken(a, digits) == spoken(b, digits) {
+		digits++
+	}
+	return spoken(a, digits), spoken(b, digits)
+}
+
+// setting gives a coordinate, with so many digits if it is a number.
+func (c *campaign) setting(index int, x float64, digits int) string {
+	switch names := c.params[index].GetCategorical().GetNames(); {
 	case math.IsNaN(x):
 		return ""
-	case p.GetCategorical() != nil && x >= 0 && int(x) < len(p.GetCategorical().GetNames()):
-		return strings.Join(ends(p.GetCategorical().GetNames()[int(x)], 200), "")
+	case x >= 0 && x < float64(len(names)):
+		return strings.Join(ends(names[int(x)], 200), "")
 	}
-	return number(x, tableDigits)
+	return number(x, c.idle(index)+digits)
+}
+
+func (c *campaign) idle(index int) int {
+	return idleDigits(c.domains[index].Lower, c.domains[index].Upper)
 }
 
 // percent never rounds to 0 or to 100, which would claim too much.
 func percent(share float64) string {
 	switch {
+	case math.IsNaN(share):
+		return "not known"
 	case share < 0.005:
 		return "under 1%"
 	case share >= 0.995:

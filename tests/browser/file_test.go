@@ -124,8 +124,7 @@ func TestTheFileWorksWithNoNetwork(t *testing.T) {
 	b.await("#tip", "Run 59: failed")
 
 	b.await("#range", "1 to 50 of 60")
-	b.click("#all th:nth-child(3) button")
-	b.click("#all th:nth-child(3) button")
+	b.click("#all th:nth-child(3)")
 	b.click("#next")
 	b.await("#range", "51 to 60 of 60")
 	yields := b.texts("#all td:nth-child(3)")

@@ -29,6 +29,10 @@ function clear() {
   show("");
 }
 
+function say(state) {
+  Object.assign(byId("connection"), { textContent: state, className: state.startsWith("Not") ? "trouble" : "" });
+}
+
 // refresh returns what to say of the connection, or null if the token is refused.
 async function refresh(mine) {
   const headers = {};
@@ -47,13 +51,13 @@ async function refresh(mine) {
 // watch runs until the next call of watch or of askForToken.
 async function watch() {
   const mine = ++turn;
-  byId("connection").textContent = "Loading…";
+  say("Loading…");
   while (mine === turn) {
     if (!document.hidden || !last) {
       const state = await refresh(mine).catch(() => "Not up to date: the server does not answer");
       if (mine !== turn) return;
       if (state === null) return form ? askForToken("The server does not know that token.") : location.reload();
-      byId("connection").textContent = state;
+      say(state);
     }
     await new Promise((resolve) => setTimeout(resolve, PAUSE));
   }
@@ -63,7 +67,7 @@ function askForToken(refusal) {
   turn++;
   sessionStorage.removeItem("repel-token");
   clear();
-  byId("connection").textContent = "";
+  say("");
   byId("refusal").textContent = refusal;
   form.hidden = false;
   byId("sign-out").hidden = true;

@@ -36,18 +36,18 @@ function adopt() {
 
 function columnsOf(all) {
   const labels = [...new Set(all.flatMap((run) => [...run.labels.keys()]))].sort();
-  const time = (name, key) => ({ kind: "time", key, name, of: (run) => run[key] });
+  const time = (name, key) => ({ kind: "time", key, name, of: (run) => run[key], varies: new Set(all.map((run) => run[key]).filter(Boolean)).size > 1 });
   return [
     { kind: "id", key: "run", name: "run", of: (run) => run.id },
     { kind: "state", key: "state", name: "state", text: true, of: (run) => (run.trusted ? data.trusted : STATES[run.state]) },
-    ...data.outcomes.map((name, i) => ({ kind: "result", key: `result:${name}`, name, of: (run) => run.results[i] })),
-    ...data.parameters.map(({ name, categories }, i) => ({
-      kind: "parameter", key: `parameter:${name}`, name, text: Boolean(categories),
+    ...data.outcomes.map((outcome, i) => ({ ...outcome, kind: "result", key: `result:${outcome.name}`, of: (run) => run.results[i] })),
+    ...data.parameters.map(({ name, digits, categories }, i) => ({
+      kind: "parameter", key: `parameter:${name}`, name, digits, text: Boolean(categories),
       of: (run) => (categories ? categories[run.x[i]] : run.x[i]) ?? null,
     })),
     ...labels.map((name) => ({ kind: "label", key: `label:${name}`, name, text: true, of: (run) => run.labels.get(name) ?? null })),
     time("created (UTC)", "created"), time("reported (UTC)", "reported"),
-  ].map((column) => ({ ...column, varies: all.some((run) => Math.abs(column.of(run) - column.of(all[0])) > 0) }));
+  ];
 }
 
 // shown spells a cell as the tables that come with the page do.
@@ -55,9 +55,9 @@ function shown(column, run) {
   const value = column.of(run);
   if (value === null || column.text) return value ?? "";
   if (column.kind === "time") return new Date(value / 1000).toISOString().slice(0, 16).replace("T", " ");
-  const size = Math.abs(value);
-  if (size >= 1e5 && size < 1e12) return value.toFixed(0);
-  const rounded = Number(value.toPrecision(6));
+  const size = Math.abs(value), digits = column.digits ?? 1;
+  if (size >= 10 ** (digits - 1) && size < 1e12) return value.toFixed(0);
+  const rounded = Number(value.toPrecision(digits));
   return size >= 1e12 || (size > 0 && size < 1e-4) ? rounded.toExponential() : String(rounded);
 }
 
@@ -87,10 +87,11 @@ function fillTable(printing = false) {
   const table = byId("all");
   table.classList.toggle("broad", listed.length > 12);
   table.tHead.rows[0].replaceChildren(...listed.map((column, i) => {
-    const cell = element("th", "", column.text ? "text" : ""), button = cell.appendChild(element("button", column.name));
+    const cell = element("th", "", column.text ? "text" : "");
+    cell.append(element("button", column.name));
     if (column === sorted) cell.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
-    button.onclick = () => {
-      change({ sort: column.key, descending: column === sorted && !view.descending, page: 0 });
+    cell.onclick = () => {
+      change({ sort: column.key, descending: column === sorted ? !view.descending : Boolean(column.descending), page: 0 });
       table.tHead.rows[0].cells[i].firstChild.focus();
     };
     return cell;

@@ -12,7 +12,7 @@ import (
 type Slice struct {
 	// Values has, for each axis, those of the grid in the parameter's own units.
 	Values [][]float64
-	// Points are those of the grid that are in the region and have the axes active, on the unit scale.
+	// Points are those of the grid that are in the region, on the unit scale. There are none if one of the axes can make another inactive.
 	Points [][]float64
 	// Cells has the place of each point among the Size of the grid, in which the first axis runs fastest.
 	Cells []int
@@ -36,7 +36,10 @@ func Through(ctx context.Context, r *region.Region, u []float64, axes []int, ste
 		for i, values := range s.Values {
 			at[i], rest = r.Axes[axes[i]].Unit(values[rest%len(values)]), rest/len(values)
 		}
-		if point := move(r, u, axes, at...); point != nil && Active(r, point, axes) {
+		if point := move(r, u, axes, at...); point != nil {
+			if len(axes) > 1 && !Active(r, point, axes) {
+				return Slice{}, nil
+			}
 			s.Points, s.Cells = append(s.Points, point), append(s.Cells, cell)
 		}
 	}

@@ -37,6 +37,8 @@ type Model struct {
 	Points []ledger.Point
 	// LeftOut are the outliers that UsualValues leaves out, in order of id.
 	LeftOut []ledger.Point
+	// Importances are kept here by whoever has worked them out.
+	Importances []float64
 
 	expected []float64
 }

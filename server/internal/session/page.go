@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -21,19 +22,52 @@ type Version string
 
 const versionFormat = "%x.%x.%x"
 
-// Page renders a session, and leaves the call holding the result.
+// ErrTooSoon refuses to refresh a page, because its tenant's pages have had their share of the time.
+var ErrTooSoon = errors.New("too soon for another page")
+
+// A pacer has a tenant's pages rendered one at a time, and keeps refreshes to a tenth of the time.
+type pacer struct {
+	turn chan struct{}
+	next atomic.Int64 // the instant from which a refresh may begin
+}
+
+func (p *pacer) resting() bool { return now() < instant(p.next.Load()) }
+
+// end gives up the turn, after so much work.
+func (p *pacer) end(work time.Duration) {
+	const rest = 9 // times the work
+	p.next.Store(max(p.next.Load(), int64(now())+rest*work.Microseconds()))
+	<-p.turn
+}
+
+// Page renders a session, and leaves the call holding the result. A refresh is one that can as well come later.
 //
 // It has the session's turn only to copy the points, so the calls that change it do not wait for the models. It stores nothing.
-func (m *Manager) Page(ctx context.Context, name Name, o page.Options) ([]byte, Version, error) {
+func (m *Manager) Page(ctx context.Context, name Name, o page.Options, refresh bool) ([]byte, Version, error) {
+	stored, _ := m.pacers.LoadOrStore(name.Tenant, &pacer{turn: make(chan struct{}, 1)})
+	pace := stored.(*pacer)
+	if refresh && (pace.resting() || len(pace.turn) > 0) {
+		return nil, "", ErrTooSoon
+	}
+	// This may wait for a long draw, which must not hold up the pages of other sessions.
 	s, version, held, err := m.snapshot(ctx, name)
 	if err != nil {
 		return nil, "", err
 	}
-	call := CallOf(ctx)
+	if !take(ctx, pace.turn) {
+		return nil, "", ctx.Err()
+	}
+	if refresh && pace.resting() {
+		pace.end(0)
+		return nil, "", ErrTooSoon
+	}
+	t := m.cpu.beginAside(ctx, name.Tenant)
+	defer func() {
+		t.end()
+		pace.end(t.elapsed())
+	}()
+	call, html := CallOf(ctx), yieldingBuffer{turn: t}
 	o.Reserve = func(ctx context.Context, bytes int64) error { return call.Hold(ctx, held+max(bytes, 0)) }
-	t := m.cpu.begin(ctx, name.Tenant)
-	defer t.end()
-	html := yieldingBuffer{turn: t}
 	if err := page.Render(t, &html, s, o); err != nil {
 		return nil, "", err
 	}

@@ -53,6 +53,7 @@ type turn struct {
 	context.Context
 	cpu     *scheduler
 	queue   *queue
+	calls   int // what it adds to the scheduler's
 	started chan struct{}
 	rank    time.Duration
 	next    atomic.Int64 // when Err has more to do than report
@@ -64,16 +65,23 @@ type turn struct {
 }
 
 // begin waits for a first slice, or for ctx to end. The caller must end the turn.
-func (s *scheduler) begin(ctx context.Context, tenant string) *turn {
+func (s *scheduler) begin(ctx context.Context, tenant string) *turn { return s.beginAs(ctx, tenant, 1) }
+
+// beginAside is begin for brief work, for which a call that starts meanwhile should not give up threads for all its length.
+func (s *scheduler) beginAside(ctx context.Context, tenant string) *turn {
+	return s.beginAs(ctx, tenant, 0)
+}
+
+func (s *scheduler) beginAs(ctx context.Context, tenant string, calls int) *turn {
 	s.mu.Lock()
 	q := s.tenants[tenant]
 	if q == nil {
 		q = new(queue)
 		s.tenants[tenant] = q
 	}
-	s.calls++
+	s.calls += calls
 	s.mu.Unlock()
-	t := &turn{Context: ctx, cpu: s, queue: q}
+	t := &turn{Context: ctx, cpu: s, queue: q, calls: calls}
 	t.checkIn()
 	return t
 }
@@ -197,7 +205,7 @@ func (t *turn) end() {
 	t.rest()
 	t.cpu.mu.Lock()
 	defer t.cpu.mu.Unlock()
-	t.cpu.calls--
+	t.cpu.calls -= t.calls
 }
 
 // elapsed returns how long the call has computed so far.

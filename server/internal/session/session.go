@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -78,6 +79,8 @@ type Manager struct {
 	cache *cache
 	cpu   *scheduler
 	inUse inUse
+	// pacers has a *pacer for each tenant that has asked for a page.
+	pacers sync.Map
 
 	loads, conflicts, storeErrors atomic.Int64
 }

@@ -138,6 +138,9 @@ func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	return nil
 }
 
+// Unread returns the columns of the last file that nothing has asked for.
+func (c *Campaign) Unread() []string { return slices.Sorted(slices.Values(c.unread)) }
+
 // ReadCandidates reads --candidates, with the values of a column of scores if that has a name.
 func (c *Campaign) ReadCandidates(score string) (err error) {
 	var scores []table.Column

@@ -51,7 +51,7 @@ func (c *Campaign) readRecords(results []table.Column) (PointFile, error) {
 		c.Results = own.Value
 		return c.readRecords([]table.Column{{Name: own.Value, Optional: true}})
 	case hasText(rows, own.Failed) && hasText(rows, own.Created) && c.unread != nil:
-		warnings = append(warnings, fmt.Sprintf("the columns %.40q are not read: name them with a goal, --record or --keep", slices.Sorted(slices.Values(c.unread))))
+		warnings = append(warnings, fmt.Sprintf("the columns %.40q are not read: name them with a goal, --record or --keep", c.Unread()))
 	case err != nil && c.Existing != nil:
 		bare, said, isBare := c.readWithoutParameters(results, texts)
 		if bare != nil {

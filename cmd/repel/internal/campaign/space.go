@@ -141,7 +141,7 @@ func (c *Campaign) fillDomains(params []*repelv1.Parameter) error {
 			p.Domain = held.GetDomain() // which may have literals
 		case p.GetDomain() != nil:
 		case c.Flags.Candidates == "":
-			return BadFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, in sample and predict", spec.Forms)
+			return BadFlag(quote("--param", p.GetName()), "want NAME= and then %s. A name alone takes its values from --candidates, in sample, best, report and predict", spec.Forms)
 		default:
 			open = append(open, i)
 		}
