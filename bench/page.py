@@ -49,10 +49,10 @@ def pages(client: repel.Client) -> Iterator[tuple[str, ...]]:
     for runs in (200, 10_000):
         for name in FUNCTIONS:
             session = campaign(client, runs, name)
-            turns = [(seconds(session.to_html), cholesky.seconds(9)) for _ in range(5)]
+            turns = [(seconds(session.to_html), cholesky.seconds(9)) for _ in range(9)]
             page, factor = np.median(turns, axis=0)
             size = len((session.to_html() or "").encode()) / 1e6
-            yield f"{runs:,}", name, f"{page:.2f} s", f"{page / factor:.0f}", f"{size:.2f} MB"
+            yield f"{runs:,}", name, f"{page:.2f} s", f"{page / factor:.3g}", f"{size:.2f} MB"
             client.delete_session(session.id)
 
 

@@ -153,9 +153,8 @@ func (c *campaign) pairs(objectives []*outcome) (p part) {
 			pair := &plot{Size: "square", X: x.resultAxis(), Y: y.resultAxis()}
 			if len(objectives) == 2 {
 				pair.Size = "wide"
-				front := where(x.measured, func(r *run) bool { return r.trusted && y.has(r) })
-				slices.SortFunc(front, func(a, b *run) int { return cmp.Compare(x.result(a), x.result(b)) })
-				pair.line("front", each(front, x.result), each(front, y.result))
+				edge := edgeOf(x, y)
+				pair.line("front", each(edge, x.result), each(edge, y.result))
 			}
 			pair.X.Name, pair.Y.Name = x.directed(), y.directed()
 			pair.limits(x, y)
@@ -164,6 +163,18 @@ func (c *campaign) pairs(objectives []*outcome) (p part) {
 		}
 	}
 	return p
+}
+
+// edgeOf returns the runs to trust that no other beats in the readings of two objectives, in order. Under noise, a line through all would zigzag.
+func edgeOf(x, y *outcome) (edge []*run) {
+	front := where(x.measured, func(r *run) bool { return r.trusted && y.has(r) })
+	slices.SortFunc(front, func(a, b *run) int { return cmp.Compare(x.cost(a), x.cost(b)) })
+	for _, r := range front {
+		if len(edge) == 0 || y.cost(r) < y.cost(edge[len(edge)-1]) {
+			edge = append(edge, r)
+		}
+	}
+	return edge
 }
 
 // directed returns the label, with the direction in which results are better.

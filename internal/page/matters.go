@@ -8,6 +8,7 @@ import (
 
 	"github.com/repel-dpp/repel/internal/chart"
 	"github.com/repel-dpp/repel/internal/convert"
+	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 	"github.com/repel-dpp/repel/sampler"
 )
 
@@ -99,11 +100,14 @@ func (c *campaign) rawResults(o *outcome, varying []int) part {
 }
 
 // givingWay completes a sentence on what the other parameters do.
-func (c *campaign) givingWay() string {
+func (c *campaign) givingWay() (text string) {
 	if c.constrained() {
-		return " They give way only where a constraint demands it."
+		text = " They give way only where a constraint demands it."
 	}
-	return ""
+	if slices.ContainsFunc(c.params, func(p *repelv1.Parameter) bool { return len(p.GetWhen()) > 0 }) {
+		text += " One that comes into use takes the middle of its range, or its first category."
+	}
+	return text
 }
 
 func (c *campaign) effects(o *outcome) part {
