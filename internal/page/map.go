@@ -135,6 +135,6 @@ func picture(width, height int, at func(x, y int) float64) template.URL {
 		}
 	}
 	var encoded bytes.Buffer
-	_ = png.Encode(&encoded, img) // a buffer cannot fail
+	_ = (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(&encoded, img) // a buffer cannot fail
 	return template.URL("data:image/png;base64," + base64.StdEncoding.EncodeToString(encoded.Bytes()))
 }

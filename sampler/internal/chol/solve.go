@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/repel-dpp/repel/internal/vec"
 )
 
@@ -108,9 +110,7 @@ func (f *Factor) Gradient(a []float64) (lengths []float64, noise float64) {
 		for t, columns := range tiles[:own+1] {
 			first := t * vec.Lanes
 			for r := range weights {
-				for l := range weights[r] {
-					weights[r][l] = a[row+r] * a[first+l]
-				}
+				floats.ScaleTo(weights[r][:], a[row+r], a[first:][:vec.Lanes])
 			}
 			vec.Update(weights, panel, columns[row-first:])
 			if t == own {

@@ -70,15 +70,15 @@ func Importances(ctx context.Context, r *region.Region, m Model) ([]float64, err
 
 	filled := list.Map(points, func(u []float64) []float64 { return fill(r, &rng, u) })
 	importances := make([]float64, len(r.Axes))
-	moved := make([][]float64, len(points))
+	moved := list.Map(points, slices.Clone)
 	for d := range importances {
 		for i, a := range filled {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
 			next := (i + 1) % len(points)
-			if moved[i] = move(r, a, []int{d}, filled[next][d]); moved[i] == nil {
-				moved[i] = points[next] // nothing nearer has been found
+			if copy(moved[i], a); !move(r, moved[i], []int{d}, filled[next][d]) {
+				copy(moved[i], points[next]) // nothing nearer has been found
 			}
 		}
 		after, err := list.InParts(ctx, moved, m.Means)
@@ -110,18 +110,17 @@ func fill(r *region.Region, rng *rand.PCG, u []float64) []float64 {
 	return filled
 }
 
-// move returns the point of the region nearest to u that has these values on some axes, or nil if none is found.
-func move(r *region.Region, u []float64, axes []int, values ...float64) []float64 {
-	u = slices.Clone(u)
+// move takes u to the nearest point of the region that has these values on some axes, and reports whether it has found one.
+func move(r *region.Region, u []float64, axes []int, values ...float64) bool {
 	for i, d := range axes {
 		u[d] = values[i]
 	}
 	if !r.Constrained() {
-		return u
+		return true
 	}
 	x := r.Place(u, axes...)
-	if x == nil {
-		return nil
+	if x != nil {
+		r.Unit(u, x)
 	}
-	return r.Unit(u, x)
+	return x != nil
 }

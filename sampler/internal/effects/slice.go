@@ -36,7 +36,7 @@ func Through(ctx context.Context, r *region.Region, u []float64, axes []int, ste
 		for i, values := range s.Values {
 			at[i], rest = r.Axes[axes[i]].Unit(values[rest%len(values)]), rest/len(values)
 		}
-		if point := move(r, u, axes, at...); point != nil {
+		if point := slices.Clone(u); move(r, point, axes, at...) {
 			if len(axes) > 1 && !Active(r, point, axes) {
 				return Slice{}, nil
 			}
