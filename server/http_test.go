@@ -205,7 +205,7 @@ func TestHTTPRefusesWhatItWouldHaveToIgnore(t *testing.T) {
 			t.Errorf("%s: got status %d", line, httpStatus)
 		}
 	}
-	for line, want := range map[string]int{"GET /": 404, "POST /v1/sessions/s:drew": 405, "PUT /v1/sessions": 405, "GET /v1/sessions/s:draw": 405, "GET /v1/sessions/other": 404} {
+	for line, want := range map[string]int{"GET /v1": 404, "POST /v1/sessions/s:drew": 405, "PUT /v1/sessions": 405, "GET /v1/sessions/s:draw": 405, "GET /v1/sessions/other": 404} {
 		if _, got, err := w.do(w.request(line)); got != want || status.Code(err) == codes.Unknown {
 			t.Errorf("%s: got %d and %v, want %d", line, got, err, want)
 		}
