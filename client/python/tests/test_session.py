@@ -275,7 +275,7 @@ def test_more_than_4_mib_is_predicted(client):
 
 
 def test_an_add_in_parts_is_completed_by_a_repeat(client, monkeypatch):
-    monkeypatch.setattr(repel._session, "_REQUEST_ROWS", 4)
+    monkeypatch.setattr(repel._session, "REQUEST_ROWS", 4)
     session = client.create_session([(0, 1)])
     x = np.linspace(0, 1, 10)
     error = failure(session.add, np.where(np.arange(10) == 9, np.nan, x))
