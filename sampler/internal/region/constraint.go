@@ -12,14 +12,16 @@ import (
 // A constraint requires Σ coefficient × value ≤ upper, with the constants moved to the right.
 // An equality is two constraints, one for each side.
 type constraint struct {
-	terms    []term // in order of axis
-	upper    float64
-	slack    float64 // the rounding error of the sum; see rounding.go
-	computed bool    // whether it comes of solving an equality, so that its limit is no more exact than the slack
-	discrete bool
-	equal    bool // whether it is one side of an equality that has a continuous term
-	optional bool // whether it names only conditional parameters, and so may not apply
-	rule     int  // its place in Region.rules
+	terms     []term // in order of axis
+	upper     float64
+	slack     float64 // the rounding error of the sum; see rounding.go
+	mostSlack float64 // up to which it takes on the slack of equalities, or 0 for no limit
+	leeway    float64 // see missed
+	computed  bool    // whether it comes of solving an equality, so that its limit is no more exact than the slack
+	discrete  bool
+	equal     bool // whether it is one side of an equality that has a continuous term
+	optional  bool // whether it names only conditional parameters, and so may not apply
+	rule      int  // its place in Region.rules
 }
 
 type term struct {
@@ -36,13 +38,14 @@ func (t term) leverage(s Span) float64 { return t.coefficient * (s.Hi - s.Lo) }
 func (r *Region) setConstraints(sp space.Space, axisOf map[string]int) {
 	for rule, given := range sp.Constraints {
 		c := constraint{upper: given.Upper, optional: true, rule: rule}
+		sizes := sizes{limit: math.Abs(given.Upper)}
 		for i := range r.parameters {
 			p := &r.parameters[i]
 			coefficient := given.Coefficients[p.name]
 			if coefficient == 0 {
 				continue
 			}
-			c.slack += roundoff * math.Abs(coefficient) * max(-p.Lower, p.Upper)
+			sizes.add(coefficient, p)
 			d, varies := axisOf[p.name]
 			c.optional = c.optional && varies && r.Axes[d].Conditional()
 			if varies {
@@ -52,6 +55,7 @@ func (r *Region) setConstraints(sp space.Space, axisOf map[string]int) {
 			}
 		}
 		c.optional = c.optional && len(c.terms) > 0
+		c.setSlack(sizes)
 		c.classify(r.Axes)
 		r.constraints = append(r.constraints, c)
 		if given.Equal {

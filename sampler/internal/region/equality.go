@@ -43,9 +43,10 @@ func eliminate(axes []Axis, spans []Span, constraints []constraint) (solutions [
 		s := solve(axes, spans, left[i])
 		left = slices.Delete(left, i, i+1)
 		span, unit := spans[s.pivot.axis], term{s.pivot.axis, s.pivot.index, 1}
-		left = append(left, constraint{terms: []term{unit}, upper: span.Hi})
+		mostSlack := loosest * roundoff * max(-span.Lo, span.Hi)
+		left = append(left, constraint{terms: []term{unit}, upper: span.Hi, mostSlack: mostSlack})
 		unit.coefficient = -1
-		left = append(left, constraint{terms: []term{unit}, upper: -span.Lo})
+		left = append(left, constraint{terms: []term{unit}, upper: -span.Lo, mostSlack: mostSlack})
 		for j := range left {
 			s.substitute(axes, &left[j])
 		}
@@ -69,7 +70,11 @@ func solve(axes []Axis, spans []Span, c constraint) solution {
 	}
 	pivot := c.terms[best]
 	c.terms = slices.Delete(slices.Clone(c.terms), best, best+1)
-	return solution{pivot, c, newTidier(c.slack / math.Abs(pivot.coefficient))}
+	margin, span := c.slack/math.Abs(pivot.coefficient), spans[pivot.axis]
+	if own := roundoff * max(-span.Lo, span.Hi); margin > loosest*own {
+		margin = own // this equality would not notice more, but the others that name the pivot would
+	}
+	return solution{pivot, c, newTidier(margin)}
 }
 
 // substitute rewrites c without the pivot.
@@ -99,7 +104,10 @@ func (s *solution) substitute(axes []Axis, c *constraint) {
 	}
 	c.upper -= factor * s.rest.upper
 	c.computed = true
-	c.slack += 2 * math.Abs(factor) * s.rest.slack
+	// An equality with huge terms is that inexact, but it must not make the other constraints so.
+	if slack := c.slack + 2*math.Abs(factor)*s.rest.slack; slack <= c.mostSlack || c.mostSlack == 0 {
+		c.slack = slack
+	}
 	c.classify(axes)
 }
 

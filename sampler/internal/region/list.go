@@ -93,7 +93,7 @@ func (r *Region) tour(b *body, work *int) *tour {
 func (r *Region) Each(visit func(x []float64) bool) (complete bool) {
 	m := r.newMaker(true)
 	return r.eachBody(m, func(b *body, _ float64) bool {
-		return r.tour(b, &m.work).run(func(x []float64, _ float64) bool { return visit(x) })
+		return r.tour(b, &m.work).run(func(x []float64, _ float64) bool { return r.missed(x) != nil || visit(x) })
 	})
 }
 
@@ -106,7 +106,9 @@ func (r *Region) List() (points [][]float64, logWeights []float64) {
 	complete := r.eachBody(m, func(b *body, logChance float64) bool {
 		first := len(points)
 		complete := r.tour(b, &m.work).run(func(x []float64, logWeight float64) bool {
-			points, logWeights = append(points, slices.Clone(x)), append(logWeights, logWeight)
+			if r.missed(x) == nil {
+				points, logWeights = append(points, slices.Clone(x)), append(logWeights, logWeight)
+			}
 			return len(points)*len(x) <= listNumbers
 		})
 		if own := logWeights[first:]; len(own) > 0 {

@@ -37,7 +37,7 @@ func (r *Region) Place(u []float64, held ...int) []float64 {
 		return nil
 	}
 	p.tidy(x)
-	if !r.Feasible(r.Blank(x)) {
+	if !r.Feasible(r.Blank(x)) || r.missed(x) != nil {
 		return nil
 	}
 	return x

@@ -7,6 +7,7 @@ package region
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -187,6 +188,9 @@ func (r *Region) measure() error {
 		if b == nil {
 			return errHidden
 		}
+		if c := r.missed(x); c != nil {
+			return fmt.Errorf("too few digits to meet %s, since their terms differ so much in size: rescale the parameters, or narrow their bounds", r.rules[c.rule])
+		}
 		work += tries
 		r.Walks = r.Walks || b.walks()
 	}
@@ -303,7 +307,7 @@ func (r *Region) Key(x []float64) (key uint64) {
 // walked says that the point came from a Markov chain, so that it follows the measure only closely.
 func (r *Region) Sample(rng *rand.PCG, x []float64) (ok, walked bool) {
 	b, _ := r.sample(rng, x)
-	return b != nil, b != nil && (r.Walks || b.walks())
+	return b != nil && r.missed(x) == nil, b != nil && (r.Walks || b.walks())
 }
 
 // sample returns the body from which it has drawn x, or nil, and the work that it took.
@@ -340,8 +344,7 @@ func (r *Region) Complete(rng *rand.PCG, x []float64) bool {
 			return false
 		}
 	}
-	r.Blank(x)
-	return true
+	return r.missed(r.Blank(x)) == nil
 }
 
 // SampleTile draws a uniform point on the unit scale into each lane, from that lane's generator.

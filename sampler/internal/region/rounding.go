@@ -11,9 +11,59 @@ const (
 	cancelled = 128 * roundoff
 	// spread is how many slacks a sum may be out once some of its values have been solved for or pinned.
 	spread = 64
+	// loosest is how many times the rounding of its own terms a slack may be. A sum then still has seven digits.
+	loosest = 1 << 20
 	// typed is the relative error of a share that someone has written with six digits.
 	typed = 5e-6
 )
+
+// sizes are those of a constraint's numbers, within the bounds of its parameters.
+type sizes struct {
+	limit        float64
+	coefficients float64
+	rounding     float64 // of all terms at their largest
+	above, below float64 // the most that the positive terms, and the negative ones, can add up to
+}
+
+func (s *sizes) add(coefficient float64, p *Axis) {
+	s.coefficients += math.Abs(coefficient)
+	s.rounding += roundoff * math.Abs(coefficient) * max(-p.Lower, p.Upper)
+	s.above += max(coefficient*p.Lower, coefficient*p.Upper, 0)
+	s.below -= min(coefficient*p.Lower, coefficient*p.Upper, 0)
+}
+
+func (c *constraint) setSlack(s sizes) {
+	c.slack = s.rounding
+	// A bound may stand for infinity. Shares that sum to 1 are small, even if each may be up to 1e15.
+	if atLimit := roundoff * (s.limit + 2*min(s.above, s.below)); atLimit > 0 && c.slack > loosest*atLimit {
+		c.slack = atLimit
+	}
+	c.mostSlack = loosest * c.slack
+	// Terms that are all near 0 have no digits to go by. They count as 1, or as their bounds if those are smaller.
+	c.leeway = spread * min(c.mostSlack, loosest*roundoff*(s.coefficients+s.limit))
+}
+
+// missed returns a constraint that x misses by more than any slack can excuse, or nil. Where the scales of constraints
+// differ too much, solving them loses all digits of some. So this goes by the constraints as given, and by x's own terms.
+func (r *Region) missed(x []float64) *constraint {
+	for i := range r.constraints {
+		c := &r.constraints[i]
+		if excess := c.sum(x) - c.upper; excess > c.leeway && excess > spread*loosest*roundoff*c.size(x) && c.applies(x) {
+			return c
+		}
+	}
+	return nil
+}
+
+// size returns the sum of the terms' sizes at x.
+func (c *constraint) size(x []float64) (size float64) {
+	for _, t := range c.terms {
+		if v := x[t.index]; !math.IsNaN(v) {
+			size += math.Abs(t.coefficient * v)
+		}
+	}
+	return size
+}
 
 // drawTolerance returns by how much a proposal may exceed the limit. Levels need the slack to reach a limit
 // that they meet exactly; a continuous value with room to move does not.
@@ -42,13 +92,10 @@ func (r *Region) tolerance(c *constraint) float64 {
 
 // typedTolerance returns that of the caller's point x. Shares such as thirds cannot be typed in full.
 func (c *constraint) typedTolerance(x []float64) float64 {
-	size := 0.0
-	for _, t := range c.terms {
-		if v := x[t.index]; c.equal && !math.IsNaN(v) {
-			size += math.Abs(t.coefficient * v)
-		}
+	if !c.equal {
+		return c.solvedTolerance()
 	}
-	return max(c.solvedTolerance(), typed*size)
+	return max(c.solvedTolerance(), typed*c.size(x))
 }
 
 // A tidier turns a computed 0.09999999999999998 into the 0.1 that a user would type, so that the two are one point.
