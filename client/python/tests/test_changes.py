@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 import subprocess
+from copy import copy as shallow_copy
 from datetime import timedelta
 
 import numpy as np
@@ -115,6 +116,17 @@ def test_a_worker_that_could_misread_is_stopped_but_can_report(client, space):
         again.best().params == again.draw(request_id="monday")[0].params == point.params | earlier
     )
     assert len(again.points()) == 1
+
+
+def test_assigning_a_space_changes_only_the_view_of_one_object(client):
+    session = client.create_session(SPACE, constraints=[Constraint({"t": 1}, 70)])
+    view = shallow_copy(session)
+    view.space = {"heat": SPACE["t"], "s": Categorical(["x", "y"])}
+    view.constraints = ()
+    view.add({"heat": 65, "s": "y"})
+    assert (view.points()[0].params, view.constraints) == ({"heat": 65, "s": "y"}, ())
+    assert session.points()[0].params == {"t": 65, "s": "b"}
+    assert session.constraints == view.info().constraints != ()
 
 
 def test_constraints_change_alone_and_a_refusal_changes_nothing(client):

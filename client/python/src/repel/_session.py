@@ -3,6 +3,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -89,13 +90,24 @@ class Session(HasPage):
 
     @property
     def space(self) -> dict[str, Domain]:
-        """The parameters by name, in the order of the coordinates."""
+        """The parameters by name, in the order of the coordinates.
+
+        Assigning to it, or to constraints, changes only this object's view: see update.
+        """
         return self._link.held.space
+
+    @space.setter
+    def space(self, space: dict[str, Domain]) -> None:
+        self._hold(space=space)
 
     @property
     def constraints(self) -> tuple[Constraint | AtMost, ...]:
         """What every drawn point satisfies: each Constraint, then each AtMost."""
         return self._link.held.constraints
+
+    @constraints.setter
+    def constraints(self, constraints: tuple[Constraint | AtMost, ...]) -> None:
+        self._hold(constraints=constraints)
 
     def __repr__(self) -> str:
         return f"<repel.Session {self.id}>"
@@ -379,6 +391,10 @@ class Session(HasPage):
             omit_weights=omit_weights,
         )
         return decode_integral(self._transport.call(lambda s: s.Integrate, request, self.id))
+
+    def _hold(self, **parts: Any) -> None:
+        # A new link, since copy.copy shares the old one.
+        self._link = replace(self._link, held=self._link.held._replace(**parts))
 
     def _get(self, **fields: Any) -> api.GetSessionResponse:
         request = api.GetSessionRequest(session_id=self.id, **fields)
