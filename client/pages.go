@@ -16,13 +16,14 @@ func (c *Client) Sessions(ctx context.Context) iter.Seq2[*repelv1.Session, error
 }
 
 // Points yields the points that a session holds, in order of id. An error is the last
-// thing yielded. Once the session's parameters or categories have changed, it takes PointsOf.
+// thing yielded. It fails with SPACE_CHANGED once the session's parameters or categories are
+// not those that it began with: use PointsOf then.
 func (c *Client) Points(ctx context.Context, sessionID string) iter.Seq2[*repelv1.Point, error] {
 	return c.points(ctx, sessionID, nil)
 }
 
-// PointsOf is Points for a caller that reads the coordinates by a description of the session.
-// It fails with SPACE_CHANGED if the space is no longer that one.
+// PointsOf is Points, with the coordinates in the order of session's space. It fails with
+// SPACE_CHANGED if the space has been changed since the server gave that description.
 func (c *Client) PointsOf(ctx context.Context, session *repelv1.Session) iter.Seq2[*repelv1.Point, error] {
 	return c.points(ctx, session.GetId(), new(session.GetSpaceVersion()))
 }

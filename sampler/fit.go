@@ -47,7 +47,7 @@ type Fit struct {
 
 	// Outcomes has a Fit for each of Settings.Outcomes, in their order. If there are any, the Fit that holds them has only the counts.
 	Outcomes []Fit
-	// Outcome is the name of one of those.
+	// Outcome, in a Fit among Outcomes, is the name of the outcome that it describes.
 	Outcome string
 	// WithinLimitsCount counts the points whose results are within the limits. It is nil if there are no limits.
 	WithinLimitsCount *int

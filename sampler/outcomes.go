@@ -27,9 +27,9 @@ type Outcome struct {
 	Goal Goal
 	// Target, if not nil, is the result to come nearest to, in place of a Goal.
 	Target *float64
-	// Lower and Upper, if not nil, are the least and the most result that is acceptable.
+	// Lower and Upper, if not nil, are the least and the greatest result that is acceptable.
 	Lower, Upper *float64
-	// NoiseSD is as in Settings.
+	// NoiseSD, if not nil, is the standard deviation of a result: see Settings.NoiseSD.
 	NoiseSD *float64
 }
 

@@ -621,7 +621,9 @@ type UpdateSessionRequest struct {
 	// mean the same in the parameters' own units. New ones are read in this space.
 	Space *Space `protobuf:"bytes,5,opt,name=space,proto3" json:"space,omitempty"`
 	// With space: the coordinate that a parameter has had at the points where it
-	// was not recorded, by the parameter's name. A new parameter needs one.
+	// was not recorded, by the parameter's name. For a category that is its index
+	// in the new space. A new parameter needs one, as does one whose condition now
+	// holds where it did not.
 	Earlier map[string]float64 `protobuf:"bytes,6,rep,name=earlier,proto3" json:"earlier,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	// Each replaces the session's label of that name. An empty text removes it.
 	Labels map[string]string `protobuf:"bytes,7,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
@@ -1993,9 +1995,9 @@ type PredictResponse struct {
 	Errors []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
 	// One for each of the session's outcomes, in their order.
 	Outcomes []*OutcomePrediction `protobuf:"bytes,4,rep,name=outcomes,proto3" json:"outcomes,omitempty"`
-	// If there are limits: the chance that a new run at each location meets them
-	// all, taking the outcomes as independent. NaN while an outcome that has a
-	// limit has no result.
+	// If there are limits: the chance, from 0 to 1, that a new run at each location
+	// meets them all, taking the outcomes as independent. NaN while an outcome that
+	// has a limit has no result.
 	Chances       []float64 `protobuf:"fixed64,5,rep,packed,name=chances,proto3" json:"chances,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -2066,16 +2068,18 @@ func (x *PredictResponse) GetChances() []float64 {
 	return nil
 }
 
-// What to expect of one outcome.
+// What to expect of one outcome. Means and errors are in the units of its results.
 type OutcomePrediction struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The outcome's name.
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// The expected result at each location. NaN while the outcome has none.
 	Means []float64 `protobuf:"fixed64,2,rep,packed,name=means,proto3" json:"means,omitempty"`
-	// As in PredictResponse.
+	// The standard deviation of a new result about each mean, noise included: see
+	// PredictResponse.errors.
 	Errors []float64 `protobuf:"fixed64,3,rep,packed,name=errors,proto3" json:"errors,omitempty"`
-	// If the outcome has limits: the chance that a new result is within them.
+	// If the outcome has limits: the chance, from 0 to 1, that a new result at each
+	// location is within them.
 	Chances       []float64 `protobuf:"fixed64,4,rep,packed,name=chances,proto3" json:"chances,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -635,6 +635,7 @@ const (
 type PageServiceClient interface {
 	// Renders a session as one HTML document that needs no other file, and sends
 	// it in parts. It changes nothing, and holds up no other call on the session.
+	// The document is not for programs to read: any release may change its markup.
 	RenderPage(ctx context.Context, in *RenderPageRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[RenderPageResponse], error)
 }
 
@@ -673,6 +674,7 @@ type PageService_RenderPageClient = grpc.ServerStreamingClient[RenderPageRespons
 type PageServiceServer interface {
 	// Renders a session as one HTML document that needs no other file, and sends
 	// it in parts. It changes nothing, and holds up no other call on the session.
+	// The document is not for programs to read: any release may change its markup.
 	RenderPage(*RenderPageRequest, grpc.ServerStreamingServer[RenderPageResponse]) error
 	mustEmbedUnimplementedPageServiceServer()
 }

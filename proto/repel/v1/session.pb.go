@@ -1234,8 +1234,9 @@ type Settings struct {
 	// is given outcomes. The default is "value".
 	ValueName string `protobuf:"bytes,12,opt,name=value_name,json=valueName,proto3" json:"value_name,omitempty"`
 	// Seconds after its create_time at which a point without any result counts as
-	// failed, until a result comes. 0 means never. The next call on the session
-	// stores the failure, so a longer time does not take it back.
+	// failed, until a result comes. 0 means never. A point that has no create_time
+	// counts from the session's. The next call on the session stores the failure,
+	// so a longer time does not take it back.
 	FailAfter     float64 `protobuf:"fixed64,13,opt,name=fail_after,json=failAfter,proto3" json:"fail_after,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1364,7 +1365,8 @@ func (x *Settings) GetFailAfter() float64 {
 
 // One thing that a run measures. With a goal to minimize or maximize it, or a
 // target, it is an objective. With neither of those nor a limit, it is only
-// recorded. Limits without any objective ask for runs that meet them all.
+// recorded. Limits without any objective ask for runs that meet them all. The
+// numbers here are in the units of its results.
 type Outcome struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// 1 to 128 bytes, and unlike that of any other outcome or any parameter.
@@ -1375,9 +1377,9 @@ type Outcome struct {
 	Target *float64 `protobuf:"fixed64,3,opt,name=target,proto3,oneof" json:"target,omitempty"`
 	// The least result that is acceptable.
 	Lower *float64 `protobuf:"fixed64,4,opt,name=lower,proto3,oneof" json:"lower,omitempty"`
-	// The most that is acceptable.
+	// The greatest result that is acceptable.
 	Upper *float64 `protobuf:"fixed64,5,opt,name=upper,proto3,oneof" json:"upper,omitempty"`
-	// As in Settings.
+	// The standard deviation of a result, if it is known: see Settings.noise_sd.
 	NoiseSd       *float64 `protobuf:"fixed64,6,opt,name=noise_sd,json=noiseSd,proto3,oneof" json:"noise_sd,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1483,9 +1485,9 @@ type Fit struct {
 	// The points whose values lie far from the rest, with none to bear them out.
 	// Predict and the fields above leave them out. At most 1,000 are listed.
 	OutlierIds []int64 `protobuf:"varint,9,rep,packed,name=outlier_ids,json=outlierIds,proto3" json:"outlier_ids,omitempty"`
-	// The least noise_sd that the results allow.
+	// The least noise_sd that the results allow, in their units.
 	NoiseLow float64 `protobuf:"fixed64,10,opt,name=noise_low,json=noiseLow,proto3" json:"noise_low,omitempty"`
-	// The most noise_sd that the results allow.
+	// The greatest noise_sd that the results allow, in their units.
 	NoiseHigh float64 `protobuf:"fixed64,11,opt,name=noise_high,json=noiseHigh,proto3" json:"noise_high,omitempty"`
 	// The results cannot tell noise from fine detail, and it matters. Repeating a
 	// run or two would settle that.
@@ -1639,22 +1641,23 @@ func (x *Fit) GetImportances() []float64 {
 }
 
 // A run to trust: one that the goal's model ranks first. Under noise that need
-// not be the one of the best value.
+// not be the one of the best value. Means and errors are in the results' units.
 type Recommendation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The run, with its own value.
+	// The run, with its own value or results.
 	Point *Point `protobuf:"bytes,1,opt,name=point,proto3" json:"point,omitempty"`
 	// The expected result of another run there, as Predict gives it. NaN if the
 	// session has outcomes.
 	Mean float64 `protobuf:"fixed64,2,opt,name=mean,proto3" json:"mean,omitempty"`
 	// The standard deviation of that result about the mean, noise included.
 	Error float64 `protobuf:"fixed64,3,opt,name=error,proto3" json:"error,omitempty"`
-	// The mean of each outcome that has results.
+	// In place of mean, if the session has outcomes: that of each one that has
+	// results, by name.
 	Means map[string]float64 `protobuf:"bytes,4,rep,name=means,proto3" json:"means,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
-	// The error of each of those means.
+	// In place of error, for the same outcomes as means.
 	Errors map[string]float64 `protobuf:"bytes,5,rep,name=errors,proto3" json:"errors,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
-	// The chance that another run there meets all the limits: see
-	// PredictResponse.chances.
+	// If there are limits: the chance, from 0 to 1, that another run there meets
+	// them all. See PredictResponse.chances.
 	Chance *float64 `protobuf:"fixed64,6,opt,name=chance,proto3,oneof" json:"chance,omitempty"`
 	// No run meets the limits, and this one comes nearest.
 	MissesLimits  bool `protobuf:"varint,7,opt,name=misses_limits,json=missesLimits,proto3" json:"misses_limits,omitempty"`
@@ -2118,7 +2121,8 @@ type Point struct {
 	// When the point was drawn or added, to the microsecond. AddPoints keeps a time
 	// that is given. Absent for a point that an earlier release stored.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
-	// Likewise, when a result or a failure was last reported.
+	// When a result or a failure was last reported, if ever. It is kept as
+	// create_time is.
 	ReportTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=report_time,json=reportTime,proto3" json:"report_time,omitempty"`
 	// The point has failed only because no result came in time: see
 	// Settings.fail_after. AddPoints keeps this mark on a point that has failed.

@@ -447,7 +447,9 @@ class UpdateSessionRequest(google.protobuf.message.Message):
     @property
     def earlier(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
         """With space: the coordinate that a parameter has had at the points where it
-        was not recorded, by the parameter's name. A new parameter needs one.
+        was not recorded, by the parameter's name. For a category that is its index
+        in the new space. A new parameter needs one, as does one whose condition now
+        holds where it did not.
         """
 
     @property
@@ -1137,9 +1139,9 @@ class PredictResponse(google.protobuf.message.Message):
 
     @property
     def chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """If there are limits: the chance that a new run at each location meets them
-        all, taking the outcomes as independent. NaN while an outcome that has a
-        limit has no result.
+        """If there are limits: the chance, from 0 to 1, that a new run at each location
+        meets them all, taking the outcomes as independent. NaN while an outcome that
+        has a limit has no result.
         """
 
     def __init__(
@@ -1157,7 +1159,7 @@ global___PredictResponse = PredictResponse
 
 @typing.final
 class OutcomePrediction(google.protobuf.message.Message):
-    """What to expect of one outcome."""
+    """What to expect of one outcome. Means and errors are in the units of its results."""
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
 
@@ -1173,11 +1175,15 @@ class OutcomePrediction(google.protobuf.message.Message):
 
     @property
     def errors(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """As in PredictResponse."""
+        """The standard deviation of a new result about each mean, noise included: see
+        PredictResponse.errors.
+        """
 
     @property
     def chances(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
-        """If the outcome has limits: the chance that a new result is within them."""
+        """If the outcome has limits: the chance, from 0 to 1, that a new result at each
+        location is within them.
+        """
 
     def __init__(
         self,

@@ -531,6 +531,7 @@ class PageServiceServicer(object):
     def RenderPage(self, request, context):
         """Renders a session as one HTML document that needs no other file, and sends
         it in parts. It changes nothing, and holds up no other call on the session.
+        The document is not for programs to read: any release may change its markup.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

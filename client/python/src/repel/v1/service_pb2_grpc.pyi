@@ -338,6 +338,7 @@ class PageServiceStub:
     ]
     """Renders a session as one HTML document that needs no other file, and sends
     it in parts. It changes nothing, and holds up no other call on the session.
+    The document is not for programs to read: any release may change its markup.
     """
 
 class PageServiceAsyncStub:
@@ -349,6 +350,7 @@ class PageServiceAsyncStub:
     ]
     """Renders a session as one HTML document that needs no other file, and sends
     it in parts. It changes nothing, and holds up no other call on the session.
+    The document is not for programs to read: any release may change its markup.
     """
 
 class PageServiceServicer(metaclass=abc.ABCMeta):
@@ -362,6 +364,7 @@ class PageServiceServicer(metaclass=abc.ABCMeta):
     ) -> typing.Union[collections.abc.Iterator[repel.v1.service_pb2.RenderPageResponse], collections.abc.AsyncIterator[repel.v1.service_pb2.RenderPageResponse]]:
         """Renders a session as one HTML document that needs no other file, and sends
         it in parts. It changes nothing, and holds up no other call on the session.
+        The document is not for programs to read: any release may change its markup.
         """
 
 def add_PageServiceServicer_to_server(servicer: PageServiceServicer, server: typing.Union[grpc.Server, grpc.aio.Server]) -> None: ...

@@ -724,8 +724,9 @@ class Settings(google.protobuf.message.Message):
     """
     fail_after: builtins.float
     """Seconds after its create_time at which a point without any result counts as
-    failed, until a result comes. 0 means never. The next call on the session
-    stores the failure, so a longer time does not take it back.
+    failed, until a result comes. 0 means never. A point that has no create_time
+    counts from the session's. The next call on the session stores the failure,
+    so a longer time does not take it back.
     """
     @property
     def kernel(self) -> global___Kernel:
@@ -770,7 +771,8 @@ global___Settings = Settings
 class Outcome(google.protobuf.message.Message):
     """One thing that a run measures. With a goal to minimize or maximize it, or a
     target, it is an objective. With neither of those nor a limit, it is only
-    recorded. Limits without any objective ask for runs that meet them all.
+    recorded. Limits without any objective ask for runs that meet them all. The
+    numbers here are in the units of its results.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -790,9 +792,9 @@ class Outcome(google.protobuf.message.Message):
     lower: builtins.float
     """The least result that is acceptable."""
     upper: builtins.float
-    """The most that is acceptable."""
+    """The greatest result that is acceptable."""
     noise_sd: builtins.float
-    """As in Settings."""
+    """The standard deviation of a result, if it is known: see Settings.noise_sd."""
     def __init__(
         self,
         *,
@@ -855,9 +857,9 @@ class Fit(google.protobuf.message.Message):
     unless there are three values, and two that differ.
     """
     noise_low: builtins.float
-    """The least noise_sd that the results allow."""
+    """The least noise_sd that the results allow, in their units."""
     noise_high: builtins.float
-    """The most noise_sd that the results allow."""
+    """The greatest noise_sd that the results allow, in their units."""
     noise_unclear: builtins.bool
     """The results cannot tell noise from fine detail, and it matters. Repeating a
     run or two would settle that.
@@ -924,7 +926,7 @@ global___Fit = Fit
 @typing.final
 class Recommendation(google.protobuf.message.Message):
     """A run to trust: one that the goal's model ranks first. Under noise that need
-    not be the one of the best value.
+    not be the one of the best value. Means and errors are in the results' units.
     """
 
     DESCRIPTOR: google.protobuf.descriptor.Descriptor
@@ -975,22 +977,24 @@ class Recommendation(google.protobuf.message.Message):
     error: builtins.float
     """The standard deviation of that result about the mean, noise included."""
     chance: builtins.float
-    """The chance that another run there meets all the limits: see
-    PredictResponse.chances.
+    """If there are limits: the chance, from 0 to 1, that another run there meets
+    them all. See PredictResponse.chances.
     """
     misses_limits: builtins.bool
     """No run meets the limits, and this one comes nearest."""
     @property
     def point(self) -> global___Point:
-        """The run, with its own value."""
+        """The run, with its own value or results."""
 
     @property
     def means(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """The mean of each outcome that has results."""
+        """In place of mean, if the session has outcomes: that of each one that has
+        results, by name.
+        """
 
     @property
     def errors(self) -> google.protobuf.internal.containers.ScalarMap[builtins.str, builtins.float]:
-        """The error of each of those means."""
+        """In place of error, for the same outcomes as means."""
 
     def __init__(
         self,
@@ -1264,7 +1268,9 @@ class Point(google.protobuf.message.Message):
 
     @property
     def report_time(self) -> google.protobuf.timestamp_pb2.Timestamp:
-        """Likewise, when a result or a failure was last reported."""
+        """When a result or a failure was last reported, if ever. It is kept as
+        create_time is.
+        """
 
     def __init__(
         self,
