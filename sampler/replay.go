@@ -2,6 +2,7 @@ package sampler
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"runtime"
 	"slices"
@@ -14,9 +15,15 @@ import (
 
 // Reopen is New for a design that was stored. It accepts any space and settings, as Replay does.
 func Reopen(sp space.Space, seed uint64, settings Settings) *Sampler {
+	return reopen(context.Background(), sp, seed, settings)
+}
+
+// reopen returns a sampler that must not be used if ctx has ended.
+func reopen(ctx context.Context, sp space.Space, seed uint64, settings Settings) *Sampler {
 	s := &Sampler{sequence: random.Sequence{Seed: seed}}
 	s.host = posterior.Host{Threads: runtime.GOMAXPROCS(0), Reserve: s.reserve}
-	r, bad := regionOf(sp)
+	r, bad := regionOf(ctx, sp)
+	defer r.Unwatch()
 	s.occupy(sp, r, bad, nil)
 	_ = s.Replay(func() error { return s.Update(settings) }) // which cannot fail there
 	return s

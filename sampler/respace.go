@@ -2,6 +2,7 @@ package sampler
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"math"
@@ -26,26 +27,31 @@ import (
 // A change that would lose a coordinate or give it another meaning is refused. Points may end up outside the
 // bounds and the constraints, as added ones may be. The statistics are rebuilt in O(N³).
 func (s *Sampler) UpdateSpace(sp space.Space, earlier map[string]float64, settings Settings) error {
-	r, bad := regionOf(sp)
+	return s.updateSpace(context.Background(), sp, earlier, settings)
+}
+
+func (s *Sampler) updateSpace(ctx context.Context, sp space.Space, earlier map[string]float64, settings Settings) error {
+	r, bad := regionOf(ctx, sp)
 	if bad != nil && !s.replaying {
-		return bad
+		return cmp.Or(ctx.Err(), bad)
 	}
 	m := newMove(s.parameters, sp.Parameters, earlier)
 	if !s.replaying {
 		_, err := settings.lawIn(sp.Parameters, r)
-		if err := cmp.Or(m.check(s.points.All(), s.region, r), s.checkUpdate(settings, err)); err != nil {
+		if err := cmp.Or(ctx.Err(), m.check(s.points.All(), s.region, r), s.checkUpdate(settings, err)); err != nil {
 			return err
 		}
 	}
+	r.Unwatch() // from here on the sampler changes, so the call must finish
 	s.occupy(sp, r, bad, list.Map(s.points.All(), func(p ledger.Point) []float64 { return r.Blank(m.apply(p.Coordinates)) }))
 	err := s.Update(settings)
 	s.paper.LimitInversion(s.mostInverted)
 	return err
 }
 
-// regionOf returns that of a space. If the space is refused, it also returns a cube that can hold its points.
-func regionOf(sp space.Space) (*region.Region, error) {
-	r, err := region.New(sp)
+// regionOf returns that of a space, which watches ctx. If the space is refused, it also returns a cube that can hold its points.
+func regionOf(ctx context.Context, sp space.Space) (*region.Region, error) {
+	r, err := region.NewWatched(ctx, sp)
 	if err != nil {
 		r, _ = region.New(space.Cube(max(len(sp.Parameters), 1)))
 	}

@@ -18,6 +18,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/repel-dpp/repel/internal/bridge"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
@@ -65,9 +66,16 @@ type Sampler struct {
 
 // New returns a sampler that holds no points.
 func New(sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
-	s := Reopen(sp, seed, settings)
-	if s.objection != nil {
-		return nil, s.objection
+	return newSampler(context.Background(), sp, seed, settings)
+}
+
+// Many constraints take seconds to prepare, which a server must be able to cancel.
+func init() { bridge.NewSampler, bridge.UpdateSpace = newSampler, (*Sampler).updateSpace }
+
+func newSampler(ctx context.Context, sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
+	s := reopen(ctx, sp, seed, settings)
+	if err := cmp.Or(ctx.Err(), s.objection); err != nil {
+		return nil, err
 	}
 	return s, nil
 }

@@ -5,6 +5,7 @@
 package polytope
 
 import (
+	"context"
 	"errors"
 	"math"
 	"slices"
@@ -56,7 +57,7 @@ const thinnest = 1e-14
 
 // Centre returns the analytic centre, at which the product of the distances to the faces is largest.
 // The body must lie in or near the unit cube. steps counts the factorisations made.
-func Centre(faces []Face) (z []float64, steps int, err error) {
+func Centre(ctx context.Context, faces []Face) (z []float64, steps int, err error) {
 	// First every face is moved inwards by one more coordinate, the margin, which starts negative and is raised.
 	dim := len(faces[0].Normal)
 	moved := list.Map(faces, func(f Face) Face { return Face{append(slices.Clone(f.Normal), 1), f.Limit} })
@@ -64,10 +65,12 @@ func Centre(faces []Face) (z []float64, steps int, err error) {
 	z[dim] = slices.Min(slacks(moved, z)) - 1
 	b := barrier{faces: moved, z: z, slacks: slacks(moved, z)}
 	for pull := 1 / math.Abs(z[dim]); z[dim] <= thinnest; pull *= 16 {
-		steps += b.minimise(pull)
+		steps += b.minimise(ctx, pull)
 		// By duality no margin exceeds this. The factor 2 allows for an inexact minimum.
 		highest := z[dim] + 2*float64(len(faces))/pull
 		switch {
+		case ctx.Err() != nil:
+			return nil, steps, ctx.Err()
 		case highest < -thinnest:
 			return nil, steps, ErrEmpty
 		case !(highest > z[dim]+thinnest) && !(z[dim] > thinnest):
@@ -77,7 +80,7 @@ func Centre(faces []Face) (z []float64, steps int, err error) {
 	z = z[:dim]
 	b = barrier{faces: faces, z: z, slacks: slacks(faces, z)}
 	if slices.Min(b.slacks) > 0 {
-		steps += b.minimise(0)
+		steps += b.minimise(ctx, 0)
 	}
 	if !(slices.Min(slacks(faces, z)) > 0) {
 		return nil, steps, flat(slacks(faces, z))
@@ -100,10 +103,10 @@ type barrier struct {
 }
 
 // minimise takes Newton steps to near the minimum, and returns their number.
-func (b *barrier) minimise(pull float64) (steps int) {
+func (b *barrier) minimise(ctx context.Context, pull float64) (steps int) {
 	const mostSteps, closeEnough = 100, 0.1
 	last, uses := len(b.z)-1, make([]float64, len(b.faces))
-	for steps < mostSteps {
+	for steps < mostSteps && ctx.Err() == nil {
 		steps++
 		step := make([]float64, len(b.z))
 		step[last] = pull

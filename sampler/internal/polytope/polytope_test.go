@@ -27,7 +27,7 @@ func slab(n int, lower, upper float64) []Face {
 func TestCentreTellsThinFromEmpty(t *testing.T) {
 	for thickness, want := range map[float64]error{1: nil, 1e-6: nil, 1e-12: nil, -1e-10: ErrEmpty, -1: ErrEmpty} {
 		faces := slab(10, 2, 2+thickness)
-		z, _, err := Centre(faces)
+		z, _, err := Centre(t.Context(), faces)
 		if !errors.Is(err, want) {
 			t.Fatalf("a slab %g thick gave %v, want %v", thickness, err, want)
 		}
@@ -38,7 +38,7 @@ func TestCentreTellsThinFromEmpty(t *testing.T) {
 }
 
 func TestCentreNamesTheFacesOfAFlatBody(t *testing.T) {
-	_, _, err := Centre(slab(10, 2, 2))
+	_, _, err := Centre(t.Context(), slab(10, 2, 2))
 	if flat, ok := errors.AsType[*FlatError](err); !ok || !slices.Equal(flat.Faces, []int{20, 21}) {
 		t.Errorf("got %#v", err)
 	}
@@ -87,7 +87,7 @@ func TestStridesStayWithinAnEquality(t *testing.T) {
 	weights := []float64{101, 203, 307, 409}
 	quanta := slices.Repeat([]float64{1. / levels}, 4)
 	faces := append(cube(4), NewFace(slices.Clone(weights), 500+0.06/levels), NewFace(floats.ScaleTo(make([]float64, 4), -1, weights), -500+0.06/levels))
-	centre, _, err := Centre(faces)
+	centre, _, err := Centre(t.Context(), faces)
 	if err != nil {
 		t.Fatal(err)
 	}

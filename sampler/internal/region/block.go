@@ -2,6 +2,7 @@ package region
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"math/rand/v2"
 	"slices"
@@ -80,7 +81,7 @@ func (k *block) formGroups(m *maker) bool {
 	slices.SortStableFunc(offers, func(a, b offer) int { return cmp.Compare(a.logShare, b.logShare) })
 	taken := map[int]bool{}
 	for _, o := range offers {
-		if slices.ContainsFunc(o.axes, func(d int) bool { return taken[d] }) {
+		if m.stopped() || slices.ContainsFunc(o.axes, func(d int) bool { return taken[d] }) {
 			continue
 		}
 		try, err := o.make()
@@ -105,7 +106,7 @@ func (k *block) rejects(m *maker, tries int) bool {
 	random.Seek(&rng, 0, 0)
 	x := k.newPoint()
 	for range few {
-		work, ok := k.sample(&rng, x, tries)
+		work, ok := k.sample(m.ctx, &rng, x, tries)
 		m.work += work
 		tries -= work
 		if !ok {
@@ -118,9 +119,9 @@ func (k *block) rejects(m *maker, tries int) bool {
 // newPoint returns room for the coordinates of all axes.
 func (b *body) newPoint() []float64 { return make([]float64, b.axes[len(b.axes)-1].Index+1) }
 
-// sample tries until it has set the block's axes of x, or has done the given work.
-func (k *block) sample(rng *rand.PCG, x []float64, most int) (work int, ok bool) {
-	for work < most {
+// sample tries until it has set the block's axes of x, or has done the given work, or ctx has ended.
+func (k *block) sample(ctx context.Context, rng *rand.PCG, x []float64, most int) (work int, ok bool) {
+	for work < most && ctx.Err() == nil {
 		work++
 		switch {
 		case k.list != nil:
@@ -140,7 +141,7 @@ func (k *block) sample(rng *rand.PCG, x []float64, most int) (work int, ok bool)
 			for _, try := range k.groups {
 				for !try(rng, x) {
 					work++
-					if work >= most {
+					if work >= most || ctx.Err() != nil {
 						return work, false
 					}
 				}
@@ -194,7 +195,7 @@ func (k *block) acceptsPivots(rng *rand.PCG, x []float64) bool {
 // makeList lists the block's points, and reports whether they were few enough. It leaves no list if there are none.
 func (k *block) makeList(m *maker) (complete bool) {
 	var values, logWeights []float64
-	t := tour{body: k.body, order: k.own, blocks: []*block{k}, x: k.newPoint(), work: &m.work}
+	t := tour{body: k.body, order: k.own, blocks: []*block{k}, x: k.newPoint(), maker: m}
 	complete = t.run(func(x []float64, logWeight float64) bool {
 		for _, d := range k.own {
 			values = append(values, x[k.axes[d].Index])

@@ -1,6 +1,7 @@
 package region
 
 import (
+	"context"
 	"errors"
 	"math/rand/v2"
 	"slices"
@@ -29,8 +30,14 @@ type body struct {
 	flat   bool   // see Region.Flat
 }
 
+// A watch tells long loops when to give up. A region shares it with those made from it.
+type watch struct{ ctx context.Context }
+
+func (w *watch) stopped() bool { return w.ctx.Err() != nil }
+
 // A maker makes bodies.
 type maker struct {
+	*watch
 	axes []Axis
 	// tries is how long to look for a few points by rejection, before turning to other methods.
 	tries int
@@ -39,6 +46,9 @@ type maker struct {
 	// work counts what has been done, in tries or their like.
 	work int
 }
+
+// before reports whether the work may go on, if it is to stop on reaching end.
+func (m *maker) before(end int) bool { return m.work < end && !m.stopped() }
 
 // body returns the points within spans that meet some constraints, and are not 0 on some axes.
 func (m *maker) body(spans []Span, constraints []constraint, nonzero []int) (*body, error) {
@@ -78,7 +88,9 @@ func (b *body) reduce(m *maker, solutions []solution, constraints []constraint) 
 			return nil, nil, errEmpty
 		}
 		var more []solution
-		more, constraints = eliminate(b.axes, b.spans, constraints)
+		if more, constraints = m.eliminate(b.spans, constraints); m.stopped() {
+			return nil, nil, errHidden
+		}
 		solutions, solved = append(solutions, more...), len(more) > 0
 		b.flat = b.flat || pinned || solved
 	}
@@ -174,7 +186,7 @@ func (b *body) sample(rng *rand.PCG, x []float64) (work int, ok bool) {
 	b.pick(rng, x, b.free)
 	for _, k := range b.blocks {
 		// The blocks are independent, so each may try again alone.
-		tries, ok := k.sample(rng, x, mostWork)
+		tries, ok := k.sample(context.Background(), rng, x, mostWork)
 		work += tries
 		if !ok {
 			return work, false

@@ -200,7 +200,7 @@ func (g sparseGroup) rulesOut(axes []Axis, spans []Span, constraints []constrain
 // that returns false. It reports whether it has visited all, which it does not if they are more than most.
 func (r *Region) eachCase(m *maker, most int, visit func(b *body, logChance float64) bool) (complete bool, err error) {
 	var path []bool // the flips that lead to the case
-	for end := m.work + mostWork; most > 0 && m.work < end; most-- {
+	for end := m.work + mostWork; most > 0 && m.before(end); most-- {
 		flips, logChance := 0, 0.0
 		b, err := r.chooseCase(m, func(chance float64) bool {
 			if flips == len(path) {
@@ -294,7 +294,7 @@ func (r *Region) prepareCases(m *maker) error {
 
 // randomCase returns the body of a random case that has points, or nil once the maker's work has reached end.
 func (r *Region) randomCase(m *maker, rng *rand.PCG, end int) *body {
-	for m.work < end {
+	for m.before(end) {
 		if b, err := r.chooseCase(m, func(chance float64) bool { return random.Uniform(rng) < chance }); err == nil {
 			return b
 		}

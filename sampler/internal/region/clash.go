@@ -39,7 +39,7 @@ func (r *Region) clash(spans []Span) []int {
 	m := r.newMaker(true)
 	for size := len(rules); size > 1; {
 		size = (size + 1) / 2
-		for i := 0; i < len(rules) && m.work < 2*mostWork; {
+		for i := 0; i < len(rules) && m.before(2*mostWork); {
 			fewer := slices.Delete(slices.Clone(rules), i, min(i+size, len(rules)))
 			if len(fewer) > 0 && provedEmpty(r.under(fewer, spans).shape(m)) {
 				rules = fewer

@@ -64,7 +64,7 @@ func (r *Region) setConstraints(sp space.Space, axisOf map[string]int) {
 	}
 	for i := range r.constraints {
 		c := &r.constraints[i]
-		c.equal = !c.discrete && c.lowerLimit(r.constraints) == c.upper
+		c.equal = !c.discrete && !r.watch.stopped() && c.lowerLimit(r.constraints) == c.upper
 	}
 }
 

@@ -33,14 +33,14 @@ func (s *solution) narrow(axes []Axis, spans []Span) {
 
 // eliminate solves each equality for a pivot, whose bounds become constraints. It returns the
 // solutions, of which each may rest on later ones, and the constraints on the axes that are left.
-func eliminate(axes []Axis, spans []Span, constraints []constraint) (solutions []solution, left []constraint) {
+func (m *maker) eliminate(spans []Span, constraints []constraint) (solutions []solution, left []constraint) {
 	left = slices.Clone(constraints)
 	for {
 		i := slices.IndexFunc(left, func(c constraint) bool { return c.equal })
 		if i < 0 {
 			return solutions, left
 		}
-		s := solve(axes, spans, left[i])
+		s := solve(m.axes, spans, left[i])
 		left = slices.Delete(left, i, i+1)
 		span, unit := spans[s.pivot.axis], term{s.pivot.axis, s.pivot.index, 1}
 		mostSlack := loosest * roundoff * max(-span.Lo, span.Hi)
@@ -48,7 +48,10 @@ func eliminate(axes []Axis, spans []Span, constraints []constraint) (solutions [
 		unit.coefficient = -1
 		left = append(left, constraint{terms: []term{unit}, upper: -span.Lo, mostSlack: mostSlack})
 		for j := range left {
-			s.substitute(axes, &left[j])
+			if m.stopped() {
+				return nil, nil
+			}
+			s.substitute(m.axes, &left[j])
 		}
 		solutions = append(solutions, s)
 	}

@@ -50,7 +50,7 @@ func newSequence(number uint64) *sequence {
 func (s *sequence) next(r *Region) []float64 {
 	const patience = 1 << 14
 	x := r.NewPoint()
-	for end := s.work + patience; !s.ended; s.ended = s.work > end {
+	for end := s.work + patience; !s.ended && !r.watch.stopped(); s.ended = s.work > end {
 		b, work := r.Rough().sample(&s.rng, x)
 		s.work += work
 		if _, repeated := s.seen[r.Key(x)]; b != nil && !repeated {

@@ -95,12 +95,12 @@ func (k *block) newHull(m *maker) (*hull, error) {
 		}
 		h.faces = append(h.faces, h.frame.face(c))
 	}
-	centre, steps, err := polytope.Centre(h.faces)
+	centre, steps, err := polytope.Centre(m.ctx, h.faces)
 	m.work += steps * (64 + operations/32)
 	if flat, ok := errors.AsType[*polytope.FlatError](err); ok {
 		return nil, h.implied(flat.Faces)
 	}
-	if err != nil {
+	if err != nil { // or the watch has stopped it
 		return nil, errEmpty
 	}
 	h.centre = centre

@@ -24,7 +24,7 @@ type tour struct {
 	// active, if not nil, tells whether an axis is active, once its parents are set.
 	active func(d int, x []float64) bool
 	x      []float64
-	work   *int
+	maker  *maker // which counts the work
 
 	within []Span
 	end    int // the work at which to give up
@@ -34,16 +34,16 @@ type tour struct {
 // run calls visit with each point, reusing one slice, until that returns false. It reports whether it
 // has visited all. It gives up on a continuous axis, or if the work is too much.
 func (t *tour) run(visit func(x []float64, logWeight float64) bool) (complete bool) {
-	t.within, t.visit, t.end = slices.Clone(t.spans), visit, *t.work+tourSteps
+	t.within, t.visit, t.end = slices.Clone(t.spans), visit, t.maker.work+tourSteps
 	return t.from(0, 0)
 }
 
 // from visits the values of the axes from order[i] on. Halving lets the constraints rule out many levels at once.
 func (t *tour) from(i int, logWeight float64) bool {
-	*t.work++
-	if *t.work > t.end {
+	if !t.maker.before(t.end) {
 		return false
 	}
+	t.maker.work++
 	for ; i < len(t.order); i++ {
 		d := t.order[i]
 		if t.active != nil && !t.active(d, t.x) {
@@ -56,7 +56,7 @@ func (t *tour) from(i int, logWeight float64) bool {
 		t.x[t.axes[d].Index] = t.within[d].Lo
 	}
 	for _, k := range t.blocks {
-		*t.work += len(k.constraints) / 8
+		t.maker.work += len(k.constraints) / 8
 		if !mayMeet(k.constraints, t.within) || i == len(t.order) && !k.complete(t.x) {
 			return true
 		}
@@ -83,9 +83,9 @@ func (t *tour) from(i int, logWeight float64) bool {
 }
 
 // tour returns one of all axes of a body of r.
-func (r *Region) tour(b *body, work *int) *tour {
+func (r *Region) tour(b *body, m *maker) *tour {
 	order := slices.DeleteFunc(slices.Clone(r.Order), func(d int) bool { return b.solved[d] })
-	return &tour{body: b, order: order, blocks: b.blocks, active: r.active, x: r.NewPoint(), work: work}
+	return &tour{body: b, order: order, blocks: b.blocks, active: r.active, x: r.NewPoint(), maker: m}
 }
 
 // Each calls visit with each point of the region, reusing one slice, until that returns false. It reports
@@ -93,7 +93,7 @@ func (r *Region) tour(b *body, work *int) *tour {
 func (r *Region) Each(visit func(x []float64) bool) (complete bool) {
 	m := r.newMaker(true)
 	return r.eachBody(m, func(b *body, _ float64) bool {
-		return r.tour(b, &m.work).run(func(x []float64, _ float64) bool { return r.missed(x) != nil || visit(x) })
+		return r.tour(b, m).run(func(x []float64, _ float64) bool { return r.missed(x) != nil || visit(x) })
 	})
 }
 
@@ -105,7 +105,7 @@ func (r *Region) List() (points [][]float64, logWeights []float64) {
 	m := r.newMaker(true)
 	complete := r.eachBody(m, func(b *body, logChance float64) bool {
 		first := len(points)
-		complete := r.tour(b, &m.work).run(func(x []float64, logWeight float64) bool {
+		complete := r.tour(b, m).run(func(x []float64, logWeight float64) bool {
 			if r.missed(x) == nil {
 				points, logWeights = append(points, slices.Clone(x)), append(logWeights, logWeight)
 			}

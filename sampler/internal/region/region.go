@@ -7,6 +7,7 @@ package region
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -68,14 +69,19 @@ type layout struct {
 	rules       []string // the constraints and the sparse groups as they were given, for errors
 	// named are the conditional axes that a rule names, and switches the axes that they depend on, in Order.
 	named, switches []int
+	watch           *watch
 }
 
 // New returns the region of a whole space. Errors name fields of the space.
-func New(sp space.Space) (*Region, error) {
+func New(sp space.Space) (*Region, error) { return NewWatched(context.Background(), sp) }
+
+// NewWatched is New, except that it and the region's methods cut their work short once ctx has ended, until Unwatch.
+// If ctx has ended by then, neither the region nor the error means anything.
+func NewWatched(ctx context.Context, sp space.Space) (*Region, error) {
 	if err := sp.Validate(); err != nil {
 		return nil, err
 	}
-	r := &Region{layout: layout{rules: spell(sp)}}
+	r := &Region{layout: layout{rules: spell(sp), watch: &watch{ctx}}}
 	axisOf := r.setAxes(sp)
 	if err := r.setConditions(sp, axisOf); err != nil {
 		return nil, err
@@ -89,6 +95,9 @@ func New(sp space.Space) (*Region, error) {
 	}
 	return r, nil
 }
+
+// Unwatch ends the effect of the context that NewWatched was given. It must come before any concurrent use.
+func (r *Region) Unwatch() { r.watch.ctx = context.Background() }
 
 // setAxes returns the axes by name.
 func (r *Region) setAxes(sp space.Space) map[string]int {
@@ -132,7 +141,7 @@ func (r *Region) Within(lower, upper []float64) (*Region, error) {
 
 func (r *Region) newMaker(probing bool) *maker {
 	// Rejection is exact, so one body keeps it even at 65,000 tries a point. Many cannot afford to find that out.
-	m := &maker{axes: r.Axes, tries: 1 << 18, probing: probing}
+	m := &maker{watch: r.watch, axes: r.Axes, tries: 1 << 18, probing: probing}
 	if r.HasCases() {
 		m.tries = 1 << 14
 	}
@@ -185,7 +194,7 @@ func (r *Region) measure() error {
 	x, points, work := r.NewPoint(), 0, 0
 	for ; points < trials && work < mostWork/16; points++ {
 		b, tries := r.sample(&rng, x)
-		if b == nil {
+		if b == nil || r.watch.stopped() {
 			return errHidden
 		}
 		if c := r.missed(x); c != nil {

@@ -17,7 +17,7 @@ func (k *block) sumOffers(m *maker) (offers []offer) {
 	for i := range k.constraints {
 		c := &k.constraints[i]
 		even := !slices.ContainsFunc(c.terms, func(t term) bool { return !k.axes[t.axis].even() })
-		if len(c.terms) < 2 || !even && !c.discrete {
+		if len(c.terms) < 2 || !even && !c.discrete || m.stopped() {
 			continue
 		}
 		lower, upper := c.lowerLimit(k.constraints)-c.drawTolerance(), c.upper+c.drawTolerance()

@@ -157,7 +157,9 @@ func (w *walk) settle(rng *rand.PCG, walkers []*walker, m *maker) {
 	advance := func(sweeps int) [][]float64 {
 		slacks := make([][]float64, len(w.limits))
 		for _, a := range walkers {
-			a.sweep(rng, sweeps)
+			if !m.stopped() {
+				a.sweep(rng, sweeps)
+			}
 			for i, slack := range a.slacks {
 				slacks[i] = append(slacks[i], slack)
 			}
@@ -173,7 +175,7 @@ func (w *walk) settle(rng *rand.PCG, walkers []*walker, m *maker) {
 			varies := stat.StdDev(after[i], nil) > 1e-6*stat.Mean(after[i], nil)
 			remembered = remembered || varies && stat.Correlation(before[i], after[i], nil) > forgotten
 		}
-		if !remembered {
+		if !remembered || m.stopped() {
 			break
 		}
 		before = after

@@ -39,6 +39,9 @@ func (a *walker) enter(rng *rand.PCG, m *maker) bool {
 		if a.complete(a.x) {
 			return true
 		}
+		if m.stopped() {
+			break
+		}
 		a.sweep(rng, 1)
 		m.work += a.sweepWork
 	}

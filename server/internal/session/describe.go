@@ -60,7 +60,7 @@ func (m *Manager) try(ctx context.Context, e *entry, origin, wanted *repelv1.Ses
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
-	smp, err := sampler.New(convert.Space(wanted.GetSpace()), origin.GetSeed(), convert.Settings(wanted.GetSettings()))
+	smp, err := newSampler(t, convert.Space(wanted.GetSpace()), origin.GetSeed(), convert.Settings(wanted.GetSettings()))
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +119,7 @@ func (m *Manager) addLearnt(ctx context.Context, e *entry, r *repelv1.GetSession
 	if !r.GetWithBest() {
 		return nil
 	}
-	best, err := e.state.sampler.Best(t, r.GetBox().GetLower(), r.GetBox().GetUpper())
+	best, err := e.state.sampler.Best(t, &sampler.BestOptions{Lower: r.GetBox().GetLower(), Upper: r.GetBox().GetUpper()})
 	if err != nil {
 		return err
 	}

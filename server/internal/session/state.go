@@ -162,7 +162,7 @@ func (s *state) apply(r *record) error {
 	case storedpb.Kind_KIND_EXPIRE:
 		return s.sampler.Report(r.PointIds, slices.Repeat([]float64{math.NaN()}, len(r.PointIds)))
 	case storedpb.Kind_KIND_UPDATE:
-		return s.update(r)
+		return s.update(context.Background(), r) // a replay keeps its progress, or a short deadline would never see it through
 	default:
 		return errors.New("it does not belong there")
 	}

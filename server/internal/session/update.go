@@ -7,10 +7,18 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/repel-dpp/repel/internal/bridge"
 	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
+	"github.com/repel-dpp/repel/sampler"
+	"github.com/repel-dpp/repel/sampler/space"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
+)
+
+var (
+	newSampler  = bridge.NewSampler.(func(context.Context, space.Space, uint64, sampler.Settings) (*sampler.Sampler, error))
+	updateSpace = bridge.UpdateSpace.(func(*sampler.Sampler, context.Context, space.Space, map[string]float64, sampler.Settings) error)
 )
 
 // Update changes a session, and describes it as it was just afterwards. wanted returns the new space, settings
@@ -38,7 +46,10 @@ func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessio
 		if _, err := m.try(ctx, e, s.origin, next, s.sampler.Len(), s.besideSampler()); err != nil {
 			return nil, err
 		}
-		if err := s.apply(r); err != nil {
+		t := m.cpu.begin(ctx, e.name.Tenant)
+		err = s.update(t, r)
+		t.end()
+		if err != nil {
 			return nil, err
 		}
 		r.Session, err = m.describe(ctx, e)
@@ -55,14 +66,14 @@ func (m *Manager) Update(ctx context.Context, name Name, u *repelv1.UpdateSessio
 }
 
 // update makes the change that a record of Update has.
-func (s *state) update(r *record) error {
+func (s *state) update(ctx context.Context, r *record) error {
 	next, settings := r.Session, convert.Settings(r.Session.GetSettings())
 	if next.GetSpaceVersion() == s.version {
 		if err := s.sampler.Update(settings); err != nil {
 			return err
 		}
 	} else {
-		if err := s.sampler.UpdateSpace(convert.Space(next.GetSpace()), r.Earlier, settings); err != nil {
+		if err := updateSpace(s.sampler, ctx, convert.Space(next.GetSpace()), r.Earlier, settings); err != nil {
 			return err
 		}
 		s.relaid = s.relaid || !convert.SameLayout(s.space, next.GetSpace())
