@@ -60,7 +60,7 @@ help:
 build: ## Build bin/repel
 	$(GO_BUILD) -o bin/repel ./cmd/repel
 
-demo: build ## Start a server, minimize a function over a stream, show the latency metric
+demo: build ## Start a server, trade two objectives off over a stream, show the Pareto front and the latency metric
 	go run ./internal/demo
 
 test: test-go test-python ## Run the Go and Python tests

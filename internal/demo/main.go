@@ -1,5 +1,5 @@
-// Demo starts a server on loopback, minimizes a function over a stream with the Go client, and
-// shows the latency that the server measured.
+// Demo starts a server on loopback, and trades two objectives off over a stream with the Go client.
+// It prints their Pareto front, and the latency that the server measured.
 package main
 
 import (
@@ -22,8 +22,9 @@ import (
 )
 
 const (
-	trials = 40
-	metric = "repel_stream_request_duration_seconds"
+	session = "demo"
+	trials  = 40
+	metric  = "repel_stream_request_duration_seconds"
 )
 
 func main() {
@@ -48,7 +49,7 @@ func run(ctx context.Context, out io.Writer) error {
 	metrics := httptest.NewServer(srv.Metrics())
 	fmt.Fprintf(out, "Serving gRPC on %s and metrics on %s/metrics\n\n", l.Addr(), metrics.URL)
 
-	if err = stream(ctx, out, l.Addr().String()); err == nil {
+	if err = tradeOff(ctx, out, l.Addr().String()); err == nil {
 		err = scrape(out, metrics.URL+"/metrics")
 	}
 	metrics.Close()
@@ -60,55 +61,85 @@ func run(ctx context.Context, out io.Writer) error {
 	return nil
 }
 
-// loss stands in for a training run. It is 0 at a rate of 0.003, a depth of 7 and the third activation.
-func loss(x []float64) float64 {
-	rate, depth, activation := math.Log10(x[0]/0.003), x[1]-7, 2-x[2]
-	return rate*rate + depth*depth/10 + activation/2
+var activations = []string{"relu", "tanh", "gelu"}
+
+// train stands in for a training run. A deeper network errs less and answers later. So does one with gelu
+// in place of relu, while tanh is worse than relu in both. The best learning rate is always 0.003.
+func train(x []float64) map[string]float64 {
+	rate, depth, activation := math.Log10(x[0]/0.003), x[1], int(x[2])
+	return map[string]float64{
+		"error": 2 + 24/depth + 2*rate*rate + []float64{2.5, 4, 0}[activation],
+		"delay": depth * []float64{2, 2.5, 3}[activation],
+	}
 }
 
-// stream asks for one point after another, and reports each result before the next.
-func stream(ctx context.Context, out io.Writer, address string) error {
+// tradeOff opens a session with two objectives, runs its trials and prints the Pareto front.
+func tradeOff(ctx context.Context, out io.Writer, address string) error {
 	c, err := client.New(client.Config{Addresses: []string{address}})
 	if err != nil {
 		return err
 	}
 	defer c.Close()
-	activations := []string{"relu", "tanh", "gelu"}
 	_, err = c.CreateSession(ctx, &repelv1.CreateSessionRequest{Session: &repelv1.Session{
-		Id:       "demo",
-		Seed:     new(uint64(1)),
-		Settings: &repelv1.Settings{Goal: repelv1.Goal_GOAL_MINIMIZE},
+		Id:   session,
+		Seed: new(uint64(1)),
 		Space: &repelv1.Space{Parameters: []*repelv1.Parameter{
 			{Name: "lr", Domain: &repelv1.Parameter_Real{Real: &repelv1.RealRange{Lower: 1e-5, Upper: 0.1, Log: true}}},
-			{Name: "depth", Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: 1, Upper: 10}}},
+			{Name: "depth", Domain: &repelv1.Parameter_Integer{Integer: &repelv1.IntegerRange{Lower: 1, Upper: 8}}},
 			{Name: "act", Domain: &repelv1.Parameter_Categorical{Categorical: &repelv1.Categories{Names: activations}}},
+		}},
+		Settings: &repelv1.Settings{Outcomes: []*repelv1.Outcome{
+			{Name: "error", Goal: repelv1.Goal_GOAL_MINIMIZE},
+			{Name: "delay", Goal: repelv1.Goal_GOAL_MINIMIZE},
 		}},
 	}})
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "Opened the session \"demo\", to minimize a loss in %d trials. These beat all before them:\n\n", trials)
-	fmt.Fprintln(out, "trial        lr  depth  act       loss")
+	fmt.Fprintf(out, "Tuning a made-up network in %d trials, for a low error and a short delay.\n", trials)
+	if err := stream(ctx, c); err != nil {
+		return err
+	}
+	reply, err := c.GetSession(ctx, &repelv1.GetSessionRequest{SessionId: session, WithBest: true})
+	if err != nil {
+		return err
+	}
+	printFront(out, reply.GetBest())
+	return nil
+}
+
+// stream asks for one point after another, and reports each one's results before the next.
+func stream(ctx context.Context, c *client.Client) error {
 	s := c.NewStream(ctx)
 	defer s.Close()
-	best := math.Inf(1)
 	for range trials {
-		p, err := s.Next("demo")
+		p, err := s.Next(session)
 		if err != nil {
 			return err
 		}
-		x := p.GetCoordinates()
-		y := loss(x)
-		if _, err := c.ReportValues(ctx, &repelv1.ReportValuesRequest{SessionId: "demo", PointIds: []int64{p.GetId()}, Values: []float64{y}}); err != nil {
+		_, err = c.ReportValues(ctx, &repelv1.ReportValuesRequest{
+			SessionId: session,
+			PointIds:  []int64{p.GetId()},
+			Results:   []*repelv1.Results{{Values: train(p.GetCoordinates())}},
+		})
+		if err != nil {
 			return err
 		}
-		if y < best {
-			best = y
-			fmt.Fprintf(out, "%5d  %.2e  %5.0f  %s  %8.5f\n", p.GetId(), x[0], x[1], activations[int(x[2])], y)
-		}
 	}
-	fmt.Fprintln(out, "\nThe lowest possible is 0, at lr 3.00e-03, depth 7 and gelu.")
 	return nil
+}
+
+// printFront prints a row for each run, with a bar for each objective.
+func printFront(out io.Writer, front []*repelv1.Recommendation) {
+	bar := func(length float64) string { return strings.Repeat("#", int(math.Round(length))) }
+	fmt.Fprint(out, "This is the Pareto front, the trials that no other beats in both:\n\n")
+	fmt.Fprintf(out, "trial      lr  depth  act   %-20s  %s\n", "error (%)", "delay (ms)")
+	for _, run := range front {
+		p := run.GetPoint()
+		x, y := p.GetCoordinates(), p.GetResults()
+		fmt.Fprintf(out, "%5d  %.4f  %5.0f  %s  %4.1f %-15s  %4.1f %s\n",
+			p.GetId(), x[0], x[1], activations[int(x[2])], y["error"], bar(y["error"]/2), y["delay"], bar(y["delay"]/2))
+	}
 }
 
 // scrape prints the latency histogram, without the buckets that add nothing.
@@ -122,7 +153,7 @@ func scrape(out io.Writer, url string) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "\nThe latency of those requests, from %s:\n\n", url)
+	fmt.Fprintf(out, "\nThe latency of the streamed requests, from %s:\n\n", url)
 	var sum, count, below float64
 	for line := range strings.Lines(string(page)) {
 		var name string
