@@ -15,8 +15,10 @@ import (
 
 // A Recommendation is a run to trust.
 type Recommendation struct {
+	// Point is the run, with its own results.
 	Point Point
-	// Mean and Error are what Predict and PredictErrors give for another run at that point. With Outcomes they are NaN.
+	// Mean is the expected result of another run at that point, and Error the standard deviation of that result, noise
+	// included, both in the results' units. With Outcomes they are NaN.
 	Mean, Error float64
 	// Means and Errors are those of each outcome that has results, by name.
 	Means, Errors map[string]float64
@@ -26,15 +28,21 @@ type Recommendation struct {
 	MissesLimits bool
 }
 
+// BestOptions narrow the runs among which Best chooses.
+type BestOptions struct {
+	// Lower and Upper, one value per parameter, count only the runs within a box.
+	Lower, Upper []float64
+}
+
 // Best returns the runs to trust, as the goal's models rank them. Under noise those need not be the runs of the best
-// results. Only runs that a draw could have chosen count: those within the space, its constraints and, unless they
-// are nil, lower and upper. They must have a result for every objective, and meet the limits.
+// results. Only runs that a draw could have chosen count: those within the space, its constraints and any box
+// of opts, which may be nil. They must have a result for every objective, and meet the limits.
 //
 // That is one run for one objective; the Pareto front for several, from the best in the first; and for limits alone all
 // such runs, from the surest. If no run meets the limits, it is the nearest. It is none if no run has the results to tell by.
 //
 // Best returns ErrUnsupported if there is neither an objective nor a limit.
-func (s *Sampler) Best(ctx context.Context, lower, upper []float64) ([]Recommendation, error) {
+func (s *Sampler) Best(ctx context.Context, opts *BestOptions) ([]Recommendation, error) {
 	if err := s.ready(ctx); err != nil {
 		return nil, err
 	}
@@ -42,7 +50,8 @@ func (s *Sampler) Best(ctx context.Context, lower, upper []float64) ([]Recommend
 	if len(judged) == 0 {
 		return nil, fmt.Errorf("%w: no run is the best without a goal to minimize or to maximize, a target or a limit", ErrUnsupported)
 	}
-	d, err := s.whole.Within(design.Limits{Lower: lower, Upper: upper})
+	opts = cmp.Or(opts, &BestOptions{})
+	d, err := s.whole.Within(design.Limits{Lower: opts.Lower, Upper: opts.Upper})
 	if err != nil {
 		return nil, err
 	}

@@ -59,7 +59,7 @@ func TestGoalBeatsOnlyTheRunsThatItCouldHaveChosen(t *testing.T) {
 		if slices.ContainsFunc(batch, func(x []float64) bool { return x[0] < 110 }) || !slices.ContainsFunc(batch, func(x []float64) bool { return x[1] > 4.7 }) {
 			t.Errorf("%s: got %.4g, want points near (120, 5)", name, batch)
 		}
-		if best := must(s.Best(t.Context(), c.opts.Lower, c.opts.Upper)); c.opts.Candidates == nil && best[0].Point.Value != 70 {
+		if best := must(s.Best(t.Context(), &sampler.BestOptions{Lower: c.opts.Lower, Upper: c.opts.Upper})); c.opts.Candidates == nil && best[0].Point.Value != 70 {
 			t.Errorf("%s: the best is %+v", name, best)
 		}
 	}
@@ -129,7 +129,7 @@ func TestPenaltiesCountAsFailures(t *testing.T) {
 	_, want := crashing(math.NaN())
 	for _, penalty := range []float64{1e3, 1e6, math.MaxInt32} {
 		s, got := crashing(penalty)
-		if best := must(s.Best(t.Context(), nil, nil))[0]; got > max(10*want, 1e-5) || math.Abs(best.Mean) > 0.01 || best.Error > 0.01 {
+		if best := must(s.Best(t.Context(), nil))[0]; got > max(10*want, 1e-5) || math.Abs(best.Mean) > 0.01 || best.Error > 0.01 {
 			t.Errorf("penalty %v: got %v beside %v, and %+v", penalty, got, want, best)
 		}
 	}
@@ -153,13 +153,13 @@ func TestASlipIsCheckedAndThenLeftOut(t *testing.T) {
 		rows := measured(anywhere(space.Cube(3), 16), yield)
 		rows[row][3] *= 10
 		s := withValues(t, space.Cube(3), 1, maximize, rows...)
-		if best := must(s.Best(t.Context(), nil, nil)); best[0].Point.ID != int64(row+1) {
+		if best := must(s.Best(t.Context(), nil)); best[0].Point.ID != int64(row+1) {
 			t.Errorf("row %d is disbelieved before it is checked: %+v", row, best)
 		}
 		for range 8 {
 			run(t, s, 4, nil, yield)
 		}
-		best, fit := must(s.Best(t.Context(), nil, nil))[0], must(s.Fit(t.Context()))
+		best, fit := must(s.Best(t.Context(), nil))[0], must(s.Fit(t.Context()))
 		if best.Point.Value < 89.9 || best.Point.Value > 90 || !slices.Equal(fit.OutlierIDs, []int64{int64(row + 1)}) {
 			t.Errorf("row %d: got %+v, and the outliers %v", row, best, fit.OutlierIDs)
 		}
@@ -175,7 +175,7 @@ func TestANarrowPeakIsNoSlip(t *testing.T) {
 	for range 4 {
 		run(t, s, 4, nil, yield)
 	}
-	if best := must(s.Best(t.Context(), nil, nil))[0]; best.Point.Value < 50 {
+	if best := must(s.Best(t.Context(), nil))[0]; best.Point.Value < 50 {
 		t.Errorf("got %+v", best)
 	}
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/list"
 )
 
-// An Explanation is what it takes to draw the surrogate of one outcome, or of the values.
+// An Explanation is what it takes to plot the surrogate of one outcome, or of the values. It is meant for
+// the eye: a later release may choose other slices and other grids.
 type Explanation struct {
 	Fit Fit
 	// IDs are those of the points that the surrogate rests on. LeaveOneOut has what the others predict
@@ -31,11 +32,11 @@ type Slice struct {
 	// Through is the id of that run: the best in which the parameters are active or, for an
 	// outcome that does not rank the runs, a typical one.
 	Through int64
-	// Parameters are indices. Values has the grid for each, in rising order.
+	// Parameters are indices into those of the space. Values has the grid for each, in its own units and in rising order.
 	Parameters []int
 	Values     [][]float64
-	// Means and Errors are as in Predict and PredictErrors, with the first parameter running
-	// fastest. They are NaN outside the space. A map has no Errors.
+	// Means and Errors are as in Predict and PredictErrors, one for each point of the grid, with the first
+	// parameter running fastest. They are NaN outside the space. Explanation.Map has no Errors.
 	Means, Errors []float64
 }
 
@@ -58,7 +59,7 @@ func (s *Sampler) Explain(ctx context.Context) (best []Recommendation, outcomes 
 		defer s.fits.Limit(0)
 	}
 	if len(s.judged()) > 0 {
-		if best, err = s.Best(ctx, nil, nil); err != nil {
+		if best, err = s.Best(ctx, nil); err != nil {
 			return nil, nil, err
 		}
 	}

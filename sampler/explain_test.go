@@ -221,7 +221,7 @@ func TestExplainingManyResultsChangesNothing(t *testing.T) {
 	if e := outcomes[0]; len(e.IDs) != 2048 || e.Fit.ValueCount != 2100 || !slices.Contains(e.IDs, best[0].Point.ID) {
 		t.Errorf("the model rests on %d of %d results", len(e.IDs), e.Fit.ValueCount)
 	}
-	if got, want := must(s.Best(t.Context(), nil, nil))[0], must(twin.Best(t.Context(), nil, nil))[0]; got.Mean != want.Mean || best[0].Point.ID != want.Point.ID {
+	if got, want := must(s.Best(t.Context(), nil))[0], must(twin.Best(t.Context(), nil))[0]; got.Mean != want.Mean || best[0].Point.ID != want.Point.ID {
 		t.Errorf("got %+v and, in the explanation, run %d; want %+v", got, best[0].Point.ID, want)
 	}
 }

@@ -30,7 +30,7 @@ func TestKeptModelsChangeNoPoint(t *testing.T) {
 			check(t, rebuilt.Restore(s.Points(0, s.Len()), s.Position()))
 			batch := must(s.Draw(t.Context(), 8, nil))
 			samePoints(t, must(rebuilt.Draw(t.Context(), 8, nil)), batch)
-			if got, want := must(s.Best(t.Context(), nil, nil)), must(rebuilt.Best(t.Context(), nil, nil)); !reflect.DeepEqual(got, want) {
+			if got, want := must(s.Best(t.Context(), nil)), must(rebuilt.Best(t.Context(), nil)); !reflect.DeepEqual(got, want) {
 				t.Fatalf("%d values, round %d: got %+v, want %+v", n, round, got, want)
 			}
 			for _, p := range slices.Concat(late, batch[2:]) {

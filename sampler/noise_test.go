@@ -75,7 +75,7 @@ var luckyRows = [][]float64{{0.3, 55}, {0.3, 91}, {0.3, 50}, {0.3, 52}, {0.7, 84
 
 func TestTheBestRunIsNotTheLuckiest(t *testing.T) {
 	s := withValues(t, space.Cube(1), 1, maximize, luckyRows...)
-	best := must(s.Best(t.Context(), nil, nil))[0]
+	best := must(s.Best(t.Context(), nil))[0]
 	means, deviations := predictions(t, s, [][]float64{{0.7}})
 	if best.Point.Coordinates[0] != 0.7 || math.Abs(best.Mean-84) > 4 || best.Mean != means[0] || best.Error != deviations[0] {
 		t.Errorf("got %+v", best)
@@ -83,14 +83,14 @@ func TestTheBestRunIsNotTheLuckiest(t *testing.T) {
 	if record := must(s.Fit(t.Context())).Best; record.Value != 91 {
 		t.Errorf("the best value is %+v", record)
 	}
-	if inBox := must(s.Best(t.Context(), []float64{0}, []float64{0.5})); inBox[0].Point.Coordinates[0] != 0.3 {
+	if inBox := must(s.Best(t.Context(), &sampler.BestOptions{Lower: []float64{0}, Upper: []float64{0.5}})); inBox[0].Point.Coordinates[0] != 0.3 {
 		t.Errorf("in a box: got %+v", inBox)
 	}
-	if none := must(s.Best(t.Context(), []float64{0.4}, []float64{0.5})); len(none) > 0 {
+	if none := must(s.Best(t.Context(), &sampler.BestOptions{Lower: []float64{0.4}, Upper: []float64{0.5}})); len(none) > 0 {
 		t.Errorf("in an empty box: got %+v", none)
 	}
 	check(t, s.Update(sampler.Settings{Goal: sampler.Learn}))
-	if _, err := s.Best(t.Context(), nil, nil); !errors.Is(err, sampler.ErrUnsupported) {
+	if _, err := s.Best(t.Context(), nil); !errors.Is(err, sampler.ErrUnsupported) {
 		t.Errorf("without a direction: got %v", err)
 	}
 }
@@ -101,7 +101,7 @@ func TestTheBestRunBeatsTheLuckiestUnderNoise(t *testing.T) {
 	for seed := range uint64(20) {
 		s := must(sampler.New(space.Cube(2), seed, minimize))
 		run(t, s, 60, nil, func(x []float64) float64 { return f(x) + 0.1*rng.NormFloat64() })
-		trusted += f(must(s.Best(t.Context(), nil, nil))[0].Point.Coordinates)
+		trusted += f(must(s.Best(t.Context(), nil))[0].Point.Coordinates)
 		luckiest += f(must(s.Fit(t.Context())).Best.Coordinates)
 	}
 	if trusted > luckiest/2 {
@@ -116,7 +116,7 @@ func TestAKnownNoiseIsKept(t *testing.T) {
 		settings := maximize
 		settings.NoiseSD = &sd
 		s := withValues(t, space.Cube(2), 1, settings, rows...)
-		fit, best := must(s.Fit(t.Context())), must(s.Best(t.Context(), nil, nil))[0]
+		fit, best := must(s.Fit(t.Context())), must(s.Best(t.Context(), nil))[0]
 		if !scalar.EqualWithinAbsOrRel(fit.NoiseSD, sd, 1e-3, 1e-6) || fit.NoiseLow != fit.NoiseSD || fit.NoiseUnclear || !(best.Error >= sd) {
 			t.Errorf("given %v: got %+v, and %+v", sd, fit, best)
 		}
@@ -152,7 +152,7 @@ func TestReplicatesNeverExhaustAGrid(t *testing.T) {
 					}
 				}
 			}
-			best := must(s.Best(t.Context(), nil, nil))[0].Point.Coordinates
+			best := must(s.Best(t.Context(), nil))[0].Point.Coordinates
 			if n := runs[[2]float64{1, 0}]; f(best) > 0 || n < 90/len(all) {
 				t.Errorf("%v levels: the best is %v, after the runs %v", levels, best, runs)
 			}

@@ -87,7 +87,7 @@ func TestBestUnderAwkwardLimits(t *testing.T) {
 			cost, limited := c.f(float64(i), float64(i)/20)
 			must(s.Add(sampler.Point{Coordinates: []float64{float64(i) / 20}, Results: results{"cost": cost, "c": limited}}))
 		}
-		if best := must(s.Best(t.Context(), nil, nil))[0]; best.Point.ID < c.want || best.Point.ID > c.want+1 || best.MissesLimits || *best.Chance < c.chance {
+		if best := must(s.Best(t.Context(), nil))[0]; best.Point.ID < c.want || best.Point.ID > c.want+1 || best.MissesLimits || *best.Chance < c.chance {
 			t.Errorf("%s: got %+v, with a chance of %v", name, best, *best.Chance)
 		}
 	}

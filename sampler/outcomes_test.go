@@ -49,7 +49,7 @@ func countOf(points []sampler.Point, test func(sampler.Point) bool) int {
 
 func bestRuns(t *testing.T, s *sampler.Sampler) (runs []sampler.Point) {
 	t.Helper()
-	for _, r := range must(s.Best(t.Context(), nil, nil)) {
+	for _, r := range must(s.Best(t.Context(), nil)) {
 		runs = append(runs, r.Point)
 	}
 	return runs
@@ -161,7 +161,7 @@ func TestLimitsAloneGiveRunsThatMeetThemAndDiffer(t *testing.T) {
 		}
 		batches(t, s, 6, nil, f)
 		check(t, s.Update(limits))
-		best, quadrants := must(s.Best(t.Context(), nil, nil)), map[[2]bool]bool{}
+		best, quadrants := must(s.Best(t.Context(), nil)), map[[2]bool]bool{}
 		for i, r := range best {
 			quadrants[[2]bool{r.Point.Coordinates[0] > 0.5, r.Point.Coordinates[1] > 0.5}] = true
 			if i > 0 && *r.Chance > *best[i-1].Chance {
@@ -295,7 +295,7 @@ func TestBestIsTheFrontOrTheNearest(t *testing.T) {
 	for least, want := range map[float64][]int64{0: {6, 4, 2, 1}, 98: {4, 2, 1}, 98.5: {2, 1}} {
 		check(t, s.Update(wanting(exact(maximized("yield")), exact(minimized("cost")), exact(sampler.Outcome{Name: "purity", Lower: &least}))))
 		var got []int64
-		for _, r := range must(s.Best(t.Context(), nil, nil)) {
+		for _, r := range must(s.Best(t.Context(), nil)) {
 			if got = append(got, r.Point.ID); r.MissesLimits || *r.Chance < 0.5 || math.Abs(r.Means["cost"]-r.Point.Results["cost"]) > 0.01 {
 				t.Errorf("got %+v", r)
 			}
@@ -305,7 +305,7 @@ func TestBestIsTheFrontOrTheNearest(t *testing.T) {
 		}
 	}
 	check(t, s.Update(wanting(exact(sampler.Outcome{Name: "yield", Lower: new(60.0)}), exact(sampler.Outcome{Name: "cost", Upper: new(4.0)}), sampler.Outcome{Name: "purity"})))
-	if best := must(s.Best(t.Context(), nil, nil)); len(best) != 1 || !best[0].MissesLimits || best[0].Point.ID != 4 || *best[0].Chance > 0.01 {
+	if best := must(s.Best(t.Context(), nil)); len(best) != 1 || !best[0].MissesLimits || best[0].Point.ID != 4 || *best[0].Chance > 0.01 {
 		t.Errorf("got %+v", best)
 	}
 }
