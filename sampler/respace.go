@@ -21,19 +21,16 @@ import (
 // UpdateSpace replaces the space, and the settings, which are read in the new one. The points keep their ids and
 // results. Parameters and categories are matched by name, so coordinates may move, and indices change.
 //
-// earlier has, by name, the coordinate that a parameter has had at the points where it was not recorded. A new
-// parameter needs one, as does one whose condition now holds where it did not.
+// earlier has, by name, the coordinate that a parameter has had at the points where it was not recorded: for a category,
+// its index in the new space. A new parameter needs one, as does one whose condition now holds where it did not.
 //
 // A change that would lose a coordinate or give it another meaning is refused. Points may end up outside the
 // bounds and the constraints, as added ones may be. The statistics are rebuilt in O(N³).
-func (s *Sampler) UpdateSpace(sp space.Space, earlier map[string]float64, settings Settings) error {
-	return s.updateSpace(context.Background(), sp, earlier, settings)
-}
-
-func (s *Sampler) updateSpace(ctx context.Context, sp space.Space, earlier map[string]float64, settings Settings) error {
+// After an error, that of ctx included, the sampler is as it was.
+func (s *Sampler) UpdateSpace(ctx context.Context, sp space.Space, earlier map[string]float64, settings Settings) error {
 	r, bad := regionOf(ctx, sp)
-	if bad != nil && !s.replaying {
-		return cmp.Or(ctx.Err(), bad)
+	if err := ctx.Err(); err != nil || bad != nil && !s.replaying {
+		return cmp.Or(err, bad)
 	}
 	m := newMove(s.parameters, sp.Parameters, earlier)
 	if !s.replaying {

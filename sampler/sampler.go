@@ -18,7 +18,6 @@ import (
 	"context"
 	"math"
 
-	"github.com/repel-dpp/repel/internal/bridge"
 	"github.com/repel-dpp/repel/internal/field"
 	"github.com/repel-dpp/repel/sampler/internal/design"
 	"github.com/repel-dpp/repel/sampler/internal/dpp"
@@ -66,13 +65,12 @@ type Sampler struct {
 
 // New returns a sampler that holds no points.
 func New(sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
-	return newSampler(context.Background(), sp, seed, settings)
+	return NewContext(context.Background(), sp, seed, settings)
 }
 
-// Many constraints take seconds to prepare, which a server must be able to cancel.
-func init() { bridge.NewSampler, bridge.UpdateSpace = newSampler, (*Sampler).updateSpace }
-
-func newSampler(ctx context.Context, sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
+// NewContext is New, but stops with the error of ctx if that ends first. A space with many constraints
+// can take seconds to prepare. The sampler does not keep ctx.
+func NewContext(ctx context.Context, sp space.Space, seed uint64, settings Settings) (*Sampler, error) {
 	s := reopen(ctx, sp, seed, settings)
 	if err := cmp.Or(ctx.Err(), s.objection); err != nil {
 		return nil, err

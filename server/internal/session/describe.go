@@ -60,7 +60,7 @@ func (m *Manager) try(ctx context.Context, e *entry, origin, wanted *repelv1.Ses
 	if err := t.Err(); err != nil {
 		return nil, err
 	}
-	smp, err := newSampler(t, convert.Space(wanted.GetSpace()), origin.GetSeed(), convert.Settings(wanted.GetSettings()))
+	smp, err := sampler.NewContext(t, convert.Space(wanted.GetSpace()), origin.GetSeed(), convert.Settings(wanted.GetSettings()))
 	if err != nil {
 		return nil, err
 	}

@@ -7,18 +7,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"github.com/repel-dpp/repel/internal/bridge"
 	"github.com/repel-dpp/repel/internal/convert"
 	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
-	"github.com/repel-dpp/repel/sampler"
-	"github.com/repel-dpp/repel/sampler/space"
 	"github.com/repel-dpp/repel/server/internal/storedpb"
-)
-
-var (
-	newSampler  = bridge.NewSampler.(func(context.Context, space.Space, uint64, sampler.Settings) (*sampler.Sampler, error))
-	updateSpace = bridge.UpdateSpace.(func(*sampler.Sampler, context.Context, space.Space, map[string]float64, sampler.Settings) error)
 )
 
 // Update changes a session, and describes it as it was just afterwards. wanted returns the new space, settings
@@ -73,7 +65,7 @@ func (s *state) update(ctx context.Context, r *record) error {
 			return err
 		}
 	} else {
-		if err := updateSpace(s.sampler, ctx, convert.Space(next.GetSpace()), r.Earlier, settings); err != nil {
+		if err := s.sampler.UpdateSpace(ctx, convert.Space(next.GetSpace()), r.Earlier, settings); err != nil {
 			return err
 		}
 		s.relaid = s.relaid || !convert.SameLayout(s.space, next.GetSpace())
