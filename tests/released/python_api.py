@@ -43,9 +43,21 @@ def drop_extra_keywords(obj: griffe.Object) -> None:
             drop_extra_keywords(member)
 
 
+def resolve_bases(module: griffe.Module) -> None:
+    """Gives each base the scope that it loses in JSON, or inherited members would go unchecked."""
+    for member in module.members.values():
+        if isinstance(member, griffe.Module):
+            resolve_bases(member)
+        elif isinstance(member, griffe.Class):
+            for base in member.bases:
+                if isinstance(base, griffe.ExprName):
+                    base.parent = module
+
+
 def check(source: Path, path: Path) -> list[str]:
     released, present = griffe.Module.from_json(path.read_text()), load(source)
     griffe.ModulesCollection().set_member("repel", released)  # so that its imports resolve
+    resolve_bases(released)
     breaks = list(griffe.find_breaking_changes(released, present))
     # griffe takes it that **settings would accept a removed keyword, so look again without.
     drop_extra_keywords(released)
