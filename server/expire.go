@@ -9,7 +9,8 @@ import (
 // minSessionTTL leaves a running call time to tell the store, several times over, that its session is in use.
 const minSessionTTL = time.Minute
 
-// expireSessions deletes unused sessions until shutdown.
+// expireSessions deletes unused sessions until shutdown. A deletion can be two sweeps and 10 seconds late,
+// and an outage counts as two sweeps at most.
 func (s *Server) expireSessions() {
 	// A sweep reads every session's row, and costs one write for each that is then read.
 	interval := min(s.cfg.SessionTTL/10, time.Hour)

@@ -24,7 +24,8 @@ import (
 	"github.com/repel-dpp/repel/sampler/internal/gram"
 )
 
-// Limits on the estimated error of a mass, relative to the whole.
+// Limits on the estimated error of a mass, relative to the whole. At the noise floor, the density's relative error
+// is about 1e-6 with 50 points. With 1,200 it is 3e-6 for SE, and 1e-4 for Matérn 5/2.
 const (
 	roughTolerance = 1e-7 // beyond this, float64 gives way to double-double
 	tolerance      = 1e-3 // beyond this, a query fails

@@ -9,6 +9,9 @@ import (
 // This file shares out the memory budget. A tenant may use all of it while nobody else needs it. Its share is the
 // budget divided among the tenants that are at work, and that is what it is owed: while it waits within its share,
 // others get nothing beyond theirs, and their calls beyond it are ended.
+//
+// The budget does not count connections, Negligible messages, or gRPC's own buffers of up to 320 KiB for each
+// stream whose client runs ahead or has stopped reading.
 
 const (
 	// patience is how long a call waits for memory before it is refused.
