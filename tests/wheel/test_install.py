@@ -71,7 +71,13 @@ def check_example(environment):
     # Not activated, as in a notebook's kernel.
     done = environment.run("python", "-c", EXAMPLE, activated=False)
     assert (done.returncode, done.stderr) == (0, "")
-    assert set(ast.literal_eval(done.stdout)) == {"x", "depth"}
+    front = [ast.literal_eval(line.replace("} {", "}, {")) for line in done.stdout.splitlines()]
+    assert len(front) > 3
+    for params, results in front:
+        assert set(params) == {"celsius", "hours", "solvent"}
+        assert set(results) == {"yield", "cost", "purity"}
+        assert results["purity"] >= 97
+    assert "celsius" in (environment.directory / "campaign.html").read_text("utf-8")
 
 
 def check_sample(environment):
