@@ -88,6 +88,47 @@ func TestOptunaExport(t *testing.T) {
 	}
 }
 
+func TestStatusesOfOtherOptimizers(t *testing.T) {
+	for text, want := range map[string]string{
+		"value,params_x,state\n1,0.1,COMPLETE\n,0.2,FAIL\n,0.3,RUNNING\n,0.4,PRUNED\n2,0.5,PRUNED\n":                "1,false ,true ,false ,true 2,false",
+		"trial_status,value,x\nCOMPLETED,1,0.1\nFAILED,,0.2\nABANDONED,,0.3\nSTAGED,,0.4\n":                         "1,false ,true ,true ,false",
+		"Name,State,x,value\na,finished,0.1,1\nb,crashed,0.2,0.7\nc,killed,0.3,\nd,finished,0.4,\n":                 "1,false ,true ,true ,false",
+		"status,metrics.value,params.x\nFINISHED,1,0.1\nTrialState.FAIL,,0.2\n":                                     "1,false ,true",
+		"mean_fit_time,param_x,value\n0.2,0.1,1\n0.1,0.2,\n":                                                        "1,false ,true",
+		"x,state,value\n0.1,solid,1\n0.2,liquid,\n":                                                                 "1,false ,false",
+		`{"params":{"x":0.1},"value":1,"status":"ok"}` + "\n" + `{"params":{"x":0.2},"value":null,"status":"fail"}`: "1,false ,true",
+	} {
+		at, _ := remote(t)
+		output(t, "sample -n 0 --param x=0:1 --minimize value --given "+file(t, text)+at)
+		var got []string
+		for line := range strings.Lines(body(output(t, "points"+at))) {
+			got = append(got, strings.Join(strings.Split(line, ",")[2:4], ","))
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%q:\n got %q\nwant %s", text, got, want)
+		}
+	}
+}
+
+func TestOneSheetOfAllCombinations(t *testing.T) {
+	sheet := file(t, "ligand,temp,yield,status\nA,90,5,\nA,120,,\nB,90,failed,\nB,120,PENDING,\nC,90,running,\nC,120,,running\n")
+	flags := " --param ligand --param temp --maximize yield --given " + sheet + " --candidates " + sheet
+	r := repel(t, "sample -n 2"+flags)
+	wantRows(t, r.stdout, "A,120", "B,120")
+	if !strings.Contains(r.stderr, "2 rows without a result count as not yet run") {
+		t.Errorf("got %+v", r)
+	}
+	refused(t, exitFailure, "2 remain", "sample -n 3"+flags)
+
+	// Another command must not add those rows to a session as running, and the session remembers what it has drawn.
+	at, _ := remote(t)
+	output(t, "best"+flags+at)
+	wantRows(t, output(t, "sample -n 1"+flags+at)+body(output(t, "sample -n 1"+flags+at)), "A,120", "B,120")
+
+	// In a file of runs, a row without a result is still going.
+	refused(t, exitFailure, "0 remain", "sample -n 1 --param x=0:1 --maximize y --given "+file(t, "x,y\n1,\n0,5\n")+" --candidates "+file(t, "x\n0\n1\n"))
+}
+
 func TestLongFilesStopAtTheirLimit(t *testing.T) {
 	// The last row is broken, so an error about it would show that reading went on.
 	long := file(t, "x1\n"+strings.Repeat("0\n", 2_000_000)+`"`)

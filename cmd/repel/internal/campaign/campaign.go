@@ -127,9 +127,6 @@ func (c *Campaign) ReadGiven(needResults bool) (err error) {
 	if stray := cmp.Or(c.Given.outside(c.Parameters()), c.Given.infeasible(c.space())); stray != nil {
 		c.Notef("warning: --given %s: %v, but is kept", f.Given, stray)
 	}
-	if len(c.Given.Points) == 0 {
-		c.Notef("warning: --given %s holds no points", f.Given)
-	}
 	for i, p := range c.Given.Points {
 		if c.wsabi() && p.GetValue() < 0 && field.Finite(p.GetValue()) {
 			return BadFlag("--given "+f.Given, "row %d, column %q: WSABI takes no negative value, got %v", c.Given.Rows[i], c.Results, p.GetValue())

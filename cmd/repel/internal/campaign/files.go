@@ -46,7 +46,7 @@ func (c *Campaign) limitOn(flag string) rowLimit {
 	switch {
 	case flag == "--at", flag == "--descriptors": // the first is sent in parts, and of the second only some rows
 		return rowLimit{}
-	case flag == "--candidates":
+	case flag == "--candidates", c.Flags.Given.Given == c.Flags.Candidates: // most rows of such a sheet are only candidates
 		return rowLimit{"candidates", server.DefaultLimits().Candidates}
 	case FiniteRank(c.session()):
 		return rowLimit{"finite_rank_points", server.DefaultLimits().FiniteRankPoints}

@@ -44,7 +44,7 @@ func (c *Campaign) RecordColumns() RecordColumns {
 func (c *Campaign) readRecords(results []table.Column) (PointFile, error) {
 	const flag = "--given"
 	name, params, own := c.Flags.Given.Given, c.Parameters(), c.RecordColumns()
-	texts := []string{own.ID, own.Value, own.Failed, own.Expired, own.Created, own.Reported}
+	texts := append([]string{own.ID, own.Value, own.Failed, own.Expired, own.Created, own.Reported, fitTimeColumn}, statusColumns...)
 	rows, warnings, err := c.readRows(flag, name, params, results, texts)
 	switch exported := hasText(rows, own.Failed) && results == nil; {
 	case exported && hasText(rows, own.Value):
@@ -63,6 +63,9 @@ func (c *Campaign) readRecords(results []table.Column) (PointFile, error) {
 	if err := c.report(flag, name, warnings, err); err != nil {
 		return PointFile{}, err
 	}
+	if len(rows) == 0 {
+		c.Notef("warning: --given %s holds no points", name)
+	}
 	file, err := c.pointsOf(flag, name, rows, params, results)
 	untimed := 0
 	for i, p := range file.Points {
@@ -76,10 +79,11 @@ func (c *Campaign) readRecords(results []table.Column) (PointFile, error) {
 	if untimed > 0 && hasText(rows, own.Failed) {
 		c.Notef("warning: --given %s: column %q is ignored in %s: write times as repel points does, with their zone", name, own.Created, english.Plural(untimed, "row", ""))
 	}
-	if err == nil && (results != nil || hasText(rows, own.Created)) {
-		c.markFailures(file, rows, own.Failed, own.Expired)
+	if err != nil || results == nil && !hasText(rows, own.Created) {
+		return file, err
 	}
-	return file, err
+	c.markFailures(file, rows, own)
+	return c.withoutUnstarted(file, rows), nil
 }
 
 // readWithoutParameters returns the rows of a file that names its points by id or label alone, or nil if it is no
@@ -132,38 +136,6 @@ func timeOf(text string) *timestamppb.Timestamp {
 		return nil
 	}
 	return timestamppb.New(t)
-}
-
-// markFailures reads a column that tells the runs that failed from those that are still going. A run
-// that had only expired has not failed if its row has gained a result.
-func (c *Campaign) markFailures(file PointFile, rows []table.Row, column, expired string) {
-	// A spreadsheet translates true and false.
-	yes := []string{"true", "yes", "y", "x", "1", "failed", "wahr", "vrai", "verdadero", "vero", "waar"}
-	no := []string{"", "false", "no", "n", "0", "falsch", "faux", "falso", "onwaar"}
-	says := func(row table.Row, column string, words []string) bool {
-		return slices.Contains(words, strings.ToLower(strings.TrimSpace(row.Texts[column])))
-	}
-	for _, row := range rows {
-		if !says(row, column, yes) && !says(row, column, no) {
-			c.Notef("warning: --given %s: column %q is ignored, since row %d has %.40q, and not true or false", file.Name, column, row.Number, row.Texts[column])
-			return
-		}
-	}
-	var unused []int
-	for i, p := range file.Points {
-		p.Failed = says(rows[i], column, yes)
-		p.Expired = p.Failed && says(rows[i], expired, yes)
-		switch {
-		case p.Value == nil && p.Results == nil:
-		case p.Expired:
-			p.Failed, p.Expired = false, false
-		case p.Failed:
-			p.Value, unused = nil, append(unused, file.Rows[i])
-		}
-	}
-	if unused != nil {
-		c.Notef("warning: --given %s: column %q marks %s with results, starting with row %d: to use those, clear it", file.Name, column, english.Plural(len(unused), "run", ""), unused[0])
-	}
 }
 
 // labelsOf returns those of a row, or nil.

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/xlsx"
 )
 
 // ReadDescriptors returns a row of numbers for each category of c, from a table in which a column names the
@@ -51,7 +53,7 @@ type grid struct {
 
 // readGrids returns one for each separator, or for each sheet that may be meant.
 func readGrids(data []byte, o Options) (grids []grid, err error) {
-	if isWorkbook(data) {
+	if xlsx.Is(data) {
 		return readSheets(data, o)
 	}
 	text, err := Decode(data)
@@ -82,36 +84,6 @@ func readGrids(data []byte, o Options) (grids []grid, err error) {
 		}
 	}
 	return grids, nil
-}
-
-func readSheets(data []byte, o Options) (grids []grid, err error) {
-	book, err := openWorkbook(data)
-	if err != nil {
-		return nil, err
-	}
-	names := slices.DeleteFunc(book.GetSheetList(), func(name string) bool { visible, _ := book.GetSheetVisible(name); return !visible })
-	if o.Sheet != "" {
-		names = []string{""}
-		names[0], err = chooseSheet(book, nil, o.Sheet)
-	}
-	for i := 0; i < len(names) && err == nil; i++ {
-		var s *sheet
-		if s, err = openSheet(book, names[i]); err != nil {
-			break
-		}
-		g := grid{sheet: names[i]}
-		for s.next() {
-			r := record{line: s.line}
-			for j, stored := range s.stored[:min(len(s.stored), len(s.shown))] {
-				r.cells = append(r.cells, sheetCell(trim(stored), s.shown[j]))
-			}
-			if !empty(s.stored) {
-				g.records = append(g.records, r)
-			}
-		}
-		grids, err = append(grids, g), s.err
-	}
-	return grids, err
 }
 
 // A keyed grid has a column that names categories.
@@ -213,7 +185,7 @@ func (k keyed) numbers(c Column, o Options) (rows [][]float64, warnings []string
 		}
 		name = cmp.Or(name, fmt.Sprint("column ", j+1))
 		switch column, err := k.column(j, c, style); {
-		case errors.Is(err, errNoNumber):
+		case errors.Is(err, errNoNumber), errors.Is(err, errDate):
 			unfit = append(unfit, name)
 		case err != nil:
 			return nil, nil, fmt.Errorf("column %.40q: %w", name, err)
@@ -302,6 +274,9 @@ func (k keyed) column(j int, c Column, style notation) ([]float64, error) {
 }
 
 func descriptor(in cell, style notation) (float64, error) {
+	if in.kind == xlsx.Unsolved {
+		return 0, unsolved(in.text)
+	}
 	if i := slices.Index([]string{"false", "true"}, strings.ToLower(trim(in.text))); i >= 0 {
 		return float64(i), nil
 	}

@@ -52,7 +52,7 @@ func Strangers(data []byte, columns []Column, i int, o Options) ([]string, error
 			continue
 		}
 		seen[text] = true
-		if _, err := columns[i].category(text); err != nil {
+		if !columns[i].hasCategory(text) {
 			strangers[categoryName(text)] = true
 		}
 	}

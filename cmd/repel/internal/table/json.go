@@ -1,6 +1,8 @@
 package table
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -42,6 +44,7 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 	var places []int
 	var textPlaces map[string]int
 	found := slices.Repeat([]int{-1}, len(columns)) // a place of each column in any object
+	sources := make([]string, len(columns))         // the member that each column was last found in
 	line, counted, depth := 1, 0, 0
 	for {
 		token, err := d.Token()
@@ -71,7 +74,7 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 		if places == nil || !slices.Equal(names, keys) {
 			keys = names
 			places, err = locate(names, columns)
-			if err != nil {
+			if err := cmp.Or(err, sameSources(sources, names, places)); err != nil {
 				return nil, fmt.Errorf("row %d: %w", line, err)
 			}
 			textPlaces = o.locateTexts(names, places)
@@ -90,8 +93,27 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 	}
 }
 
+// sameSources notes the member that each column is read from, and checks that it is the same in every object.
+// Otherwise a run that lacks its "yield" could be given that of its "prediction".
+func sameSources(sources, names []string, places []int) error {
+	for i, place := range places {
+		if place < 0 {
+			continue
+		}
+		if sources[i] != "" && nameKey(sources[i]) != nameKey(names[place]) {
+			return fmt.Errorf("has %.40q where an earlier row has %.40q: name them alike, or remove one", names[place], sources[i])
+		}
+		sources[i] = names[place]
+	}
+	return nil
+}
+
+// deepest bounds the levels of objects whose members count as columns, since each level is decoded again.
+const deepest = 4
+
 // readObject keeps repeated members, which decoding into a map would hide. It spells names and text as CSV has them.
-func readObject(d *json.Decoder) (names []string, cells []cell, err error) {
+// A member that is an object is followed by its own, with names such as "params.x"; path holds the names above.
+func readObject(d *json.Decoder, path ...string) (names []string, cells []cell, err error) {
 	for d.More() {
 		key, err := d.Token()
 		if err != nil {
@@ -106,7 +128,14 @@ func readObject(d *json.Decoder) (names []string, cells []cell, err error) {
 		if json.Unmarshal(raw, &text) == nil { // null too
 			c.text = defuse(text)
 		}
-		names, cells = append(names, defuse(fmt.Sprint(key))), append(cells, c)
+		here := append(slices.Clip(path), fmt.Sprint(key))
+		names, cells = append(names, defuse(strings.Join(here, "."))), append(cells, c)
+		if raw[0] == '{' && len(here) < deepest {
+			inner := json.NewDecoder(bytes.NewReader(raw))
+			_, _ = inner.Token() // raw is valid JSON
+			moreNames, moreCells, _ := readObject(inner, here...)
+			names, cells = append(names, moreNames...), append(cells, moreCells...)
+		}
 	}
 	_, err = d.Token()
 	return names, cells, err

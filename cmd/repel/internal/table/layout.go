@@ -7,6 +7,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/xlsx"
 )
 
 const (
@@ -39,7 +41,7 @@ func (s *headerSearch) try(line int, cells []string) header {
 	}
 	names := missing(places, s.columns)
 	if len(names) == 0 {
-		return header{len(cells), places, err, cells}
+		return header{len(cells), places, err, slices.Clone(cells)}
 	}
 	// Between rows with as many names, one of several cells beats a title.
 	closeness := 4*(len(s.columns)-len(names)) + min(len(cells), 2)
@@ -83,14 +85,36 @@ func (b *body) takeHeader(cells []string) bool {
 	if number >= 0 && isPlain(picked[number].text) {
 		return false
 	}
+	// Most rows fail this test, which is much quicker than locating every column.
+	if needed := missing(slices.Repeat([]int{-1}, len(b.columns)), b.columns); len(needed) > 0 {
+		if key := nameKey(needed[0]); !slices.ContainsFunc(cells, func(c string) bool { return c != "" && strings.Contains(nameKey(c), key) }) {
+			return false
+		}
+	}
 	places, err := locate(cells, b.columns)
 	if err != nil || len(missing(places, b.columns)) > 0 {
 		return false
 	}
 	for i, c := range b.columns {
 		// A category may be named like its column.
-		if _, err := c.category(picked[i].text); err != nil {
-			b.texts, b.header = nil, header{width: len(cells), places: places, names: cells}
+		if !c.hasCategory(picked[i].text) {
+			b.texts, b.header = nil, header{width: len(cells), places: places, names: slices.Clone(cells)}
+			return true
+		}
+	}
+	return false
+}
+
+func (b *body) textPlaces() map[string]int {
+	if b.texts == nil {
+		b.texts = b.options.locateTexts(b.names, b.places)
+	}
+	return b.texts
+}
+
+func (b *body) holdsText(place int) bool {
+	for _, p := range b.textPlaces() {
+		if p == place {
 			return true
 		}
 	}
@@ -99,19 +123,12 @@ func (b *body) takeHeader(cells []string) bool {
 
 // add takes a record, with the whole row that it was picked from.
 func (b *body) add(r record, cells []string) error {
-	if b.texts == nil {
-		b.texts = b.options.locateTexts(b.names, b.places)
-	}
-	r.texts = pickTexts(b.texts, cells)
+	r.texts = pickTexts(b.textPlaces(), cells)
 	b.summary = ""
-	for i := 0; i < len(cells) && !slices.Contains(b.places, i); i++ {
-		if isSummary(cells[i]) {
-			b.summary = cells[i]
-			b.summaries++
-		}
-		if cells[i] != "" {
-			break
-		}
+	first := slices.IndexFunc(cells, func(c string) bool { return c != "" })
+	if first >= 0 && isSummary(cells[first]) && !slices.ContainsFunc(b.places, func(place int) bool { return 0 <= place && place <= first }) {
+		b.summary = cells[first]
+		b.summaries++
 	}
 	b.records = append(b.records, r)
 	return b.options.checkLength(b.records)
@@ -145,16 +162,15 @@ func isUnits(r record, columns []Column) bool {
 	described := false
 	for i, c := range columns {
 		text := fold(r.cells[i].text)
-		_, err := c.category(r.cells[i].text)
 		switch {
-		case err == nil:
+		case c.hasCategory(r.cells[i].text), r.cells[i].kind != xlsx.Text:
 			return false
 		case text == "-": // for a quantity with no unit
 			described = described || c.Categories == nil
 		case isNoValue(text):
 		case c.Categories != nil:
 			described = described || typeName.MatchString(text)
-		case numberLike.MatchString(text), isFailure(text):
+		case numberLike.MatchString(text), StateOf(text) != Unknown:
 			return false
 		default:
 			described = true

@@ -3,6 +3,7 @@ package table
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -31,27 +32,40 @@ func (c Column) category(text string) (int, error) {
 	return 0, fmt.Errorf("%.60q is not one of %s", text, list(c.Categories))
 }
 
+func (c Column) hasCategory(text string) bool {
+	_, err := c.category(text)
+	return err == nil
+}
+
 // locate returns the place of each column in a header, or -1 if it has none. The error is about a name that fits twice.
 func locate(header []string, columns []Column) (places []int, err error) {
 	owner := make(map[string]int, len(columns)) // of each exact spelling
+	wanted := make(map[string]bool, len(columns))
 	for i, c := range columns {
-		owner[c.Name] = i
+		owner[c.Name], wanted[nameKey(c.Name)] = i, true
 	}
 	for i, c := range columns {
 		owner[defuse(c.Name)] = i
 	}
-	byKey := make(map[string][]int, len(header))
+	byKey := map[alias][]int{}
 	for j, h := range header {
-		key := nameKey(h)
-		byKey[key] = append(byKey[key], j)
+		if h == "" {
+			continue
+		}
+		for _, a := range aliases(h) {
+			if byKey[a] = append(byKey[a], j); wanted[a.key] { // and so it is no looser match for another
+				break
+			}
+		}
 	}
 	for i, c := range columns {
-		matches := slices.DeleteFunc(slices.Clone(byKey[nameKey(c.Name)]), func(j int) bool {
+		key := nameKey(c.Name)
+		matches := slices.DeleteFunc(slices.Clone(byKey[alias{key, itself}]), func(j int) bool {
 			o, ok := owner[header[j]]
 			return ok && o != i || !ok && header[j] == c.Name+"_" && slices.Contains(header, c.Name) // as an export avoids a clash
 		})
-		if len(matches) == 0 {
-			matches = byKey[nameKey("params_"+c.Name)] // as Optuna exports trials
+		for fit := asParameter; len(matches) == 0 && fit <= loosely; fit++ {
+			matches = byKey[alias{key, fit}]
 		}
 		switch {
 		case len(matches) == 0:
@@ -66,11 +80,51 @@ func locate(header []string, columns []Column) (places []int, err error) {
 	return places, err
 }
 
+// An alias is a name that a header may stand for, as nameKey spells it.
+type alias struct {
+	key string
+	fit int
+}
+
+// How well an alias fits, from best to worst.
+const (
+	itself = iota
+	asParameter
+	loosely
+)
+
+// Exports put a prefix before a name, and people put a unit after it. Outside brackets only a common unit
+// counts, since "water / ethanol" is not the water.
+const commonUnit = `(%|°|deg|[cfk]|[mμnk]?(s|m|g|l|mol|pa|v|a|w|hz)|h|hrs?|hours?|mins?|minutes|sec|seconds|days|cm|bar|rpm|ppm|eq|equiv)`
+
+var (
+	parameterPrefix = regexp.MustCompile(`^(params?|parameters|config)[ ./]`)
+	otherPrefix     = regexp.MustCompile(`^(values?|metrics?|user attrs) |^[^([]*\w\.`)
+	unit            = regexp.MustCompile(`^% ?| ?(\(.*\)|\[.*\]|(\b(wt|mol|vol) ?)?%|°\pL?)$|( ?[/,] ?| in )°?` + commonUnit + `( ?/ ?` + commonUnit + `)?$`)
+)
+
+// aliases returns those of a header, the best first.
+func aliases(header string) []alias {
+	key := nameKey(header)
+	all, bare, fit := []alias{{key, itself}}, parameterPrefix.ReplaceAllString(key, ""), asParameter
+	if bare == key {
+		bare, fit = otherPrefix.ReplaceAllString(key, ""), loosely
+	}
+	for _, a := range []alias{{bare, fit}, {otherPrefix.ReplaceAllString(bare, ""), loosely}, {withoutUnit(key), loosely}, {withoutUnit(bare), loosely}} {
+		if !slices.ContainsFunc(all, func(b alias) bool { return a.key == b.key }) {
+			all = append(all, a)
+		}
+	}
+	return all
+}
+
+func withoutUnit(key string) string { return strings.TrimRight(unit.ReplaceAllString(key, ""), " ,/") }
+
 // locateTexts returns the places in a header of the further columns that o asks for, apart from those that are taken.
 func (o Options) locateTexts(header []string, taken []int) map[string]int {
 	places := map[string]int{}
 	for j, name := range slices.Backward(header) { // so that the first of a name stays
-		if slices.Contains(taken, j) {
+		if name == "" || slices.Contains(taken, j) {
 			continue
 		}
 		known := false
@@ -111,6 +165,7 @@ func missing(places []int, columns []Column) (names []string) {
 }
 
 func noColumn(line int, name string, header []string) error {
+	header = slices.DeleteFunc(slices.Clone(header), func(h string) bool { return h == "" })
 	return fmt.Errorf("row %d: no column is named %q: found %s", line, name, list(header))
 }
 

@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"golang.org/x/text/width"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/xlsx"
 )
 
 var (
@@ -20,7 +22,10 @@ var (
 	ungroup    = strings.NewReplacer(",", "", " ", "")
 )
 
-var errNoNumber = errors.New("is not a finite number")
+var (
+	errNoNumber = errors.New("is not a finite number")
+	errDate     = errors.New("is a date or a time: format the column as plain numbers, and type it again")
+)
 
 // The decimal marks.
 const (
@@ -91,7 +96,7 @@ func survey(records []record, columns []Column, separator byte, decimal rune) no
 	n := notation{separator: separator}
 	for _, r := range records {
 		for i, c := range r.cells {
-			if columns[i].Categories != nil || c.exact {
+			if columns[i].Categories != nil || c.exact || c.kind == xlsx.Date {
 				continue
 			}
 			bare, _ := cutPercent(c)
@@ -110,6 +115,8 @@ func (n notation) number(c cell, whole bool) (float64, error) {
 	_, percent := cutPercent(c)
 	mark := point
 	switch {
+	case c.kind == xlsx.Date:
+		return 0, fmt.Errorf("%.60q %w", c.text, errDate)
 	case c.exact:
 	case n.stated:
 		if n.seen[comma] {

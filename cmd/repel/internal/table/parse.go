@@ -8,17 +8,13 @@ import (
 	"strings"
 
 	"github.com/dustin/go-humanize/english"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/xlsx"
 )
 
-var (
-	noValue = []string{"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
-	failure = []string{"inf", "infinity", "∞", "fail", "failed"} // after any sign
-)
+var noValue = []string{"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", "–", "—", "−"}
 
 func isNoValue(text string) bool { return slices.Contains(noValue, strings.ToLower(trim(text))) }
-func isFailure(text string) bool {
-	return slices.Contains(failure, strings.TrimLeft(fold(text), "+-−"))
-}
 
 // A gapError is about a cell that holds nothing, as opposed to something wrong.
 type gapError struct{ error }
@@ -46,7 +42,8 @@ type parser struct {
 	known    []map[string]int // for each column, the spellings whose category is known
 	warnings []string
 
-	ignored             tally   // values in inactive cells
+	ignored             tally // values in inactive cells
+	durations           tally
 	percent, notPercent []tally // for each column: results, but for 0
 }
 
@@ -93,7 +90,7 @@ func (p *parser) rows(records []record, skipIncomplete bool) ([]Row, error) {
 		case err != nil:
 			return nil, err
 		default:
-			rows = append(rows, Row{r.line, cells, r.texts})
+			rows = append(rows, Row{r.line, cells, p.running(r), r.texts})
 		}
 	}
 	if len(gaps) > 0 {
@@ -114,7 +111,19 @@ func (p *parser) rows(records []record, skipIncomplete bool) ([]Row, error) {
 	if p.ignored.count > 0 {
 		p.warnf("ignored %s of inactive parameters, starting with %s", english.Plural(p.ignored.count, "value", ""), p.ignored.first)
 	}
+	if p.durations.count > 0 {
+		p.warnf("durations are read in days, as the workbook stores them, so 36 hours are 1.5, starting with %s", p.durations.first)
+	}
 	return rows, nil
+}
+
+func (p *parser) running(r record) bool {
+	for i, c := range p.columns {
+		if c.Optional && !isPlain(r.cells[i].text) && StateOf(r.cells[i].text) == Running {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *parser) warnf(format string, args ...any) {
@@ -131,6 +140,9 @@ func (p *parser) row(r record) ([]float64, error) {
 				p.ignored.add(r.line, c)
 			}
 			continue
+		}
+		if r.cells[i].kind == xlsx.Duration {
+			p.durations.add(r.line, c)
 		}
 		var err error
 		switch {
@@ -209,6 +221,8 @@ func (p *parser) result(line, column int, in cell) (float64, error) {
 	switch {
 	case err != nil && isFailure(in.text):
 		return math.Inf(1), nil
+	case err != nil && StateOf(in.text) != Unknown:
+		return math.NaN(), nil
 	case errors.Is(err, errNoNumber):
 		return 0, fmt.Errorf(`%w: write "failed" for a trial that failed, or nothing for one that is still going`, err)
 	case err != nil, v == 0:

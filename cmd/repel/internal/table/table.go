@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+
+	"github.com/repel-dpp/repel/cmd/repel/internal/xlsx"
 )
 
 // Column describes a column to read or write.
@@ -47,9 +49,10 @@ var ErrTooLong = errors.New("has too many rows")
 
 // Row holds one cell per column.
 type Row struct {
-	Number int // its line in the file, from 1
-	Cells  []float64
-	Texts  map[string]string // of the further columns that the file has, by the name in Options or with the prefix
+	Number  int // its line in the file, from 1
+	Cells   []float64
+	Running bool              // a cell for a result says so in a word, and is not just empty
+	Texts   map[string]string // of the further columns that the file has, by the name in Options or with the prefix
 }
 
 // record is a row of a file, cut down to the wanted columns.
@@ -63,6 +66,7 @@ type cell struct {
 	text   string
 	exact  bool // a number of JSON or of a workbook, which no locale has touched
 	absent bool // the header or the object has no such name
+	kind   xlsx.Kind
 }
 
 // Read returns the rows of a file, and warnings of what it left out or took for granted.
@@ -90,7 +94,7 @@ func Read(data []byte, columns []Column, o Options) (rows []Row, warnings []stri
 
 // readRecords also returns the separator of cells, or 0 if the format has none.
 func readRecords(data []byte, columns []Column, o Options) (records []record, separator byte, err error) {
-	if isWorkbook(data) {
+	if xlsx.Is(data) {
 		records, err = readWorkbook(data, columns, o)
 		return records, 0, err
 	}
