@@ -327,13 +327,48 @@ func TestAnEmptySpaceNamesWhatClashes(t *testing.T) {
 func TestABadCoordinateIsNamedWithItsBounds(t *testing.T) {
 	s := must(sampler.New(equal(spaceOf(space.Parameter{Upper: 1}, space.Parameter{Upper: 1}, levels(16, 32)), 1, 1, 1), 1, sampler.Settings{}))
 	for want, x := range map[string][]float64{
-		`must be finite, got NaN for "x2" (from 0 to 1)`:                      {0, math.NaN(), 16},
-		`1.5 is not a value of "x1" (from 0 to 1)`:                            {1.5, -0.5, 16},
-		`20 is not a value of "x3" (the levels [16 32])`:                      {0, 1, 20},
-		`breaks a constraint, "x1" + "x2" = 1, which must hold to six digits`: {0.33, 0.66, 16},
+		`must be finite, got NaN for "x2" (from 0 to 1)`:                       {0, math.NaN(), 16},
+		`1.5 is not a value of "x1" (from 0 to 1)`:                             {1.5, -0.5, 16},
+		`20 is not a value of "x3" (the levels [16 32])`:                       {0, 1, 20},
+		`breaks a constraint, "x1" + "x2" = 1, by more than rounding explains`: {0.33, 0.66, 16},
 	} {
 		if err := s.CheckDraw(1, &sampler.DrawOptions{Candidates: [][]float64{{0.333333, 0.666666, 16}, x}}); err == nil || err.Error() != "candidates.locations[1]: "+want {
 			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func TestPublishedRecipesAreCandidates(t *testing.T) {
+	share, listed, whole := space.Parameter{Upper: 100}, levels(0, 12, 13, 24.5, 25, 33, 33.1, 33.3, 33.4, 50, 88), space.Parameter{Upper: 100, Step: 1}
+	rounded := [][]float64{{33.3, 33.3, 33.3}, {33.4, 33.4, 33.3}, {33, 33, 33}, {13, 88, 0}}
+	for _, p := range []space.Parameter{share, listed} {
+		sp := equal(spaceOf(p, p, p), 100, 1, 1, 1)
+		for _, settings := range []sampler.Settings{{}, {Selection: sampler.Latin}, {Selection: sampler.Joint}, {Selection: sampler.MinError}, {Goal: sampler.Maximize}} {
+			s := must(sampler.New(sp, 1, settings))
+			for i := range rounded {
+				drawn := must(s.Draw(t.Context(), 1, &sampler.DrawOptions{Candidates: rounded, Lower: []float64{0, 0, 0}, Upper: []float64{50, 88, 50}}))[0]
+				if !slices.Equal(drawn.Coordinates, rounded[drawn.Candidate]) {
+					t.Errorf("%v is not as it was listed", drawn)
+				}
+				if err := s.Report([]int64{drawn.ID}, []float64{float64(i)}); err != nil {
+					t.Fatal(err)
+				}
+			}
+			if settings.Goal != 0 && len(must(s.Best(t.Context(), nil, nil))) != 1 {
+				t.Error("no such run counts as the best")
+			}
+		}
+		for _, x := range [][]float64{{33.3, 33.1, 33.1}, {50, 25, 24.5}} {
+			if must(sampler.New(sp, 1, sampler.Settings{})).CheckDraw(1, &sampler.DrawOptions{Candidates: [][]float64{x}}) == nil {
+				t.Errorf("%v passes for a rounding", x)
+			}
+		}
+	}
+	atMost := spaceOf(share, share, share)
+	atMost.Constraints = []space.Constraint{{Coefficients: map[string]float64{"x1": 1, "x2": 1, "x3": 1}, Upper: 100}}
+	for _, sp := range []space.Space{atMost, equal(spaceOf(whole, whole, whole), 100, 1, 1, 1)} {
+		if must(sampler.New(sp, 1, sampler.Settings{})).CheckDraw(1, &sampler.DrawOptions{Candidates: rounded[3:]}) == nil {
+			t.Errorf("%v takes a sum of 101", sp)
 		}
 	}
 }

@@ -69,7 +69,7 @@ func candidateDomain(r *region.Region, limits Limits) (*Domain, error) {
 	}
 	d := &Domain{Region: r, Candidates: true, LogWeights: make([]float64, len(limits.Candidates))}
 	for i, c := range limits.Candidates {
-		x, err := r.Admit(fmt.Sprintf("candidates.locations[%d]", i), c)
+		x, err := r.AdmitWritten(fmt.Sprintf("candidates.locations[%d]", i), c)
 		if err != nil {
 			return nil, err
 		}

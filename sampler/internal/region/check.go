@@ -68,7 +68,14 @@ func (a *Axis) Check(name string, v float64) error {
 
 // Admit returns a copy of x with exact levels, and NaN where it is inactive. It reports, under the given
 // field name, why x is not a point of the space.
-func (r *Region) Admit(name string, x []float64) ([]float64, error) {
+func (r *Region) Admit(name string, x []float64) ([]float64, error) { return r.admit(name, x, false) }
+
+// AdmitWritten is Admit for a point that someone has listed, which need meet an equality only within its own rounding.
+func (r *Region) AdmitWritten(name string, x []float64) ([]float64, error) {
+	return r.admit(name, x, true)
+}
+
+func (r *Region) admit(name string, x []float64, written bool) ([]float64, error) {
 	if err := r.Check(name, x); err != nil {
 		return nil, err
 	}
@@ -83,9 +90,9 @@ func (r *Region) Admit(name string, x []float64) ([]float64, error) {
 		}
 	}
 	for i := range r.constraints {
-		if c := &r.constraints[i]; !c.holdsWithin(out, c.typedTolerance(out)) {
+		if c := &r.constraints[i]; !c.holdsWithin(out, c.typedTolerance(out)) && (!written || !r.roundedOff(c, out)) {
 			if c.equal {
-				return nil, field.Errorf(name, "breaks a constraint, %s, which must hold to six digits", r.rules[c.rule])
+				return nil, field.Errorf(name, "breaks a constraint, %s, by more than rounding explains", r.rules[c.rule])
 			}
 			return nil, field.Errorf(name, "breaks a constraint, %s", r.rules[c.rule])
 		}
