@@ -71,8 +71,12 @@ func readConfig(path string) (values map[string]any, err error) {
 	err = toml.Unmarshal([]byte(text), &values)
 	if e, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, _ := e.Position()
-		if lines := strings.Split(text, "\n"); line <= len(lines) && strings.Contains(lines[line-1], `\`) {
+		switch lines := strings.Split(text, "\n"); {
+		case line > len(lines):
+		case strings.Contains(lines[line-1], `\`):
 			return nil, fmt.Errorf("line %d: %w: put text that has a backslash in single quotes", line, err)
+		case strings.ContainsAny(lines[line-1], "\u00a0“”„‘’"):
+			return nil, fmt.Errorf("line %d: has a curly quote or a no-break space, as text pasted from a document does: type it again", line)
 		}
 		return nil, fmt.Errorf("line %d: %w", line, err)
 	}

@@ -280,6 +280,6 @@ func descriptor(in cell, style notation) (float64, error) {
 	if i := slices.Index([]string{"false", "true"}, strings.ToLower(trim(in.text))); i >= 0 {
 		return float64(i), nil
 	}
-	bare, _ := cutPercent(in) // units do not matter
+	bare, _ := cutSign(in) // units do not matter
 	return style.number(bare, false)
 }

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"golang.org/x/text/width"
 
@@ -16,6 +17,7 @@ import (
 var (
 	// Thousands are set off by commas or by spaces, never both.
 	groupedNumber = regexp.MustCompile(`^[-+]?[1-9]\d{0,2}((,\d{3})+|( \d{3})+)(\.\d*)?$`)
+	money         = regexp.MustCompile(`^([-−]?)(\p{Sc}?)[\s\pZ]*(.*?)(\p{Sc}?)$`)
 
 	typography = strings.NewReplacer("−", "-", "–", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "'", " ", "’", " ")
 	swapMarks  = strings.NewReplacer(".", ",", ",", ".")
@@ -70,11 +72,19 @@ func isPlain(text string) bool {
 	return ok
 }
 
-// cutPercent returns a cell without its percent sign, and whether it had one.
-func cutPercent(c cell) (cell, bool) {
+// cutSign returns a cell without its percent sign or currency sign, and that sign.
+func cutSign(c cell) (_ cell, sign string) {
 	text := trim(c.text)
-	c.text = strings.TrimRight(text, "%％")
-	return c, c.text != text
+	if c.text = strings.TrimRight(text, "%％"); c.text != text {
+		return c, "%"
+	}
+	if !strings.ContainsFunc(text, func(r rune) bool { return unicode.Is(unicode.Sc, r) }) {
+		return c, ""
+	}
+	if m := money.FindStringSubmatch(text); m != nil && (m[2] == "") != (m[4] == "") {
+		c.text, sign = m[1]+m[3], m[2]+m[4]
+	}
+	return c, sign
 }
 
 // near reports whether two numbers differ by no more than a spreadsheet's 15 digits, or a few sums, explain.
@@ -99,7 +109,7 @@ func survey(records []record, columns []Column, separator byte, decimal rune) no
 			if columns[i].Categories != nil || c.exact || c.kind == xlsx.Date {
 				continue
 			}
-			bare, _ := cutPercent(c)
+			bare, _ := cutSign(c)
 			if r := readings(bare.text); r[point].ok != r[comma].ok {
 				n.seen[point] = n.seen[point] || r[point].ok
 				n.seen[comma] = n.seen[comma] || r[comma].ok
@@ -112,7 +122,6 @@ func survey(records []record, columns []Column, separator byte, decimal rune) no
 
 func (n notation) number(c cell, whole bool) (float64, error) {
 	r := readings(c.text)
-	_, percent := cutPercent(c)
 	mark := point
 	switch {
 	case c.kind == xlsx.Date:
@@ -135,7 +144,7 @@ func (n notation) number(c cell, whole bool) (float64, error) {
 		return r[mark].value, nil
 	case r[1-mark].ok:
 		return 0, fmt.Errorf("%.60q does not have the decimal mark that --decimal names", c.text)
-	case percent:
+	case strings.ContainsAny(c.text, "%％"):
 		return 0, fmt.Errorf("%.60q could be a fraction or a number of percent: format the column as plain numbers", c.text)
 	default:
 		return 0, fmt.Errorf("%.60q %w", c.text, errNoNumber)

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -34,6 +35,12 @@ func (t *tally) add(line int, c Column) {
 
 func position(line int, c Column) string { return fmt.Sprintf("row %d, column %q", line, c.Name) }
 
+// signed is the first result of a column that is not 0, with its percent sign or currency sign if it has one.
+type signed struct {
+	line int
+	sign string
+}
+
 // A parser turns records into numbers.
 type parser struct {
 	columns  []Column
@@ -42,14 +49,14 @@ type parser struct {
 	known    []map[string]int // for each column, the spellings whose category is known
 	warnings []string
 
-	ignored             tally // values in inactive cells
-	durations           tally
-	percent, notPercent []tally // for each column: results, but for 0
+	ignored   tally // values in inactive cells
+	durations tally
+	signs     []signed // for each column
 }
 
 func newParser(columns []Column, style notation) *parser {
 	p := &parser{columns: columns, style: style, known: make([]map[string]int, len(columns))}
-	p.percent, p.notPercent = make([]tally, len(columns)), make([]tally, len(columns))
+	p.signs = make([]signed, len(columns))
 	var visit func(i int)
 	visit = func(i int) {
 		if p.known[i] != nil {
@@ -100,12 +107,9 @@ func (p *parser) rows(records []record, skipIncomplete bool) ([]Row, error) {
 		}
 		p.warnf("skipped %s of %d, starting with %v", count, len(records), gaps[0])
 	}
-	for i, percent := range p.percent {
-		if percent.count > 0 && p.notPercent[i].count > 0 {
-			return nil, fmt.Errorf("%s: has no percent sign, but %s has one: write all results alike", p.notPercent[i].first, percent.first)
-		}
-		if percent.count > 0 {
-			p.warnf("results are read as numbers of percent, so 45%% is 45, starting with %s", percent.first)
+	for i, s := range p.signs {
+		if s.sign == "%" {
+			p.warnf("results are read as numbers of percent, so 45%% is 45, starting with %s", position(s.line, p.columns[i]))
 		}
 	}
 	if p.ignored.count > 0 {
@@ -216,9 +220,9 @@ func (p *parser) result(line, column int, in cell) (float64, error) {
 	if isNoValue(in.text) {
 		return math.NaN(), nil
 	}
-	bare, percent := cutPercent(in)
+	bare, sign := cutSign(in)
 	v, err := p.style.number(bare, false)
-	switch {
+	switch first := &p.signs[column]; {
 	case err != nil && isFailure(in.text):
 		return math.Inf(1), nil
 	case err != nil && StateOf(in.text) != Unknown:
@@ -226,10 +230,10 @@ func (p *parser) result(line, column int, in cell) (float64, error) {
 	case errors.Is(err, errNoNumber):
 		return 0, fmt.Errorf(`%w: write "failed" for a trial that failed, or nothing for one that is still going`, err)
 	case err != nil, v == 0:
-	case percent:
-		p.percent[column].add(line, p.columns[column])
-	default:
-		p.notPercent[column].add(line, p.columns[column])
+	case first.line == 0:
+		*first = signed{line, sign}
+	case first.sign != sign:
+		return 0, fmt.Errorf("has %s, but row %d has %s: write all results alike", cmp.Or(sign, "no sign of a unit"), first.line, cmp.Or(first.sign, "none"))
 	}
 	return v, err
 }

@@ -99,13 +99,16 @@ func TestRowsOfUnits(t *testing.T) {
 	})
 }
 
-func TestResultsInPercent(t *testing.T) {
+func TestResultsInPercentOrMoney(t *testing.T) {
 	checkOutcomes(t, []Column{{Name: "x"}, {Name: "y", Optional: true}}, Options{}, map[string]string{
-		"x,y\n1,45%\n2,0\n3,\n4,7.5 %\n": "[[1 45] [2 0] [3 NaN] [4 7.5]]; results are read as numbers of percent…",
-		"x;y\n1;4,5%\n2;1,125%\n":        "[[1 4.5] [2 1.125]]; results are read as numbers of percent…",
-		"x,y\n1,45%\n2,0.5\n":            `error: row 3, column "y": has no percent sign, but row 2, column "y" has one…`,
-		"x,y\n1,1\n2,<5%\n":              `error: row 3, column "y"…`,
-		"x,y\n45%,1\n":                   `error: row 2, column "x": "45%" could be a fraction…`,
+		"x,y\n1,45%\n2,0\n3,\n4,7.5 %\n":               "[[1 45] [2 0] [3 NaN] [4 7.5]]; results are read as numbers of percent…",
+		"x;y\n1;4,5%\n2;1,125%\n":                      "[[1 4.5] [2 1.125]]; results are read as numbers of percent…",
+		"x,y\n1,45%\n2,0.5\n":                          `error: row 3, column "y": has no sign of a unit, but row 2 has %…`,
+		"x,y\n1,\"$1,250.75\"\n2,-$3.00\n3,$ 4\n4,0\n": "[[1 1250.75] [2 -3] [3 4] [4 0]]",
+		"x;y\n1;1.250,75 €\n2;-3,125\u00a0€\n":         "[[1 1250.75] [2 -3.125]]",
+		"x,y\n1,$5\n2,£5\n":                            `error: row 3, column "y": has £, but row 2 has $…`,
+		"x,y\n1,1\n2,<5%\n":                            `error: row 3, column "y"…`,
+		"x,y\n45%,1\n":                                 `error: row 2, column "x": "45%" could be a fraction…`,
 	})
 }
 

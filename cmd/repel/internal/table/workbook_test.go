@@ -126,7 +126,7 @@ func TestCellsOfAWorkbook(t *testing.T) {
 		{number, 0, []any{1, true}, `error: row 3, column "x"…`},
 		{result, 0, []any{formatted{0.07, "0%"}, formatted{0.004, "0%"}, formatted{0.4567, "0.0%"}}, "[[7] [0.4] [45.67]]; results are read as numbers of percent…"},
 		{result, 0, []any{formatted{45, `0"%"`}, formatted{0.2, `0.0"%"`}}, "[[45] [0.2]]; results are read as numbers of percent…"},
-		{result, 0, []any{0.5, formatted{0.45, "0%"}}, refused},
+		{result, 0, []any{0.5, formatted{0.45, "0%"}}, `error: row 3, column "x": has %, but row 2 has none…`},
 		{result, 0, []any{formatted{45, "[<1]0%;0"}}, "[[45]]"},
 		{result, 0, []any{formatted{0.45, "[<1]0%;0"}, formatted{-0.1, "0%;[Red]-0%"}, formatted{0, `0%;-0%;"-"`}}, "[[45] [-10] [0]]…"},
 		{number, 0, []any{formatted{45047, "m/d/yy;@"}}, refused},
