@@ -354,7 +354,7 @@ func TestPublishedRecipesAreCandidates(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			if settings.Goal != 0 && len(must(s.Best(t.Context(), nil, nil))) != 1 {
+			if settings.Goal != 0 && len(must(s.Best(t.Context(), nil))) != 1 {
 				t.Error("no such run counts as the best")
 			}
 		}

@@ -198,6 +198,7 @@ func TestConfig(t *testing.T) {
 		"[param]\na = '0:1'":      "param: want text",
 		"dim = 1\nseed = = 2":     "line 2",
 		`given = "C:\Users"`:      "in single quotes",
+		"maximize = “y”":          "curly quote",
 		"dim = 'two'":             "--dim",
 	} {
 		refused(t, 2, message, "sample -n 1"+config(text))

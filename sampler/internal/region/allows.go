@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// shares is by how much of its terms a written point may miss an equality, since those are often typed with two digits.
-const shares = 0.02
+// twoDigits is by how much of its terms a written point may miss an equality, since those are often typed with two digits.
+const twoDigits = 0.02
 
 // Allows reports whether a run at x counts as one within the region. It may lie between two levels, and
 // miss a limit by as much as the rounding in a sheet would.
@@ -23,7 +23,7 @@ func (r *Region) Allows(x []float64) bool {
 	}
 	for i := range r.constraints {
 		c := &r.constraints[i]
-		tolerance := c.typedTolerance(x) * shares / typed
+		tolerance := c.typedTolerance(x) * twoDigits / typed
 		if !c.equal {
 			tolerance = c.solvedTolerance()
 			for _, t := range c.terms {
@@ -55,7 +55,7 @@ func (r *Region) roundedOff(c *constraint, x []float64) bool {
 		// Halves are rounded up, so a value may have been half a place less, but not quite half a place more.
 		reach += math.Abs(t.coefficient) * (0.5 + math.Copysign(0.01, t.coefficient*v))
 	}
-	return c.holdsWithin(x, min(reach*cmp.Or(place, 1), shares*c.size(x))) && r.isEquality(c)
+	return c.holdsWithin(x, min(reach*cmp.Or(place, 1), twoDigits*c.size(x))) && r.isEquality(c)
 }
 
 func (r *Region) isEquality(c *constraint) bool {
