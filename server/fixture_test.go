@@ -62,19 +62,22 @@ func TestStoredFixtures(t *testing.T) {
 			repeatCalls(t, r, exchangesOf(t, name))
 
 			// Each session goes on, in the present format, and the longer logs open too.
-			held := map[string][]*pb.Point{}
+			points := func(s *pb.Session) []*pb.Point {
+				return must(r.ListPoints(t.Context(), &pb.ListPointsRequest{SessionId: s.GetId(), SpaceVersion: &s.SpaceVersion}))(t).GetPoints()
+			}
+			held := map[*pb.Session][]*pb.Point{}
 			for _, s := range must(r.ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t).GetSessions() {
-				before := r.points(s.GetId())
-				drawn := r.draw(s.GetId(), 1, "")
+				before := points(s)
+				drawn := must(r.Draw(t.Context(), &pb.DrawRequest{SessionId: s.GetId(), Count: 1, SpaceVersion: &s.SpaceVersion}))(t).GetPoints()
 				if drawn[0].GetId() <= before[len(before)-1].GetId() {
 					t.Errorf("%s goes on with %v", s.GetId(), drawn)
 				}
-				held[s.GetId()] = append(before, drawn...)
+				held[s] = append(before, drawn...)
 			}
 			r.halt()
 			r = start(t, Config{Store: path})
-			for id, want := range held {
-				wantPoints(t, r.points(id), want)
+			for s, want := range held {
+				wantPoints(t, points(s), want)
 			}
 			// A deletion turns the first record into a receipt of the present format.
 			must(r.DeleteSession(t.Context(), &pb.DeleteSessionRequest{SessionId: "s"}))(t)
@@ -103,7 +106,9 @@ func repeatCalls(t *testing.T, r *running, exchanges []exchange) {
 			}
 			return nil
 		})
-		wantSame(t, got.Interface(), want)
+		if !proto.Equal(got.Interface(), want) { // wantSame would pass over the times
+			t.Errorf("%s %s\ngot  %v\nwant %v", e.method, e.request, got.Interface(), want)
+		}
 	}
 	if changes := r.metric("repel_store_changes_total"); changes != 0 {
 		t.Errorf("the repeats stored %v changes", changes)
@@ -233,13 +238,67 @@ func writeFixture(t *testing.T, name string) {
 			locations {coordinates: [0, 0.1, 0.2]} locations {coordinates: [0, 0.3, 0.4]} locations {coordinates: [1, nan, 0.1]}}`)
 	}
 
+	// Unnamed values become one of several outcomes, whose results come in parts.
+	change("CreateSession", `session {id: "outcomes" seed: 1 `+cube(2)+` settings {goal: GOAL_MAXIMIZE noise_sd: 0.5 replicates: true}}`)
+	change("Draw", `session_id: "outcomes" count: 8`)
+	change("ReportValues", `session_id: "outcomes" point_ids: [1, 2, 3, 4, 5, 6] values: [3, 1, 4, nan, 5, 9]`)
+	change("UpdateSession", `session_id: "outcomes" update_mask {paths: "*"} settings {replicates: true value_name: "yield"
+		outcomes {name: "yield" goal: GOAL_MAXIMIZE noise_sd: 0.5} outcomes {name: "cost" goal: GOAL_MINIMIZE upper: 8 noise_sd: 0}
+		outcomes {name: "ph" target: 0} outcomes {name: "purity" lower: 0 upper: 100} outcomes {name: "colour"}}`)
+	change("ReportValues", `session_id: "outcomes" point_ids: [1, 2, 3, 5, 6, 7, 8]
+		results {`+entries("values", `"cost" 2`, `"ph" 0`, `"purity" 98`)+`} results {`+entries("values", `"cost" 7`, `"ph" -1`, `"purity" -3`)+`}
+		results {`+entries("values", `"yield" nan`, `"colour" 1`)+`} results {`+entries("values", `"cost" inf`)+`}
+		results {`+entries("values", `"cost" 9`, `"ph" 2`, `"purity" 50`)+`} results {`+entries("values", `"cost" nan`)+`} results {}`)
+	change("AddPoints", `session_id: "outcomes" points {coordinates: [0.5, 0.5] `+entries("results", `"yield" 6`, `"cost" 1`, `"ph" nan`)+`}
+		points {coordinates: [0.5, 0.5] failed: true `+entries("results", `"yield" 2`)+`}`)
+	change("Draw", `session_id: "outcomes" count: 2`)
+	change("ReportValues", `session_id: "outcomes" point_ids: 4 values: nan`)
+
+	// Points 1 and 2 expire at the next call. In the end the time is so long that no other will, and only the store says that these did.
+	change("CreateSession", `session {id: "notes" seed: 1 resolved_selection: SELECTION_JOINT space_version: 9 `+cube(1)+`
+		settings {fail_after: 3600.5} `+entries("labels", `"owner" "Zoë"`, `"site" "A"`)+`}`)
+	change("AddPoints", `session_id: "notes" points {coordinates: 0.1 create_time {seconds: 1000 nanos: 1000} `+entries("labels", `"well" "A1"`)+`}
+		points {coordinates: 0.2 create_time {seconds: 2000}} points {coordinates: 0.3 value: 1 create_time {seconds: 3000} report_time {seconds: 4000}}
+		points {coordinates: 0.4 failed: true expired: true}`)
+	change("Draw", `session_id: "notes" count: 3 `+entries("labels", `"plate" "1"`, `"by" "robot"`))
+	change("ReportValues", `session_id: "notes" point_ids: [2, 5] values: [2, 3] labels {`+entries("texts", `"late" "yes"`)+`} labels {}`)
+	change("ReportValues", `session_id: "notes" point_ids: 6 labels {`+entries("texts", `"plate" "2"`, `"by" ""`)+`}`)
+	change("UpdateSession", `session_id: "notes" settings {fail_after: 1e10} `+entries("labels", `"site" ""`, `"stage" "2"`))
+
+	// The parameters change places, a new category comes first, and a new parameter gets its earlier value. Then a range grows.
+	change("CreateSession", `session {id: "changed" seed: 1 settings {kernel {lengthscales: [0.5, 0.25, 1]}} space {
+		parameters {name: "ligand" categorical {names: ["A", "B", "C"] descriptors {values: [1, 5]} descriptors {values: [2, 3]} descriptors {values: [4, 4]}}}
+		parameters {name: "heat" real {upper: 100}} parameters {name: "hours" levels {values: [1, 2, 4]}}}}`)
+	plate := `session_id: "changed" count: 3 same: "heat" exclude {parameter: "ligand" categories: "B"} exclude {parameter: "hours" values: 4} request_id: "plate"`
+	must(r.call("Draw", plate))(t)
+	change("AddPoints", `session_id: "changed" space_version: 0 points {coordinates: [1, 50, 4] value: 1}`)
+	others := `parameters {name: "stir" integer {upper: 9}} parameters {name: "hours" levels {values: [1, 2, 4]}}
+		parameters {name: "ligand" categorical {names: ["D", "A", "B", "C"] descriptors {values: 0} descriptors {values: 1} descriptors {values: 2} descriptors {values: 4}}}`
+	change("UpdateSession", `session_id: "changed" space_version: 0 `+entries("earlier", `"stir" 3`)+`
+		space {parameters {name: "heat" real {upper: 100}} `+others+`} settings {kernel {lengthscales: [0.25, 2, 1, 0.5]}}`)
+	change("UpdateSession", `session_id: "changed" space_version: 1
+		space {parameters {name: "heat" real {upper: 200}} `+others+` constraints {coefficients {key: "heat" value: 1} upper: 150}}`)
+	change("UpdateSession", `session_id: "changed" space_version: 2 settings {noise: 0.01}`)
+	read("Draw", plate+` space_version: 2`)
+	change("Draw", `session_id: "changed" space_version: 2 count: 2`)
+
 	read("ListSessions", ``)
-	for _, id := range []string{"s", "mixed", "kernels", "corners", "saturated", "structured", "campaign"} {
-		read("ListPoints", fmt.Sprintf(`session_id: %q`, id))
+	for _, s := range must(r.ListSessions(t.Context(), &pb.ListSessionsRequest{}))(t).GetSessions() {
+		read("GetSession", fmt.Sprintf(`session_id: %q brief: true`, s.GetId()))
+		read("ListPoints", fmt.Sprintf(`session_id: %q space_version: %d`, s.GetId(), s.GetSpaceVersion()))
 	}
 	r.halt()
 
 	if err := os.WriteFile(name+".txt", []byte(strings.Join(exchanges, "\n\n")+"\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
+}
+
+// entries spells a map field, from pairs of a key and a value with a space between them.
+func entries(field string, pairs ...string) (text string) {
+	for _, pair := range pairs {
+		key, value, _ := strings.Cut(pair, " ")
+		text += fmt.Sprintf(`%s {key: %s value: %s} `, field, key, value)
+	}
+	return text
 }
