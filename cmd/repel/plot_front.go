@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"image/color"
@@ -120,9 +119,8 @@ func outcomeAxis(o *repelv1.Outcome, clouds []*cloud) chart.Axis {
 		results = append(results, own...)
 	}
 	low, high := chart.SpanOf(o, results)
-	pad := cmp.Or(high/20-low/20, math.Abs(low)/10, 1)
 	name := o.GetName() + map[repelv1.Goal]string{repelv1.Goal_GOAL_MINIMIZE: " (lower is better)", repelv1.Goal_GOAL_MAXIMIZE: " (higher is better)"}[o.GetGoal()]
-	return chart.Axis{Name: name, Lower: low - pad, Upper: high + pad}
+	return chart.Axis{Name: name, Lower: low, Upper: high}.Padded(0.05)
 }
 
 // markLimits draws a line at each limit and target of the outcomes on a panel's axes.

@@ -42,8 +42,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 		stairX, stairY = append(stairX, float64(i+1), float64(i+1)), append(stairY, before, record)
 	}
 	low, high := chart.SpanOf(o, results)
-	pad := cmp.Or(high/10-low/10, math.Abs(low)/10, 1)
-	y := chart.Axis{Name: name, Lower: low - 1.6*pad, Upper: high + pad/2}
+	y := chart.Axis{Name: name, Lower: low, Upper: high, Inactive: len(results) < len(points)}.Padded(0.05)
 
 	groups := []struct {
 		label string
@@ -64,9 +63,6 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 	addPanel := func(x chart.Axis, position func(i int) float64) {
 		panel := &chart.Panel{X: x, Y: y, Width: 190, Height: 150}
 		panel.Y.Bare = len(panels)%perRow > 0
-		if len(results) < len(points) {
-			panel.Line([]float64{x.Lower, x.Upper}, []float64{low - pad/2, low - pad/2}, chart.Grey, 0.5)
-		}
 		markLimits(panel, &repelv1.Outcome{}, o)
 		if len(panels) == 0 && convert.Objective(o) && len(stairX) > 0 {
 			panel.Line(stairX, stairY, chart.Grey, 1)
@@ -75,7 +71,7 @@ func (p *picture) results(points []*repelv1.Point, drawn map[int64]bool, fit lea
 			var xs, ys []float64
 			for i := range points {
 				if g.has(i) {
-					xs, ys = append(xs, position(i)), append(ys, *cmp.Or(values[i], new(low-pad)))
+					xs, ys = append(xs, position(i)), append(ys, *cmp.Or(values[i], new(math.NaN())))
 				}
 			}
 			panel.Dots(xs, ys, g.dot)

@@ -1,7 +1,6 @@
 package chart
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -14,30 +13,21 @@ import (
 // AxisOf gives the end values of a parameter with steps or levels a whole cell, like the others.
 func AxisOf(p *repelv1.Parameter) Axis {
 	d := convert.Domain(p)
-	lower, upper := d.Lower, d.Upper
 	a := Axis{
 		Name:       p.GetName(),
-		Lower:      lower,
-		Upper:      upper,
+		Lower:      d.Lower,
+		Upper:      d.Upper,
 		Log:        d.Log,
 		Whole:      p.GetInteger() != nil,
 		Categories: p.GetCategorical().GetNames(),
 		Levels:     d.Listed,
 		Inactive:   len(p.GetWhen()) > 0,
 	}
-	halfCell := 0.5 / float64(max(len(a.Levels)-1, 1)) // of the mean gap, as a fraction of the range
 	switch {
 	case d.Discrete() && d.Listed == nil:
-		a.Lower, a.Upper = lower-d.Step/2, upper+d.Step/2
-	case a.Lower == a.Upper:
-		pad := cmp.Or(math.Abs(lower)/2, 1)
-		a.Lower, a.Upper = lower-pad, upper+pad
-	case a.Levels != nil && a.Log:
-		factor := math.Pow(upper/lower, halfCell)
-		a.Lower, a.Upper = lower/factor, upper*factor
-	case a.Levels != nil:
-		pad := (upper - lower) * halfCell
-		a.Lower, a.Upper = lower-pad, upper+pad
+		a.Lower, a.Upper = max(a.Lower-d.Step/2, -math.MaxFloat64), min(a.Upper+d.Step/2, math.MaxFloat64)
+	case a.Levels != nil || a.Lower == a.Upper:
+		a = a.Padded(0.5 / float64(max(len(a.Levels)-1, 1))) // half of the mean gap
 	}
 	return a
 }
@@ -73,7 +63,7 @@ func PlusMinus(mean, deviation float64) string {
 	}
 	round := func(v, digits float64) float64 {
 		v, _ = strconv.ParseFloat(strconv.FormatFloat(v, 'g', int(max(digits, 1)), 64), 64)
-		return v
+		return min(max(v, -math.MaxFloat64), math.MaxFloat64) // the largest numbers round to infinity
 	}
 	return fmt.Sprintf("%.*g ± %.6g", int(max(digits, 6)), round(mean, digits), round(deviation, 2))
 }

@@ -28,6 +28,7 @@ const (
 	gap        = 7  // around each panel and its labels
 	lineHeight = 15 // of a title or a name
 	tickLength = 3
+	rowHeight  = 11 // of a category
 )
 
 // Figure is a grid of panels, any of which may be nil.
@@ -95,7 +96,46 @@ func starts(tracks []track, from vg.Length) (at []vg.Length, end vg.Length) {
 	return at, from + gap
 }
 
+// stretch enlarges rows and columns until each category has room for its label, as far as the picture stays manageable.
+func (f Figure) stretch() {
+	widths, heights := map[int]vg.Length{}, map[int]vg.Length{}
+	f.each(func(i, j int, p *Panel) {
+		widths[j], heights[i] = max(widths[j], p.X.room()), max(heights[i], p.Y.room())
+	})
+	for _, lengths := range []map[int]vg.Length{widths, heights} {
+		const most = 2200 // for all categories along one side
+		var total vg.Length
+		for _, length := range lengths {
+			total += length
+		}
+		for k, length := range lengths {
+			lengths[k] = length * most / max(total, most)
+		}
+	}
+	f.each(func(i, j int, p *Panel) { p.Width, p.Height = max(p.Width, widths[j]), max(p.Height, heights[i]) })
+}
+
+// room returns the length at which the axis can label all its categories.
+func (a Axis) room() vg.Length {
+	length := rowHeight * float64(len(a.Categories))
+	if a.Inactive {
+		length /= 1 - strip
+	}
+	return vg.Length(math.Ceil(length))
+}
+
+func (f Figure) each(visit func(row, column int, p *Panel)) {
+	for i, row := range f.Rows {
+		for j, p := range row {
+			if p != nil {
+				visit(i, j, p)
+			}
+		}
+	}
+}
+
 func (f Figure) layout() (size vg.Point, paint func(draw.Canvas)) {
+	f.stretch()
 	var columns []track
 	rows := make([]track, len(f.Rows))
 	for i, row := range f.Rows {
@@ -131,14 +171,10 @@ func (f Figure) layout() (size vg.Point, paint func(draw.Canvas)) {
 			key.Dot.draw(c, at)
 			c.FillText(style, at.Add(vg.Point{X: 8, Y: 1}), key.Label)
 		}
-		for i, row := range f.Rows {
-			for j, p := range row {
-				if p != nil {
-					corner := vg.Point{X: lefts[j], Y: height - tops[i] - p.Height}
-					p.draw(draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{Min: corner, Max: corner.Add(vg.Point{X: p.Width, Y: p.Height})}})
-				}
-			}
-		}
+		f.each(func(i, j int, p *Panel) {
+			corner := vg.Point{X: lefts[j], Y: height - tops[i] - p.Height}
+			p.draw(draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{Min: corner, Max: corner.Add(vg.Point{X: p.Width, Y: p.Height})}})
+		})
 	}
 }
 
@@ -148,7 +184,13 @@ type margins struct {
 }
 
 func (p *Panel) ticks() (x, y []Tick) {
-	return p.X.Ticks(max(int(p.Width/42), 3)), p.Y.Ticks(max(int(p.Height/28), 3))
+	along := func(a Axis, length, spacing vg.Length) []Tick {
+		if a.Categories != nil { // unlike a number, a name cannot be told from its neighbours
+			spacing = a.room() / vg.Length(len(a.Categories))
+		}
+		return a.Ticks(max(int(length/spacing+1e-9), 3))
+	}
+	return along(p.X, p.Width, 42), along(p.Y, p.Height, 28)
 }
 
 func (p *Panel) margins() (m margins) {
@@ -253,4 +295,12 @@ func Printable(s string, most int) string {
 		}
 	}
 	return string(runes)
+}
+
+// Ends returns at most so many letters of a name, in two parts. The second is the last few, in which long names often differ.
+func Ends(name string, most int) []string {
+	const last = 10
+	letters := []rune(name)
+	cut := max(len(letters)-last, 0)
+	return []string{Printable(string(letters[:cut]), most-last), Printable(string(letters[cut:]), last)}
 }

@@ -33,7 +33,7 @@ func (c *campaign) mapOf(o *outcome) part {
 	if len(known) == 0 {
 		return part{}
 	}
-	p.Shades = &axis{Axis: padded(chart.Axis{Name: "expected " + o.directed(), Lower: slices.Min(known), Upper: slices.Max(known)}, 1e-3)}
+	p.Shades = &axis{Axis: chart.Axis{Name: "expected " + o.directed(), Lower: slices.Min(known), Upper: slices.Max(known)}.Padded(1e-3)}
 	const width, height = 480, 360
 	columns := cells(p.X, m.Values[across], c.domains[m.Parameters[across]].Size(), width)
 	rows := cells(p.Y, m.Values[up], c.domains[m.Parameters[up]].Size(), height)

@@ -41,7 +41,7 @@ func (c *campaign) matters(o *outcome) []part {
 	if o.constant() {
 		return []part{{Answer: fmt.Sprintf("Nothing has changed %s so far: all %s gave %s.", o.label, count(len(o.measured), "run"), o.reading(o.result(o.measured[0])))}}
 	}
-	if importances == nil {
+	if importances == nil || slices.ContainsFunc(importances, math.IsNaN) { // as where predictions overflow
 		return []part{c.rawResults(o, ranked)}
 	}
 	slices.SortStableFunc(ranked, func(i, j int) int { return cmp.Compare(importances[j], importances[i]) })

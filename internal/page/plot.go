@@ -1,7 +1,6 @@
 package page
 
 import (
-	"cmp"
 	"fmt"
 	"html/template"
 	"math"
@@ -66,7 +65,7 @@ type tick struct {
 }
 
 // Ends lets the browser shorten a label in its middle.
-func (t tick) Ends() []string { return ends(t.Label, 200) }
+func (t tick) Ends() []string { return chart.Ends(t.Label, 200) }
 
 // Marks returns a few ticks, or one for each category.
 func (a axis) Marks() (ticks []tick) {
@@ -79,7 +78,7 @@ func (a axis) Marks() (ticks []tick) {
 		add(math.NaN(), a.none)
 	}
 	for i, name := range a.Categories {
-		add(float64(i), strings.Join(ends(name, 200), ""))
+		add(float64(i), strings.Join(chart.Ends(name, 200), ""))
 	}
 	if a.Categories == nil {
 		for _, t := range a.numbers() {
@@ -140,7 +139,7 @@ func parameterAxis(p *repelv1.Parameter) axis {
 	a := chart.AxisOf(p)
 	a.Name, a.Inactive = short(a.Name), false
 	if d := convert.Domain(p); !d.Discrete() && d.Lower < d.Upper {
-		a = padded(a, 0.03)
+		a = a.Padded(0.03)
 	}
 	return axis{Axis: a}
 }
@@ -154,25 +153,14 @@ func (o *outcome) resultAxis(others ...float64) axis {
 	a.Lower, a.Upper = chart.SpanOf(o.Outcome, numbers)
 	// Where the lowest results are the best and span decades, a linear scale would show them all as 0.
 	a.Log = o.GetGoal() == repelv1.Goal_GOAL_MINIMIZE && a.Lower > 0 && a.Upper/1000 > a.Lower && len(others) == 0
-	return axis{Axis: padded(a, 0.06)}
+	return axis{Axis: a.Padded(0.06)}
 }
 
 func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
 
-func padded(a chart.Axis, share float64) chart.Axis {
-	if a.Log {
-		factor := math.Exp(share * (math.Log(a.Upper) - math.Log(a.Lower)))
-		a.Lower, a.Upper = max(a.Lower/factor, math.SmallestNonzeroFloat64), min(a.Upper*factor, math.MaxFloat64)
-		return a
-	}
-	pad := cmp.Or(share*a.Upper-share*a.Lower, math.Abs(a.Lower)/10, 1)
-	a.Lower, a.Upper = max(a.Lower-pad, -math.MaxFloat64), min(a.Upper+pad, math.MaxFloat64)
-	return a
-}
-
 // runAxis has the runs' ids.
 func runAxis(runs []*run) axis {
-	return axis{Axis: padded(chart.Axis{Name: "run", Lower: float64(runs[0].GetId()) - 0.5, Upper: float64(runs[len(runs)-1].GetId()) + 0.5, Whole: true}, 0.01)}
+	return axis{Axis: chart.Axis{Name: "run", Lower: float64(runs[0].GetId()) - 0.5, Upper: float64(runs[len(runs)-1].GetId()) + 0.5, Whole: true}.Padded(0.01)}
 }
 
 // line joins points, and breaks off at NaN.

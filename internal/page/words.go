@@ -14,18 +14,11 @@ import (
 )
 
 // short keeps a user's name from swamping a sentence.
-func short(name string) string { return strings.Join(ends(name, 60), "") }
-
-// ends returns at most so many letters of a name, in two parts. The second is the last few, in which long names often differ.
-func ends(name string, most int) []string {
-	const last = 10
-	letters := []rune(name)
-	cut := max(len(letters)-last, 0)
-	return []string{chart.Printable(string(letters[:cut]), most-last), chart.Printable(string(letters[cut:]), last)}
-}
+func short(name string) string { return strings.Join(chart.Ends(name, 60), "") }
 
 // number gives so many digits, or all of a number's whole part up to a trillion. page.js has the same rule.
 func number(v float64, digits int) string {
+	v = min(max(v, -math.MaxFloat64), math.MaxFloat64) // an estimate from the largest results may overflow
 	if size := math.Abs(v); size >= math.Pow10(digits-1) && size < 1e12 {
 		return strconv.FormatFloat(v, 'f', 0, 64)
 	}
@@ -71,7 +64,7 @@ func (c *campaign) setting(index int, x float64, digits int) string {
 	case math.IsNaN(x):
 		return ""
 	case x >= 0 && x < float64(len(names)):
-		return strings.Join(ends(names[int(x)], 200), "")
+		return strings.Join(chart.Ends(names[int(x)], 200), "")
 	}
 	return number(x, c.idle(index)+digits)
 }
