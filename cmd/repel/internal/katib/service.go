@@ -97,10 +97,7 @@ func (s *service) GetSuggestions(ctx context.Context, req *katibpb.GetSuggestion
 	if err != nil {
 		return nil, err
 	}
-	trials, err := e.readTrials(req.GetTrials(), s.log)
-	if err != nil {
-		return nil, err
-	}
+	trials := e.readTrials(req.GetTrials(), s.log)
 	req.Trials = nil // gRPC holds on to the request, and the session needs the memory
 	unfinished, missing := e.reconcile(trials, count)
 	trials = append(trials, missing...)

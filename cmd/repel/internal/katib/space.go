@@ -64,7 +64,7 @@ func (s space) prior() *repelv1.Quality {
 	return &repelv1.Quality{Kind: &repelv1.Quality_Mixture{Mixture: &repelv1.Mixture{Components: []*repelv1.Gaussian{g}}}}
 }
 
-// parse reads a point from one text per parameter.
+// parse reads a point of the space from one text per parameter.
 func (s space) parse(texts []string) ([]float64, error) {
 	if len(texts) != len(s) {
 		return nil, fmt.Errorf("%d values do not suit %d parameters", len(texts), len(s))
@@ -72,7 +72,7 @@ func (s space) parse(texts []string) ([]float64, error) {
 	x := make([]float64, len(s))
 	for d, p := range s {
 		v, ok := p.parse(texts[d])
-		if !ok || p.coordinates.Log && v <= 0 {
+		if !ok || !p.coordinates.Contains(v) {
 			return nil, fmt.Errorf("%q is not a value of the parameter %q", texts[d], p.name)
 		}
 		x[d] = v

@@ -158,11 +158,6 @@ func TestBadExperimentsNameTheField(t *testing.T) {
 
 func TestBadRequestsNameTheField(t *testing.T) {
 	c := start(t)
-	for _, point := range []string{"1", "1 a 1", "one a", "0 a", "1 b"} {
-		req := newRequest(ranged(double, "1", "2", "", logUniform), listed(categorical, uniform, "a"))
-		succeed(req, point, 1)
-		refused(t, "trials[0].spec.parameterAssignments", c.call("GetSuggestions", req, &katibpb.GetSuggestionsResponse{}))
-	}
 	for _, count := range []int32{-1, maxSuggestions + 1} {
 		refused(t, "current_request_number", c.call("GetSuggestions", &request{CurrentRequestNumber: count}, &katibpb.GetSuggestionsResponse{}))
 	}

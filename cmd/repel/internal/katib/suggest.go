@@ -26,9 +26,7 @@ func (s *service) suggest(ctx context.Context, e *experiment, trials []trial, co
 	e.rank(trials)
 	f := &finder{space: e.space, tried: map[string]bool{}}
 	for _, t := range trials {
-		if e.space.contains(t.point) {
-			f.tried[key(t.point)] = true
-		}
+		f.tried[key(t.point)] = true
 	}
 	fresh := int(min(float64(count), e.space.size()-float64(len(f.tried))))
 	if fresh > 0 {
@@ -57,7 +55,7 @@ func (s *service) suggest(ctx context.Context, e *experiment, trials []trial, co
 		trials = append(trials, trial{point: x, outcome: pending})
 	}
 	e.rank(trials)
-	return append(f.found, repeats(e.space, trials, count-fresh)...), nil
+	return append(f.found, repeats(trials, count-fresh)...), nil
 }
 
 // A finder draws points that no trial has.
@@ -127,7 +125,7 @@ func (f *finder) untried() []*repelv1.Location {
 }
 
 // repeats returns count points of the ranked trials: those tried least often, and of those the best.
-func repeats(s space, ranked []trial, count int) [][]float64 {
+func repeats(ranked []trial, count int) [][]float64 {
 	type tally struct {
 		point []float64
 		times int
@@ -135,9 +133,6 @@ func repeats(s space, ranked []trial, count int) [][]float64 {
 	var tallies []*tally
 	byKey := map[string]*tally{}
 	for _, t := range ranked {
-		if !s.contains(t.point) {
-			continue
-		}
 		k := key(t.point)
 		if byKey[k] == nil {
 			byKey[k] = &tally{point: t.point}

@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/katib/katibpb"
@@ -67,11 +68,34 @@ func TestOutcomes(t *testing.T) {
 	} {
 		given := succeed(req, "0.5", 0)
 		given.Status.Condition, given.Status.Observation.Metrics[1].Value = tc.condition, tc.metric
-		got, err := e.readTrials([]*katibpb.Trial{given}, slog.New(slog.DiscardHandler))
-		must(t, err)
+		got := e.readTrials([]*katibpb.Trial{given}, slog.New(slog.DiscardHandler))
 		if got[0].outcome != tc.want || tc.want == measured && got[0].value != 2 {
 			t.Errorf("%+v: got %+v", tc, got[0])
 		}
+	}
+}
+
+func TestTrialsOfAnotherExperimentAreSkipped(t *testing.T) {
+	c := start(t)
+	own := func() *request {
+		req := newRequest(ranged(double, "1", "2", "", logUniform), listed(categorical, uniform, "a"), ranged(integer, "0", "9", "3", uniform))
+		succeed(req, "1.5 a 3", 1)
+		return req
+	}
+	req := own()
+	foreign := []string{"", "1 a", "1 a 3 1", "one a 3", "0 a 3", "1 b 3", "3 a 3", "1 a 4", "1 a 1e30"}
+	for _, point := range foreign {
+		succeed(req, point, 0)
+	}
+	e, err := newExperiment(req.Experiment)
+	must(t, err)
+	var log strings.Builder
+	e.readTrials(req.Trials, slog.New(slog.NewTextHandler(&log, nil)))
+	if !strings.Contains(log.String(), `count=9 first=trial-1 reason="the parameter \"x0\" has no value"`) {
+		t.Errorf("the log is %q", &log)
+	}
+	if got, want := c.suggest(req, 3), c.suggest(own(), 3); !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

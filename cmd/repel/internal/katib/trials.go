@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/katib/katibpb"
-	"github.com/repel-dpp/repel/internal/field"
 	repelv1 "github.com/repel-dpp/repel/proto/repel/v1"
 )
 
@@ -26,13 +25,17 @@ type trial struct {
 	value   float64 // if measured
 }
 
-func (e *experiment) readTrials(given []*katibpb.Trial, log *slog.Logger) ([]trial, error) {
-	trials := make([]trial, len(given))
-	var unmeasured []string
-	for i, g := range given {
+// readTrials refuses none. An error would stall the experiment for good, since Katib sends the same trials again.
+func (e *experiment) readTrials(given []*katibpb.Trial, log *slog.Logger) []trial {
+	trials := make([]trial, 0, len(given))
+	var unmeasured, foreign []string
+	var misfit error // of the first foreign trial
+	for _, g := range given {
 		point, err := e.readPoint(g.GetSpec().GetAssignments().GetValues())
 		if err != nil {
-			return nil, field.Errorf(fmt.Sprintf("trials[%d].spec.parameterAssignments", i), "in trial %q, %v", g.GetName(), err)
+			// Katib finds trials by their experiment's name alone, in all namespaces.
+			foreign, misfit = append(foreign, g.GetName()), cmp.Or(misfit, err)
+			continue
 		}
 		t := trial{point: point, outcome: pending}
 		switch g.GetStatus().GetCondition() {
@@ -44,13 +47,16 @@ func (e *experiment) readTrials(given []*katibpb.Trial, log *slog.Logger) ([]tri
 		case katibpb.Condition_CONDITION_FAILED, katibpb.Condition_CONDITION_KILLED, katibpb.Condition_CONDITION_METRICS_UNAVAILABLE:
 			t.outcome = failed
 		}
-		trials[i] = t
+		trials = append(trials, t)
 	}
-	// An error would stall the experiment for good, since Katib sends the same trials again.
+	if len(foreign) > 0 {
+		log.Warn("trials outside the search space are skipped: another namespace may have an experiment of this name",
+			"experiment", e.name, "count", len(foreign), "first", foreign[0], "reason", misfit)
+	}
 	if len(unmeasured) > 0 {
 		log.Warn("trials without a finite objective count as failed", "metric", e.metric, "count", len(unmeasured), "first", unmeasured[0])
 	}
-	return trials, nil
+	return trials
 }
 
 // readPoint takes assignments in any order.

@@ -2,7 +2,6 @@ package katib
 
 import (
 	"encoding/json"
-	"fmt"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/katib/katibpb"
 	"github.com/repel-dpp/repel/internal/field"
@@ -27,9 +26,6 @@ func (e *experiment) readUnfinished(value string) error {
 		x, err := e.space.parse(row)
 		if err != nil {
 			return damaged(err)
-		}
-		if !e.space.contains(x) {
-			return damaged(fmt.Errorf("%q lies outside the space", row))
 		}
 		e.unfinished = append(e.unfinished, x)
 	}
