@@ -87,6 +87,9 @@ func (r request) decodeBody(body []byte, m protoreflect.Message) error {
 }
 
 func unmarshal(text []byte, m protoreflect.Message, name string) error {
+	if err := checkNumbers(text, m.Descriptor()); err != nil {
+		return err
+	}
 	if err := protojson.Unmarshal(text, m.Interface()); err != nil {
 		cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
 		if strings.Contains(cause, "syntax error") && json.Valid(text) {
