@@ -224,6 +224,11 @@ func FuzzWhenAndAtMost(f *testing.F) {
 		},
 	}
 	f.Fuzz(func(t *testing.T, text string) {
+		_, _ = Exclude(text, params)
+		_, _ = Names(text, params)
+		if _, v, err := Value(text, params); err == nil && v-v != 0 {
+			t.Errorf("%q gives %v", text, v)
+		}
 		for _, reformat := range forms {
 			once, err := reformat(text)
 			if err != nil || strings.Contains(text, "\r") {
@@ -232,6 +237,28 @@ func FuzzWhenAndAtMost(f *testing.F) {
 			if twice, err := reformat(once); err != nil || twice != once {
 				t.Errorf("%q became %q, and then %q, %v", text, once, twice, err)
 			}
+		}
+	})
+}
+
+// What is wanted of an outcome has a name and finite numbers, and a limit changes sides when its sign is turned round.
+func FuzzOutcome(f *testing.F) {
+	for _, text := range []string{"purity >= 98%", "6.5 < ph ≤ 7.5e0", "a=b = -.5", "t < 1e999"} {
+		f.Add(text)
+	}
+	turn := strings.NewReplacer("<", ">", ">", "<", "≤", "≥", "≥", "≤")
+	f.Fuzz(func(t *testing.T, text string) {
+		if o, err := Target(text); err == nil && math.IsInf(o.GetTarget(), 0) {
+			t.Errorf("%q gives %v", text, o)
+		}
+		o, err := Limits(text)
+		if err != nil {
+			return
+		}
+		turned, err := Limits(turn.Replace(text))
+		if err != nil || o.GetName() == "" || math.IsInf(o.GetLower(), 0) || math.IsInf(o.GetUpper(), 0) ||
+			o.GetLower() != turned.GetUpper() || o.GetUpper() != turned.GetLower() {
+			t.Errorf("%q gives %v, and turned round %v, %v", text, o, turned, err)
 		}
 	})
 }
