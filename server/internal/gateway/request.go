@@ -86,14 +86,17 @@ func (r request) decodeBody(body []byte, m protoreflect.Message) error {
 	return unmarshal(body, m.Mutable(part).Message(), r.bodyField)
 }
 
+// notANumber matches protojson's complaint about what JSON libraries write for a NaN or an infinity. It can only add advice.
+var notANumber = regexp.MustCompile(`double.*: (null|"NA"|"-?Inf")$`)
+
 func unmarshal(text []byte, m protoreflect.Message, name string) error {
-	if err := checkNumbers(text, m.Descriptor()); err != nil {
-		return err
-	}
 	if err := protojson.Unmarshal(text, m.Interface()); err != nil {
 		cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
 		if strings.Contains(cause, "syntax error") && json.Valid(text) {
 			cause += ", where a list or an object belongs"
+		}
+		if notANumber.MatchString(cause) {
+			cause += `: write "NaN" for a failed trial, an outcome that was not measured or an inactive parameter, and spell an infinity "Infinity" or "-Infinity"`
 		}
 		return field.Errorf(name, "is not the JSON of a %s: %s", m.Descriptor().Name(), cause)
 	}
