@@ -20,6 +20,7 @@ type DrawOptions struct {
 	// Candidates are points of the space to choose among, within the box if there is one, with probability
 	// proportional to weight times density. Without Weights, all weigh the same. Under a Goal,
 	// a weight multiplies the candidate's score, such as its expected improvement.
+	// A candidate need meet an equality only within its own rounding, as shares that sum to 99.9 do.
 	Candidates [][]float64
 	Weights    []float64
 	// Exclude names categories or listed levels that no point takes. Their results still teach the surrogate.

@@ -34,7 +34,7 @@ func (c *sessionsCommand) Run(ctx context.Context, con console) error {
 		return (&job{Campaign: &campaign.Campaign{}}).explain(err)
 	}
 	labels := labelNames(sessions)
-	columns := slices.Concat(textColumns("", "id"), []table.Column{{Name: "points"}}, textColumns("", "create_time", "goal", "space"), textColumns(campaign.LabelPrefix, labels...))
+	columns := slices.Concat(textColumns("", "id"), []table.Column{{Name: "point_count"}}, textColumns("", "create_time", "goal", "space"), textColumns(campaign.LabelPrefix, labels...))
 	rows, texts := make([][]float64, len(sessions)), make([][]string, len(sessions))
 	for i, s := range sessions {
 		goal := convert.DescribeOutcomes(s.GetSettings().GetOutcomes(), campaign.Word)

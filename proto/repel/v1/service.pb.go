@@ -918,7 +918,8 @@ func (x *Box) GetUpper() []float64 {
 // density. Those that the session holds are passed over.
 type Candidates struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// At least one, all in the space and within its constraints.
+	// At least one, all in the space and within its constraints. An equality need
+	// hold only within a location's own rounding, as for shares that sum to 99.9.
 	Locations []*Location `protobuf:"bytes,1,rep,name=locations,proto3" json:"locations,omitempty"`
 	// One per location, none negative, such as acquisition scores. Empty means
 	// equal weights.

@@ -41,7 +41,7 @@ func pairsFor(r *region.Region, meanCost float64) int {
 	return int(min(max(pairTime/(each*(dim+1)), fewestPairs), mostPairs))
 }
 
-// Importances estimates the total Sobol index of each axis, or returns nil if the mean is the same everywhere.
+// Importances estimates the total Sobol index of each axis, or returns nil if the mean is the same everywhere, or overflows.
 //
 // For pairs of points a and b from the region's measure, it compares the change in the mean when a takes one
 // coordinate of b with the change when it takes them all. The index is the ratio of their mean squares.
@@ -56,7 +56,7 @@ func Importances(ctx context.Context, r *region.Region, m Model) ([]float64, err
 		return nil, err
 	}
 	unit := slices.Max(means)/2 - slices.Min(means)/2 // so that no square overflows
-	if !(unit > 0) {
+	if !(unit > 0) || math.IsInf(unit, 0) {
 		return nil, nil
 	}
 	square := func(a, b float64) float64 {

@@ -278,8 +278,8 @@ class Session(HasPage):
         """Adds points that were chosen elsewhere, so that draws avoid them. Returns their ids.
 
         They may lie outside the bounds. A value of NaN or None means that there is none yet,
-        and an infinite one that the trial failed. Results by name come as for report. Each label
-        is one text for all the points, or a list with one for each.
+        and an infinite one that the trial failed. Results by name come as for report, so None among
+        dicts is a failure. Each label is one text for all the points, or a list with one for each.
 
         Points of another session, and data frames of them, keep their labels. If values are
         given, those that failed stay failed. A frame from `repel points` is read whole.
