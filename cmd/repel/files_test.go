@@ -95,6 +95,7 @@ func TestStatusesOfOtherOptimizers(t *testing.T) {
 		"Name,State,x,value\na,finished,0.1,1\nb,crashed,0.2,0.7\nc,killed,0.3,\nd,finished,0.4,\n":                 "1,false ,true ,true ,false",
 		"status,metrics.value,params.x\nFINISHED,1,0.1\nTrialState.FAIL,,0.2\n":                                     "1,false ,true",
 		"mean_fit_time,param_x,value\n0.2,0.1,1\n0.1,0.2,\n":                                                        "1,false ,true",
+		"x,status,value\n0.1,done,1\n0.2,Failed (leak),\n":                                                          "1,false ,true",
 		"x,state,value\n0.1,solid,1\n0.2,liquid,\n":                                                                 "1,false ,false",
 		`{"params":{"x":0.1},"value":1,"status":"ok"}` + "\n" + `{"params":{"x":0.2},"value":null,"status":"fail"}`: "1,false ,true",
 	} {
@@ -106,6 +107,12 @@ func TestStatusesOfOtherOptimizers(t *testing.T) {
 		}
 		if strings.Join(got, " ") != want {
 			t.Errorf("%q:\n got %q\nwant %s", text, got, want)
+		}
+	}
+	r := repel(t, "sample -n 0 --param x=0:1 --minimize y --given "+file(t, "x,y,state\n0,1,FAIL\n0.5,2,PRUNED\n1,,done\n"))
+	for _, want := range []string{"with results as failed, starting with row 2", "as stopped or still going, starting with row 3", "as done, starting with row 4"} {
+		if !strings.Contains(r.stderr, want) {
+			t.Errorf("got %+v, want %q", r, want)
 		}
 	}
 }
@@ -124,6 +131,12 @@ func TestOneSheetOfAllCombinations(t *testing.T) {
 	at, _ := remote(t)
 	output(t, "best"+flags+at)
 	wantRows(t, output(t, "sample -n 1"+flags+at)+body(output(t, "sample -n 1"+flags+at)), "A,120", "B,120")
+
+	// A cost may be known ahead, and a run may be done before its result is.
+	sheet = file(t, "x,y,cost,status\n0,5,1,\n1,,2,\n2,,3,done\n")
+	flags = " --param x --maximize y --minimize cost --given " + sheet + " --candidates " + sheet
+	wantRows(t, repel(t, "sample -n 1"+flags).stdout, "1")
+	refused(t, exitFailure, "1 remains", "sample -n 2"+flags)
 
 	// In a file of runs, a row without a result is still going.
 	refused(t, exitFailure, "0 remain", "sample -n 1 --param x=0:1 --maximize y --given "+file(t, "x,y\n1,\n0,5\n")+" --candidates "+file(t, "x\n0\n1\n"))

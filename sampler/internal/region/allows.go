@@ -52,8 +52,14 @@ func (r *Region) roundedOff(c *constraint, x []float64) bool {
 		if _, decimals, ok := strings.Cut(strconv.FormatFloat(v, 'f', -1, 64), "."); ok {
 			place = max(place, math.Pow10(-len(decimals)))
 		}
-		// Halves are rounded up, so a value may have been half a place less, but not quite half a place more.
-		reach += math.Abs(t.coefficient) * (0.5 + math.Copysign(0.01, t.coefficient*v))
+		// Halves are rounded up, so a value may have been half a place less, but not quite half a place more:
+		// 13 and 88 may have summed to 100, and 33 and 66 cannot have.
+		const less, more = 0.51, 0.49
+		if t.coefficient*v > 0 {
+			reach += less * math.Abs(t.coefficient)
+		} else {
+			reach += more * math.Abs(t.coefficient)
+		}
 	}
 	return c.holdsWithin(x, min(reach*cmp.Or(place, 1), twoDigits*c.size(x))) && r.isEquality(c)
 }

@@ -1,6 +1,8 @@
 package campaign
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"strings"
 
@@ -18,13 +20,12 @@ var statusColumns = []string{"state", "status", "trial_state", "trial_status", "
 // fitTimeColumn marks the results of a search by scikit-learn, which has no status: every fit has ended, and a failed one has no score.
 const fitTimeColumn = "mean_fit_time"
 
-// stateOf returns the gravest that a row says of its run, and the column that says it.
+// stateOf returns the gravest that a row says of its run, and the column that says it. A status may go on, as "failed (leak)" does.
 func stateOf(row table.Row) (state table.State, column string) {
-	if row.Texts[fitTimeColumn] != "" {
-		state, column = table.Stopped, fitTimeColumn
-	}
 	for _, name := range statusColumns {
-		if s := table.StateOf(row.Texts[name]); s > state {
+		text := row.Texts[name]
+		first := text[:strings.IndexAny(text+" ", " :,;(")]
+		if s := cmp.Or(table.StateOf(text), table.StateOf(first)); s > state {
 			state, column = s, name
 		}
 	}
@@ -37,34 +38,32 @@ func hasResults(p *repelv1.Point) bool { return p.Value != nil || p.Results != n
 // A run that was only stopped, or had only expired, has not failed if its row has a result.
 func (c *Campaign) markFailures(file PointFile, rows []table.Row, own RecordColumns) {
 	flagged := c.holdsFlags(file, rows, own.Failed)
-	var unused, unfinished remark
+	var unused, early, awaited remark
 	for i, p := range file.Points {
 		state, column := stateOf(rows[i])
 		expired := false
 		if flagged && says(rows[i], own.Failed, yes) {
-			state, column = table.Failed, own.Failed
-			if expired = says(rows[i], own.Expired, yes); expired {
-				state = table.Stopped
-			}
+			state, column, expired = table.Failed, own.Failed, says(rows[i], own.Expired, yes)
 		}
 		switch {
 		case !hasResults(p):
-			p.Failed, p.Expired = state >= table.Stopped, expired
+			p.Failed, p.Expired = state >= table.Stopped || rows[i].Texts[fitTimeColumn] != "", expired
+			if state == table.Done {
+				awaited.add(column, file.Rows[i])
+			}
+		case expired:
 		case state == table.Failed:
 			if p.Value == nil || field.Finite(*p.Value) {
 				unused.add(column, file.Rows[i])
 			}
 			p.Failed, p.Value = true, nil
-		case state == table.Running:
-			unfinished.add(column, file.Rows[i])
+		case state >= table.Running && field.Finite(p.GetValue()):
+			early.add(column, file.Rows[i])
 		}
 	}
-	if unused.count > 0 {
-		c.Notef("warning: --given %s: column %q marks %s with results, starting with row %d: to use those, clear it", file.Name, unused.column, english.Plural(unused.count, "run", ""), unused.row)
-	}
-	if unfinished.count > 0 {
-		c.Notef("warning: --given %s: column %q marks %s with results as still going, starting with row %d: those results count as final", file.Name, unfinished.column, english.Plural(unfinished.count, "run", ""), unfinished.row)
-	}
+	c.warn(file, unused, "with results as failed", "to use those, clear it")
+	c.warn(file, early, "with results as stopped or still going", "those results count as final")
+	c.warn(file, awaited, "without results as done", `such a run counts as pending, until you write "failed" or a result`)
 }
 
 // A remark counts some rows, and says where the first was.
@@ -76,6 +75,12 @@ type remark struct {
 func (r *remark) add(column string, row int) {
 	if r.count++; r.count == 1 {
 		r.column, r.row = column, row
+	}
+}
+
+func (c *Campaign) warn(file PointFile, r remark, kind, effect string) {
+	if r.count > 0 {
+		c.Notef("warning: --given %s: column %q marks %s %s, starting with row %d: %s", file.Name, r.column, english.Plural(r.count, "run", ""), kind, r.row, effect)
 	}
 }
 
@@ -104,18 +109,31 @@ func (c *Campaign) holdsFlags(file PointFile, rows []table.Row, column string) b
 // the points of --candidates, then a row that says nothing of its run is only a candidate.
 func (c *Campaign) withoutUnstarted(file PointFile, rows []table.Row) PointFile {
 	started := PointFile{Name: file.Name}
+	ahead := knownAhead(file.Points)
 	for i, p := range file.Points {
-		if state, _ := stateOf(rows[i]); hasResults(p) || p.Failed || rows[i].Running || state == table.Running {
+		if state, _ := stateOf(rows[i]); p.Value != nil || len(p.Results) > ahead || p.Failed || rows[i].Running || state > table.Planned {
 			started.Points, started.Rows = append(started.Points, p), append(started.Rows, file.Rows[i])
 		}
 	}
 	left := len(file.Points) - len(started.Points)
-	if left == 0 || c.Flags.Candidates == "" || !c.areCandidates(file.Points) {
+	if left == 0 || ahead > 0 && ahead == len(c.Outcomes()) || c.Flags.Candidates == "" || !c.areCandidates(file.Points) {
 		return file
 	}
 	c.Notef(`--given %s lists the candidates, so %s as not yet run. To keep one from being chosen again, write "running" for its result`,
 		file.Name, english.Plural(left, "row without a result counts", "rows without a result count"))
 	return started
+}
+
+// knownAhead counts the outcomes that every row has, as it may have a cost before it is run.
+func knownAhead(points []*repelv1.Point) int {
+	if len(points) == 0 {
+		return 0
+	}
+	common := maps.Clone(points[0].GetResults())
+	for _, p := range points {
+		maps.DeleteFunc(common, func(name string, _ float64) bool { _, has := p.Results[name]; return !has })
+	}
+	return len(common)
 }
 
 // areCandidates leaves it to ReadCandidates to say what is wrong with their file.

@@ -108,10 +108,10 @@ func findHeader(text string, columns []Column) (scanner, header, error) {
 	return scanner{}, header{}, search.failure()
 }
 
-func readDelimited(text string, columns []Column, o Options) ([]record, byte, error) {
+func readDelimited(text string, columns []Column, o Options) (contents, error) {
 	s, h, err := findHeader(text, columns)
 	if err != nil {
-		return nil, 0, err
+		return contents{}, err
 	}
 	separator := s.separator
 	if h.width == 1 {
@@ -128,24 +128,24 @@ func readDelimited(text string, columns []Column, o Options) ([]record, byte, er
 		}
 		cells, err := s.row()
 		if err != nil {
-			return nil, 0, fmt.Errorf("row %d: %w", line, err)
+			return contents{}, fmt.Errorf("row %d: %w", line, err)
 		}
 		if empty(cells) {
 			continue
 		}
-		if b.takeHeader(cells) {
+		if b.takeHeader(line, cells) {
 			usual = 0
 			continue
 		}
 		usual = cmp.Or(usual, len(cells))
 		if !b.aligned(cells, usual, s.separator) {
-			return nil, 0, fmt.Errorf("row %d: has %d cells under a header of %d; a cell that holds a separator, such as a decimal comma, needs quotes", line, len(cells), b.width)
+			return contents{}, fmt.Errorf("row %d: has %d cells under a header of %d; a cell that holds a separator, such as a decimal comma, needs quotes", line, len(cells), b.width)
 		}
 		if err := b.add(record{line: line, cells: b.pick(cells)}, cells); err != nil {
-			return nil, 0, err
+			return contents{}, err
 		}
 	}
-	return b.records, separator, b.checkSummary()
+	return b.contents(separator)
 }
 
 // aligned reports whether cells can be trusted to stand under their names. Empty cells may

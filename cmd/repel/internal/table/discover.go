@@ -14,13 +14,13 @@ import (
 // Levels if all are numbers, and otherwise Categories. They are sorted, so the order of rows does not matter.
 // The other columns help to find the sheet, the header and the decimal mark.
 func Discover(data []byte, columns []Column, open []int, o Options) (_ []Column, warnings []string, err error) {
-	records, separator, err := readRecords(data, columns, o)
+	file, err := readRecords(data, columns, o)
 	if err != nil {
 		return nil, nil, err
 	}
-	records = withoutUnits(records, columns, open)
+	records := withoutUnits(file.records, columns, open)
 	columns = withCategories(records, columns, open)
-	style := survey(records, columns, separator, o.Decimal)
+	style := survey(records, columns, file.separator, o.Decimal)
 	for _, i := range open {
 		c := &columns[i]
 		if c.Categories == nil {
@@ -41,12 +41,12 @@ func Discover(data []byte, columns []Column, open []int, o Options) (_ []Column,
 
 // Strangers returns the names that a file holds in a column of categories, and that fit none of those, in sorted order.
 func Strangers(data []byte, columns []Column, i int, o Options) ([]string, error) {
-	records, _, err := readRecords(data, columns, o)
+	file, err := readRecords(data, columns, o)
 	if err != nil {
 		return nil, err
 	}
 	seen, strangers := map[string]bool{}, map[string]bool{}
-	for k, r := range records {
+	for k, r := range file.records {
 		text := r.cells[i].text
 		if seen[text] || isNoValue(text) || k < mostUnitRows && isUnits(r, columns) {
 			continue
@@ -56,7 +56,7 @@ func Strangers(data []byte, columns []Column, i int, o Options) ([]string, error
 			strangers[categoryName(text)] = true
 		}
 	}
-	return slices.Sorted(maps.Keys(strangers)), checkTotal(records, i)
+	return slices.Sorted(maps.Keys(strangers)), checkTotal(file.records, i)
 }
 
 // withoutUnits drops the first rows if, going by the rest, they hold units or types.

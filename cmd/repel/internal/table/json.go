@@ -36,14 +36,14 @@ func quoteNonFinite(text string) string {
 
 // readJSON reads objects, in arrays or one after another. An object may leave members out, as
 // some programs write an inactive parameter or a result that is not known.
-func readJSON(text string, columns []Column, o Options) ([]record, error) {
+func readJSON(text string, columns []Column, o Options) (contents, error) {
 	text = quoteNonFinite(text)
 	d := json.NewDecoder(strings.NewReader(text))
 	var records []record
 	var keys []string
 	var places []int
 	var textPlaces map[string]int
-	found := slices.Repeat([]int{-1}, len(columns)) // a place of each column in any object
+	found := slices.Repeat([]int{-1}, len(columns)) // the place of each column in sources, once an object has it
 	sources := make([]string, len(columns))         // the member that each column was last found in
 	line, counted, depth := 1, 0, 0
 	for {
@@ -53,11 +53,11 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 		switch {
 		case errors.Is(err, io.EOF) && depth == 0:
 			if names := missing(found, columns); len(names) > 0 && len(records) > 0 {
-				return nil, noColumn(records[len(records)-1].line, names[0], keys)
+				return contents{}, noColumn(records[len(records)-1].line, names[0], keys)
 			}
-			return records, nil
+			return contents{records: records, warnings: tellGuesses(guesses(sources, found, columns))}, nil
 		case err != nil:
-			return nil, badJSON(line, err)
+			return contents{}, badJSON(line, err)
 		case token == json.Delim('['):
 			depth++
 			continue
@@ -65,45 +65,52 @@ func readJSON(text string, columns []Column, o Options) ([]record, error) {
 			depth--
 			continue
 		case token != json.Delim('{'):
-			return nil, fmt.Errorf("row %d: want an object with a member for each parameter", line)
+			return contents{}, fmt.Errorf("row %d: want an object with a member for each parameter", line)
 		}
 		names, cells, err := readObject(d)
 		if err != nil {
-			return nil, badJSON(lineAt(text, int(d.InputOffset())), err)
+			return contents{}, badJSON(lineAt(text, int(d.InputOffset())), err)
 		}
 		if places == nil || !slices.Equal(names, keys) {
 			keys = names
 			places, err = locate(names, columns)
-			if err := cmp.Or(err, sameSources(sources, names, places)); err != nil {
-				return nil, fmt.Errorf("row %d: %w", line, err)
+			if err := cmp.Or(err, sameSources(sources, names, places, columns)); err != nil {
+				return contents{}, fmt.Errorf("row %d: %w", line, err)
 			}
 			textPlaces = o.locateTexts(names, places)
+		}
+		if records == nil && len(cells) > 1 && strings.HasPrefix(cells[0].text, `{"0":`) {
+			return contents{}, errors.New(`has an object for each column: save one for each row, as pandas does with orient="records"`)
 		}
 		r := record{line, make([]cell, len(columns)), pickTexts(textPlaces, texts(cells))}
 		for i, place := range places {
 			r.cells[i].absent = true
 			if place >= 0 {
-				r.cells[i], found[i] = cells[place], place
+				r.cells[i], found[i] = cells[place], i
 			}
 		}
 		records = append(records, r)
 		if err := o.checkLength(records); err != nil {
-			return nil, err
+			return contents{}, err
 		}
 	}
 }
 
 // sameSources notes the member that each column is read from, and checks that it is the same in every object.
 // Otherwise a run that lacks its "yield" could be given that of its "prediction".
-func sameSources(sources, names []string, places []int) error {
+func sameSources(sources, names []string, places []int, columns []Column) error {
 	for i, place := range places {
 		if place < 0 {
 			continue
 		}
-		if sources[i] != "" && nameKey(sources[i]) != nameKey(names[place]) {
+		switch source := nameKey(sources[i]); {
+		case source == "" || source == nameKey(names[place]):
+			sources[i] = names[place]
+		case source == nameKey(columns[i].Name) && guesses(names, places[i:i+1], columns[i:]) != nil:
+			places[i] = -1
+		default:
 			return fmt.Errorf("has %.40q where an earlier row has %.40q: name them alike, or remove one", names[place], sources[i])
 		}
-		sources[i] = names[place]
 	}
 	return nil
 }

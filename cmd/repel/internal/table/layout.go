@@ -21,6 +21,7 @@ type header struct {
 	places    []int
 	ambiguity error
 	names     []string
+	guesses   []string
 }
 
 // A headerSearch looks for the row that names the columns, and remembers the one that came closest.
@@ -41,7 +42,7 @@ func (s *headerSearch) try(line int, cells []string) header {
 	}
 	names := missing(places, s.columns)
 	if len(names) == 0 {
-		return header{len(cells), places, err, slices.Clone(cells)}
+		return header{len(cells), places, err, slices.Clone(cells), guesses(cells, places, s.columns)}
 	}
 	// Between rows with as many names, one of several cells beats a title.
 	closeness := 4*(len(s.columns)-len(names)) + min(len(cells), 2)
@@ -73,36 +74,53 @@ type body struct {
 	options   Options
 	texts     map[string]int // the places of the Options' texts under this header, or nil until they are needed
 	records   []record
+	warnings  []string
+	blanked   bool   // a warning has told of a text that is an unsolved formula
 	summaries int    // rows with a label such as "Total"
 	summary   string // that of the last row, if it has one
 }
 
 // takeHeader reports whether cells are another header, as appending one output to another leaves
-// it. If so, the rows that follow are read by that one.
-func (b *body) takeHeader(cells []string) bool {
+// it. If so, the rows that follow are read by that one. It may be loose only where the last one is, and in the same way.
+func (b *body) takeHeader(line int, cells []string) bool {
 	picked := b.pick(cells)
 	number := slices.IndexFunc(b.columns, func(c Column) bool { return c.Categories == nil })
-	if number >= 0 && isPlain(picked[number].text) {
+	if number >= 0 && isPlain(picked[number].text) || !b.mayBeHeader(cells) {
 		return false
 	}
-	// Most rows fail this test, which is much quicker than locating every column.
-	if needed := missing(slices.Repeat([]int{-1}, len(b.columns)), b.columns); len(needed) > 0 {
-		if key := nameKey(needed[0]); !slices.ContainsFunc(cells, func(c string) bool { return c != "" && strings.Contains(nameKey(c), key) }) {
-			return false
-		}
-	}
-	places, err := locate(cells, b.columns)
-	if err != nil || len(missing(places, b.columns)) > 0 {
+	search := headerSearch{columns: b.columns}
+	h := search.try(line, cells)
+	if h.width == 0 || h.ambiguity != nil || h.guesses != nil && !slices.Equal(h.guesses, b.guesses) {
 		return false
 	}
 	for i, c := range b.columns {
-		// A category may be named like its column.
-		if !c.hasCategory(picked[i].text) {
-			b.texts, b.header = nil, header{width: len(cells), places: places, names: slices.Clone(cells)}
-			return true
+		if c.hasCategory(picked[i].text) { // a category may be named like its column
+			continue
 		}
+		if h.guesses == nil && b.guesses != nil { // so that was a block of the title, such as "x (setpoint)"
+			b.warnings = append(b.warnings, fmt.Sprintf("all above row %d is taken for a title, since that row names the columns exactly", line))
+			b.records, b.summaries = nil, 0
+		}
+		b.texts, b.header = nil, h
+		return true
 	}
 	return false
+}
+
+// mayBeHeader looks for the name of one column, which is much quicker than locating all.
+func (b *body) mayBeHeader(cells []string) bool {
+	i := slices.IndexFunc(b.columns, Column.needed)
+	if i < 0 {
+		return true
+	}
+	key, last := nameKey(b.columns[i].Name), nameKey(b.names[b.places[i]])
+	return slices.ContainsFunc(cells, func(text string) bool {
+		if text == "" {
+			return false
+		}
+		text = nameKey(text)
+		return text == key || text == last || text == "params "+key
+	})
 }
 
 func (b *body) textPlaces() map[string]int {
@@ -134,12 +152,12 @@ func (b *body) add(r record, cells []string) error {
 	return b.options.checkLength(b.records)
 }
 
-// checkSummary refuses a last row that alone is labelled like a total.
-func (b *body) checkSummary() error {
+// contents refuses a last row that alone is labelled like a total.
+func (b *body) contents(separator byte) (contents, error) {
 	if len(b.records) > 1 && b.summaries == 1 && b.summary != "" {
-		return summaryError(b.records[len(b.records)-1].line, b.summary)
+		return contents{}, summaryError(b.records[len(b.records)-1].line, b.summary)
 	}
-	return nil
+	return contents{b.records, separator, append(b.warnings, tellGuesses(b.guesses)...)}, nil
 }
 
 func summaryError(line int, label string) error {
@@ -170,7 +188,7 @@ func isUnits(r record, columns []Column) bool {
 		case isNoValue(text):
 		case c.Categories != nil:
 			described = described || typeName.MatchString(text)
-		case numberLike.MatchString(text), StateOf(text) != Unknown:
+		case numberLike.MatchString(text), isFailure(text):
 			return false
 		default:
 			described = true

@@ -86,39 +86,65 @@ type alias struct {
 	fit int
 }
 
-// How well an alias fits, from best to worst.
+// How well an alias fits, from best to worst. An export may have a parameter both as a column and as a member of "params".
 const (
 	itself = iota
 	asParameter
+	asMember
 	loosely
 )
 
-// Exports put a prefix before a name, and people put a unit after it. Outside brackets only a common unit
-// counts, since "water / ethanol" is not the water.
-const commonUnit = `(%|°|deg|[cfk]|[mμnk]?(s|m|g|l|mol|pa|v|a|w|hz)|h|hrs?|hours?|mins?|minutes|sec|seconds|days|cm|bar|rpm|ppm|eq|equiv)`
+// Outside brackets only a common unit counts, since "water / ethanol" is not the water.
+const commonUnit = `(%|deg ?[cf]?|[°o]?[cfk]|[mμnk]?(s|m|g|l|mol|pa|v|a|w|hz)|h|hrs?|hours?|mins?|minutes|sec|seconds|days|cm|bar|rpm|ppm|eq|equiv|pct)`
 
+// Exports put a prefix before a name, and people put a unit after it.
 var (
 	parameterPrefix = regexp.MustCompile(`^(params?|parameters|config)[ ./]`)
-	otherPrefix     = regexp.MustCompile(`^(values?|metrics?|user attrs) |^[^([]*\w\.`)
-	unit            = regexp.MustCompile(`^% ?| ?(\(.*\)|\[.*\]|(\b(wt|mol|vol) ?)?%|°\pL?)$|( ?[/,] ?| in )°?` + commonUnit + `( ?/ ?` + commonUnit + `)?$`)
+	otherPrefix     = regexp.MustCompile(`^(values?|metrics?|user attrs) |^[^([]*\w\.\b`)
+	unit            = regexp.MustCompile(`^% ?|(\([^()]*\)|\[[^][]*\]|(\b(wt|mol|vol) ?)?%|°\pL?)$|([ /,]| in )` + commonUnit + `( ?/ ?` + commonUnit + `)?$`)
 )
 
 // aliases returns those of a header, the best first.
 func aliases(header string) []alias {
 	key := nameKey(header)
-	all, bare, fit := []alias{{key, itself}}, parameterPrefix.ReplaceAllString(key, ""), asParameter
-	if bare == key {
-		bare, fit = otherPrefix.ReplaceAllString(key, ""), loosely
+	all := []alias{{key, itself}}
+	if !strings.ContainsAny(key, " ./,([%°") {
+		return all
 	}
-	for _, a := range []alias{{bare, fit}, {otherPrefix.ReplaceAllString(bare, ""), loosely}, {withoutUnit(key), loosely}, {withoutUnit(bare), loosely}} {
-		if !slices.ContainsFunc(all, func(b alias) bool { return a.key == b.key }) {
-			all = append(all, a)
+	add := func(key string, fit int) string {
+		if !slices.ContainsFunc(all, func(a alias) bool { return a.key == key }) {
+			all = append(all, alias{key, fit})
+		}
+		return key
+	}
+	var bare string
+	if prefix := parameterPrefix.FindString(key); strings.HasSuffix(prefix, " ") {
+		bare = add(key[len(prefix):], asParameter)
+	} else {
+		bare = add(key[len(prefix):], asMember)
+	}
+	for _, name := range []string{key, bare, add(otherPrefix.ReplaceAllString(bare, ""), loosely)} {
+		add(strings.TrimRight(unit.ReplaceAllString(name, ""), " ,/."), loosely)
+	}
+	return all
+}
+
+// guesses describes the columns that a header names only loosely.
+func guesses(header []string, places []int, columns []Column) (all []string) {
+	for i, place := range places {
+		if place >= 0 && slices.Contains(aliases(header[place]), alias{nameKey(columns[i].Name), loosely}) {
+			all = append(all, fmt.Sprintf("%.40q as %.40q", header[place], columns[i].Name))
 		}
 	}
 	return all
 }
 
-func withoutUnit(key string) string { return strings.TrimRight(unit.ReplaceAllString(key, ""), " ,/") }
+func tellGuesses(guesses []string) []string {
+	if guesses == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("reading the column %.400s", strings.Join(guesses, ", "))}
+}
 
 // locateTexts returns the places in a header of the further columns that o asks for, apart from those that are taken.
 func (o Options) locateTexts(header []string, taken []int) map[string]int {
@@ -153,11 +179,13 @@ func pickTexts(places map[string]int, cells []string) map[string]string {
 	return texts
 }
 
-// missing returns the names of the columns that have no place and need one. A column with a
-// condition does not, since an export lacks those of a branch that no trial has taken.
+// needed is false of a column with a condition, since an export lacks those of a branch that no trial has taken.
+func (c Column) needed() bool { return len(c.When) == 0 && !c.MayLack }
+
+// missing returns the names of the columns that have no place and need one.
 func missing(places []int, columns []Column) (names []string) {
 	for i, c := range columns {
-		if places[i] < 0 && len(c.When) == 0 && !c.MayLack {
+		if places[i] < 0 && c.needed() {
 			names = append(names, c.Name)
 		}
 	}

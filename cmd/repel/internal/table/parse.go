@@ -225,7 +225,7 @@ func (p *parser) result(line, column int, in cell) (float64, error) {
 	switch first := &p.signs[column]; {
 	case err != nil && isFailure(in.text):
 		return math.Inf(1), nil
-	case err != nil && StateOf(in.text) != Unknown:
+	case err != nil && slices.Contains([]State{Planned, Running}, StateOf(in.text)):
 		return math.NaN(), nil
 	case errors.Is(err, errNoNumber):
 		return 0, fmt.Errorf(`%w: write "failed" for a trial that failed, or nothing for one that is still going`, err)

@@ -8,10 +8,11 @@ import (
 // A State is what a word says of a run, in a cell for its result or in a column of statuses.
 type State int
 
-// Unknown is that of any other word, "complete" among them: the run's results say the rest.
+// Unknown is that of any other word.
 const (
 	Unknown State = iota
 	Planned       // it has no result yet, and may not have started
+	Done
 	Running
 	Stopped // it was ended early, so no more results will come
 	Failed
@@ -22,8 +23,9 @@ var states = func() map[string]State {
 	all := map[string]State{}
 	for state, words := range map[State]string{
 		Planned: "pending,planned,tbd,tba,todo,to do,not run,not yet,not started,waiting,new,candidate,?",
+		Done:    "done,complete,completed,finished,terminated,succeeded,success,ok",
 		Running: "running,in progress,ongoing,started,queued,scheduled,submitted,staged,paused",
-		Stopped: "pruned,stopped,early stopped,earlystopped,killed,aborted,abandoned,cancelled,canceled,interrupted,stale",
+		Stopped: "pruned,stopped,early stopped,earlystopped,killed,aborted,abandoned,cancelled,canceled,interrupted,preempted,stale,lost",
 		Failed: "fail,failed,failure,err,error,errored,crash,crashed,broken,diverged,timeout,timed out,memout,memoryout,oom," +
 			"metricsunavailable,inf,infinity,∞",
 	} {

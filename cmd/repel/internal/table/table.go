@@ -72,10 +72,11 @@ type cell struct {
 // Read returns the rows of a file, and warnings of what it left out or took for granted.
 // A file with no text has no rows.
 func Read(data []byte, columns []Column, o Options) (rows []Row, warnings []string, err error) {
-	records, separator, err := readRecords(data, columns, o)
+	file, err := readRecords(data, columns, o)
 	if err != nil {
 		return nil, nil, err
 	}
+	records, warnings := file.records, file.warnings
 	for range mostUnitRows {
 		if len(records) > 0 && isUnits(records[0], columns) {
 			warnings = append(warnings, fmt.Sprintf("row %d is skipped, since it seems to hold units or types: %s", records[0].line, list(texts(records[0].cells))))
@@ -87,24 +88,28 @@ func Read(data []byte, columns []Column, o Options) (rows []Row, warnings []stri
 			warnings = append(warnings, fmt.Sprintf("no column is named %q, so the file adds nothing to that outcome", c.Name))
 		}
 	}
-	p := newParser(columns, survey(records, columns, separator, o.Decimal))
+	p := newParser(columns, survey(records, columns, file.separator, o.Decimal))
 	rows, err = p.rows(records, o.SkipIncomplete)
 	return rows, append(warnings, p.warnings...), err
 }
 
-// readRecords also returns the separator of cells, or 0 if the format has none.
-func readRecords(data []byte, columns []Column, o Options) (records []record, separator byte, err error) {
+// contents are the records of a file, with what was taken for granted in finding them.
+type contents struct {
+	records   []record
+	separator byte // of cells, or 0 if the format has none
+	warnings  []string
+}
+
+func readRecords(data []byte, columns []Column, o Options) (contents, error) {
 	if xlsx.Is(data) {
-		records, err = readWorkbook(data, columns, o)
-		return records, 0, err
+		return readWorkbook(data, columns, o)
 	}
 	text, err := Decode(data)
 	if err != nil || trim(text) == "" {
-		return nil, 0, err
+		return contents{}, err
 	}
 	if jsonStart.MatchString(text) {
-		records, err = readJSON(text, columns, o)
-		return records, 0, err
+		return readJSON(text, columns, o)
 	}
 	return readDelimited(text, columns, o)
 }

@@ -115,7 +115,10 @@ func TestRead(t *testing.T) {
 		{"x / y,y\n1,2\n", xy, 0, `no column is named "x"`},
 		{"x,value\n1,n.d.\n", valued, 0, `"n.d." is not a finite number`}, // not determined, or not detected
 		{"x,value\n1,5?\n", valued, 0, `"5?" is not a finite number`},
-		{`{"x":1,"value":2,"guess":{"value":3}} {"x":2,"guess":{"value":3}}`, valued, 0, `has "guess.value" where an earlier row has "value"`},
+		{`{"x":2,"guess":{"value":3}} {"x":1,"value":2,"guess":{"value":3}}`, valued, 0, `has "value" where an earlier row has "guess.value"`},
+		{`{"x":1,"value":2,"guess":{"value":3}} {"x":2,"guess":{"value":3}}`, valued, 0, "[[1 2] [2 NaN]]"},
+		{`{"x":{"0":1,"1":2}}`, x, 0, `orient="records"`},
+		{"x,value\n1,done\n", valued, 0, `"done" is not a finite number`},
 		{"x;y\n1.234;5\n", xy, 0, `row 2, column "x": "1.234" could be 1.234 or 1234`},
 		{"x;y\n1.234;0,5\n", xy, 0, `row 2, column "x": "1.234" could be`},
 		{"x\ty\n1\t2\n1,234\t5\n", xy, 0, `row 3, column "x": "1,234" could be 1234 or 1.234`},
@@ -149,6 +152,19 @@ func TestRead(t *testing.T) {
 			t.Errorf("%q: got %v, %v; want %s", c.text, cellsOf(rows), err, c.want)
 		}
 	}
+}
+
+func TestLooseNamesAreToldOf(t *testing.T) {
+	checkOutcomes(t, []Column{{Name: "Pd(OAc)2"}, {Name: "y", Optional: true}}, Options{}, map[string]string{
+		"Pd(OAc)2 (mol%),Y (std)\n1,2\n":                              `[[1 2]]; reading the column "Pd(OAc)2 (mol%)" as "Pd(OAc)2", "Y (std)" as "y"`,
+		"Pd(OAc)2_mM,Y / wt%\n1,2\nPd(OAc)2_mM,Y / wt%\n3,4\n":        "[[1 2] [3 4]]; reading…",
+		"Pd(OAc)2 ºC,y. (M)\n1,2\n":                                   "[[1 2]]; reading…",
+		`{"Pd(OAc)2":1,"a":{"y":2}}`:                                  `[[1 2]]; reading the column "a.y" as "y"`,
+		`{"param_Pd(OAc)2":1,"params":{"Pd(OAc)2":1},"y":2}`:          "[[1 2]]",
+		"Pd(OAc)2,y\n1,2\nPd(OAc)2,y (predicted)\n3,4\n":              "error: row 3…",
+		"Pd(OAc)2,y (h)\n1,2\nPd(OAc)2,y (min)\n3,4\n":                "error: row 3…",
+		"Pd(OAc)2 (limit),y (target)\n5,90\n\nPd(OAc)2,y\n1,2\n3,4\n": "[[1 2] [3 4]]; all above row 4 is taken for a title…",
+	})
 }
 
 func written(t *testing.T, format string, columns []Column, rows [][]float64) []byte {

@@ -4,23 +4,24 @@ import (
 	"fmt"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 
 	"github.com/repel-dpp/repel/cmd/repel/internal/xlsx"
 )
 
-func readWorkbook(data []byte, columns []Column, o Options) ([]record, error) {
+func readWorkbook(data []byte, columns []Column, o Options) (contents, error) {
 	book, sheets, err := openWorkbook(data, o.Sheet)
 	if err != nil {
-		return nil, err
+		return contents{}, err
 	}
 	sheet, err := chooseSheet(book, sheets, columns)
 	if err != nil {
-		return nil, err
+		return contents{}, err
 	}
-	records, err := readSheet(book, sheet, columns, o)
-	return records, inSheet(sheet, err)
+	file, err := readSheet(book, sheet, columns, o)
+	return file, inSheet(sheet, err)
 }
 
 func inSheet(sheet xlsx.Sheet, err error) error {
@@ -58,31 +59,36 @@ func openWorkbook(data []byte, asked string) (*xlsx.Book, []xlsx.Sheet, error) {
 	return book, book.Sheets[i : i+1], nil
 }
 
-// chooseSheet returns the only one that has the columns or, if none has, the one that comes closest, whose error says what it lacks.
-func chooseSheet(book *xlsx.Book, sheets []xlsx.Sheet, columns []Column) (xlsx.Sheet, error) {
-	var fitting []string
-	chosen, closeness := sheets[0], 0
+// chooseSheet returns the only one that has the columns, by their own names if any does. If none has
+// them, it returns the one that comes closest, whose error says what it lacks.
+func chooseSheet(book *xlsx.Book, sheets []xlsx.Sheet, columns []Column) (chosen xlsx.Sheet, _ error) {
+	const loose, exact = math.MaxInt - 1, math.MaxInt // beyond any closeness
+	var rivals []string
+	best := -1
 	for _, sheet := range sheets {
-		search, found := headerSearch{columns: columns}, false
+		search, fit := headerSearch{columns: columns}, 0
 		for row, err := range sheetRows(book, sheet) {
 			if err != nil {
 				return sheet, inSheet(sheet, err)
 			}
-			if row.Number > longestPreamble {
+			if row.Number > longestPreamble || fit == exact {
 				break
 			}
-			if found = search.try(row.Number, row.texts).width > 0; found {
-				break
+			if h := search.try(row.Number, row.texts); h.guesses != nil {
+				fit = loose
+			} else if h.width > 0 {
+				fit = exact
 			}
 		}
-		if found {
-			chosen, fitting = sheet, append(fitting, sheet.Name)
-		} else if fitting == nil && search.closeness > closeness {
-			chosen, closeness = sheet, search.closeness
+		if fit = max(fit, search.closeness); fit > best {
+			chosen, best, rivals = sheet, fit, nil
+		}
+		if fit == best && fit >= loose {
+			rivals = append(rivals, sheet.Name)
 		}
 	}
-	if len(fitting) > 1 {
-		return chosen, fmt.Errorf("the sheets %s all have the columns: pick one with --sheet", list(fitting))
+	if len(rivals) > 1 {
+		return chosen, fmt.Errorf("the sheets %s all have the columns: pick one with --sheet", list(rivals))
 	}
 	return chosen, nil
 }
@@ -112,7 +118,7 @@ func sheetRows(book *xlsx.Book, sheet xlsx.Sheet) iter.Seq2[sheetRow, error] {
 	}
 }
 
-func readSheet(book *xlsx.Book, sheet xlsx.Sheet, columns []Column, o Options) ([]record, error) {
+func readSheet(book *xlsx.Book, sheet xlsx.Sheet, columns []Column, o Options) (contents, error) {
 	search, b := headerSearch{columns: columns}, body{columns: columns, options: o}
 	for row, err := range sheetRows(book, sheet) {
 		switch {
@@ -126,25 +132,27 @@ func readSheet(book *xlsx.Book, sheet xlsx.Sheet, columns []Column, o Options) (
 			err = b.ambiguity
 		}
 		if err != nil {
-			return nil, err
+			return contents{}, err
 		}
 	}
 	if b.width == 0 {
-		return nil, search.failure()
+		return contents{}, search.failure()
 	}
-	return b.records, b.checkSummary()
+	return b.contents(0)
 }
 
 func (b *body) addSheetRow(row sheetRow) error {
-	if b.takeHeader(row.texts) {
+	if b.takeHeader(row.Number, row.texts) {
 		return nil
 	}
 	r, blank := record{line: row.Number, cells: b.pick(nil)}, true
 	for _, c := range row.Cells {
 		blank = blank && trim(c.Value) == ""
 		switch i, isText := slices.Index(b.places, c.Column), b.holdsText(c.Column); {
-		case c.Kind == xlsx.Unsolved && (i >= 0 || isText):
+		case c.Kind == xlsx.Unsolved && i >= 0:
 			return unsolved(row.Name(c))
+		case c.Kind == xlsx.Unsolved && isText && !b.blanked:
+			b.blanked, b.warnings = true, append(b.warnings, fmt.Sprintf("some labels, ids or statuses are read as empty, since %v", unsolved(row.Name(c))))
 		case i >= 0:
 			r.cells[i] = sheetCell(c)
 		case isText:

@@ -85,6 +85,7 @@ func TestSheets(t *testing.T) {
 	}{
 		{[]sheetOf{notes, hidden, first}, "", "[[1 2] [3 4]]; row 4 is skipped…"},
 		{[]sheetOf{first, second}, "", `error: the sheets ["Round 1" "Round 2"] all have the columns: pick one with --sheet`},
+		{[]sheetOf{{"Summary", [][]any{{"x (best)", "y (max)"}, {1, 2}}}, second}, "", "[[5 6]]"},
 		{[]sheetOf{first, second}, "round 2", "[[5 6]]"},
 		{[]sheetOf{first, hidden}, ".old", "[[7 8]]"},
 		{[]sheetOf{first}, "2", `error: has no sheet "2", which --sheet names: found ["Sheet1" "Round 1"]`},
@@ -111,7 +112,7 @@ func TestCellsOfAWorkbook(t *testing.T) {
 		{number, 0, []any{formatted{0.126, "0.0"}, formatted{-1234.5, "#,##0;(#,##0)"}, formatted{0.00123, "0.0E+00"}}, "[[0.126] [-1234.5] [0.00123]]"},
 		{number, 0, []any{formatted{90, `0 "°C"`}, formatted{0, `0;-0;"-"`}, formatted{0.25, "#.00"}}, "[[90] [0] [0.25]]"},
 		{number, 0, []any{formatted{2550.9, "#,##0,"}, formatted{25400, "# ##0.00"}, formatted{2.5e6, `0.0,, "M"`}, formatted{1.25, "# ?/?"}, formatted{3, ";;;"}}, "[[2550.9] [25400] [2.5e+06] [1.25] [3]]"},
-		{number, 0, []any{formatted{2, `0 "days"`}, formatted{3, `0\ \m\m`}, formatted{4, `[Red][$€-407]0.00`}, formatted{5, `"1:"0`}, formatted{6, "@"}, formatted{7, `General" h"`}}, "[[2] [3] [4] [5] [6] [7]]"},
+		{number, 0, []any{formatted{2, `0 "days"`}, formatted{3, `0\ \m\m`}, formatted{4, `[Red][$€-407]0.00`}, formatted{5, `"1:"0`}, formatted{6, "@"}, formatted{7, `General" h"`}, formatted{8, "0.0 mM"}}, "[[2] [3] [4] [5] [6] [7] [8]]"},
 		{number, 0, []any{formatted{1.5, "[h]"}, formatted{0.5, "[mm]"}}, "[[1.5] [0.5]]; durations are read in days…"},
 		{number, 0, []any{formatted{1.5, "[h]:mm"}}, refused},
 		{number, 0, []any{formatted{45047, "yyyymmdd"}}, `error: row 2, column "x": "20230501" is a date…`},
@@ -251,6 +252,13 @@ func TestFormulas(t *testing.T) {
 		if got := outcome(raw("<row>"+c.cells+"</row>", book), oneResult, Options{}); !matches(got, c.want) {
 			t.Errorf("%s:\n got %s\nwant %s", c.cells, got, c.want)
 		}
+	}
+}
+
+func TestAFormulaAmongLabelsIsToldOf(t *testing.T) {
+	data := raw("", map[string]string{"xl/sheet.xml": `<w><sheetData><row><c t="s"><v>0</v></c><c t="str"><v>id</v></c></row><row><c><v>1</v></c><c><f>ROW()</f></c></row></sheetData></w>`})
+	if got := outcome(data, oneResult, Options{Texts: []string{"id"}}); !matches(got, "[[1]]; some labels, ids or statuses are read as empty, since cell B2…") {
+		t.Errorf("got %s", got)
 	}
 }
 

@@ -97,6 +97,7 @@ func (b *Book) readMain(name string) error {
 	b.calculated = !main.Calculation.OnLoad
 	for _, s := range main.Sheets {
 		switch l := links.withID(s.Link); {
+		case s.Link == "": // as an old module of macros is listed
 		case l.Target == "":
 			return fmt.Errorf("the sheet %.40q is missing", s.Name)
 		case path.Base(l.Type) == "worksheet": // and not a chart

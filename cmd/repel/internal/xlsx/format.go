@@ -108,8 +108,9 @@ func kindOfTokens(tokens []nfp.Token) Kind {
 	has := func(kind, text string) bool {
 		return slices.ContainsFunc(tokens, func(t nfp.Token) bool { return t.TType == kind && strings.Contains(t.TValue, text) })
 	}
-	switch {
-	case has(nfp.TokenTypeDateTimes, ""):
+	digits := slices.IndexFunc(tokens, func(t nfp.Token) bool { return t.TType == nfp.TokenTypeZeroPlaceHolder })
+	switch date := slices.IndexFunc(tokens, func(t nfp.Token) bool { return t.TType == nfp.TokenTypeDateTimes }); {
+	case date >= 0 && (digits < 0 || date < digits): // and not a unit without its quotes, as in 0.0 mM
 		return Date
 	case has(nfp.TokenTypeElapsedDateTimes, ""):
 		return Duration
