@@ -43,4 +43,7 @@ def test_from_the_command_line(command_on_path, start_server, tmp_path):
     assert (len(old), old["yield"].count()) == (12, 6)
     assert (set(new.substrate), list(new.id)) == ({"chloride"}, [13, 14, 15, 16])
     assert wider.temp.max() > 120
-    assert sessions[["id", "point_count"]].to_numpy().tolist() == [["coupling", 24], ["this-year", 16]]
+    assert sessions[["id", "point_count"]].to_numpy().tolist() == [
+        ["coupling", 24],
+        ["this-year", 16],
+    ]

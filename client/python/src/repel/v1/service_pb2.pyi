@@ -571,7 +571,9 @@ class Candidates(google.protobuf.message.Message):
     BOX_FIELD_NUMBER: builtins.int
     @property
     def locations(self) -> google.protobuf.internal.containers.RepeatedCompositeFieldContainer[repel.v1.session_pb2.Location]:
-        """At least one, all in the space and within its constraints."""
+        """At least one, all in the space and within its constraints. An equality need
+        hold only within a location's own rounding, as for shares that sum to 99.9.
+        """
 
     @property
     def weights(self) -> google.protobuf.internal.containers.RepeatedScalarFieldContainer[builtins.float]:
