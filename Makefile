@@ -124,7 +124,7 @@ test-deploy: build ## Validate deploy/ and test the alert rules (needs promtool)
 test-image: ## Build and run the image, and scrape it (needs root, buildah, prometheus)
 	go test -C deploy/check -count=1 -timeout 20m -tags image -run TestImage -v .
 
-test-robustness: build ## The long run of tests/robustness: 2,000 kills, 30 replica faults, a soak of five minutes
+test-robustness: build ## The long run of tests/robustness: 2,000 kills, 30 replica faults and a soak, in half an hour
 	go test -count=1 -timeout 60m -v ./tests/robustness -kills 2000 -faults 30 -soak 5m
 
 test-released: build $(VENV)/installed ## Each release's Python tests and command line against this server, and today's against the first's (needs git history)
